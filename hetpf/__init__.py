@@ -1,0 +1,34 @@
+"""The hybrid ensemble transform particle filter of Chustagulprom, Reich and Reinhardt (2016).
+
+The names in ``__all__`` are the public library. Submodules are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hetpf.analysis import analyse
+    from hetpf.experiments.notebook import run_experiment
+    from hetpf.filters.grid import Grid
+    from hetpf.filters.observations import Observations
+
+__version__ = "0.1.0"
+__all__ = ["Grid", "Observations", "analyse", "run_experiment"]
+
+# Loaded on first use: the command line answers --help without waiting for numba.
+_HOMES = {
+    "Grid": "hetpf.filters.grid",
+    "Observations": "hetpf.filters.observations",
+    "analyse": "hetpf.analysis",
+    "run_experiment": "hetpf.experiments.notebook",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hetpf' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""The typed config. Nothing here imports NumPy, so that a mistake is answered at once."""

@@ -1,0 +1,1 @@
+"""The assimilation loop and what feeds and scores it."""

@@ -1,0 +1,1 @@
+"""Filters: stages that share a likelihood, and the rules that pick the shares."""

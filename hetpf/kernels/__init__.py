@@ -1,0 +1,1 @@
+"""Numerical kernels. Ensembles are C-ordered (rows, members) arrays of float64."""
