@@ -1,5 +1,6 @@
 """Read long and wide observation tables into flat columns."""
 
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -9,10 +10,10 @@ from hetpf.arrays import Floats
 from hetpf.config.schema import ObservationsConfig
 from hetpf.errors import InputError
 from hetpf.files.dates import Clock
-from hetpf.files.delimited import Table, quoted, read_table
+from hetpf.files.delimited import STARTS_AS_NUMBER, Table, quoted, read_table
 from hetpf.files.number_cells import is_missing, looks_like_number, parse_numbers
 from hetpf.files.roles import AXES, assign_roles, role_of
-from hetpf.files.stations import is_listed, place_stations
+from hetpf.files.stations import place_stations, station_key
 
 
 def read_csv_columns(
@@ -49,26 +50,42 @@ def _read_wide(
     table: Table, settings: ObservationsConfig, clock: Clock
 ) -> tuple[dict[str, np.ndarray], Callable[[int], str]]:
     named = {column: name for column, name in enumerate(table.names) if name}
+    listed = set(map(station_key, settings.stations or {}))
     timing = [
         column
         for column, name in named.items()
-        if role_of(name) in ("time", "date") and not is_listed(name, settings.stations)
+        if role_of(name) in ("time", "date") and station_key(name) not in listed
     ]
     stations = [column for column in named if column not in timing]
     names = [named[column] for column in stations]
-    if not names or (settings.stations is None and "index" in map(role_of, names)):
+    if not names or (not listed and "index" in map(role_of, names)):
         raise InputError(f"{table.path} has no column 'value': name the observed numbers so")
     if not timing:
         raise InputError(f"{table.path} has no column 'time' besides its stations: add one")
     headers = [named[column] for column in timing]
     found = assign_roles(headers, [role_of(name) for name in headers], table.path)
     positions = {role: timing[position] for role, position in found.items()}
+    if remarks := [column for column in stations if _is_remarks(table, column, listed)]:
+        ignored = ", ".join(quoted(named[column]) for column in remarks[:10])
+        warnings.warn(f"{table.path}: ignoring {ignored}", stacklevel=2)
+        stations = [column for column in stations if column not in remarks]
+        names = [named[column] for column in stations]
     places = place_stations(names, settings.stations, lambda _: f"{table.path}, header")
     times, values = _read_numbers(table, positions, stations, settings, clock)
     assert times is not None
     columns = {role: place[np.arange(values.size) % len(names)] for role, place in places.items()}
     columns |= {"time": np.repeat(times, len(names)), "value": values.ravel()}
     return columns, lambda row: table.where(row // len(names), stations[row % len(names)])
+
+
+def _is_remarks(table: Table, column: int, listed: set[str]) -> bool:
+    """Whether a column of a wide table has neither a station's name nor any number."""
+    name = table.names[column]
+    return not (
+        name.isdecimal()
+        or station_key(name) in listed
+        or any(map(STARTS_AS_NUMBER.match, table.cells[:, column]))
+    )
 
 
 def _read_numbers(

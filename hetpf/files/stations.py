@@ -18,7 +18,7 @@ def place_stations(
     names: Sequence[str], stations: Mapping[str, Any] | None, where: Callable[[int], str]
 ) -> dict[str, Floats]:
     """The column `index` (N,), or location columns (N,) or (N, d), for N station names."""
-    listed = {_key(name): _place(name, place) for name, place in (stations or {}).items()}
+    listed = {station_key(name): _place(name, place) for name, place in (stations or {}).items()}
     if len(listed) < len(stations or {}):
         raise InputError("observations.stations has names that differ only in case: rename one")
     if len({tuple((role, np.size(at)) for role, at in p.items()) for p in listed.values()}) > 1:
@@ -31,8 +31,8 @@ def place_stations(
         # Once stations are listed, an unlisted 7 is more likely a station's number than an index.
         if not listed and name.isdecimal():
             places[name] = {"index": float(name)}
-        elif _key(name) in listed:
-            places[name] = listed[_key(name)]
+        elif station_key(name) in listed:
+            places[name] = listed[station_key(name)]
         else:
             raise InputError(
                 f"{where(names.index(name))}: station {quoted(name)} has no place; give its index "
@@ -43,11 +43,7 @@ def place_stations(
     return {role: np.array([places[name][role] for name in names], dtype=float) for role in roles}
 
 
-def is_listed(name: str, stations: Mapping[str, Any] | None) -> bool:
-    return _key(name) in map(_key, stations or {})
-
-
-def _key(name: object) -> str:
+def station_key(name: object) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
 
 

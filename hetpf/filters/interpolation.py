@@ -10,9 +10,9 @@ from scipy import sparse
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.errors import InputError
 
-# A location this near a grid point, in cells, is on it. Coordinates are often stored in single
-# precision, and rounding must neither push a station off the edge nor tie it to a neighbour.
-SNAP = 1e-4
+# In cells. Coordinates are often stored in single precision, and rounding must neither push a
+# station off the edge nor tie one on a masked point to a neighbour.
+SLACK = 1e-4
 
 
 def interpolation_matrix(
@@ -48,8 +48,8 @@ def interpolation_matrix(
     if valid is not None:
         weights *= np.ravel(valid)[columns]
     totals = weights.sum(axis=1)
-    reached = totals > 0
-    weights /= np.where(reached, totals, 1.0)[:, None]
+    reached = totals > SLACK
+    weights /= np.where(reached, totals, np.inf)[:, None]
     matrix = sparse.csr_array(
         (weights.ravel(), columns.ravel(), np.arange(len(locations) + 1) * len(corners)),
         shape=(len(locations), math.prod(shape)),
@@ -84,7 +84,6 @@ def _neighbours(
         return [(np.zeros(len(positions), dtype=np.int64), on_node.astype(float))]
     below = np.clip(np.searchsorted(nodes, positions, side="right") - 1, 0, len(nodes) - 2)
     share = (positions - nodes[below]) / (nodes[below + 1] - nodes[below])
-    share[np.abs(share) < SNAP] = 0.0
-    share[np.abs(share - 1) < SNAP] = 1.0
-    inside = finite & (share >= 0) & (share <= 1)
+    inside = finite & (share >= -SLACK) & (share <= 1 + SLACK)
+    share = np.clip(share, 0, 1)
     return [(order[below], (1 - share) * inside), (order[below + 1], share * inside)]
