@@ -147,14 +147,15 @@ def fill(schema: type[Section], values: Any, prefix: str = "") -> Section:
         if "section" in field.metadata:
             converted[name] = fill(field.metadata["section"], value, f"{prefix}{name}.")
         else:
-            converted[name] = _convert(prefix + name, field, value)
+            converted[name] = convert(
+                prefix + name, field.metadata["kind"], value, field.default is None
+            )
     return schema(**converted)
 
 
-def _convert(name: str, field: dataclasses.Field[Any], value: Any) -> Any:
-    kind = field.metadata["kind"]
+def convert(name: str, kind: Kind, value: Any, optional: bool = False) -> Any:
     absent = value is None or (isinstance(value, str) and value == "None")
-    if absent and field.default is None:
+    if absent and optional:
         return None
     try:
         if absent:

@@ -27,6 +27,7 @@ Function = str | Callable[..., Any]
 KALMAN_STAGES = ("esrf", "enkf")
 PARTICLE_STAGES = ("etpf", "second_order", "sinkhorn", "netf", "sir")
 DEFAULT_ALPHA = 0.3
+CONFIG_VERSION = 1
 
 RADIUS = REAL.where("a number above 0 (inf is allowed)", lambda value: value > 0)
 DISTRIBUTION = choice("gaussian", "laplace", "student_t") | FUNCTION
@@ -100,6 +101,8 @@ class TruthConfig:
     )
     spread: float = key(NON_NEGATIVE, 1.0, "standard deviation of its first state")
     settle_time: float = key(NON_NEGATIVE, 0.0, "time it runs first, to reach the attractor")
+    cycles: int = key(whole(1), 1000, "what cycles defaults to in a twin run")
+    spinup: int = key(whole(0), 0, "what spinup defaults to in a twin run")
     file: str | None = key(PATH, None, "NetCDF truth that goes with observations.file")
 
 
@@ -177,6 +180,7 @@ class Config(AnalysisConfig):
     update_window: float = key(SHARE, 0.0, "spread the increment over this share of a cycle")
     threads: int = key(whole(1), 1, "threads for one large problem")
     task: str = key(choice("cycle", "single_step", "offline"), "cycle", "set by experiment=")
+    format_version: int = key(whole(1), CONFIG_VERSION, "of a stored config")
     model: ModelConfig = section(ModelConfig)
     observations: ObservationsConfig = section(ObservationsConfig)
     truth: TruthConfig = section(TruthConfig)

@@ -1,0 +1,4 @@
+# The EnKF with perturbed observations.
+name: enkf
+stages: [enkf]
+localized: false

@@ -1,0 +1,4 @@
+# The EnKF with perturbed observations, then the ETPF.
+name: enkf_etpf
+stages: [enkf, etpf]
+localized: false

@@ -1,0 +1,4 @@
+# The ensemble square-root filter.
+name: esrf
+stages: [esrf]
+localized: false

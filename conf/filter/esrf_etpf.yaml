@@ -1,0 +1,4 @@
+# The square-root filter, then the ETPF.
+name: esrf_etpf
+stages: [esrf, etpf]
+localized: false

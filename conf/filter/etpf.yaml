@@ -1,0 +1,4 @@
+# The ensemble transform particle filter.
+name: etpf
+stages: [etpf]
+localized: false

@@ -1,0 +1,4 @@
+# The local ensemble transform Kalman filter.
+name: letkf
+stages: [esrf]
+localized: true

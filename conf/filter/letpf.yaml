@@ -1,0 +1,4 @@
+# The local ensemble transform particle filter.
+name: letpf
+stages: [etpf]
+localized: true

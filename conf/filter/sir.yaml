@@ -1,0 +1,4 @@
+# Sequential importance resampling.
+name: sir
+stages: [sir]
+localized: false

@@ -1,0 +1,43 @@
+"""The ETPF, corrected so that its output has exactly the weighted mean and covariance."""
+
+import functools
+
+import numpy as np
+
+from hetpf.arrays import Booleans, Floats
+from hetpf.filters.localization import Domains
+from hetpf.filters.stages.batches import batches
+from hetpf.filters.stages.transport import Transport
+
+
+@functools.cache
+def _centred_basis(members: int) -> Floats:
+    """Orthonormal rows (members − 1, members) that each sum to zero."""
+    from scipy.linalg import helmert
+
+    return helmert(members)
+
+
+class SecondOrder(Transport):
+    """Of all ensembles with those two moments, takes the nearest to the ETPF's.
+
+    With F the weighted anomalies, F Fᵀ/M is the wanted covariance, and so it is for F times any
+    rotation. The nearest rotation solves a Procrustes problem. Each row counts by its own spread,
+    so the units of a field do not matter.
+    """
+
+    def move(self, ensemble: Floats, domains: Domains, weights: Floats, active: Booleans) -> None:
+        prior, members = ensemble.copy(), ensemble.shape[1]
+        super().move(ensemble, domains, weights, active)
+        basis = _centred_basis(members)
+        for batch, rows in batches(domains, active, members):
+            local, weight = prior[rows], weights[batch, None]
+            mean = (local * weight).sum(axis=2, keepdims=True)
+            wanted = (local - mean) * np.sqrt(members * weight)
+            units = np.linalg.norm(wanted, axis=2, keepdims=True)
+            units[units == 0] = 1.0
+            left, singular, _ = np.linalg.svd(wanted / units, full_matrices=False)
+            factor = (left * singular[:, None])[..., : members - 1]
+            moved = (ensemble[rows] - mean) / units @ basis.T
+            outer, _, inner = np.linalg.svd(factor.mT @ moved, full_matrices=False)
+            ensemble[rows] = mean + units * (factor @ outer @ inner @ basis)

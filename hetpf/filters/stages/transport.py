@@ -1,0 +1,34 @@
+"""The ensemble transform particle filter (ETPF)."""
+
+import numpy as np
+
+from hetpf.arrays import Booleans, Floats
+from hetpf.filters.localization import Domains
+from hetpf.filters.step import Step
+from hetpf.kernels.sorted_transport import transport_sorted
+from hetpf.kernels.threads import split
+from hetpf.kernels.transport import Solver, apply_plan, exact_solver, transport_cost
+
+
+class Transport:
+    """Moves the members to equal weights along the plans of `solver`, or the optimal ones."""
+
+    def __init__(self, domains: Domains, solver: Solver | None = None) -> None:
+        # None: sort. Deciding now keeps the slow import of POT out of the cycles.
+        self._solver = solver or (None if domains.has_scalar_cost else exact_solver())
+
+    def __call__(self, ensemble: Floats, step: Step, shares: Floats) -> None:
+        weights = step.weights(shares)
+        self.move(ensemble, step.network.domains, weights, step.weighted_domains(shares))
+
+    def move(self, ensemble: Floats, domains: Domains, weights: Floats, active: Booleans) -> None:
+        """Transform the active domains by `weights` (domains, members), in place."""
+        rows, cost = (domains.rows.starts, domains.rows.targets), domains.cost
+        if self._solver is None:
+            split(transport_sorted, domains.count, ensemble, weights, active, *rows, cost.targets)
+            return
+        # A cost that includes neighbours must not see their analysis.
+        prior = ensemble.copy() if domains.count > 1 else ensemble
+        for domain in np.flatnonzero(active):
+            distances = transport_cost(prior, cost.starts, cost.targets, cost.weights, domain)
+            apply_plan(ensemble, self._solver(weights[domain], distances), *rows, domain)

@@ -1,0 +1,117 @@
+"""The decorators that compile kernels, with a cache that is safe to share and never stale."""
+
+import contextlib
+import hashlib
+import os
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from filelock import FileLock
+from numba.core import event
+
+Kernel = Callable[..., Any]
+
+
+def _cache_folder() -> Path | None:
+    """The first writable folder, named after the sources of all kernels.
+
+    numba alone would keep a cached caller whose callee, in another file, has changed.
+    """
+    package = Path(__file__).parent.parent
+    sources = sorted([*package.glob("kernels/*.py"), *package.glob("models/*.py")])
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    user = os.getuid() if hasattr(os, "getuid") else None
+    roots = [Path(home, "hetpf"), Path(tempfile.gettempdir(), f"hetpf-{user}")]
+    if numba.config.CACHE_DIR:
+        roots.insert(0, Path(numba.config.CACHE_DIR, "hetpf"))
+    for root in roots:
+        with contextlib.suppress(OSError):
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # The cache holds machine code, so another user's folder is not to be trusted.
+            if user is None or root.stat().st_uid == user:
+                (root / digest).mkdir(exist_ok=True)
+                tempfile.TemporaryFile(dir=root / digest).close()
+                return root / digest
+    return None
+
+
+class _Compiler(event.Listener):
+    """Lets one process compile at a time, says so once, and counts the seconds."""
+
+    def __init__(self) -> None:
+        self.folder = _cache_folder()
+        self.seconds = 0.0
+        self.announce = False
+        self._thread_lock = threading.RLock()
+        self._busy = False
+
+    def on_start(self, _: Any) -> None:
+        if self.announce:
+            self.announce = False
+            kept = "they are kept for later runs" if self.folder else "no cache folder is writable"
+            print(f"\rCompiling kernels, which takes up to a minute; {kept}.", file=sys.stderr)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+    def guard(self, compile_signature: Kernel) -> Kernel:
+        def guarded(signature: Any) -> Any:
+            with self._thread_lock, contextlib.ExitStack() as stack:
+                if self._busy:
+                    return compile_signature(signature)
+                started, self._busy = time.perf_counter(), True
+                try:
+                    if self.folder:
+                        # Some network file systems have no locks.
+                        with contextlib.suppress(OSError, NotImplementedError):
+                            stack.enter_context(FileLock(self.folder / "lock"))
+                    stack.enter_context(event.install_listener("numba:compile", self))
+                    return compile_signature(signature)
+                finally:
+                    self._busy = False
+                    self.seconds += time.perf_counter() - started
+
+        return guarded
+
+
+compiler = _Compiler()
+
+# Sums may be reordered, which vectorizes them. Full fastmath would also drop checks for NaN.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+
+
+def kernel(function: Kernel) -> Kernel:
+    """Compile a function that Python calls."""
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(compiler.folder)
+    try:
+        compiled = numba.njit(function, cache=compiler.folder is not None, **_OPTIONS)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+    if hasattr(compiled, "compile"):  # not under NUMBA_DISABLE_JIT
+        compiled.compile = compiler.guard(compiled.compile)
+    return compiled
+
+
+def subroutine(function: Kernel) -> Kernel:
+    """Compile a function that only kernels call."""
+    return numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+
+
+def leaf(function: Kernel) -> Kernel:
+    """A subroutine that allocates nothing, so that its array views need no reference counts."""
+    return numba.njit(
+        function, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS
+    )
+
+
+def template(function: Kernel) -> Kernel:
+    """A subroutine that takes another as an argument. It is inlined, or nothing would cache."""
+    return numba.njit(function, inline="always", **_OPTIONS)

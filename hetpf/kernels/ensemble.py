@@ -1,0 +1,97 @@
+"""Kernels for what comes before and after the stages: misfits, inflation and rejuvenation."""
+
+import numpy as np
+
+from hetpf.arrays import Booleans, Floats, Integers
+from hetpf.kernels.compiling import kernel
+from hetpf.kernels.vectors import add_multiple, centre, dot, mean
+
+ROWS_PER_BLOCK = 128
+
+
+@kernel
+def whiten(
+    observed: Floats,
+    rows: Integers,
+    values: Floats,
+    scales: Floats,
+    anomalies: Floats,
+    innovation: Floats,
+    start: int,
+    stop: int,
+) -> None:
+    """Split `observed[rows]` into anomalies and `values` minus the mean, both times `scales`."""
+    for index in range(start, stop):
+        source, scale = observed[rows[index]], scales[index]
+        average = mean(source)
+        innovation[index] = scale * (values[index] - average)
+        for member in range(source.size):
+            anomalies[index, member] = scale * (source[member] - average)
+
+
+@kernel
+def inflate(
+    ensemble: Floats, active: Booleans, factor: float, out: Floats, start: int, stop: int
+) -> None:
+    """Copy the ensemble, with the anomalies of the active rows times `factor`."""
+    for row in range(start, stop):
+        source = ensemble[row]
+        if active[row] and factor != 1.0:
+            average = mean(source)
+            for member in range(source.size):
+                out[row, member] = average + factor * (source[member] - average)
+        else:
+            for member in range(source.size):
+                out[row, member] = source[member]
+
+
+@kernel
+def rejuvenate(
+    ensemble: Floats,
+    forecast: Floats,
+    active: Booleans,
+    noise: Floats,
+    beta: float,
+    start: int,
+    stop: int,
+) -> None:
+    """Add β/√(M−1) times the forecast anomalies times `noise` (members, members), by blocks."""
+    rows, members = ensemble.shape
+    anomalies = np.zeros((min(rows, ROWS_PER_BLOCK), members))
+    kicks = np.empty_like(anomalies)
+    for block in range(start, stop):
+        first = block * ROWS_PER_BLOCK
+        count = min(rows - first, ROWS_PER_BLOCK)
+        for row in range(count):
+            centre(forecast[first + row], anomalies[row])
+        np.dot(anomalies, noise, kicks)
+        for row in range(count):
+            if active[first + row]:
+                centre(kicks[row], anomalies[row])
+                add_multiple(ensemble[first + row], beta / np.sqrt(members - 1), anomalies[row])
+
+
+@kernel
+def rejuvenate_few_rows(
+    ensemble: Floats, forecast: Floats, active: Booleans, noise: Floats, beta: float
+) -> None:
+    """As `rejuvenate` in distribution, from `noise` of only (rows, members).
+
+    Gram-Schmidt writes the anomalies as LQ, and Q times white noise is white noise again.
+    """
+    rows, members = ensemble.shape
+    basis = np.empty((rows, members))
+    scale = beta / np.sqrt(members - 1)
+    for row in range(rows):
+        centre(forecast[row], basis[row])
+        centre(noise[row], noise[row])
+    for pivot in range(rows):
+        length = np.sqrt(dot(basis[pivot], basis[pivot]))
+        if length == 0.0:
+            continue
+        for row in range(pivot, rows):
+            factor = dot(basis[row], basis[pivot]) / length
+            if row > pivot:
+                add_multiple(basis[row], -factor / length, basis[pivot])
+            if active[row]:
+                add_multiple(ensemble[row], scale * factor, noise[pivot])

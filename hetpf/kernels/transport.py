@@ -1,0 +1,135 @@
+"""Transport plans in several dimensions, by POT."""
+
+import functools
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from hetpf.arrays import Floats, Integers
+from hetpf.errors import DivergenceError
+from hetpf.kernels.compiling import kernel
+from hetpf.kernels.vectors import add_multiple
+
+Solver = Callable[[Floats, Floats], Floats]
+
+_OPTIMAL = 1
+_MOST_PIVOTS = 100_000_000
+_SINKHORN_ITERATIONS = 2000
+
+
+@kernel
+def transport_cost(
+    ensemble: Floats, starts: Integers, rows: Integers, factors: Floats, domain: int
+) -> Floats:
+    """Weighted squared distances (members, members) over a domain's cost rows.
+
+    They are scaled to a maximum of 1, because POT returns poor plans for tiny costs.
+    """
+    members = ensemble.shape[1]
+    cost = np.zeros((members, members))
+    for link in range(starts[domain], starts[domain + 1]):
+        row, factor = ensemble[rows[link]], factors[link]
+        for source in range(members):
+            value, line = row[source], cost[source]
+            for target in range(members):
+                line[target] += factor * (row[target] - value) ** 2
+    flat = cost.reshape(-1)
+    # Floats that are not negative sort as their bits do, and an integer maximum vectorizes.
+    bits, largest = flat.view(np.int64), np.zeros(1, np.int64)
+    top = 0
+    for index in range(bits.size):
+        top = max(top, bits[index])
+    largest[0] = top
+    scale = 1.0 / max(largest.view(np.float64)[0], 1e-300)
+    for index in range(flat.size):
+        flat[index] *= scale
+    return cost
+
+
+@kernel
+def apply_plan(
+    ensemble: Floats, plan: Floats, starts: Integers, rows: Integers, domain: int
+) -> None:
+    """Multiply a domain's rows by M × `plan` (members, members), in place."""
+    members = ensemble.shape[1]
+    moved = np.empty(members)
+    for position in range(starts[domain], starts[domain + 1]):
+        row = ensemble[rows[position]]
+        for member in range(members):
+            moved[member] = row[0]
+        for source in range(members):
+            add_multiple(moved, members * (row[source] - row[0]), plan[source])
+        for member in range(members):
+            row[member] = moved[member]
+
+
+@functools.cache
+def _uniform(members: int) -> Floats:
+    return np.full(members, 1.0 / members)
+
+
+def _require_optimal(code: int) -> None:
+    if code != _OPTIMAL:
+        raise DivergenceError(f"the transport problem has no solution (POT's code {code})")
+
+
+def public_plan(weights: Floats, cost: Floats) -> Floats:
+    """The optimal plan (members, members), with rows that sum to `weights`, through `ot.emd`."""
+    import ot
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the code below says the same
+        plan, log = ot.emd(weights, _uniform(weights.size), cost, _MOST_PIVOTS, log=True)
+    _require_optimal(log["result_code"])
+    return np.ascontiguousarray(plan)
+
+
+@functools.cache
+def exact_solver() -> Solver:
+    """`public_plan` without POT's wrapper, which takes half the time, if that still works."""
+    try:
+        from ot.lp.emd_wrap import emd_c
+
+        def direct_plan(weights: Floats, cost: Floats) -> Floats:
+            plan, _, _, _, code = emd_c(weights, _uniform(weights.size), cost, _MOST_PIVOTS, 1)
+            return plan if code == _OPTIMAL else public_plan(weights, cost)
+
+        points = np.array([0.0, 0.4, 1.0])
+        probe = np.array([0.7, 0.0, 0.3]), (points[:, None] - points) ** 2
+        if np.allclose(direct_plan(*probe), public_plan(*probe), rtol=0, atol=1e-12):
+            return direct_plan
+    except (ImportError, TypeError, ValueError):
+        pass
+    return public_plan
+
+
+def sinkhorn_solver(epsilon: float) -> Solver:
+    """Entropic plans, regularized by `epsilon` times the mean cost."""
+    import ot
+
+    exact = exact_solver()
+
+    def sinkhorn_plan(weights: Floats, cost: Floats) -> Floats:
+        uniform = _uniform(weights.size)
+        if not cost.any():
+            return exact(weights, cost)
+        for method in ("sinkhorn", "sinkhorn_log"):
+            with warnings.catch_warnings(), np.errstate(all="ignore"):
+                warnings.simplefilter("ignore")
+                plan = ot.sinkhorn(
+                    np.maximum(weights, 1e-100),
+                    uniform,
+                    cost,
+                    epsilon * cost.mean(),
+                    method=method,
+                    numItermax=_SINKHORN_ITERATIONS,
+                    stopThr=1e-7,
+                )
+            # POT can return a finite plan with the wrong marginals.
+            miss = np.abs(plan.sum(1) - weights).sum() + np.abs(plan.sum(0) - uniform).sum()
+            if miss < 1e-4:
+                return np.ascontiguousarray(plan * (uniform / plan.sum(0)))
+        return exact(weights, cost)
+
+    return sinkhorn_plan

@@ -1,0 +1,65 @@
+"""Small operations on one row of members."""
+
+import numpy as np
+
+from hetpf.arrays import Floats, Integers
+from hetpf.kernels.compiling import leaf, subroutine
+
+# Up to here, M² comparisons without branches are quicker than a sort.
+_MOST_MEMBERS_TO_COUNT = 200
+
+
+@leaf
+def mean(values: Floats) -> float:
+    """The mean; exact if all values are equal, so that a collapsed ensemble has no anomalies."""
+    first, total = values[0], 0.0
+    for index in range(values.size):
+        total += _difference(values[index], first)
+    return first + total / values.size
+
+
+@leaf
+def _difference(value: float, other: float) -> float:
+    return value - other if value != other else 0.0
+
+
+@leaf
+def dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for index in range(left.size):
+        total += left[index] * right[index]
+    return total
+
+
+@leaf
+def add_multiple(target: Floats, factor: float, values: Floats) -> None:
+    for index in range(values.size):
+        target[index] += factor * values[index]
+
+
+@leaf
+def centre(values: Floats, anomalies: Floats) -> float:
+    """Write the anomalies of `values`, and return their mean."""
+    average = mean(values)
+    for index in range(values.size):
+        anomalies[index] = values[index] - average
+    return average
+
+
+@subroutine
+def sort_order(values: Floats, order: Integers) -> None:
+    """Write the indices that sort `values` into `order`."""
+    if values.size > _MOST_MEMBERS_TO_COUNT:
+        found = np.argsort(values)
+        for index in range(values.size):
+            order[index] = found[index]
+        return
+    for index in range(values.size):
+        order[index] = -1
+    for index in range(values.size):
+        value, rank = values[index], 0
+        for other in range(values.size):
+            rank += values[other] < value
+        while order[rank] >= 0:  # a tie
+            rank += 1
+        order[rank] = index

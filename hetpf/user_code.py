@@ -1,0 +1,88 @@
+"""Load and call the user's functions, so that their faults become one-line messages."""
+
+import hashlib
+import importlib
+import importlib.util
+import sys
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hetpf.arrays import Floats
+from hetpf.errors import DivergenceError, InputError
+
+
+def _describe(error: BaseException, source: str | None) -> str:
+    """The error, and the last line of the user's file that it passed through."""
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if frame.filename == source]
+    place = f" at {Path(own[-1].filename).name} line {own[-1].lineno}" if own else ""
+    return f"{type(error).__name__}{place}: {' '.join(str(error).split())}"
+
+
+def _import_file(path: Path) -> Any:
+    # The name follows the text, so that an edited file is loaded anew in a notebook.
+    name = "hetpf_user_" + hashlib.sha256(bytes(path) + path.read_bytes()).hexdigest()[:16]
+    if name not in sys.modules:
+        spec = importlib.util.spec_from_file_location(name, path)
+        assert spec is not None
+        if str(path.parent) not in sys.path:
+            sys.path.append(str(path.parent))
+        module = sys.modules[name] = importlib.util.module_from_spec(spec)
+        try:
+            # Not through the loader, whose bytecode cache misses an edit within the same second.
+            exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
+
+
+def _load(key: str, reference: str) -> Callable[..., Any]:
+    source, _, name = reference.rpartition(":")
+    try:
+        is_file = source.endswith(".py")
+        module = _import_file(Path(source)) if is_file else importlib.import_module(source)
+    except Exception as error:
+        raise InputError(f"{key}: cannot load {source}: {_describe(error, source)}") from error
+    function = getattr(module, name, None)
+    if not callable(function):
+        found = [other for other, value in vars(module).items() if callable(value)]
+        raise InputError(f"{key}: {source} has no function {name}. It has: {', '.join(found)}")
+    return function
+
+
+class UserFunction:
+    """A callable, or one named as file.py:name or package.module:name, given under `key`."""
+
+    def __init__(self, key: str, reference: Any) -> None:
+        self.function = reference if callable(reference) else _load(key, reference)
+        self.label = f"{key} {getattr(self.function, '__name__', '')}".strip()
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Floats:
+        try:
+            returned = self.function(*arguments, **keywords)
+        except (OverflowError, FloatingPointError) as error:
+            raise DivergenceError(f"{self.label} overflowed") from error
+        except Exception as error:
+            source = getattr(getattr(self.function, "__code__", None), "co_filename", None)
+            raise InputError(f"{self.label} raised {_describe(error, source)}") from error
+        try:
+            if returned is None or np.iscomplexobj(returned):
+                raise TypeError
+            # A copy, because the function may hand out one buffer again and again.
+            return np.array(returned, dtype=np.float64)
+        except (TypeError, ValueError):
+            kind = type(returned).__name__
+            raise InputError(f"{self.label} must return real numbers, not this {kind}") from None
+
+    def array(self, shape: tuple[int, ...], /, *arguments: Any, **keywords: Any) -> Floats:
+        """Call the function, and require a result of this shape."""
+        result = self(*arguments, **keywords)
+        if result.shape != shape:
+            turned = " (it is transposed)" if result.shape[::-1] == shape else ""
+            raise InputError(f"{self.label} returned shape {result.shape}, not {shape}{turned}")
+        return result
