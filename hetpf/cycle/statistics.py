@@ -1,0 +1,41 @@
+"""Averages of time series in which NaN marks a missing value."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetpf.arrays import Floats
+
+
+def average(values: NDArray[Any]) -> float | None:
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if known.size else None
+
+
+def block_means(values: Floats, blocks: int) -> Floats:
+    """Means of at most `blocks` stretches of nearly equal length."""
+    blocks = min(blocks, values.size)
+    if blocks == 0:
+        return np.empty(0)
+    edges, known = np.arange(blocks) * values.size // blocks, ~np.isnan(values)
+    with np.errstate(invalid="ignore"):
+        return np.add.reduceat(np.where(known, values, 0), edges) / np.add.reduceat(
+            1 * known, edges
+        )
+
+
+def standard_error(values: Floats) -> float | None:
+    """Of the mean of a correlated series, by Geyer's initial positive sequence.
+
+    The autocovariances are summed until a pair of neighbours is no longer positive.
+    """
+    known = values[~np.isnan(values)]
+    count = known.size
+    if count < 2:
+        return None
+    spectrum = np.fft.rfft(known - known.mean(), 2 * count)
+    covariances = np.fft.irfft(np.abs(spectrum) ** 2)[: count // 2 * 2] / count
+    pairs = covariances.reshape(-1, 2).sum(axis=1)
+    total = 2 * pairs[np.logical_and.accumulate(pairs > 0)].sum() - covariances[0]
+    return float(np.sqrt(max(total, covariances[0]) / (count - 1)))

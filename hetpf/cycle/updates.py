@@ -1,0 +1,119 @@
+"""Ways to carry an ensemble through a cycle. They differ in when the filter's transform acts.
+
+To apply a transform to an earlier ensemble, that ensemble rides through the filter as extra rows
+of the same domains. So no transform is ever stored.
+"""
+
+from itertools import pairwise
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from hetpf.arrays import Floats
+from hetpf.cycle.sources import Batch
+from hetpf.cycle.state import FILTER, MODEL_NOISE, Stateful, stream
+from hetpf.filters.hybrid import Filter, Outcome
+from hetpf.models.base import Model
+
+
+class Cycle(NamedTuple):
+    """Ensembles (state, members). `smoothed` is the final one for `lag` cycles ago."""
+
+    forecast: Floats
+    analysis: Floats
+    outcome: Outcome
+    smoothed: Floats | None = None
+
+
+class Update(Stateful):
+    """The paper's: transform the forecast."""
+
+    saved: ClassVar[tuple[str, ...]] = ("ensemble", "time", "filter_rng", "noise_rng")
+
+    def __init__(
+        self, model: Model, filter: Filter, ensemble: Floats, time: float, seed: int
+    ) -> None:
+        self.model, self.filter = model, filter
+        self.ensemble, self.time = ensemble, time
+        self.filter_rng, self.noise_rng = stream(seed, FILTER), stream(seed, MODEL_NOISE)
+
+    def cycle(self, batch: Batch, balancing: Filter | None) -> Cycle:
+        """With `balancing`, that filter stands in, and its analysis is put in balance."""
+        forecast = self.model.forecast(self.ensemble, self.time, batch.time, self.noise_rng)
+        outcome = (balancing or self.filter).analyse(forecast, batch.likelihood, self.filter_rng)
+        self.ensemble, self.time = outcome.ensemble, batch.time
+        if balancing:
+            self.model.balance(self.ensemble)
+        return Cycle(forecast, self.ensemble, outcome)
+
+    def _analyse_earlier(
+        self, forecast: Floats, earlier: Floats, batch: Batch, balancing: Filter | None
+    ) -> tuple[Floats, Outcome]:
+        both = np.concatenate([forecast, earlier])
+        outcome = (balancing or self.filter).analyse(both, batch.likelihood, self.filter_rng)
+        transformed = outcome.ensemble[len(forecast) :]
+        if balancing:
+            self.model.balance(transformed)
+        return transformed, outcome
+
+
+class LaggedUpdate(Update):
+    """Transform the ensemble `lag` cycles back, and forecast to the present again."""
+
+    saved = (*Update.saved, "earlier", "window")
+
+    def __init__(
+        self, model: Model, filter: Filter, ensemble: Floats, time: float, seed: int, lag: int
+    ) -> None:
+        super().__init__(model, filter, ensemble, time, seed)
+        self._lag = lag
+        # The times from that of `earlier` to the present.
+        self.earlier, self.window = ensemble, [time]
+
+    def cycle(self, batch: Batch, balancing: Filter | None) -> Cycle:
+        forecast = self.model.forecast(self.ensemble, self.time, batch.time, self.noise_rng)
+        smoothed, outcome = self._analyse_earlier(forecast, self.earlier, batch, balancing)
+        window = [*self.window, batch.time]
+        is_full = len(window) > self._lag
+        self.earlier = ensemble = smoothed
+        for index, (start, end) in enumerate(pairwise(window)):
+            ensemble = self.model.forecast(ensemble, start, end, self.noise_rng)
+            if is_full and index == 0:
+                self.earlier = ensemble
+        self.ensemble, self.time, self.window = ensemble, batch.time, window[is_full:]
+        return Cycle(forecast, ensemble, outcome, smoothed if is_full else None)
+
+
+class IncrementalUpdate(Update):
+    """Run the last part of the forecast again, and add the increment bit by bit.
+
+    The increment is that of the ensemble in the middle of this window, so it comes neither early
+    nor late. A smooth bell of weights excites hardly any wave much faster than the window.
+    """
+
+    def __init__(
+        self, model: Model, filter: Filter, ensemble: Floats, time: float, seed: int, window: float
+    ) -> None:
+        super().__init__(model, filter, ensemble, time, seed)
+        self._window = window
+
+    def cycle(self, batch: Batch, balancing: Filter | None) -> Cycle:
+        steps, dt = self.model.steps_between(self.time, batch.time)
+        half = min(max(round(self._window * steps / 2), 1), steps // 2)
+
+        def advance(ensemble: Floats, steps_left: int, count: int) -> Floats:
+            time = batch.time - steps_left * dt
+            return self.model.advance(ensemble, time, count, dt, self.noise_rng)
+
+        ensemble = advance(self.ensemble, steps, steps - 2 * half)
+        middle = advance(ensemble, 2 * half, half)
+        forecast = advance(middle, half, half)
+        transformed, outcome = self._analyse_earlier(forecast, middle, batch, balancing)
+        increment = transformed - middle
+        bell = np.sin(np.pi * np.arange(1, 2 * half + 2) / (2 * half + 2)) ** 2
+        for done, weight in enumerate(bell / bell.sum()):
+            if done:
+                ensemble = advance(ensemble, 2 * half - done + 1, 1)
+            ensemble += weight * increment
+        self.ensemble, self.time = ensemble, batch.time
+        return Cycle(forecast, ensemble, outcome)

@@ -1,0 +1,133 @@
+"""A model from the user's right-hand side or step function, in plain NumPy."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hetpf.arrays import Floats
+from hetpf.config.schema import ModelConfig
+from hetpf.errors import DivergenceError, InputError
+from hetpf.kernels.integrators import MOST_ITERATIONS, TOLERANCE
+from hetpf.models.base import NOT_CONVERGED, Model, require_finite
+from hetpf.user_code import UserFunction
+
+_TIME_NAMES = ("time", "t")
+
+
+class OwnModel(Model):
+    def __init__(self, config: ModelConfig, parameters: dict[str, Any]) -> None:
+        super().__init__(config, parameters)
+        self._is_step = config.step is not None
+        self._key = "model.step" if self._is_step else "model.rhs"
+        self._function = UserFunction(self._key, config.step or config.rhs)
+        self._vectorized = config.vectorized
+        self._parameters = parameters
+        self._names = list(inspect.signature(self._function.function).parameters)
+        # scipy.integrate puts the time first.
+        self._time_first = len(self._names) > 1 and self._names[0] in _TIME_NAMES
+        self._wanted = [name for name in (*_TIME_NAMES, "dt", "rng") if name in self._names[1:]]
+        self._fixed_step = self._is_step and "dt" not in self._wanted
+        self._integrate = rk4_step if config.integrator == "rk4" else midpoint_step
+        self.is_stochastic |= "rng" in self._wanted
+        self._check_signature()
+
+    def _check_signature(self) -> None:
+        if "rng" in self._wanted and not self._is_step:
+            raise InputError("model.rhs cannot take rng: use model.noise, or give model.step")
+        try:
+            inspect.signature(self._function.function).bind(
+                *[None] * (1 + self._time_first), **dict.fromkeys(self._wanted), **self._parameters
+            )
+        except TypeError as error:
+            raise InputError(
+                f"{self._function.label}({', '.join(self._names)}) does not fit its parameters: "
+                f"{error}. Mend the function, model.parameters or truth.parameters"
+            ) from None
+
+    def _evaluate(self, states: Floats, time: float, dt: float, rng: np.random.Generator) -> Floats:
+        """The user's function on (members, state)."""
+        offered = {"time": time, "t": time, "dt": dt, "rng": rng}
+        keywords = {name: offered[name] for name in self._wanted} | self._parameters
+        leading = (time,) if self._time_first else ()
+        # Copies, because the function may work in place.
+        if self._vectorized:
+            return self._function.array(states.shape, *leading, states.copy(), **keywords)
+        shape = (self.size,)
+        return np.array(
+            [self._function.array(shape, *leading, row, **keywords) for row in states.copy()]
+        )
+
+    def check(self, state: Floats, time: float) -> None:
+        """Try the function on a few members, for faults that would otherwise pass in silence."""
+        # Three distinct members, or four, so that a transposed result has another shape.
+        count = 4 if self.size == 3 else 3
+        states = state * (1 + 1e-3 * np.random.default_rng(0).random((count, self.size)))
+
+        def evaluate(some: Floats) -> Floats:
+            return self._evaluate(some, time, self.dt, np.random.default_rng(0))
+
+        cure = "It gets (members, state); if it takes one state, set model.vectorized=false"
+        try:
+            together = evaluate(states)
+            again, alone = evaluate(states), np.vstack([evaluate(row[None]) for row in states])
+        except InputError as error:
+            raise InputError(f"{error}. {cure}" if self._vectorized else str(error)) from None
+        label = self._function.label
+        if not np.isfinite(together).all():
+            raise InputError(f"{label} is not finite at the first state: check it and initial.mean")
+        tolerance = 1e-5 * np.abs(together).max()
+        if not np.allclose(together, again, rtol=0, atol=1e-7 * tolerance):
+            raise InputError(f"{label} is random: draw from an argument rng, or use model.noise")
+        if "rng" not in self._wanted and not np.allclose(together, alone, rtol=0, atol=tolerance):
+            raise InputError(f"{label} mixes the members, as np.roll without axis=-1 does. {cure}")
+
+    def steps_between(self, start: float, end: float) -> tuple[int, float]:
+        steps, dt = super().steps_between(start, end)
+        if self._fixed_step and dt != self.dt:
+            raise InputError(
+                f"the time from {start:g} to {end:g} is no multiple of model.dt={self.dt:g}: "
+                f"give {self._function.label} an argument dt"
+            )
+        return steps, dt
+
+    def advance(
+        self, ensemble: Floats, time: float, steps: int, dt: float, rng: np.random.Generator
+    ) -> Floats:
+        def evaluate(states: Floats, now: float) -> Floats:
+            return self._evaluate(states, now, dt, rng)
+
+        states = ensemble.T
+        for step in range(steps):
+            now = time + step * dt
+            if self._is_step:
+                states = evaluate(states, now)
+            else:
+                states = self._integrate(evaluate, states, now, dt)
+        return require_finite(np.array(states.T, order="C"))
+
+
+Slope = Callable[[Floats, float], Floats]
+
+
+def rk4_step(slope: Slope, states: Floats, time: float, dt: float) -> Floats:
+    first = slope(states, time)
+    second = slope(states + dt / 2 * first, time + dt / 2)
+    third = slope(states + dt / 2 * second, time + dt / 2)
+    fourth = slope(states + dt * third, time + dt)
+    return states + dt / 6 * (first + 2 * (second + third) + fourth)
+
+
+def midpoint_step(slope: Slope, states: Floats, time: float, dt: float) -> Floats:
+    # Large states cannot be solved more closely than their rounding.
+    tolerance = 0.02 * TOLERANCE + 1e-14 * np.abs(states).max()
+    midpoint = states
+    for _ in range(MOST_ITERATIONS):
+        last, midpoint = midpoint, states + dt / 2 * slope(midpoint, time + dt / 2)
+        change = np.abs(midpoint - last).max()
+        if change <= tolerance:
+            return 2 * midpoint - states
+        if not change < 1e100:
+            break
+    raise DivergenceError(NOT_CONVERGED)
