@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
+from typing import Any
 
 import numpy as np
 
@@ -117,34 +118,35 @@ def parse_date(text: str, date_format: str | None) -> datetime | None:
 def _parse_all(
     texts: list[str], date_format: str | None, describe: Callable[[int], str]
 ) -> list[datetime]:
+    def while_fitting(read: Callable[[str, Any], datetime | None], form: str | None) -> list[Any]:
+        return list(itertools.takewhile(bool, (read(text, form) for text in texts)))
+
     if date_format is not None:
-        dates = [_read_as(text, date_format) for text in texts]
+        dates = while_fitting(_read_as, date_format)
         cause = f"does not fit observations.date_format={date_format}; correct one of them"
     else:
+        dates = while_fitting(_read, None)
         cause = (
             "is neither a number nor a date in the form of the others; correct or delete the "
             "line, or set observations.date_format"
         )
-        dates = [_read(text, None) for text in texts]
-        if None in dates:
-            day_first, month_first = (
-                [moment or _read(text, order) for text, moment in zip(texts, dates, strict=True)]
-                for order in (DAY_FIRST, MONTH_FIRST)
+    if date_format is None and len(dates) < len(texts):
+        day_first, month_first = while_fitting(_read, DAY_FIRST), while_fitting(_read, MONTH_FIRST)
+        if len(day_first) == len(month_first) == len(texts) and day_first != month_first:
+            position = next(n for n, moment in enumerate(day_first) if moment != month_first[n])
+            example = re.sub(r"\d+(\D+)\d+(\D+)\d+.*", r"%d\1%m\2%Y", texts[position])
+            raise InputError(
+                f"{describe(position)} is ambiguous, as day or month may come first; "
+                f"set observations.date_format, such as {example}"
             )
-            if None not in day_first + month_first and day_first != month_first:
-                position = next(n for n, moment in enumerate(day_first) if moment != month_first[n])
-                day = re.sub(r"\d+(\D+)\d+(\D+)\d+.*", r"%d\1%m\2%Y", texts[position])
-                raise InputError(
-                    f"{describe(position)} is ambiguous, as day or month may come first; "
-                    f"set observations.date_format, such as {day}"
-                )
-            dates = min(day_first, month_first, key=lambda reading: reading.count(None))
-    if None in dates:
-        raise InputError(f"{describe(dates.index(None))} {cause}")
-    return [moment for moment in dates if moment]
+        dates = max(day_first, month_first, key=len)
+    if len(dates) < len(texts):
+        raise InputError(f"{describe(len(dates))} {cause}")
+    return dates
 
 
 def _read(text: str, order: str | None) -> datetime | None:
+    """A date in a form that leaves no doubt, or with day and month in this `order`."""
     try:
         # fromisoformat takes any character before the hour, so it would misread 2024010206.
         if text[4:5] == "-" or text[8:9] == "T":
@@ -176,7 +178,7 @@ def _combine(day: date | None, clock: str) -> datetime | None:
 @functools.lru_cache(maxsize=100_000)
 def _day(text: str, order: str | None) -> date | None:
     words = " ".join(re.split(r"[-/.,\s]+", text))
-    readings = (_strptime(words, form) for form in ((order,) if order else CLEAR_DAYS))
+    readings = (_strptime(words, form) for form in (*CLEAR_DAYS, order) if form)
     return next(filter(None, readings), None)
 
 
@@ -189,7 +191,7 @@ def _time_of_day(text: str) -> time | None:
     return None
 
 
-@functools.lru_cache(maxsize=1000)
+@functools.lru_cache(maxsize=100_000)
 def _strptime(text: str, form: str) -> datetime | None:
     try:
         return datetime.strptime(text, form)

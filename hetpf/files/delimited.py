@@ -13,7 +13,7 @@ from hetpf.errors import InputError
 from hetpf.files.text import read_text
 
 MAX_TABLE_BYTES = 500_000_000
-MAX_CELLS = 50_000_000
+MAX_CELLS = 30_000_000
 MAX_TITLE_LINES = 1000
 
 # In order of precedence: a comma may also be a decimal mark, and a space may be padding.

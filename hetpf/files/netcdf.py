@@ -19,7 +19,7 @@ Variable = Any
 SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 MEMBER_NAMES = frozenset(
     {"member", "members", "mem", "ens", "ensemble", "ens_member", "ensemble_member", "member_id"}
-    | {"realization", "realisation", "number", "particle", "particles"}
+    | {"realization", "realisation", "number"}
 )
 
 

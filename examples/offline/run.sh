@@ -1,0 +1,6 @@
+#!/bin/sh
+# One analysis of a NetCDF ensemble. The result is offline_run/analysis/forecast.nc.
+set -e
+python "$(dirname "$0")/make_inputs.py"
+hetpf-run experiment=offline offline.forecast=forecast.nc observations.file=observations.csv \
+    filter=etpf_letkf loc_radius=500 hydra.run.dir=offline_run
