@@ -287,7 +287,7 @@ AT_X = "x,value\n3,1\n"
         (line(), "index,value\n10,1\n", {}, "from 0 to 9"),
         (line(), "x,y,value\n3,3,1\n", {}, "do not fit 'h'"),
         (line().expand_dims(time=2), AT_X, {}, "several times"),
-        (globe().drop_vars(["lat", "lon"]), "lat,lon,value\n1,1,1\n", {}, "do not fit 'h'"),
+        (globe().drop_vars(["lat", "lon"]), "lat,lon,value\n1,1,1\n", {}, "no such coordinates"),
         (globe(), "x,y,value\n3,50,1\n", {}, "columns lat and lon"),
         (line(), AT_X, {"offline": {"variables": "u"}}, "no variable 'u'"),
         (line(), AT_X, {"offline": {"period": {"y": 3}}}, "'y' is not among"),

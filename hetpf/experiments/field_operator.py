@@ -46,6 +46,11 @@ def operator_at_locations(
     wraps: dict[str, float | None] = dict(periods)
     nodes = {axis.name: axis.coordinates for axis in field.axes}
     if field.geography is None:
+        if {"lat", "lon"} <= columns.keys():
+            raise InputError(
+                f"the observations give lat and lon, but '{field.name}' has no such coordinates: "
+                "add the variables lat and lon to the forecast"
+            )
         along = _match_columns(field, field.axes, columns)
         positions = np.column_stack([along[axis.name] for axis in field.axes_in_space_order()])
     else:
