@@ -13,6 +13,8 @@ from hetpf.filters.distributions import Distribution
 from hetpf.filters.likelihood import Likelihood, Network
 from hetpf.models.base import Model
 
+_BLOCK_CYCLES, _BLOCK_VALUES = 128, 40_000
+
 
 class Batch(NamedTuple):
     """The observations of one time, and the truth (state,), which is NaN if unknown."""
@@ -33,7 +35,9 @@ class Source(Stateful, ABC):
 
 
 class Twin(Source):
-    saved = ("truth", "truth_rng", "error_rng")
+    """Simulates the truth and its observations, a block of cycles at a time."""
+
+    saved = ("first_cycle", "truths", "values", "truth_rng", "error_rng")
 
     def __init__(
         self,
@@ -46,30 +50,43 @@ class Twin(Source):
         distribution: Distribution | None,
         rngs: tuple[np.random.Generator, np.random.Generator],
     ) -> None:
-        """`truth` is (state, 1), at time `start`."""
-        self.truth, self.first_truth, self.times = truth, truth[:, 0], times
+        """`truth` (state,) is at time `start`."""
+        self.first_truth, self.times = truth, times
+        self.first_cycle, self.truths, self.values = -1, truth[None], np.empty((1, 0))
         self.truth_rng, self.error_rng = rngs
         self.network = network
-        self._model, self._start = model, start
+        self._model, self._times = model, np.concatenate([[start], times])
         self._deviation, self._distribution = variance**0.5, distribution
         self._scales = np.full(network.rows.size, variance) ** -0.5
+        self._block = max(1, min(_BLOCK_CYCLES, _BLOCK_VALUES // truth.size))
 
     def batch(self, cycle: int) -> Batch:
-        start, time = self.times.item(cycle - 1) if cycle else self._start, self.times.item(cycle)
+        if cycle - self.first_cycle == len(self.truths):
+            self._simulate(cycle)
+        row = cycle - self.first_cycle
+        likelihood = Likelihood(self.network, self.values[row], self._scales)
+        return Batch(self.times.item(cycle), likelihood, self.truths[row])
+
+    def _simulate(self, cycle: int) -> None:
+        times, network = self._times[cycle : cycle + self._block + 1], self.network
         try:
-            self.truth = self._model.forecast(self.truth, start, time, self.truth_rng)
-        except DivergenceError as error:
-            raise DivergenceError(f"in the truth, {error}") from None
-        network = self.network
-        observed = self.truth if network.operator is None else network.operator(self.truth)
-        if self._distribution is None:
-            values = self.error_rng.normal(0.0, self._deviation, network.rows.size)
-        else:
-            values = self._deviation * self._distribution.draw(self.error_rng, network.rows.size)
-        values += observed.take(network.rows)
-        if network.operator is not None and not np.isfinite(values).all():
-            raise InputError("the observation operator is not finite for the truth: mend it")
-        return Batch(time, Likelihood(network, values, self._scales), self.truth.ravel())
+            truths = self._model.trajectory(self.truths[-1], times, self.truth_rng)
+            observed = truths if network.operator is None else network.operator(truths.T).T
+            if not np.isfinite(observed).all():
+                raise InputError("the observation operator is not finite: mend it")
+        except (DivergenceError, InputError) as error:
+            if self._block == 1:
+                raise type(error)(f"in the truth, {error}") from error
+            # Go on cycle by cycle, to run all that can be run and to name the one that fails.
+            self._block = 1
+            return self._simulate(cycle)
+        shape = len(truths), network.rows.size
+        draw = (
+            self._distribution.draw if self._distribution else np.random.Generator.standard_normal
+        )
+        self.values = self._deviation * draw(self.error_rng, shape)
+        self.values += observed[:, network.rows]
+        self.first_cycle, self.truths = cycle, truths
 
 
 class Record(Source):

@@ -53,7 +53,7 @@ def set_up(config: Config) -> Setup:
         assert errors.interval and errors.variance and config.cycles and config.spinup is not None
         truth_model = build_model(config.model, config.truth.parameters)
         rngs = stream(config.seed, TRUTH), stream(config.seed, OBSERVATIONS)
-        truth = _settled(config, truth_model, 1, start, rngs[0])
+        truth = _settled(config, truth_model, 1, start, rngs[0])[:, 0].copy()
         times = start + errors.interval * np.arange(1, config.spinup + config.cycles + 1)
         network = networks.for_twin()
         source = Twin(
@@ -138,7 +138,8 @@ def _read_first_ensemble(config: Config, model: Model) -> tuple[Floats | None, f
         return None, initial.time or 0.0
     from hetpf.files.ensembles import read_ensemble
 
-    members, time = read_ensemble(Path(initial.file), model.size)
+    reading = config.observations.encoding, config.observations.decimal
+    members, time = read_ensemble(Path(initial.file), model.size, *reading)
     if config.ensemble_size is not None and config.ensemble_size > len(members):
         raise InputError(f"{initial.file} has only {len(members)} members: lower ensemble_size")
     ensemble = np.array(members[: config.ensemble_size].T, order="C")

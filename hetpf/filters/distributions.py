@@ -22,7 +22,7 @@ class Distribution(ABC):
         """Up to a constant, for `errors` (observations, members); `scales` is one over each σ."""
 
     @abstractmethod
-    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+    def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
         """Errors of variance 1."""
 
     def precision(self, mean_square: Floats) -> Floats:
@@ -48,8 +48,8 @@ class Laplace(Distribution):
     def log_density(self, errors: Floats, scales: Floats) -> Floats:
         return -math.sqrt(2) * np.abs(errors)
 
-    def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        return rng.laplace(scale=math.sqrt(0.5), size=count)
+    def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
+        return rng.laplace(scale=math.sqrt(0.5), size=shape)
 
     def precision(self, mean_square: Floats) -> Floats:
         return np.sqrt(2 / np.maximum(mean_square, 1e-4))
@@ -62,8 +62,8 @@ class StudentT(Distribution):
     def log_density(self, errors: Floats, scales: Floats) -> Floats:
         return -(self.freedom + 1) * np.log(np.hypot(math.sqrt(self.freedom - 2), errors))
 
-    def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        return rng.standard_t(self.freedom, count) * math.sqrt(1 - 2 / self.freedom)
+    def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
+        return rng.standard_t(self.freedom, shape) * math.sqrt(1 - 2 / self.freedom)
 
     def precision(self, mean_square: Floats) -> Floats:
         return (self.freedom + 1) / (self.freedom - 2 + mean_square)
@@ -82,7 +82,7 @@ class OwnDistribution(Distribution):
             raise InputError(f"{self._function.label} returned NaN or +inf: use -inf for zero")
         return np.maximum(logs.T, _IMPOSSIBLE)
 
-    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+    def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
         raise InputError("a twin run cannot draw from an own likelihood: give observations.file")
 
 

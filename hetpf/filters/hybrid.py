@@ -45,8 +45,9 @@ class Filter:
     ) -> Outcome:
         """`forecast` (rows, members) is not changed, nor is a domain that nothing observes."""
         active = likelihood.network.reached_rows
-        ensemble = np.empty(forecast.shape)
-        split(inflate, len(forecast), forecast, active, self.inflation, ensemble)
+        ensemble = forecast.copy()
+        if self.inflation != 1.0:
+            split(inflate, len(ensemble), ensemble, active, self.inflation)
         step = Step(ensemble, likelihood, self.distribution, rng)
         shares = self.rule(step)
         changed = False

@@ -79,6 +79,7 @@ class Step:
 
     def weighted_domains(self, alpha: Floats) -> Booleans:
         """The domains in which a particle stage has anything to do."""
-        if self._distribution is not None:
+        # A stage is not called at all if every share is 0.
+        if self._distribution is not None or alpha.size == 1:
             return self.network.reached
         return np.logical_and(self.network.reached, alpha)

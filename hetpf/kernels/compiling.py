@@ -95,8 +95,7 @@ def kernel(function: Kernel) -> Kernel:
         compiled = numba.njit(function, cache=compiler.folder is not None, **_OPTIONS)
     finally:
         numba.config.CACHE_DIR = users_folder
-    if hasattr(compiled, "compile"):  # not under NUMBA_DISABLE_JIT
-        compiled.compile = compiler.guard(compiled.compile)
+    compiled.compile = compiler.guard(compiled.compile)
     return compiled
 
 

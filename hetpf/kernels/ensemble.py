@@ -30,19 +30,14 @@ def whiten(
 
 
 @kernel
-def inflate(
-    ensemble: Floats, active: Booleans, factor: float, out: Floats, start: int, stop: int
-) -> None:
-    """Copy the ensemble, with the anomalies of the active rows times `factor`."""
+def inflate(ensemble: Floats, active: Booleans, factor: float, start: int, stop: int) -> None:
+    """Multiply the anomalies of the active rows by `factor`, in place."""
     for row in range(start, stop):
-        source = ensemble[row]
-        if active[row] and factor != 1.0:
-            average = mean(source)
-            for member in range(source.size):
-                out[row, member] = average + factor * (source[member] - average)
-        else:
-            for member in range(source.size):
-                out[row, member] = source[member]
+        if active[row]:
+            values = ensemble[row]
+            average = mean(values)
+            for member in range(values.size):
+                values[member] = average + factor * (values[member] - average)
 
 
 @kernel

@@ -1,12 +1,13 @@
 """Time stepping for the built-in models.
 
 A group of `width` members is copied into a flat array: field after field, point after point,
-members innermost, with two ghost points before each field and one after. A neighbour is then a
-fixed offset away, so one flat loop vectorizes over points and members alike, and the group stays
+members innermost, with two ghost points before each field and at least one after. A neighbour is
+then a fixed offset away, so one flat loop runs over points and members alike, and the group stays
 in the processor's cache for the whole forecast.
 
 A model supplies `relax(context, base, point, scale, out)`. It writes base + scale × f(point) with
-its ghosts, and returns the sum of the squares of out − point.
+its ghosts, and returns the sum of the squares of out − point. The context is the model's
+parameters, `width`, and the `count` of values in a field without its ghosts.
 """
 
 from typing import Any
@@ -14,12 +15,13 @@ from typing import Any
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.kernels.compiling import Kernel, leaf, subroutine, template
+from hetpf.kernels.compiling import Kernel, leaf, template
+from hetpf.kernels.packs import PACK, load, padded, round_up, store
 
-GHOSTS = 3
 TOLERANCE = 1e-10
 MOST_ITERATIONS = 200
-_WORK_ROWS = 7
+# Rows of the work array: two iterates, the first guess, and the last four half increments.
+_GUESS, _HISTORY, SPARE_ROW = 2, 3, 7
 # What `run_groups` returns for a group that fails. Sums of them can still be told apart.
 NOT_CONVERGED, NOT_FINITE = 1, 1 << 32
 
@@ -31,64 +33,63 @@ _EXTRAPOLATION = np.array(
 
 
 @leaf
-def wrap(field: Floats, width: int) -> None:
+def wrap(field: Floats, width: int, count: int) -> None:
     """Fill the ghosts of one periodic field."""
-    inner = field.size - GHOSTS * width
-    before, last = field, field[inner:]
-    for index in range(2 * width):
-        before[index] = last[index]
-    after, first = field[inner + 2 * width :], field[2 * width :]
-    for index in range(width):
-        after[index] = first[index]
-
-
-@subroutine
-def _load(ensemble: Floats, fields: int, first: int, width: int) -> Floats:
-    points = ensemble.shape[0] // fields
-    state = np.empty((fields, (points + GHOSTS) * width))
-    for field in range(fields):
-        for point in range(points):
-            for member in range(width):
-                state[field, (point + 2) * width + member] = ensemble[
-                    field * points + point, first + member
-                ]
-        wrap(state[field], width)
-    return state.reshape(-1)
+    if width % PACK == 0:
+        for index in range(0, width, PACK):
+            store(field, index, load(field, count + index))
+            store(field, width + index, load(field, count + width + index))
+            store(field, count + 2 * width + index, load(field, 2 * width + index))
+    else:
+        for index in range(width):
+            field[index] = field[count + index]
+            field[width + index] = field[count + width + index]
+            field[count + 2 * width + index] = field[2 * width + index]
 
 
 @leaf
-def _store(state: Floats, fields: int, first: int, width: int, out: Floats) -> bool:
-    """Returns whether all values are finite."""
-    points, finite = out.shape[0] // fields, True
-    for field in range(fields):
+def _copy_in(ensemble: Floats, first: int, width: int, state: Floats) -> None:
+    """Into `state` (fields, length). The last member fills the places beyond the ensemble."""
+    points, last = ensemble.shape[0] // state.shape[0], ensemble.shape[1] - 1
+    for field in range(state.shape[0]):
         for point in range(points):
-            offset = (field * (points + GHOSTS) + point + 2) * width
+            source, target = ensemble[field * points + point], state[field, (point + 2) * width :]
             for member in range(width):
-                out[field * points + point, first + member] = state[offset + member]
-                finite &= abs(state[offset + member]) < 1e150
+                target[member] = source[min(first + member, last)]
+        wrap(state[field], width, points * width)
+
+
+@leaf
+def _copy_out(state: Floats, first: int, width: int, out: Floats) -> bool:
+    """Returns whether all values are finite."""
+    points, finite = out.shape[0] // state.shape[0], True
+    for field in range(state.shape[0]):
+        for point in range(points):
+            source, target = (
+                state[field, (point + 2) * width :],
+                out[field * points + point, first:],
+            )
+            for member in range(min(width, target.size)):
+                target[member] = source[member]
+                finite &= abs(source[member]) < 1e150
     return finite
 
 
 @leaf
-def _finish_midpoint(state: Floats, work: Floats, solved: int, step: int) -> None:
-    """Complete a step from the midpoint `work[solved]`, and guess the next in `work[2]`.
-
-    `work[3:]` is a ring of the last four half increments.
-    """
-    newest, older, old = (
-        work[3 + (step + 3) % 4],
-        work[3 + (step + 2) % 4],
-        work[3 + (step + 1) % 4],
-    )
-    oldest, midpoint, guess = work[3 + step % 4], work[solved], work[2]
+def _finish_midpoint(state: Floats, midpoint: Floats, work: Floats, step: int) -> None:
+    """Complete a step from its midpoint, and guess the next midpoint."""
+    newest, older = work[_HISTORY + (step + 3) % 4], work[_HISTORY + (step + 2) % 4]
+    old, oldest, guess = work[_HISTORY + (step + 1) % 4], work[_HISTORY + step % 4], work[_GUESS]
     weights = _EXTRAPOLATION[min(step, 4)]
     now, one, two, three, four = weights[0], weights[1], weights[2], weights[3], weights[4]
-    for index in range(state.size):
-        half = midpoint[index] - state[index]
-        state[index] = end = midpoint[index] + half
-        past = one * newest[index] + two * older[index] + three * old[index] + four * oldest[index]
-        guess[index] = end + now * half + past
-        oldest[index] = half
+    for index in range(0, state.size, PACK):
+        half = load(midpoint, index) - load(state, index)
+        end = load(midpoint, index) + half
+        past = one * load(newest, index) + two * load(older, index)
+        past += three * load(old, index) + four * load(oldest, index)
+        store(state, index, end)
+        store(guess, index, end + now * half + past)
+        store(oldest, index, half)
 
 
 @template
@@ -96,42 +97,50 @@ def midpoint_step(
     relax: Kernel, context: Any, state: Floats, work: Floats, step: int, dt: float
 ) -> bool:
     """One step of the implicit midpoint rule by fixed-point iteration. Returns if it converged."""
-    point, change = (state if step == 0 else work[2]), np.inf
+    point, last = (state if step == 0 else work[_GUESS]), 0.0
     for iteration in range(MOST_ITERATIONS):
-        change = relax(context, state, point, 0.5 * dt, work[iteration % 2])
+        change = np.sqrt(relax(context, state, point, 0.5 * dt, work[iteration % 2]))
         point = work[iteration % 2]
-        # A slow iteration ends further from its limit than its last change, so ask more of it.
-        if change <= (TOLERANCE if iteration < 12 else 0.02 * TOLERANCE) ** 2:
-            _finish_midpoint(state, work, iteration % 2, step)
+        # At the rate q = change / last, the step's end is within 2 × change × q / (1 − q) of its
+        # limit. The norm is of the whole group, so each single value is closer still.
+        if 2.0 * change * change <= TOLERANCE * (last - change) or change <= 0.01 * TOLERANCE:
+            _finish_midpoint(state, point, work, step)
             return True
+        last = change if change < np.inf else 0.0
     return False
 
 
 @template
 def rk4_step(relax: Kernel, context: Any, state: Floats, work: Floats, dt: float) -> bool:
-    relax(context, state, state, 0.5 * dt, work[0])
-    relax(context, state, work[0], 0.5 * dt, work[1])
-    relax(context, state, work[1], dt, work[2])
+    first, second, third = work[0], work[1], work[2]
+    relax(context, state, state, 0.5 * dt, first)
+    relax(context, state, first, 0.5 * dt, second)
+    relax(context, state, second, dt, third)
     for index in range(state.size):
-        work[0, index] = (work[0, index] + 2 * work[1, index] + work[2, index] - state[index]) / 3
-    relax(context, work[0], work[2], dt / 6, state)
+        first[index] = (first[index] + 2 * second[index] + third[index] - state[index]) / 3
+    relax(context, first, third, dt / 6, state)
     return True
 
 
 @template
 def run_groups(take_step: Kernel, fields: int, arguments: Any) -> int:
-    """Advance groups `start` to `stop` of the members. The context is (parameters, width)."""
-    parameters, implicit, ensemble, out, steps, dt, groups, start, stop = arguments
-    members = ensemble.shape[1]
+    """Advance groups `start` to `stop` of the members. A group has at least PACK values.
+
+    `out` (records, rows, members) receives the ensemble after every `steps` steps.
+    """
+    parameters, implicit, ensemble, out, steps, dt, width, start, stop = arguments
+    count = ensemble.shape[0] // fields * width
+    length = round_up(count) + round_up(3 * width)
+    by_field = padded(fields, length)
+    state = by_field.reshape(-1)
+    # The implicit iteration covers the first field alone.
+    work = padded(SPARE_ROW + 1, length if implicit else state.size)
     for group in range(start, stop):
-        first = members * group // groups
-        width = members * (group + 1) // groups - first
-        state = _load(ensemble, fields, first, width)
-        # The implicit iteration covers the first field alone.
-        work = np.zeros((_WORK_ROWS, state.size // fields if implicit else state.size))
-        for step in range(steps):
-            if not take_step(implicit, (parameters, width), state, work, step, dt):
-                return NOT_CONVERGED
-        if not _store(state, fields, first, width, out):
-            return NOT_FINITE
+        _copy_in(ensemble, group * width, width, by_field)
+        for record in range(out.shape[0]):
+            for step in range(steps):
+                if not take_step(implicit, (parameters, width, count), state, work, step, dt):
+                    return NOT_CONVERGED
+            if not _copy_out(by_field, group * width, width, out[record]):
+                return NOT_FINITE
     return 0

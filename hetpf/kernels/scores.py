@@ -4,6 +4,7 @@ import numpy as np
 
 from hetpf.arrays import Floats, Integers
 from hetpf.kernels.compiling import kernel
+from hetpf.kernels.packs import padded
 from hetpf.kernels.vectors import centre, dot, mean, sort_order
 
 
@@ -14,9 +15,10 @@ def score_rows(
     """Write (rows, 5): squared analysis and forecast errors, variance, CRPS, the truth's rank."""
     members = analysis.shape[1]
     anomalies, order = np.empty(members), np.empty(members, np.int64)
+    work = padded(2, members)
     for row in range(start, stop):
         miss = truth[row] - centre(analysis[row], anomalies)
-        sort_order(anomalies, order)
+        sort_order(anomalies, order, work)
         distance, gaps, rank = 0.0, 0.0, 0
         for member in range(members):
             distance += abs(anomalies[member] - miss)

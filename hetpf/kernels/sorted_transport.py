@@ -4,6 +4,7 @@ import numpy as np
 
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.kernels.compiling import kernel
+from hetpf.kernels.packs import padded
 from hetpf.kernels.vectors import sort_order
 
 
@@ -27,11 +28,11 @@ def transport_sorted(
     order = np.empty(members, np.int64)
     covering = np.empty(members + 1, np.int64)
     edges, integrals = np.zeros(members + 1), np.zeros(members + 1)
-    values = np.empty(members)
+    values, work = np.empty(members), padded(2, members)
     for domain in range(start, stop):
         if not active[domain]:
             continue
-        sort_order(ensemble[cost_rows[domain]], order)
+        sort_order(ensemble[cost_rows[domain]], order, work)
         for point in range(members + 1):
             covering[point] = 0
         edge = 0.0

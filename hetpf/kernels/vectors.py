@@ -4,9 +4,10 @@ import numpy as np
 
 from hetpf.arrays import Floats, Integers
 from hetpf.kernels.compiling import leaf, subroutine
+from hetpf.kernels.packs import PACK, full, load, store, where_less
 
 # Up to here, M² comparisons without branches are quicker than a sort.
-_MOST_MEMBERS_TO_COUNT = 200
+_MOST_MEMBERS_TO_COUNT = 600
 
 
 @leaf
@@ -47,19 +48,28 @@ def centre(values: Floats, anomalies: Floats) -> float:
 
 
 @subroutine
-def sort_order(values: Floats, order: Integers) -> None:
-    """Write the indices that sort `values` into `order`."""
+def sort_order(values: Floats, order: Integers, work: Floats) -> None:
+    """Write the indices that sort `values` into `order`. `work` is `padded(2, members)`."""
     if values.size > _MOST_MEMBERS_TO_COUNT:
         found = np.argsort(values)
         for index in range(values.size):
             order[index] = found[index]
-        return
+    else:
+        _order_by_counting(values, order, work)
+
+
+@leaf
+def _order_by_counting(values: Floats, order: Integers, work: Floats) -> None:
+    copy, ranks = work[0], work[1]
     for index in range(values.size):
-        order[index] = -1
-    for index in range(values.size):
-        value, rank = values[index], 0
+        copy[index], order[index] = values[index], -1
+    for first in range(0, values.size, PACK):
+        pack, smaller = load(copy, first), full(0.0)
         for other in range(values.size):
-            rank += values[other] < value
+            smaller += where_less(values[other], pack, 1.0, 0.0)
+        store(ranks, first, smaller)
+    for index in range(values.size):
+        rank = int(ranks[index])
         while order[rank] >= 0:  # a tie
             rank += 1
         order[rank] = index

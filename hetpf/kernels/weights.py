@@ -4,8 +4,11 @@ import numpy as np
 
 from hetpf.arrays import Floats, Integers
 from hetpf.kernels.compiling import kernel, leaf
+from hetpf.kernels.packs import PACK, exp, full, load, padded, store, total
 
 _MOST_ITERATIONS = 200
+# A log-weight that fills the last pack: its weight is 0, and its square is finite.
+_PADDING = -1e150
 
 
 @kernel
@@ -24,13 +27,13 @@ def local_log_likelihood(
     The constant is the innovation's square, in which a far outlier would drown the members.
     """
     for domain in range(start, stop):
-        total = out[domain]
-        for member in range(total.size):
-            total[member] = 0.0
+        sums = out[domain]
+        for member in range(sums.size):
+            sums[member] = 0.0
         for link in range(starts[domain], starts[domain + 1]):
             row, miss, taper = anomalies[nearby[link]], innovation[nearby[link]], tapers[link]
-            for member in range(total.size):
-                total[member] += taper * row[member] * (miss - 0.5 * row[member])
+            for member in range(sums.size):
+                sums[member] += taper * row[member] * (miss - 0.5 * row[member])
 
 
 @leaf
@@ -46,56 +49,66 @@ def normalize(
     log_weights: Floats, powers: Floats, weights: Floats, sizes: Floats, start: int, stop: int
 ) -> None:
     """Write weights ∝ exp(power × log-weight), and their effective sample sizes (domains,)."""
+    work = padded(1, weights.shape[1])[0]
     for domain in range(start, stop):
-        logs, row = log_weights[domain], weights[domain]
-        largest, total, squares = _largest(logs), 0.0, 0.0
+        logs, row, power = log_weights[domain], weights[domain], powers[domain]
+        largest, sums, squares = _largest(logs), full(0.0), full(0.0)
+        store(work, work.size - PACK, full(_PADDING))
         for member in range(row.size):
-            weight = np.exp(powers[domain] * (logs[member] - largest))
-            row[member] = weight
-            total += weight
+            work[member] = power * (logs[member] - largest)
+        for index in range(0, work.size, PACK):
+            weight = exp(load(work, index))
+            store(work, index, weight)
+            sums += weight
             squares += weight * weight
         for member in range(row.size):
-            row[member] *= 1.0 / total
-        sizes[domain] = total * total / squares
+            row[member] = work[member] / total(sums)
+        sizes[domain] = total(sums) ** 2 / total(squares)
 
 
 @leaf
-def _divergence(logs: Floats, power: float, kullback_leibler: bool) -> tuple[float, float]:
+def _divergence(
+    logs: Floats, members: int, power: float, kullback_leibler: bool
+) -> tuple[float, float]:
     """How far the weights exp(power × logs) are from uniform, and the slope of that in `power`.
 
     The measure is the Kullback-Leibler divergence, or else log(M / effective size).
     """
-    total = first = second = squares = squares_first = 0.0
-    for member in range(logs.size):
-        log = logs[member]
-        weight = np.exp(power * log)
-        total += weight
+    sums = first = second = squares = squares_first = full(0.0)
+    for index in range(0, logs.size, PACK):
+        log = load(logs, index)
+        weight = exp(power * log)
+        sums += weight
         first += weight * log
         second += weight * log * log
         squares += weight * weight
         squares_first += weight * weight * log
-    average = first / total
+    mass = total(sums)
+    average = total(first) / mass
     if kullback_leibler:
-        variance = second / total - average * average
-        return power * average - np.log(total / logs.size), power * variance
-    return np.log(logs.size * squares / total**2), 2.0 * (squares_first / squares - average)
+        variance = total(second) / mass - average * average
+        return power * average - np.log(mass / members), power * variance
+    slope = 2.0 * (total(squares_first) / total(squares) - average)
+    return np.log(members * total(squares) / mass**2), slope
 
 
 @leaf
-def _solve_power(logs: Floats, most: float, limit: float, kullback_leibler: bool) -> float:
+def _solve_power(
+    logs: Floats, members: int, most: float, limit: float, kullback_leibler: bool
+) -> float:
     """The power in [0, most] at which the divergence is `limit`, or `most` if it stays below.
 
     The divergence starts as a parabola, so Newton's method on its root needs few steps.
     """
-    total = squares = 0.0
-    for member in range(logs.size):
-        total += logs[member]
+    sums = squares = 0.0
+    for member in range(members):
+        sums += logs[member]
         squares += logs[member] ** 2
-    variance = squares / logs.size - (total / logs.size) ** 2
+    variance = squares / members - (sums / members) ** 2
     power = min(most, np.sqrt(limit * (2.0 if kullback_leibler else 1.0) / variance))
     low, high = 0.0, np.inf
     for _ in range(_MOST_ITERATIONS):
-        value, slope = _divergence(logs, power, kullback_leibler)
+        value, slope = _divergence(logs, members, power, kullback_leibler)
         if value > limit:
             high = power
         elif power == most:
@@ -121,7 +134,8 @@ def solve_alpha(
     stop: int,
 ) -> None:
     """For each domain, the largest α in [0, 1] whose weights diverge by at most `limit`."""
-    logs = np.empty(log_likelihood.shape[1])
+    logs = padded(1, log_likelihood.shape[1])[0]
+    store(logs, logs.size - PACK, full(_PADDING))
     for domain in range(start, stop):
         row = log_likelihood[domain]
         largest, width = _largest(row), 0.0
@@ -129,11 +143,11 @@ def solve_alpha(
             width = max(width, largest - row[member])
         if limit == 0.0:
             alpha[domain] = 0.0
-        elif width < 1e-150 or limit >= np.log(row.size):
+        elif width < 1e-100 or limit >= np.log(row.size):
             alpha[domain] = 1.0
         else:
             # Scaled to [-1, 0], so that a far outlier overflows nothing.
             for member in range(row.size):
                 logs[member] = (row[member] - largest) / width
-            power = _solve_power(logs, width, limit, kullback_leibler)
+            power = _solve_power(logs, row.size, width, limit, kullback_leibler)
             alpha[domain] = 1.0 if power >= width else power / width

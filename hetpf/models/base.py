@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,13 @@ class Model(ABC):
             ensemble = self.advance(ensemble, start + step * dt, 1, dt, rng)
             ensemble += math.sqrt(self.noise * dt) * rng.standard_normal(ensemble.shape)
         return ensemble
+
+    def trajectory(self, state: Floats, times: Floats, rng: np.random.Generator) -> Floats:
+        """From `state` (state,) at the first of evenly spaced times, the states at the others."""
+        states = [state[:, None].copy()]
+        for start, end in pairwise(times.tolist()):
+            states.append(self.forecast(states[-1], start, end, rng))
+        return np.array(states[1:])[:, :, 0]
 
     def check(self, state: Floats, time: float) -> None:  # noqa: B027
         """Try the model near `state` (state,), and raise InputError if it is unsound."""

@@ -10,11 +10,12 @@ from hetpf.config.schema import ModelConfig
 from hetpf.errors import DivergenceError
 from hetpf.kernels import integrators
 from hetpf.kernels.compiling import Kernel
+from hetpf.kernels.packs import PACK
 from hetpf.kernels.threads import split
 from hetpf.models.base import NOT_CONVERGED, NOT_FINITE, Model
 
 # A group of about this many values, with its work arrays, fits the first-level cache.
-_GROUP_VALUES = 640
+_GROUP_VALUES = 320
 
 
 class CompiledModel(Model):
@@ -25,16 +26,28 @@ class CompiledModel(Model):
         names = EQUATIONS[str(config.equations)].parameters
         self.parameters = np.array([parameters[name] for name in names], dtype=np.float64)
         self._implicit = config.integrator == "midpoint"
-        self._group_width = max(1, _GROUP_VALUES // self.points)
+        self._widest = max(1, _GROUP_VALUES // self.points)
 
     def advance(
         self, ensemble: Floats, time: float, steps: int, dt: float, rng: np.random.Generator
     ) -> Floats:
-        out = np.empty(ensemble.shape)
-        groups = -(-ensemble.shape[1] // self._group_width)
-        failure = split(
-            self.kernel, groups, self.parameters, self._implicit, ensemble, out, steps, dt, groups
-        )
+        return self._run(ensemble, 1, steps, dt)[0]
+
+    def trajectory(self, state: Floats, times: Floats, rng: np.random.Generator) -> Floats:
+        if self.noise:
+            return super().trajectory(state, times, rng)
+        steps, dt = self.steps_between(times.item(0), times.item(1))
+        return self._run(state[:, None].copy(), times.size - 1, steps, dt)[:, :, 0]
+
+    def _run(self, ensemble: Floats, records: int, steps: int, dt: float) -> Floats:
+        """The ensembles (records, state, members) after every `steps` steps."""
+        out, members = np.empty((records, *ensemble.shape)), ensemble.shape[1]
+        width = min(members, self._widest)
+        # Whole packs of members are quicker, unless most of each would be padding.
+        if width > PACK // 2 or self.points < PACK:
+            width += -width % PACK
+        arguments = self.parameters, self._implicit, ensemble, out, steps, dt, width
+        failure = split(self.kernel, -(-members // width), *arguments)
         if failure:
             raise DivergenceError(
                 NOT_FINITE if failure >= integrators.NOT_FINITE else NOT_CONVERGED

@@ -5,29 +5,27 @@ from typing import Any
 from hetpf.arrays import Floats
 from hetpf.kernels.compiling import kernel, leaf
 from hetpf.kernels.integrators import midpoint_step, rk4_step, run_groups
+from hetpf.kernels.packs import PACK, full, load, store, total
 from hetpf.models.compiled import CompiledModel
 
 
 @leaf
 def _relax(context: Any, base: Floats, point: Floats, scale: float, out: Floats) -> float:
-    parameters, width = context
+    parameters, width, _ = context
     sigma, rho, beta = parameters[0], parameters[1], parameters[2]
-    first, second, third = 2 * width, 3 * width, 4 * width
-    x, y, z = point[first:], point[second:], point[third:]
-    base_x, base_y, base_z = base[first:], base[second:], base[third:]
-    out_x, out_y, out_z = out[first:], out[second:], out[third:]
-    change = 0.0
-    # One loop an equation: a loop with three outputs does not vectorize.
-    for member in range(width):
-        out_x[member] = new = base_x[member] + scale * sigma * (y[member] - x[member])
-        change += (new - x[member]) ** 2
-    for member in range(width):
-        out_y[member] = new = base_y[member] + scale * (x[member] * (rho - z[member]) - y[member])
-        change += (new - y[member]) ** 2
-    for member in range(width):
-        out_z[member] = new = base_z[member] + scale * (x[member] * y[member] - beta * z[member])
-        change += (new - z[member]) ** 2
-    return change
+    change = full(0.0)
+    for first in range(2 * width, 3 * width, PACK):
+        second, third = first + width, first + 2 * width
+        x, y, z = load(point, first), load(point, second), load(point, third)
+        new_x = load(base, first) + scale * sigma * (y - x)
+        new_y = load(base, second) + scale * (x * (rho - z) - y)
+        new_z = load(base, third) + scale * (x * y - beta * z)
+        store(out, first, new_x)
+        store(out, second, new_y)
+        store(out, third, new_z)
+        move_x, move_y, move_z = new_x - x, new_y - y, new_z - z
+        change += move_x * move_x + move_y * move_y + move_z * move_z
+    return total(change)
 
 
 @leaf

@@ -4,24 +4,24 @@ from typing import Any
 
 from hetpf.arrays import Floats
 from hetpf.kernels.compiling import kernel, leaf
-from hetpf.kernels.integrators import GHOSTS, midpoint_step, rk4_step, run_groups, wrap
+from hetpf.kernels.integrators import midpoint_step, rk4_step, run_groups, wrap
+from hetpf.kernels.packs import PACK, full, load, store, total
 from hetpf.models.compiled import CompiledModel
 
 
 @leaf
 def _relax(context: Any, base: Floats, point: Floats, scale: float, out: Floats) -> float:
-    parameters, width = context
-    forcing = parameters[0]
-    far_left, left, here, right = point, point[width:], point[2 * width :], point[3 * width :]
-    start, end = base[2 * width :], out[2 * width :]
-    change = 0.0
-    for index in range(point.size - GHOSTS * width):
-        x = here[index]
-        slope = (right[index] - far_left[index]) * left[index] - x + forcing
-        end[index] = new = start[index] + scale * slope
-        change += (new - x) ** 2
-    wrap(out, width)
-    return change
+    parameters, width, count = context
+    forcing, change = parameters[0], full(0.0)
+    for offset in range(0, count, PACK):
+        here = 2 * width + min(offset, count - PACK)  # the last pack may overlap the one before
+        x, left = load(point, here), load(point, here - width)
+        slope = (load(point, here + width) - load(point, here - 2 * width)) * left - x + forcing
+        new = load(base, here) + scale * slope
+        store(out, here, new)
+        change += (new - x) * (new - x)
+    wrap(out, width, count)
+    return total(change)
 
 
 @leaf

@@ -6,8 +6,9 @@ import numpy as np
 
 from hetpf.arrays import Floats
 from hetpf.kernels.compiling import kernel, leaf
-from hetpf.kernels.integrators import GHOSTS, midpoint_step, rk4_step, run_groups, wrap
-from hetpf.kernels.vectors import add_multiple, mean
+from hetpf.kernels.integrators import SPARE_ROW, midpoint_step, rk4_step, run_groups, wrap
+from hetpf.kernels.vectors import mean
+from hetpf.kernels.packs import PACK, full, load, store, total
 from hetpf.models.compiled import CompiledModel
 
 # Positions in the array of parameters.
@@ -17,66 +18,65 @@ _FORCING, _COUPLING, _EPSILON, _DAMPING, _DISPERSION = range(5)
 @leaf
 def _relax_slow(context: Any, base: Floats, point: Floats, scale: float, out: Floats) -> float:
     """The equation for x, with h held fixed."""
-    parameters, width, h = context
-    forcing, coupling = parameters[_FORCING], parameters[_COUPLING]
-    far_left, left, here, right = point, point[width:], point[2 * width :], point[3 * width :]
-    h_left, h_right = h[width:], h[3 * width :]
-    start, end = base[2 * width :], out[2 * width :]
-    change = 0.0
-    for index in range(point.size - GHOSTS * width):
-        x = here[index]
-        own = (right[index] - far_left[index]) * left[index]
-        coupled = left[index] * h_right[index] - far_left[index] * h_left[index]
-        slope = (1.0 - coupling) * own + coupling * coupled - x + forcing
-        end[index] = new = start[index] + scale * slope
-        change += (new - x) ** 2
-    wrap(out[: point.size], width)
-    return change
+    parameters, width, count, h = context
+    forcing, coupling, change = parameters[_FORCING], parameters[_COUPLING], full(0.0)
+    for offset in range(0, count, PACK):
+        here = 2 * width + min(offset, count - PACK)  # the last pack may overlap the one before
+        x, left = load(point, here), load(point, here - width)
+        ahead = (1.0 - coupling) * load(point, here + width) + coupling * load(h, here + width)
+        behind = (1.0 - coupling) * left + coupling * load(h, here - width)
+        slope = left * ahead + (forcing - x) - load(point, here - 2 * width) * behind
+        new = load(base, here) + scale * slope
+        store(out, here, new)
+        change += (new - x) * (new - x)
+    wrap(out, width, count)
+    return total(change)
 
 
 @leaf
-def _kick(
-    parameters: Floats, width: int, state: Floats, keep: float, scale: float, out: Floats
-) -> None:
-    """Set `out` to `keep` times itself, plus `scale` times the imbalance over ε²."""
-    size = state.size // 3
-    x, h = state[2 * width :], state[size:]
-    left, here, right, rate = h[width:], h[2 * width :], h[3 * width :], out[2 * width :]
+def _kick(context: Any, state: Floats, keep: float, scale: float, rate: Floats) -> None:
+    """Set `rate` to `keep` times itself, plus `scale` times the imbalance over ε²."""
+    parameters, width, count = context
+    h = state[state.size // 3 :]
     stiffness, factor = parameters[_DISPERSION] ** 2, scale / parameters[_EPSILON] ** 2
-    for index in range(size - GHOSTS * width):
-        curvature = left[index] - 2.0 * here[index] + right[index]
-        rate[index] = keep * rate[index] + factor * (x[index] - here[index] + stiffness * curvature)
-    wrap(out, width)
+    for here in range(2 * width, 2 * width + count, PACK):
+        curvature = load(h, here - width) + load(h, here + width) - 2.0 * load(h, here)
+        imbalance = load(state, here) - load(h, here) + stiffness * curvature
+        store(rate, here, keep * load(rate, here) + factor * imbalance)
+    wrap(rate, width, count)
 
 
 @leaf
 def _split_step(context: Any, state: Floats, work: Floats, step: int, dt: float) -> bool:
     """Half kick of ḣ, drift of h with a midpoint step of x, half kick: symmetric in time."""
-    parameters, width = context
+    parameters, width, count = context
     size = state.size // 3
-    h, rate = state[size : 2 * size], state[2 * size :]
+    h, rate, middle = state[size : 2 * size], state[2 * size :], work[SPARE_ROW]
     # The damping enters each half kick by the trapezoidal rule.
     drag = 0.5 * dt * parameters[_DAMPING]
     keep, scale = (1.0 - drag) / (1.0 + drag), 0.5 * dt / (1.0 + drag)
-    _kick(parameters, width, state, keep, scale, rate)
-    add_multiple(h, 0.5 * dt, rate)
-    converged = midpoint_step(_relax_slow, (parameters, width, h), state[:size], work, step, dt)
-    add_multiple(h, 0.5 * dt, rate)
-    _kick(parameters, width, state, keep, scale, rate)
+    _kick(context, state, keep, scale, rate)
+    for index in range(0, size, PACK):
+        drift = 0.5 * dt * load(rate, index)
+        store(middle, index, load(h, index) + drift)
+        store(h, index, load(middle, index) + drift)
+    slow = parameters, width, count, middle
+    converged = midpoint_step(_relax_slow, slow, state[:size], work, step, dt)
+    _kick(context, state, keep, scale, rate)
     return converged
 
 
 @leaf
 def _relax_all(context: Any, base: Floats, point: Floats, scale: float, out: Floats) -> float:
     """All three equations, for the explicit method, which reads no change."""
-    parameters, width = context
+    parameters, width, count = context
     size = point.size // 3
-    _relax_slow((parameters, width, point[size:]), base, point[:size], scale, out)
+    _relax_slow((parameters, width, count, point[size:]), base, point, scale, out)
     for index in range(size, 2 * size):
         rate = point[size + index]
         out[index] = base[index] + scale * rate
         out[size + index] = base[size + index] - 2.0 * scale * parameters[_DAMPING] * rate
-    _kick(parameters, width, point, 1.0, scale, out[2 * size :])
+    _kick(context, point, 1.0, scale, out[2 * size :])
     return 0.0
 
 

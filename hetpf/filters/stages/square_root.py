@@ -6,12 +6,13 @@ from hetpf.arrays import Booleans, Floats
 from hetpf.filters.stages.batches import batches, local_misfits
 from hetpf.filters.step import Step
 from hetpf.kernels import chebyshev
-from hetpf.kernels.kalman_series import LANES, update_by_series
+from hetpf.kernels.kalman_series import update_by_series
+from hetpf.kernels.packs import PACK
 from hetpf.kernels.threads import split
 
 # The series is summed once for each row, the decomposition once for each domain. Beyond this many
 # rows × rank² in a domain the decomposition is quicker.
-_MOST_SERIES_WORK = 10_000
+_MOST_SERIES_WORK = 100_000
 
 
 def square_root(ensemble: Floats, step: Step, shares: Floats) -> None:
@@ -22,7 +23,7 @@ def square_root(ensemble: Floats, step: Step, shares: Floats) -> None:
     too_wide = np.zeros(shares.size, np.bool_)
     if split(
         update_by_series,
-        -(-len(ensemble) // LANES),
+        -(-len(ensemble) // PACK),
         ensemble,
         step.anomalies,
         step.innovation,
@@ -33,7 +34,6 @@ def square_root(ensemble: Floats, step: Step, shares: Floats) -> None:
         nearby.targets,
         nearby.weights,
         nearby.most,
-        chebyshev.BOUNDS,
         *chebyshev.series(nearby.most > members),
         too_wide,
     ):

@@ -16,6 +16,7 @@ class Transport:
     def __init__(self, domains: Domains, solver: Solver | None = None) -> None:
         # None: sort. Deciding now keeps the slow import of POT out of the cycles.
         self._solver = solver or (None if domains.has_scalar_cost else exact_solver())
+        self._is_exact = solver is None
 
     def __call__(self, ensemble: Floats, step: Step, shares: Floats) -> None:
         weights = step.weights(shares)
@@ -29,6 +30,9 @@ class Transport:
             return
         # A cost that includes neighbours must not see their analysis.
         prior = ensemble.copy() if domains.count > 1 else ensemble
-        for domain in np.flatnonzero(active):
-            distances = transport_cost(prior, cost.starts, cost.targets, cost.weights, domain)
-            apply_plan(ensemble, self._solver(weights[domain], distances), *rows, domain)
+        for domain in active.nonzero()[0].tolist():
+            weight = weights[domain]
+            distances = transport_cost(
+                prior, weight, cost.starts, cost.targets, cost.weights, domain, self._is_exact
+            )
+            apply_plan(ensemble, self._solver(weight, distances), *rows, domain)

@@ -1,0 +1,161 @@
+"""Measure hetpf's speed, and print the tables of docs/performance.md.
+
+    python scripts/benchmark.py --dapper PATH/TO/python      # all parts
+    python scripts/benchmark.py shares scale                 # some parts
+
+Run it on an idle machine. Cases alternate over several rounds, and medians are reported, so that
+a machine whose speed drifts treats all cases alike.
+"""
+
+import argparse
+import cProfile
+import json
+import os
+import pstats
+import resource
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import hetpf
+
+ROUNDS = 7
+# Label, keys, and the DAPPER case to compare with.
+CASES: list[tuple[str, dict[str, Any], str]] = [
+    ("lorenz96, α = 0.3", {"model": "lorenz96", "alpha": 0.3, "cycles": 4000}, "lorenz96"),
+    ("lorenz96, θ = 0.9", {"model": "lorenz96", "theta": 0.9, "cycles": 4000}, "lorenz96"),
+    ("lorenz96_wave, α = 0.3", {"model": "lorenz96_wave", "cycles": 2000}, "lorenz96"),
+    ("lorenz63, α = 0.3", {"model": "lorenz63", "alpha": 0.3, "cycles": 6000}, "lorenz63"),
+    ("lorenz63, esrf", {"model": "lorenz63", "filter": "esrf", "cycles": 25000}, "lorenz63"),
+]
+DAPPER_CYCLES = {"lorenz63": 400, "lorenz96": 80}
+# Each part of a cycle, by the file and name of its function.
+PARTS = {
+    "truth": ("sources.py", "batch"),
+    "forecast": ("base.py", "forecast"),
+    "analysis": ("hybrid.py", "analyse"),
+    "θ rule": ("divergence.py", "rule"),
+    "particle stage": ("transport.py", "__call__"),
+    "Kalman stage": ("square_root.py", "square_root"),
+    "scores": ("scores.py", "record"),
+}
+
+
+def seconds_per_cycle(**keys: Any) -> float:
+    result = hetpf.run_experiment(**{"spinup": 0, "output.progress": False} | keys)
+    if result.status != "ok":
+        raise RuntimeError(result.scores["reason"])
+    return result.scores["seconds"] / keys["cycles"]
+
+
+def print_table(header: list[str], rows: list[list[str]]) -> None:
+    for row in [header, ["---"] * len(header), *rows]:
+        print("| " + " | ".join(row) + " |")
+    print(flush=True)
+
+
+def against_dapper(python: str) -> None:
+    one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MPLBACKEND": "agg"}
+    times: dict[str, list[float]] = {}
+    with subprocess.Popen(
+        [python, str(Path(__file__).with_name("dapper_cycle.py"))],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+        env=os.environ | one_thread,
+    ) as dapper:
+        assert dapper.stdin is not None and dapper.stdout is not None
+        for _ in range(ROUNDS):
+            for peer, cycles in DAPPER_CYCLES.items():
+                print(peer, cycles, file=dapper.stdin, flush=True)
+                times.setdefault(peer, []).append(json.loads(dapper.stdout.readline())["seconds"])
+                for label, keys, _ in filter(lambda case: case[2] == peer, CASES):
+                    times.setdefault(label, []).append(seconds_per_cycle(**keys))
+    rows = []
+    for label, _, peer in CASES:
+        ratios = [theirs / ours for theirs, ours in zip(times[peer], times[label], strict=True)]
+        ours, theirs = (f"{statistics.median(times[name]) * 1e6:,.0f}" for name in (label, peer))
+        span = f"{min(ratios):.0f} to {max(ratios):.0f}"
+        rows.append([label, ours, theirs, f"{statistics.median(ratios):.0f}", span])
+    print_table(["case", "hetpf, µs", "DAPPER, µs", "times faster", "range over rounds"], rows)
+
+
+def shares() -> None:
+    rows = []
+    for label, keys, _ in CASES:
+        seconds_per_cycle(**keys | {"cycles": 2})
+        profile = cProfile.Profile(builtins=False)
+        profile.runcall(seconds_per_cycle, **keys)
+        stats = pstats.Stats(profile).stats  # type: ignore[attr-defined]
+        entries = {(Path(file).name, name): entry for (file, _, name), entry in stats.items()}
+        spent = {part: entries[key][3] if key in entries else 0.0 for part, key in PARTS.items()}
+        callers = entries[PARTS["forecast"]][4]
+        spent["forecast"] = sum(entry[3] for key, entry in callers.items() if key[2] == "cycle")
+        stages = spent["θ rule"] + spent["particle stage"] + spent["Kalman stage"]
+        spent["operator, rejuvenation"] = spent.pop("analysis") - stages
+        rows.append([label, *(f"{part / sum(spent.values()):.0%}" for part in spent.values())])
+    print_table(["case", *spent], rows)
+
+
+def scale() -> None:
+    cases = [(40, 1, 4000), (400, 1, 400), (4000, 1, 50), (40_000, 1, 8), (40_000, 2, 8)]
+    times: dict[tuple[int, int], list[float]] = {}
+    for _ in range(5):
+        for size, threads, cycles in cases:
+            keys = {"model": "lorenz96", "model.size": size, "threads": threads, "cycles": cycles}
+            times.setdefault((size, threads), []).append(seconds_per_cycle(**keys) / size)
+    median = {case: statistics.median(values) for case, values in times.items()}
+    rows = [
+        [f"{size:,}", str(threads), f"{cost * 1e6:.1f}", f"{cost / median[40, 1]:.2f}"]
+        for (size, threads), cost in median.items()
+    ]
+    print_table(["grid points", "threads", "µs a point and cycle", "against 40 points"], rows)
+    print(f"Two threads: {median[40_000, 1] / median[40_000, 2]:.2f} times faster.")
+    print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB.")
+    for name in ("esrf", "etpf_esrf"):
+        cost = seconds_per_cycle(filter=name, ensemble_size=1000, cycles=20)
+        print(f"lorenz63, {name}, M = 1000: {cost * 1e3:.1f} ms a cycle.")
+    print()
+
+
+def start_up() -> None:
+    runs = [f"model={name} cycles=10" for name in ("lorenz63", "lorenz96", "lorenz96_wave")]
+    rows = []
+    with tempfile.TemporaryDirectory() as cache:
+        for command in ["--help", "alpha=2", *runs]:
+            environment = os.environ | {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=cache)}
+            times = []
+            for _ in range(4):
+                started = time.perf_counter()
+                subprocess.run(
+                    [sys.executable, "-m", "hetpf.run", *command.split()],
+                    cwd=tempfile.mkdtemp(dir=cache),
+                    env=environment,
+                    capture_output=True,
+                    check=command in runs,
+                )
+                times.append(time.perf_counter() - started)
+            cold, warm = times[0], statistics.median(times[1:])
+            rows.append([f"`hetpf-run {command}`", f"{cold:.1f}", f"{warm:.1f}"])
+    print_table(["command", "empty cache, s", "warm cache, s"], rows)
+
+
+def main() -> None:
+    parts = {"shares": shares, "scale": scale, "start-up": start_up}
+    parser = argparse.ArgumentParser(description="Measure hetpf's speed.")
+    parser.add_argument("parts", nargs="*", help=f"any of dapper, {', '.join(parts)}")
+    parser.add_argument("--dapper", metavar="PYTHON", help="a Python that has DAPPER 1.8.1")
+    arguments = parser.parse_args()
+    chosen = arguments.parts or ["dapper"] * bool(arguments.dapper) + list(parts)
+    if set(chosen) - {*parts, "dapper"} or ("dapper" in chosen and not arguments.dapper):
+        parser.error(f"the parts are {', '.join(parts)}, and with --dapper also dapper")
+    for name in chosen:
+        against_dapper(arguments.dapper) if name == "dapper" else parts[name]()
+
+
+if __name__ == "__main__":
+    main()
