@@ -3,8 +3,6 @@
 import sys
 from typing import Any, Self
 
-from tqdm import tqdm
-
 
 class ProgressBar:
     """Call it with the work done and the total. It appears with the first call."""
@@ -15,6 +13,8 @@ class ProgressBar:
 
     def __call__(self, done: float, total: float) -> None:
         if self._bar is None:
+            from tqdm import tqdm
+
             self._bar = tqdm(
                 total=total,
                 initial=done,

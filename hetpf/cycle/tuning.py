@@ -48,6 +48,10 @@ class TunedUpdate(Stateful):
     def ensemble(self) -> Floats:
         return self.main.ensemble
 
+    @property
+    def time(self) -> float:
+        return self.main.time
+
     def cycle(self, batch: Batch, balancing: Filter | None) -> Cycle:
         if self._in_use != self.alpha:
             self._in_use = self.alpha

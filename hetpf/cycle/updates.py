@@ -89,6 +89,8 @@ class IncrementalUpdate(Update):
 
     The increment is that of the ensemble in the middle of this window, so it comes neither early
     nor late. A smooth bell of weights excites hardly any wave much faster than the window.
+    The bell is a convolution square, so its response is nowhere negative: a negative one would
+    turn the filter's damping of those waves into growth.
     """
 
     def __init__(
@@ -110,7 +112,8 @@ class IncrementalUpdate(Update):
         forecast = advance(middle, half, half)
         transformed, outcome = self._analyse_earlier(forecast, middle, batch, balancing)
         increment = transformed - middle
-        bell = np.sin(np.pi * np.arange(1, 2 * half + 2) / (2 * half + 2)) ** 2
+        arch = np.sin(np.pi * np.arange(1, half + 2) / (half + 2))
+        bell = np.convolve(arch, arch)
         for done, weight in enumerate(bell / bell.sum()):
             if done:
                 ensemble = advance(ensemble, 2 * half - done + 1, 1)

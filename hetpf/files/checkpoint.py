@@ -12,7 +12,6 @@ from hetpf.files.atomic import atomic_path
 from hetpf.files.results import check_version
 
 FORMAT_VERSION = 1
-CHECKPOINT = "checkpoint.npz"
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,20 @@
 
 import json
 import math
+import platform
+from dataclasses import asdict
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from hetpf import __version__
+from hetpf.config.schema import Config
 from hetpf.errors import InputError
 from hetpf.files.atomic import write_text
 
 FORMAT_VERSION = 1
 RESULT = "result.json"
+_PACKAGES = ("numpy", "scipy", "numba", "POT", "hydra-core")
 
 
 def check_version(path: Path, found: Any, known: int) -> None:
@@ -45,9 +51,31 @@ def read_json(path: Path) -> dict[str, Any] | None:
     return content
 
 
+def write_result(
+    folder: Path, config: Config, fingerprint: str, summary: dict[str, Any]
+) -> dict[str, Any]:
+    result = dict.fromkeys(["status", "rmse", "rmse_stderr"]) | {"seconds": 0.0} | summary
+    versions = {"python": platform.python_version(), "hetpf": __version__}
+    versions |= {name: version(name) for name in _PACKAGES}
+    result |= {"fingerprint": fingerprint, "config": asdict(config), "versions": versions}
+    write_json(folder / RESULT, result)
+    return result
+
+
 def finished_result(folder: Path, fingerprint: str) -> dict[str, Any] | None:
-    """The stored result of this very run. A failed run is worth another try, so it has none."""
+    """The stored result of this very run, if it is whole. A failed run is worth another try."""
     result = read_json(folder / RESULT)
-    if result and result.get("fingerprint") == fingerprint and result["status"] != "failed":
-        return result
-    return None
+    if not result or result.get("fingerprint") != fingerprint or result["status"] == "failed":
+        return None
+    return result if all((folder / name).exists() for name in result.get("outputs", [])) else None
+
+
+def earlier_files(folder: Path, fingerprint: str) -> dict[Path, Path]:
+    """The files of another run in this folder, and where to keep them."""
+    result = read_json(folder / RESULT)
+    if not result or result.get("fingerprint", fingerprint) == fingerprint:
+        return {}
+    home = folder / "earlier" / Path(result["fingerprint"]).name
+    figures = [path.name for path in folder.glob("run.p[nd][gf]")]
+    names = [RESULT, *result.get("outputs", []), *figures]
+    return {folder / name: home / name for name in names if (folder / name).exists()}

@@ -7,8 +7,8 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.kernels.compiling import kernel, leaf
 from hetpf.kernels.integrators import SPARE_ROW, midpoint_step, rk4_step, run_groups, wrap
-from hetpf.kernels.vectors import mean
 from hetpf.kernels.packs import PACK, full, load, store, total
+from hetpf.kernels.vectors import mean
 from hetpf.models.compiled import CompiledModel
 
 # Positions in the array of parameters.

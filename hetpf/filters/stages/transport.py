@@ -1,6 +1,5 @@
 """The ensemble transform particle filter (ETPF)."""
 
-import numpy as np
 
 from hetpf.arrays import Booleans, Floats
 from hetpf.filters.localization import Domains

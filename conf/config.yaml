@@ -1,0 +1,23 @@
+# Every key and its default comes from hetpf/config/schema.py, as `keys`. See hetpf-run --help.
+defaults:
+  - keys
+  - _self_
+  - model: lorenz63
+  - filter: auto
+  - experiment: null
+  - override hydra/launcher: joblib
+  - override hydra/sweeper: hetpf
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+hydra:
+  # The folder follows from the command line, so that the same command resumes.
+  run:
+    dir: outputs/${hetpf_folder:run}
+  sweep:
+    dir: outputs/${hetpf_folder:sweep}
+  # result.json holds the resolved config.
+  output_subdir: null
+  job:
+    name: hetpf
+    chdir: false

@@ -1,0 +1,60 @@
+"""A first look at the command line, before Hydra's."""
+
+import hashlib
+import re
+
+from hetpf.config.fields import MAPPING, unknown_key, walk
+from hetpf.config.fingerprint import COSMETIC_KEYS
+from hetpf.config.schema import Config
+from hetpf.errors import InputError
+
+GROUPS = ("model", "filter", "experiment")
+_OVERRIDE = re.compile(r"[+~]*([\w./@-]+)=(.*)", re.DOTALL)
+
+
+def split_override(argument: str) -> tuple[str, str]:
+    """Key and value, or two empty strings if this is no override."""
+    match = None if argument.startswith("-") else _OVERRIDE.fullmatch(argument)
+    return (match[1], match[2]) if match else ("", "")
+
+
+def prepare_arguments(arguments: list[str]) -> list[str]:
+    """Refuse unknown keys, spare the user Hydra's +, and put the overrides last, as it needs."""
+    fields = dict(walk(Config))
+    open_groups = tuple(
+        f"{key}." for key, field in fields.items() if field.metadata["kind"] is MAPPING
+    )
+    sections = {key.partition(".")[0] for key in fields}
+    flags, overrides = [], {}
+    for argument in arguments:
+        key, _ = split_override(argument)
+        if not key:
+            flags.append(argument)
+            continue
+        if key in overrides:
+            raise InputError(f"{key} is given twice: give it once, or sweep it as -m {key}=a,b")
+        if f"{key}.".startswith(open_groups):
+            argument = argument if argument[0] == "~" else "++" + argument.lstrip("+")
+        elif key in fields or key in sections or key in GROUPS:
+            argument = argument.lstrip("+")
+        elif not key.startswith(("hydra.", "hydra/")):
+            raise unknown_key(key, [*GROUPS, *fields])
+        overrides[key] = argument
+    return [*flags, *overrides.values()]
+
+
+def folder_names(arguments: list[str]) -> dict[str, str]:
+    """Names under outputs/ for this command as a run, and as a sweep."""
+    given = {
+        key: value
+        for key, value in map(split_override, arguments)
+        if key and key not in COSMETIC_KEYS and not key.startswith("hydra")
+    }
+    digest = hashlib.sha256(repr(sorted(given.items())).encode()).hexdigest()[:6]
+    words = [given[group] for group in GROUPS if group in given] or ["run"]
+    run = sweep = re.sub(r"\W+", "-", "-".join(words))[:60] + f"-{digest}"
+    if "experiment" in given:
+        # A draft gets a folder of its own, so it cannot overwrite the full-length results.
+        draft = f"_cycles{given['cycles']}" if "cycles" in given else ""
+        sweep = re.sub(r"\W+", "-", given["experiment"] + draft)[:100]
+    return {"run": run, "sweep": sweep}

@@ -1,0 +1,45 @@
+"""The text of hetpf-run --help, written from the schema and the shipped YAML files."""
+
+import textwrap
+from typing import Any
+
+from hetpf import __version__
+from hetpf.config.compose import options
+from hetpf.config.fields import walk
+from hetpf.config.schema import Config
+
+_INTRODUCTION = f"""\
+hetpf-run {__version__}: experiments with the hybrid ensemble transform particle filter
+
+  hetpf-run model=lorenz96 filter=etpf_letkf alpha=0.3       one run
+  hetpf-run -m alpha=0,0.2,0.4 ensemble_size=15,35 seed=0,1  a sweep, on all cores
+  hetpf-run experiment=figure2 cycles=2000                   a draft of a figure of the paper
+  hetpf-run --config-dir my_folder model=my_model            your own model
+  hetpf-plot outputs/figure2                                 tables and figures again
+
+Results go under outputs/, or to hydra.run.dir=FOLDER (hydra.sweep.dir for a sweep). The same
+command again resumes. Add --cfg job to see the config, with the model's own defaults, instead of
+running it. --hydra-help lists Hydra's flags.
+"""
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, tuple):
+        return "[" + ",".join(map(_shown, value)) + "]"
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def help_text() -> str:
+    lines = [_INTRODUCTION]
+    for group in ("model", "filter", "experiment"):
+        names = ", ".join(sorted(options(group)))
+        lines.append(textwrap.fill(f"{group + '=':<12}{names}", 100, subsequent_indent=" " * 12))
+    last_section = None
+    for key, field in sorted(walk(Config), key=lambda entry: "." in entry[0]):
+        if (section := key.rpartition(".")[0]) != last_section:
+            lines.append("")
+        last_section = section
+        has_default = isinstance(field.default, str | int | float | tuple)
+        setting = f"{key}={_shown(field.default) if has_default else ''}"
+        lines.append(f"  {setting:<36} {field.metadata['doc']}")
+    return "\n".join(lines)

@@ -1,0 +1,74 @@
+"""The table and figure of named options. Each grid is labelled "case: option"."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from hetpf.reports.run_text import with_error
+from hetpf.reports.style import COLOURS, figure
+from hetpf.reports.summary import Summary, paired_difference, split_by
+from hetpf.reports.tables import Rows, as_rows
+
+
+def is_comparison(summary: Summary) -> bool:
+    groups = summary.points["group"]
+    return groups.is_unique and bool(groups.str.contains(": ").all())
+
+
+def _by_case(summary: Summary) -> pd.DataFrame:
+    parts = summary.points["group"].str.partition(": ")
+    return summary.points.assign(case=parts[0], option=parts[2])
+
+
+def comparison_rows(summary: Summary) -> Rows:
+    """The first option of each case is its baseline."""
+    points = _by_case(summary)
+    baselines = points.drop_duplicates("case").set_index("case")["runs"]
+    gains = [
+        with_error(*paired_difference(baselines[point.case], point.runs, summary.score))
+        if point.runs is not baselines[point.case]
+        else "–"
+        for point in points.itertuples()
+    ]
+    columns = {
+        "case": points["case"],
+        "option": points["option"],
+        summary.label: map(with_error, points["score"], points["error"]),
+        "gain over the first": gains,
+        "CRPS": map(with_error, points["crps"], points["crps_error"]),
+        "µs a cycle": (f"{1e6 * seconds:,.0f}" for seconds in points["cycle_seconds"]),
+    }
+    if "imbalance" in points:
+        columns["imbalance"] = ("" if pd.isna(x) else f"{x:#.3g}" for x in points["imbalance"])
+    troubles = points[["diverged", "failed", "lost"]].to_dict("records")
+    columns["notes"] = (
+        ", ".join(f"{n} {word}" for word, n in row.items() if n) for row in troubles
+    )
+    return as_rows(columns)
+
+
+def plot_comparison(summary: Summary, stem: Path) -> None:
+    points = _by_case(summary)
+    cases = split_by(points.assign(microseconds=1e6 * points["cycle_seconds"], exact=0.0), ["case"])
+    measures = [
+        ("score", "error", summary.label),
+        ("crps", "crps_error", "CRPS"),
+        ("microseconds", "exact", "µs a cycle"),
+    ]
+    heights = [len(case) + 1 for case in cases]
+    with figure(stem, 11, 0.2 * sum(heights) + 0.7 * len(cases)) as canvas:
+        grid = canvas.subplots(len(cases), 3, sharey="row", squeeze=False, height_ratios=heights)
+        for case, row in zip(cases, grid, strict=True):
+            places = range(len(case))
+            for axes, (value, error, label), colour in zip(row, measures, COLOURS, strict=False):
+                axes.errorbar(
+                    case[value], places, xerr=case[error].fillna(0), fmt="o", color=colour
+                )
+                axes.axvline(case[value].iloc[0], color="0.5", ls=":")
+                axes.set_xlabel(label)
+            row[0].set_yticks(places, case["option"])
+            row[0].set_ylim(len(case) - 0.4, -0.6)
+            row[0].set_title(case["case"].iloc[0], loc="left", weight="bold")
+            row[2].set(xscale="log", xlim=(10, 3e4))
+            row[2].xaxis.set_major_formatter("{x:,.0f}")
+            row[2].minorticks_off()
