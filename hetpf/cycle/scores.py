@@ -87,7 +87,7 @@ class Scores(Stateful):
         summary: dict[str, Any] = {}
         for name, values in scored.items():
             summary[name] = average(values)
-            if name in ("rmse", "crps", "innovation_rmse"):
+            if name in ("rmse", "crps", "innovation_rmse", "imbalance"):
                 summary[f"{name}_stderr"] = standard_error(values)
         has_truth = summary["rmse"] is not None
         lost_share = _lost_share(scored, has_truth)
@@ -105,7 +105,7 @@ class Scores(Stateful):
         }
 
     def _climate_spread(self) -> float:
-        """Nearly the error of always guessing the truth's time mean; inf if the run is too short."""
+        """Nearly the error of always guessing the truth's time mean; inf for a short run."""
         count = self.ranks.sum() / len(self.climate)
         if count < 100:
             return np.inf

@@ -86,7 +86,7 @@ class Networks:
     def for_table(
         self, table: "ObservationTable"
     ) -> tuple[Booleans, Callable[[Integers], Network]]:
-        """Which rows of the table can be used, and a function from some of them to their network."""
+        """Which rows of the table can be used, and a function from such rows to their network."""
         offsets = self._field_offsets(table)
         if table.indices is None:
             return self._for_locations(table, offsets)

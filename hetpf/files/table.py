@@ -25,7 +25,7 @@ _SCORES = (
     *("rmse", "rmse_stderr", "forecast_rmse", "spread", "crps", "crps_stderr", "mean_alpha"),
     *("effective_size", "innovation_rmse", "innovation_rmse_stderr", "lost_track", "seconds"),
 )
-_OCCASIONAL_SCORES = ("smoother_rmse", "rmse_h", "imbalance")
+_OCCASIONAL_SCORES = ("smoother_rmse", "rmse_h", "imbalance", "imbalance_stderr")
 _TEXT_COLUMNS = ("model", "filter", "status", "reason", "experiment", "group", "folder")
 # A spreadsheet would run a cell that starts with one of these.
 _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r", "'")

@@ -17,7 +17,12 @@ def function_operator(reference: Any, size: int, outputs: int | None) -> Operato
 
     def operator(ensemble: Floats) -> Floats:
         members = ensemble.shape[1]
-        observed = function(ensemble[:size].T.copy())
+        try:
+            observed = function(ensemble[:size].T.copy())
+        except InputError as error:
+            raise InputError(
+                f"{error}. It got (members, state) = {(members, size)}: is either transposed?"
+            ) from error.__cause__
         shape = observed.shape
         if shape == (members,) and outputs in (1, None):
             return observed[None]

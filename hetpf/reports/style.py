@@ -37,6 +37,7 @@ _SETTINGS: Any = {
     "text.usetex": False,
     "font.size": 10,
     "axes.titlesize": 10,
+    "axes.titlepad": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,

@@ -1,6 +1,5 @@
 """The ensemble transform particle filter (ETPF)."""
 
-
 from hetpf.arrays import Booleans, Floats
 from hetpf.filters.localization import Domains
 from hetpf.filters.step import Step

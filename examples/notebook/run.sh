@@ -1,0 +1,3 @@
+#!/bin/sh
+set -e
+python "$(dirname "$0")/pendulum.py"

@@ -1,0 +1,2 @@
+name: etpf_denkf
+stages: [etpf, "parts.py:denkf"]

@@ -1,0 +1,45 @@
+"""For the scripts that compute the tables of docs/ from those under outputs/."""
+
+import functools
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hetpf.files.table import read_table
+from hetpf.reports.summary import summarize
+from hetpf.reports.tables import Rows, as_markdown
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+@functools.cache
+def points(experiment: str) -> pd.DataFrame:
+    return summarize(read_table(ROOT / "outputs" / experiment / "rmse.csv")).points
+
+
+def where(frame: pd.DataFrame, **settings: Any) -> pd.DataFrame:
+    for key, value in settings.items():
+        frame = frame[frame[key] == value]
+    return frame
+
+
+def best(frame: pd.DataFrame, **settings: Any) -> Any:
+    """The point with the least RMSE among those with these settings."""
+    chosen = where(frame, **settings)
+    return chosen.loc[chosen["score"].idxmin()]
+
+
+def update_page(name: str, tables: dict[str, Rows], check: bool) -> None:
+    """Put each table between its comments, <!-- NAME --> and <!-- end -->."""
+    path = ROOT / "docs" / name
+    old = new = path.read_text(encoding="utf-8")
+    for label, rows in tables.items():
+        before, found, after = re.split(rf"(?s)(<!-- {label} -->\n).*?(?=<!-- end -->)", new)
+        new = f"{before}{found}\n{as_markdown(rows)}\n{after}"
+    if not check:
+        path.write_text(new, encoding="utf-8")
+    elif new != old:
+        sys.exit(f"docs/{name} is out of date: run {sys.argv[0]}")

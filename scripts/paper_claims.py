@@ -1,0 +1,215 @@
+"""Test the paper's claims on the tables under outputs/, and write them into docs/paper.md.
+
+python scripts/paper_claims.py            # rewrite the tables
+python scripts/paper_claims.py --check    # fail if they are out of date
+"""
+
+import math
+import sys
+from typing import Any, NamedTuple
+
+import pandas as pd
+from doc_tables import ROOT, best, points, update_page, where
+
+from hetpf.reports.run_text import with_error
+from hetpf.reports.summary import paired_difference, show
+from hetpf.reports.tables import Rows
+
+SIZES_63, SIZES_96 = (15, 20, 25, 30, 35), (20, 25, 30)
+
+
+class Measure(NamedTuple):
+    label: str
+    value: float
+    error: float
+
+
+def excess(label: str, first: Any, second: Any) -> Measure:
+    """By how many per cent the first point's RMSE is above the second's."""
+    value, error = paired_difference(first["runs"], second["runs"], "rmse")
+    if math.isnan(value):  # runs of different lengths
+        value, error = first["score"] - second["score"], math.hypot(first["error"], second["error"])
+    return Measure(label, 100 * value / second["score"], 100 * error / second["score"])
+
+
+def gain(label: str, frame: pd.DataFrame, point: Any = None) -> Measure:
+    """The per cent that a point, or the best with α > 0, saves on α = 0."""
+    point = best(frame[frame["alpha"] > 0]) if point is None else point
+    measure = excess(label, point, best(frame, alpha=0))
+    return measure._replace(value=-measure.value)
+
+
+def claim(
+    text: str,
+    quantity: str,
+    measures: list[Measure],
+    above: float = -math.inf,
+    below: float = math.inf,
+) -> list[str]:
+    """The claim is that every measure lies between the bounds, by two standard errors."""
+    margins = [min(value - above, below - value) / error for _, value, error in measures]
+    verdict = (
+        "holds" if min(margins) > 2 else "does not hold" if min(margins) < -2 else "within noise"
+    )
+    shown = [f"{label}: {with_error(value, error)}" for label, value, error in measures]
+    if len(measures) > 5:
+        against = sum(margin < -2 for margin in margins)
+        shown = [
+            f"{against} of {len(measures)} cases disagree",
+            f"weakest {shown[margins.index(min(margins))]}",
+        ]
+    wanted = " and ".join(
+        f"{word} {bound:g}"
+        for word, bound in [("above", above), ("below", below)]
+        if math.isfinite(bound)
+    )
+    return [text, f"{quantity}, {wanted}", "; ".join(shown), verdict]
+
+
+def by_size(name: str, sizes: tuple[int, ...], **settings: Any) -> list[tuple[str, pd.DataFrame]]:
+    return [(f"M = {size}", where(points(name), ensemble_size=size, **settings)) for size in sizes]
+
+
+def fixed(frame: pd.DataFrame) -> Any:
+    return best(frame, rule="alpha")
+
+
+def adaptive(frame: pd.DataFrame) -> Any:
+    return best(frame[frame["theta"] < 1])
+
+
+def against_the_rest(label: str, frame: pd.DataFrame, key: str, values: list[float]) -> Measure:
+    """The excess of the best other value of `key` over the best of `values`."""
+    chosen, others = frame[frame[key].isin(values)], frame[~frame[key].isin(values)]
+    rival = best(others.dropna(subset=key))
+    return excess(f"{label} (rival {show(rival[key])})", rival, best(chosen))
+
+
+def lorenz63() -> Rows:
+    sizes = by_size("figure1", SIZES_63)
+    few, many = sizes[0][1], sizes[-1][1]
+    mixtures = by_size("figure1b", SIZES_63, filter="enkpf")
+    pairs = [
+        (label, ours, theirs) for (label, ours), (_, theirs) in zip(sizes, mixtures, strict=True)
+    ]
+    low, high = fixed(few)["alpha"], fixed(many)["alpha"]
+    return [
+        claim("α = 0.2 is clearly better than the ESRF at M = 15", "gain",
+              [gain("M = 15", few, best(few, alpha=0.2))], above=0),
+        claim("Larger ensembles gain more", "best at M = 15 over best at 35",
+              [excess("excess", fixed(few), fixed(many))], above=0),
+        claim("The best α grows with M", "excess at the other size's best α",
+              [excess(f"M = 15 (best {low:g})", best(few, alpha=high), fixed(few)),
+               excess(f"M = 35 (best {high:g})", best(many, alpha=low), fixed(many))], above=0),
+        claim("For each M, an α from 0.2 to 0.4 gains", "gain of the best of them",
+              [gain(label, frame, best(frame[frame["alpha"].between(0.2, 0.4)])) for label, frame in sizes], above=0),
+        claim("Read strictly: every α from 0.2 to 0.4 gains", "gain",
+              [gain(f"{label}, α = {alpha}", frame, best(frame, alpha=alpha)) for label, frame in sizes for alpha in (0.2, 0.3, 0.4)], above=0),
+        claim("θ does less well than a fixed α at M = 15 and 20", "best θ over best α",
+              [excess(label, adaptive(frame), fixed(frame)) for label, frame in sizes[:2]], above=0),
+        claim("The EnKPF has larger errors, whatever its α", "its best over the ETPF-ESRF's best",
+              [excess(label, best(theirs), fixed(ours)) for label, ours, theirs in pairs], above=0),
+        claim("Read strictly: larger at each equal α", "EnKPF over ETPF-ESRF",
+              [excess(f"{label}, α = {alpha:g}", best(theirs, alpha=alpha), best(ours, alpha=alpha)) for label, ours, theirs in pairs for alpha in theirs["alpha"]], above=0),
+        claim("The ESRF-ETPF gains nothing significant", "best gain",
+              [gain(label, frame) for label, frame in by_size("figure1b", SIZES_63, filter="esrf_etpf")], below=5),
+        claim("β = 0.15 and 0.25 give similar results", "best over the best with β = 0.2",
+              [excess(f"{label}, β = {beta}", best(frame, beta=beta), fixed(usual)) for (label, frame), usual in zip(by_size("study_beta", (15, 35)), (few, many), strict=True) for beta in (0.15, 0.25)], above=-10, below=10),
+        claim("α = 0 is best below 10 members", "best other α over it",
+              [against_the_rest(label, frame, "alpha", [0]) for label, frame in by_size("study_sizes", (5, 8))], above=0),
+        claim("α = 1 is best above 100 members", "best other α over it",
+              [against_the_rest(label, frame, "alpha", [1]) for label, frame in by_size("study_sizes", (110, 150))], above=0),
+        claim("At these sizes the particle filter loses to the Kalman filter", "α = 1 over α = 0",
+              [excess(label, best(frame, alpha=1), best(frame, alpha=0)) for label, frame in sizes], above=0),
+    ]  # fmt: skip
+
+
+def lorenz96() -> Rows:
+    sizes, radii = by_size("figure2", SIZES_96), points("study_radii")
+    on_63 = [gain(*case) for case in by_size("figure1", SIZES_96)]
+    on_96 = [gain(*case) for case in sizes]
+    traditional = [
+        (label, where(frame, beta=best(frame)["beta"]))
+        for label, frame in by_size("study_traditional", (20, 30, 40))
+    ]
+    by_radius = [
+        (f"radius {radius}", where(radii, loc_radius=radius)) for radius in (3, 5, 6, 7, 8)
+    ]
+    return [
+        claim("The hybrid beats the LETKF", "best gain", on_96, above=0),
+        claim("θ does as well as the best α, or better", "best θ over best α",
+              [excess(label, adaptive(frame), fixed(frame)) for label, frame in sizes], below=1),
+        claim("The gain is smaller than on Lorenz-63", "difference of the gains",
+              [Measure(one.label, one.value - other.value, math.hypot(one.error, other.error)) for one, other in zip(on_63, on_96, strict=True)], above=0),
+        claim("Some α > 0 gains at radii 3 and 5 to 8", "best gain", [gain(*case) for case in by_radius], above=0),
+        claim("In the traditional set-up the gain is minor", "best gain, at the better β", [gain(*case) for case in traditional], below=5),
+        claim("There it takes 30 members to gain at all", "best gain, at the better β", [gain(*traditional[0])], below=0),
+    ]  # fmt: skip
+
+
+def imbalance_excess(label: str, first: Any, second: Any) -> Measure:
+    one, other = (point["runs"].iloc[0] for point in (first, second))
+    ratio = one["imbalance"] / other["imbalance"]
+    relative = math.hypot(*(run["imbalance_stderr"] / run["imbalance"] for run in (one, other)))
+    return Measure(label, 100 * (ratio - 1), 100 * ratio * relative)
+
+
+def wave() -> Rows:
+    sizes = by_size("figure3", SIZES_96)
+    sudden = where(points("compare"), model="lorenz96_wave", alpha=0.4, update_window=0, lag=0)
+    undamped, damped = (best(sudden, **{"model.parameters.damping": value}) for value in (0, 0.1))
+    return [
+        claim("The hybrid beats the LETKF", "best gain", [gain(*case) for case in sizes], above=0),
+        claim("The best α is 0.3, 0.4 and 0.5 at M = 20, 25 and 30", "best other α over it",
+              [against_the_rest(label, frame, "alpha", [alpha]) for (label, frame), alpha in zip(sizes, (0.3, 0.4, 0.5), strict=True)], above=0),
+        claim("The best θ is 0.9 or 0.95", "best other θ over them",
+              [against_the_rest(label, frame, "theta", [0.9, 0.95]) for label, frame in sizes], above=0),
+        claim("θ does less well than the best α", "best θ over best α",
+              [excess(label, adaptive(frame), fixed(frame)) for label, frame in sizes], above=0),
+        claim("θ gives less balanced fields", "imbalance, best θ over best α",
+              [imbalance_excess(label, adaptive(frame), fixed(frame)) for label, frame in sizes], above=0),
+        claim("Without damping, imbalance piles up", "imbalance, γ = 0 over 0.1",
+              [imbalance_excess("M = 30", undamped, damped)], above=0),
+    ]  # fmt: skip
+
+
+def conclusions() -> Rows:
+    orders = points("study_orders").query("alpha > 0")
+    is_first = orders["filter"].str.startswith("etpf")
+    return [
+        claim("In one step, the best α is near 0 for small M", "best α above 0.2 over the best up to it",
+              [against_the_rest(label, frame, "alpha", [0, 0.1, 0.2]) for label, frame in by_size("figure4", (2, 4))], above=0),
+        claim("It nears 1 as M grows", "best other α over α = 1",
+              [against_the_rest(label, frame, "alpha", [1]) for label, frame in by_size("figure4", (256, 512, 1024))], above=0),
+        claim("The particle stage is best put first", "best with it last over best with it first",
+              [excess(model, best(orders[~is_first], model=model), best(orders[is_first], model=model)) for model in orders["model"].unique()], above=0),
+    ]  # fmt: skip
+
+
+def reference() -> Rows:
+    """Our runs against every row of the independent implementation's table."""
+    names = ("figure1", "figure1b", "figure2", "figure3", "study_reference")
+    ours, scores = pd.concat(map(points, names), ignore_index=True), {}
+    for _, row in pd.read_csv(ROOT / "tests/data/rmse.csv").iterrows():
+        settings = row[["model", "ensemble_size", "filter", "alpha", "theta"]].dropna()
+        point = best(ours, **settings)
+        label = ", ".join(f"{key}={show(value)}" for key, value in settings.items())
+        scores[label] = abs(point["score"] - row["rmse"]) / math.hypot(
+            point["error"], row["rmse_stderr"]
+        )
+    worst = max(scores, key=scores.__getitem__)
+    within = str(sum(score <= 3 for score in scores.values()))
+    return [
+        ["settings", "within three combined standard errors", "largest gap, in such errors"],
+        [str(len(scores)), within, f"{scores[worst]:.1f} ({worst})"],
+    ]
+
+
+def main() -> None:
+    header = ["claim", "test, in % of the RMSE", "our numbers", "verdict"]
+    tables = {part.__name__: [header, *part()] for part in (lorenz63, lorenz96, wave, conclusions)}
+    update_page("paper.md", tables | {"reference": reference()}, check="--check" in sys.argv)
+
+
+if __name__ == "__main__":
+    main()

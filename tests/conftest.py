@@ -1,0 +1,53 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+import hetpf
+
+# No deadline: a first example may wait for the compiler.
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(20)
+
+
+@pytest.fixture
+def run():
+    """`run_experiment`, short and quiet."""
+
+    def run(**keys):
+        defaults = {} if "observations.file" in keys else {"cycles": 20, "spinup": 0}
+        return hetpf.run_experiment(**defaults | {"output.progress": False} | keys)
+
+    return run
+
+
+@pytest.fixture
+def command(tmp_path):
+    """Run hetpf-run, or hetpf-plot, in an empty folder."""
+
+    def command(*arguments, program="run", code=0, **environment):
+        words = [word for item in arguments for word in _words(item)]
+        done = subprocess.run(
+            [sys.executable, "-m", f"hetpf.{program}", *words],
+            cwd=tmp_path,
+            env=os.environ | environment,
+            capture_output=True,
+            text=True,
+        )
+        assert "Traceback" not in done.stderr, done.stderr
+        assert done.returncode == code, done.stderr
+        return done
+
+    return command
+
+
+def _words(item):
+    return item.split() if isinstance(item, str) else [str(item)]
