@@ -166,4 +166,4 @@ def _likelihood(
     if observations.noise.ndim == 1:
         return Likelihood(network, values, observations.noise[present] ** -0.5)
     factor = np.linalg.cholesky(observations.noise[np.ix_(present, present)])
-    return Likelihood(network, values, np.ones(present.size), factor)
+    return Likelihood(network, values, np.ones(present.size), factor.astype(np.float64))

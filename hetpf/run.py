@@ -23,6 +23,9 @@ def main() -> None:
         set_up_hydra(folder_names(sys.argv[1:]))
         # So that Hydra hands its errors to us instead of printing them.
         os.environ["HYDRA_FULL_ERROR"] = "1"
+        # Importing POT would import these too, if they are installed.
+        for backend in ("PYTORCH", "JAX", "CUPY", "TENSORFLOW"):
+            os.environ.setdefault(f"POT_BACKEND_DISABLE_{backend}", "1")
         hydra.main("pkg://hetpf.conf", "config", version_base="1.3")(job)()
 
 

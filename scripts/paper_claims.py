@@ -94,34 +94,117 @@ def lorenz63() -> Rows:
     ]
     low, high = fixed(few)["alpha"], fixed(many)["alpha"]
     return [
-        claim("α = 0.2 is clearly better than the ESRF at M = 15", "gain",
-              [gain("M = 15", few, best(few, alpha=0.2))], above=0),
-        claim("Larger ensembles gain more", "best at M = 15 over best at 35",
-              [excess("excess", fixed(few), fixed(many))], above=0),
-        claim("The best α grows with M", "excess at the other size's best α",
-              [excess(f"M = 15 (best {low:g})", best(few, alpha=high), fixed(few)),
-               excess(f"M = 35 (best {high:g})", best(many, alpha=low), fixed(many))], above=0),
-        claim("For each M, an α from 0.2 to 0.4 gains", "gain of the best of them",
-              [gain(label, frame, best(frame[frame["alpha"].between(0.2, 0.4)])) for label, frame in sizes], above=0),
-        claim("Read strictly: every α from 0.2 to 0.4 gains", "gain",
-              [gain(f"{label}, α = {alpha}", frame, best(frame, alpha=alpha)) for label, frame in sizes for alpha in (0.2, 0.3, 0.4)], above=0),
-        claim("θ does less well than a fixed α at M = 15 and 20", "best θ over best α",
-              [excess(label, adaptive(frame), fixed(frame)) for label, frame in sizes[:2]], above=0),
-        claim("The EnKPF has larger errors, whatever its α", "its best over the ETPF-ESRF's best",
-              [excess(label, best(theirs), fixed(ours)) for label, ours, theirs in pairs], above=0),
-        claim("Read strictly: larger at each equal α", "EnKPF over ETPF-ESRF",
-              [excess(f"{label}, α = {alpha:g}", best(theirs, alpha=alpha), best(ours, alpha=alpha)) for label, ours, theirs in pairs for alpha in theirs["alpha"]], above=0),
-        claim("The ESRF-ETPF gains nothing significant", "best gain",
-              [gain(label, frame) for label, frame in by_size("figure1b", SIZES_63, filter="esrf_etpf")], below=5),
-        claim("β = 0.15 and 0.25 give similar results", "best over the best with β = 0.2",
-              [excess(f"{label}, β = {beta}", best(frame, beta=beta), fixed(usual)) for (label, frame), usual in zip(by_size("study_beta", (15, 35)), (few, many), strict=True) for beta in (0.15, 0.25)], above=-10, below=10),
-        claim("α = 0 is best below 10 members", "best other α over it",
-              [against_the_rest(label, frame, "alpha", [0]) for label, frame in by_size("study_sizes", (5, 8))], above=0),
-        claim("α = 1 is best above 100 members", "best other α over it",
-              [against_the_rest(label, frame, "alpha", [1]) for label, frame in by_size("study_sizes", (110, 150))], above=0),
-        claim("At these sizes the particle filter loses to the Kalman filter", "α = 1 over α = 0",
-              [excess(label, best(frame, alpha=1), best(frame, alpha=0)) for label, frame in sizes], above=0),
-    ]  # fmt: skip
+        claim(
+            "α = 0.2 is clearly better than the ESRF at M = 15",
+            "gain",
+            [gain("M = 15", few, best(few, alpha=0.2))],
+            above=0,
+        ),
+        claim(
+            "Larger ensembles gain more",
+            "best at M = 15 over best at 35",
+            [excess("excess", fixed(few), fixed(many))],
+            above=0,
+        ),
+        claim(
+            "The best α grows with M",
+            "excess at the other size's best α",
+            [
+                excess(f"M = 15 (best {low:g})", best(few, alpha=high), fixed(few)),
+                excess(f"M = 35 (best {high:g})", best(many, alpha=low), fixed(many)),
+            ],
+            above=0,
+        ),
+        claim(
+            "For each M, an α from 0.2 to 0.4 gains",
+            "gain of the best of them",
+            [
+                gain(label, frame, best(frame[frame["alpha"].between(0.2, 0.4)]))
+                for label, frame in sizes
+            ],
+            above=0,
+        ),
+        claim(
+            "Read strictly: every α from 0.2 to 0.4 gains",
+            "gain",
+            [
+                gain(f"{label}, α = {alpha}", frame, best(frame, alpha=alpha))
+                for label, frame in sizes
+                for alpha in (0.2, 0.3, 0.4)
+            ],
+            above=0,
+        ),
+        claim(
+            "θ does less well than a fixed α at M = 15 and 20",
+            "best θ over best α",
+            [excess(label, adaptive(frame), fixed(frame)) for label, frame in sizes[:2]],
+            above=0,
+        ),
+        claim(
+            "The EnKPF has larger errors, whatever its α",
+            "its best over the ETPF-ESRF's best",
+            [excess(label, best(theirs), fixed(ours)) for label, ours, theirs in pairs],
+            above=0,
+        ),
+        claim(
+            "Read strictly: larger at each equal α",
+            "EnKPF over ETPF-ESRF",
+            [
+                excess(
+                    f"{label}, α = {alpha:g}", best(theirs, alpha=alpha), best(ours, alpha=alpha)
+                )
+                for label, ours, theirs in pairs
+                for alpha in theirs["alpha"]
+            ],
+            above=0,
+        ),
+        claim(
+            "The ESRF-ETPF gains nothing significant",
+            "best gain",
+            [
+                gain(label, frame)
+                for label, frame in by_size("figure1b", SIZES_63, filter="esrf_etpf")
+            ],
+            below=5,
+        ),
+        claim(
+            "β = 0.15 and 0.25 give similar results",
+            "best over the best with β = 0.2",
+            [
+                excess(f"{label}, β = {beta}", best(frame, beta=beta), fixed(usual))
+                for (label, frame), usual in zip(
+                    by_size("study_beta", (15, 35)), (few, many), strict=True
+                )
+                for beta in (0.15, 0.25)
+            ],
+            above=-10,
+            below=10,
+        ),
+        claim(
+            "α = 0 is best below 10 members",
+            "best other α over it",
+            [
+                against_the_rest(label, frame, "alpha", [0])
+                for label, frame in by_size("study_sizes", (5, 8))
+            ],
+            above=0,
+        ),
+        claim(
+            "α = 1 is best above 100 members",
+            "best other α over it",
+            [
+                against_the_rest(label, frame, "alpha", [1])
+                for label, frame in by_size("study_sizes", (110, 150))
+            ],
+            above=0,
+        ),
+        claim(
+            "At these sizes the particle filter loses to the Kalman filter",
+            "α = 1 over α = 0",
+            [excess(label, best(frame, alpha=1), best(frame, alpha=0)) for label, frame in sizes],
+            above=0,
+        ),
+    ]
 
 
 def lorenz96() -> Rows:
@@ -137,14 +220,40 @@ def lorenz96() -> Rows:
     ]
     return [
         claim("The hybrid beats the LETKF", "best gain", on_96, above=0),
-        claim("θ does as well as the best α, or better", "best θ over best α",
-              [excess(label, adaptive(frame), fixed(frame)) for label, frame in sizes], below=1),
-        claim("The gain is smaller than on Lorenz-63", "difference of the gains",
-              [Measure(one.label, one.value - other.value, math.hypot(one.error, other.error)) for one, other in zip(on_63, on_96, strict=True)], above=0),
-        claim("Some α > 0 gains at radii 3 and 5 to 8", "best gain", [gain(*case) for case in by_radius], above=0),
-        claim("In the traditional set-up the gain is minor", "best gain, at the better β", [gain(*case) for case in traditional], below=5),
-        claim("There it takes 30 members to gain at all", "best gain, at the better β", [gain(*traditional[0])], below=0),
-    ]  # fmt: skip
+        claim(
+            "θ does as well as the best α, or better",
+            "best θ over best α",
+            [excess(label, adaptive(frame), fixed(frame)) for label, frame in sizes],
+            below=1,
+        ),
+        claim(
+            "The gain is smaller than on Lorenz-63",
+            "difference of the gains",
+            [
+                Measure(one.label, one.value - other.value, math.hypot(one.error, other.error))
+                for one, other in zip(on_63, on_96, strict=True)
+            ],
+            above=0,
+        ),
+        claim(
+            "Some α > 0 gains at radii 3 and 5 to 8",
+            "best gain",
+            [gain(*case) for case in by_radius],
+            above=0,
+        ),
+        claim(
+            "In the traditional set-up the gain is minor",
+            "best gain, at the better β",
+            [gain(*case) for case in traditional],
+            below=5,
+        ),
+        claim(
+            "There it takes 30 members to gain at all",
+            "best gain, at the better β",
+            [gain(*traditional[0])],
+            below=0,
+        ),
+    ]
 
 
 def imbalance_excess(label: str, first: Any, second: Any) -> Measure:
@@ -160,30 +269,76 @@ def wave() -> Rows:
     undamped, damped = (best(sudden, **{"model.parameters.damping": value}) for value in (0, 0.1))
     return [
         claim("The hybrid beats the LETKF", "best gain", [gain(*case) for case in sizes], above=0),
-        claim("The best α is 0.3, 0.4 and 0.5 at M = 20, 25 and 30", "best other α over it",
-              [against_the_rest(label, frame, "alpha", [alpha]) for (label, frame), alpha in zip(sizes, (0.3, 0.4, 0.5), strict=True)], above=0),
-        claim("The best θ is 0.9 or 0.95", "best other θ over them",
-              [against_the_rest(label, frame, "theta", [0.9, 0.95]) for label, frame in sizes], above=0),
-        claim("θ does less well than the best α", "best θ over best α",
-              [excess(label, adaptive(frame), fixed(frame)) for label, frame in sizes], above=0),
-        claim("θ gives less balanced fields", "imbalance, best θ over best α",
-              [imbalance_excess(label, adaptive(frame), fixed(frame)) for label, frame in sizes], above=0),
-        claim("Without damping, imbalance piles up", "imbalance, γ = 0 over 0.1",
-              [imbalance_excess("M = 30", undamped, damped)], above=0),
-    ]  # fmt: skip
+        claim(
+            "The best α is 0.3, 0.4 and 0.5 at M = 20, 25 and 30",
+            "best other α over it",
+            [
+                against_the_rest(label, frame, "alpha", [alpha])
+                for (label, frame), alpha in zip(sizes, (0.3, 0.4, 0.5), strict=True)
+            ],
+            above=0,
+        ),
+        claim(
+            "The best θ is 0.9 or 0.95",
+            "best other θ over them",
+            [against_the_rest(label, frame, "theta", [0.9, 0.95]) for label, frame in sizes],
+            above=0,
+        ),
+        claim(
+            "θ does less well than the best α",
+            "best θ over best α",
+            [excess(label, adaptive(frame), fixed(frame)) for label, frame in sizes],
+            above=0,
+        ),
+        claim(
+            "θ gives less balanced fields",
+            "imbalance, best θ over best α",
+            [imbalance_excess(label, adaptive(frame), fixed(frame)) for label, frame in sizes],
+            above=0,
+        ),
+        claim(
+            "Without damping, imbalance piles up",
+            "imbalance, γ = 0 over 0.1",
+            [imbalance_excess("M = 30", undamped, damped)],
+            above=0,
+        ),
+    ]
 
 
 def conclusions() -> Rows:
     orders = points("study_orders").query("alpha > 0")
     is_first = orders["filter"].str.startswith("etpf")
     return [
-        claim("In one step, the best α is near 0 for small M", "best α above 0.2 over the best up to it",
-              [against_the_rest(label, frame, "alpha", [0, 0.1, 0.2]) for label, frame in by_size("figure4", (2, 4))], above=0),
-        claim("It nears 1 as M grows", "best other α over α = 1",
-              [against_the_rest(label, frame, "alpha", [1]) for label, frame in by_size("figure4", (256, 512, 1024))], above=0),
-        claim("The particle stage is best put first", "best with it last over best with it first",
-              [excess(model, best(orders[~is_first], model=model), best(orders[is_first], model=model)) for model in orders["model"].unique()], above=0),
-    ]  # fmt: skip
+        claim(
+            "In one step, the best α is near 0 for small M",
+            "best α above 0.2 over the best up to it",
+            [
+                against_the_rest(label, frame, "alpha", [0, 0.1, 0.2])
+                for label, frame in by_size("figure4", (2, 4))
+            ],
+            above=0,
+        ),
+        claim(
+            "It nears 1 as M grows",
+            "best other α over α = 1",
+            [
+                against_the_rest(label, frame, "alpha", [1])
+                for label, frame in by_size("figure4", (256, 512, 1024))
+            ],
+            above=0,
+        ),
+        claim(
+            "The particle stage is best put first",
+            "best with it last over best with it first",
+            [
+                excess(
+                    model, best(orders[~is_first], model=model), best(orders[is_first], model=model)
+                )
+                for model in orders["model"].unique()
+            ],
+            above=0,
+        ),
+    ]
 
 
 def reference() -> Rows:

@@ -78,7 +78,7 @@ def _run_in_sweep(config: Config, folder: Path) -> dict[str, Any]:
     config = replace(config, threads=1)
     with ProgressFile(folder) as progress:
         try:
-            return execute(config, folder, progress, announce=HydraConfig.get().job.get("num") == 0)
+            return execute(config, folder, progress, announce=HydraConfig.get().job.num == 0)
         except (Exception, SystemExit) as error:
             return record_failure(config, folder, explain(error) or repr(error))
 

@@ -1,8 +1,9 @@
 """alpha=auto: tune α as the run goes, on how well the observations are predicted.
 
-Two scout ensembles run beside the main one, with a little less and a little more α, on the same
-observations and random numbers. After each round, α takes a step towards the scout whose forecasts
-had the better CRPS. The steps shrink, so α settles. The truth is never seen.
+Two scout ensembles run beside the main one, one step lower and one higher on a ladder of α, with
+the same observations and random numbers. For each step of the ladder, all rounds so far tell which
+end predicts better, by the CRPS. Nothing is forgotten or clipped: too large an α shows in rare
+losses of track, not in the usual round. The truth is never seen.
 """
 
 import contextlib
@@ -20,10 +21,11 @@ from hetpf.errors import DivergenceError
 from hetpf.filters.hybrid import Filter
 from hetpf.filters.rules.fixed import fixed
 
-START = 0.2
-OFFSET = 0.1
+STEPS, FIRST_RUNG = 10, 2
 ROUND = 100
-FIRST_STEP, LEAST_STEP = 0.08, 0.005
+# Too much α costs more than too little, so a higher one must lead by this many standard errors.
+CAUTION = 0.5
+_LEAST_ROUNDS = 3
 
 
 def predictive_score(anomalies: Floats, innovation: Floats) -> float:
@@ -35,14 +37,16 @@ def predictive_score(anomalies: Floats, innovation: Floats) -> float:
 
 
 class TunedUpdate(Stateful):
-    saved = ("main", "lower", "higher", "alpha", "cycles", "advantage", "typical")
+    saved = ("lower", "main", "higher", "rung", "cycles", "scores", "leads")
 
     def __init__(self, make_update: Callable[[], Update]) -> None:
-        self.main, self.lower, self.higher = make_update(), make_update(), make_update()
-        self.alpha, self.cycles = START, 0
-        # The higher scout's lead in this round, and the usual size of such a lead.
-        self.advantage, self.typical = 0.0, 0.0
-        self._in_use: float | None = None
+        self.lower, self.main, self.higher = make_update(), make_update(), make_update()
+        self.rung, self.cycles = FIRST_RUNG, 0
+        # The three ensembles' scores in this round.
+        self.scores = np.zeros(3)
+        # For each step: the count, sum and sum of squares of its upper end's leads.
+        self.leads = np.zeros((STEPS, 3))
+        self._rung_in_use: int | None = None
 
     @property
     def ensemble(self) -> Floats:
@@ -53,36 +57,43 @@ class TunedUpdate(Stateful):
         return self.main.time
 
     def cycle(self, batch: Batch, balancing: Filter | None) -> Cycle:
-        if self._in_use != self.alpha:
-            self._in_use = self.alpha
-            for update, offset in [(self.main, 0), (self.lower, -OFFSET), (self.higher, OFFSET)]:
-                update.filter.rule = fixed(min(max(self.alpha + offset, 0.0), 1.0))
+        if self._rung_in_use != self.rung:
+            self._rung_in_use = self.rung
+            for rung, update in enumerate([self.lower, self.main, self.higher], self.rung - 1):
+                update.filter.rule = fixed(min(max(rung / STEPS, 0.0), 1.0))
         cycle = self.main.cycle(batch, balancing)
-        lead = self._scout(self.lower, batch, balancing) - self._scout(
-            self.higher, batch, balancing
-        )
+        score = predictive_score(*cycle.outcome.step.forecast_misfit)
+        lower, higher = (self._scout(s, batch, balancing, score) for s in (self.lower, self.higher))
         if not balancing:
-            self.advantage += 0.0 if math.isnan(lead) else lead
+            self.scores += lower, score, higher
             self.cycles += 1
             if self.cycles % ROUND == 0:
-                self._step(self.cycles // ROUND)
+                self._end_round()
         return cycle
 
-    def _scout(self, scout: Update, batch: Batch, balancing: Filter | None) -> float:
-        """Its score. One that blows up loses the round, and starts again from the main ensemble."""
-        with contextlib.suppress(DivergenceError):
+    def _scout(self, scout: Update, batch: Batch, balancing: Filter | None, usual: float) -> float:
+        """Its score. One that blows up loses a whole round, and starts again from the main one."""
+        with contextlib.suppress(DivergenceError, np.linalg.LinAlgError):
             score = predictive_score(*scout.cycle(batch, balancing).outcome.step.forecast_misfit)
-            if math.isfinite(score):
+            if score <= ROUND * usual:
                 return score
         scout.restore(self.main.snapshot())
-        return 1e100
+        return ROUND * usual
 
-    def _step(self, rounds: int) -> None:
-        # A scout that loses track must count for more than a usual round, but not without limit.
-        limit = 8 * self.typical or math.inf
-        lead = min(max(self.advantage, -limit), limit)
-        self.advantage = 0.0
-        self.typical += (abs(lead) - self.typical) / min(rounds, 50)
-        if self.typical > 0:
-            step = max(FIRST_STEP / math.sqrt(rounds), LEAST_STEP) * lead / self.typical
-            self.alpha = min(max(self.alpha + min(max(step, -OFFSET), OFFSET), 0.0), 1.0)
+    def _end_round(self) -> None:
+        for step, lead in enumerate(-np.diff(self.scores), self.rung - 1):
+            if 0 <= step < STEPS:
+                self.leads[step] += 1, lead, lead**2
+        self.scores[:] = 0.0
+        move = -1 if self._prefers(self.rung - 1) < 0 else int(self._prefers(self.rung) > 0)
+        if move:
+            self.rung += move
+            for scout in (self.lower, self.higher):
+                scout.restore(self.main.snapshot())
+
+    def _prefers(self, step: int) -> float:
+        """Positive if the step's upper end is the better one, and 0 if nothing is known."""
+        if not 0 <= step < STEPS or self.leads[step, 0] < _LEAST_ROUNDS:
+            return 0.0
+        count, total, squares = self.leads[step]
+        return float(total - CAUTION * math.sqrt(max(squares - total**2 / count, 0.0)))

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.types.containers import UniTuple
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from hetpf.arrays import Floats
@@ -146,7 +147,7 @@ def _split_exponent(_: Any, pack: Any) -> Any:
         power = builder.bitcast(bits, _FLOATS)
         return context.make_tuple(builder, signature.return_type, [nearest, power])
 
-    return types.UniTuple(_pack, 2)(_pack), lower
+    return UniTuple(_pack, 2)(_pack), lower
 
 
 _TAYLOR = tuple(1 / np.cumprod([1.0, *range(1, 14)])[::-1])

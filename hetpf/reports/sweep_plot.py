@@ -116,7 +116,7 @@ def _draw_line(axes: Axes, line: pd.DataFrame, places: pd.Series, style: dict[st
     joined = "-" if places.dtype == float else "none"
     handle = axes.errorbar(line["x"], line["score"], line["error"].fillna(0), ls=joined, **style)
     top = axes.get_ylim()[1]
-    marks = {
+    marks: dict[str, tuple[pd.DataFrame, dict[str, Any]]] = {
         "best": (line[line["best"]], {"marker": "o", "ms": 10, "mfc": "none"}),
         "off the scale": (line[line["score"] > top].assign(score=top), {"marker": "^", "ms": 6}),
         "diverged": (line[line["diverged"] > 0].assign(score=top), {"marker": "x", "ms": 7}),
