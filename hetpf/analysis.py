@@ -11,6 +11,7 @@ from hetpf.arrays import Booleans, Floats, as_floats
 from hetpf.config.compose import make_analysis_config
 from hetpf.config.filters import check_distribution
 from hetpf.config.schema import AnalysisConfig
+from hetpf.config.unused import warn_of_unused
 from hetpf.errors import DivergenceError, InputError
 from hetpf.filters.build import build_filter
 from hetpf.filters.distributions import make_distribution
@@ -65,8 +66,8 @@ def analyse(
         raise InputError("observations must be a hetpf.Observations, and grid a hetpf.Grid")
     options |= {"alpha": alpha, "theta": theta, "beta": beta, "inflation": inflation}
     config = make_analysis_config(filter, grid is not None, options | {"loc_radius": loc_radius})
-    if loc_radius is not None and not config.filter.localized:
-        warnings.warn(f"{config.filter.name} is not localized: loc_radius is unused", stacklevel=2)
+    given = [name for name, value in options.items() if value] + ["loc_radius"] * bool(loc_radius)
+    warn_of_unused([config], given)
     return analyse_with(config, ensemble, observations, grid, np.random.default_rng(rng), cost_mask)
 
 

@@ -4,12 +4,12 @@ import functools
 import re
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from hetpf.files.table import read_table
-from hetpf.reports.summary import summarize
+from hetpf.reports.summary import difference, summarize
 from hetpf.reports.tables import Rows, as_markdown
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -30,6 +30,18 @@ def best(frame: pd.DataFrame, **settings: Any) -> Any:
     """The point with the least RMSE among those with these settings."""
     chosen = where(frame, **settings)
     return chosen.loc[chosen["score"].idxmin()]
+
+
+class Measure(NamedTuple):
+    label: str
+    value: float
+    error: float
+
+
+def excess(label: str, first: Any, second: Any) -> Measure:
+    """By how many per cent the first point's RMSE is above the second's."""
+    value, error = difference(first, second)
+    return Measure(label, 100 * value / second["score"], 100 * error / second["score"])
 
 
 def update_page(name: str, tables: dict[str, Rows], check: bool) -> None:

@@ -6,30 +6,16 @@ python scripts/paper_claims.py --check    # fail if they are out of date
 
 import math
 import sys
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
-from doc_tables import ROOT, best, points, update_page, where
+from doc_tables import ROOT, Measure, best, excess, points, update_page, where
 
 from hetpf.reports.run_text import with_error
-from hetpf.reports.summary import paired_difference, show
+from hetpf.reports.summary import show
 from hetpf.reports.tables import Rows
 
 SIZES_63, SIZES_96 = (15, 20, 25, 30, 35), (20, 25, 30)
-
-
-class Measure(NamedTuple):
-    label: str
-    value: float
-    error: float
-
-
-def excess(label: str, first: Any, second: Any) -> Measure:
-    """By how many per cent the first point's RMSE is above the second's."""
-    value, error = paired_difference(first["runs"], second["runs"], "rmse")
-    if math.isnan(value):  # runs of different lengths
-        value, error = first["score"] - second["score"], math.hypot(first["error"], second["error"])
-    return Measure(label, 100 * value / second["score"], 100 * error / second["score"])
 
 
 def gain(label: str, frame: pd.DataFrame, point: Any = None) -> Measure:

@@ -150,6 +150,8 @@ def test_yaml_as_people_save_it(with_yaml):
         ("cycles: 3", "cycles: 010", "line 11: 010 is not decimal"),
         ("  dt: 1", " dt: 1", "line 7"),
         ("  dt: 1", "  dt: 1\n  dt: 2", "line 8: found duplicate key dt"),
+        ("cycles: 3", "filter: esrf", "cannot set the filter"),
+        ("  dt: 1", "  dt: 1\n  parameters: {b: 8/3}", "model.parameters.b is the text '8/3'"),
         ("size", "sise", "Did you mean model.size"),
         (":step", ":stp", "has no function stp"),
     ],

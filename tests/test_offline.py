@@ -100,6 +100,9 @@ def test_all_variables_get_the_kalman_update_and_the_rest_is_kept():
         "observations_unused": 0,
         "innovation_mean": pytest.approx(2 - predicted.mean()),
         "innovation_rmse": pytest.approx(abs(2 - predicted.mean())),
+        "innovation_ratio": pytest.approx(
+            (2 - predicted.mean()) ** 2 / (predicted.var(ddof=1) + VARIANCE)
+        ),
         "mean_alpha": 0,
     }
 
@@ -204,6 +207,7 @@ def test_masked_points_stay_masked_and_count_in_the_index():
         (">f8", 1e20, {"valid_max": 8.0}, 8.0),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the observations miss")
 def test_packing_is_kept_and_never_overflows(kind, fill, attributes, highest):
     with netCDF4.Dataset("forecast.nc", "w") as dataset:
         dataset.createDimension("member", MEMBERS)
@@ -311,3 +315,8 @@ def test_members_must_share_their_grid_and_be_distinct_files():
         run(["a.nc", "b.nc"], AT_X)
     with pytest.raises(InputError, match="twice"):
         forecast_files(OfflineConfig(forecast=("a.nc", "*.nc")))
+
+
+def test_observations_in_other_units_are_warned_of():
+    with pytest.warns(UserWarning, match="check their units"):
+        run(line() + 273, "index,value\n3,0.5\n")

@@ -158,3 +158,44 @@ def test_an_export_read_back_gives_the_same_rmse(command, run, tmp_path, model):
     last = xr.load_dataset(tmp_path / "twin/ensemble.nc")["ensemble"]
     assert last.dims[0] == "member"
     assert_array_equal(last.values.reshape(30, -1), again.ensemble)
+
+
+@pytest.mark.filterwarnings("ignore:the filter lost")
+def test_a_variable_named_like_a_column_is_data(from_file):
+    model = STILL | {"size": 6, "fields": ["T", "value"]}
+    for header, row in [
+        ("time,variable,index,value", "1,T,2,3"),
+        ("variable,time,index,value", "T,1,2,3"),
+    ]:
+        ensemble, result = from_file(f"{header}\n{row}\n", model=model)
+        assert result.scores["innovation_mean"] == pytest.approx(3 - ensemble[:, 2].mean())
+
+
+def test_a_run_goes_on_from_its_last_ensemble_and_sees_nothing_twice(command, run, tmp_path):
+    rows = [f"2024-03-{day:02},0,{np.sin(day)}" for day in range(2, 12)]
+    (tmp_path / "y.csv").write_text("\n".join(["time,index,value", *rows]))
+    keys = {"filter": "esrf", "beta": 0, "observations.file": tmp_path / "y.csv"}
+    keys |= {"observations.time_origin": "2024-03-01", "observations.time_unit": "7d"}
+    command(*(f"{key}={value}" for key, value in keys.items()), "cycles=4 hydra.run.dir=first")
+    onward = keys | {"initial.file": tmp_path / "first/ensemble.nc"}
+    with pytest.warns(UserWarning, match="first 4 times"):
+        assert_array_equal(run(**onward).ensemble, run(**keys).ensemble)
+    with pytest.raises(ValueError, match="counts time from 2024-03-01"):
+        run(**onward | {"observations.time_origin": "2024-02-29"})
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{"sinkhorn_epsilon": 5}, {"observations": {"degrees_of_freedom": 3}}, {"offline.time": 1}],
+)
+def test_a_key_without_effect_is_warned_of(run, keys):
+    with pytest.warns(UserWarning, match="has no effect"):
+        run(**keys)
+
+
+@pytest.mark.parametrize("name", ["etpf", "etpf_esrf", "sir", "enkf"])
+def test_an_operator_that_leaves_its_domain_ends_the_run(run, name):
+    model = {"step": lambda states: states, "size": 2, "dt": 1}
+    observations = TWIN | {"operator": np.log}
+    with pytest.warns(UserWarning, match="diverged in cycle 1 .* operator is not finite"):
+        run(model=model, observations=observations, filter=name, truth={"start": 1, "spread": 0})

@@ -4,5 +4,5 @@ set -e
 here=$(dirname "$0")
 hetpf-run --config-dir "$here" model=roessler
 
-# The truth has another c than the ensemble. Model noise makes up for some of that.
-hetpf-run --config-dir "$here" -m model=roessler truth.parameters.c=6 model.noise=0,0.01 alpha=0,0.2
+# The truth has another c than the ensemble.
+hetpf-run --config-dir "$here" -m model=roessler truth.parameters.c=6 alpha=0,0.1,0.2

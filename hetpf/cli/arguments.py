@@ -1,6 +1,7 @@
 """A first look at the command line, before Hydra's."""
 
 import hashlib
+import itertools
 import re
 
 from hetpf.config.fields import MAPPING, unknown_key, walk
@@ -19,7 +20,9 @@ def split_override(argument: str) -> tuple[str, str]:
 
 
 def prepare_arguments(arguments: list[str]) -> list[str]:
-    """Refuse unknown keys, spare the user Hydra's +, and put the overrides last, as it needs."""
+    """Refuse unknown keys, spare the user Hydra's +, and put the overrides together for it."""
+    if {"-sc", "--shell-completion"} & set(arguments):
+        return arguments
     fields = dict(walk(Config))
     open_groups = tuple(
         f"{key}." for key, field in fields.items() if field.metadata["kind"] is MAPPING
@@ -40,7 +43,11 @@ def prepare_arguments(arguments: list[str]) -> list[str]:
         elif not key.startswith(("hydra.", "hydra/")):
             raise unknown_key(key, [*GROUPS, *fields])
         overrides[key] = argument
-    return [*flags, *overrides.values()]
+    # Either key names the folder, so that the wrong one is not ignored in silence.
+    for one, other in itertools.permutations(["hydra.run.dir", "hydra.sweep.dir"]):
+        if one in overrides:
+            overrides.setdefault(other, overrides[one].replace(one, other, 1))
+    return [*overrides.values(), *flags]
 
 
 def folder_names(arguments: list[str]) -> dict[str, str]:

@@ -13,10 +13,12 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
+from hetpf.cli.arguments import split_override
 from hetpf.cli.messages import FAILED, explain, one_line_errors
 from hetpf.config.checks import check_config
 from hetpf.config.fingerprint import fingerprint
 from hetpf.config.schema import Config
+from hetpf.config.unused import warn_of_unused
 from hetpf.files.results import RESULT, finished_result, write_result
 from hetpf.files.sweeps import ProgressFile
 from hetpf.progress import ProgressBar
@@ -39,7 +41,9 @@ def job(composed: DictConfig) -> float | None:
         return _run_in_sweep(checked(composed), folder).get("rmse")
     with one_line_errors():  # or Hydra would add a line of its own
         try:
-            result = _run_alone(checked(composed), folder)
+            config = checked(composed)
+            warn_of_unused([config], (split_override(item)[0] for item in hydra.overrides.task))
+            result = _run_alone(config, folder)
         finally:
             # Hydra made the folder, and bad input leaves it empty.
             for made in [folder, folder.parent][: 1 + (folder.parent.name == "outputs")]:

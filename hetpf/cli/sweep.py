@@ -12,6 +12,7 @@ from hetpf.cli.arguments import split_override
 from hetpf.cli.grid import Planner, Run
 from hetpf.cli.job import SWEEP_PROCESS, record_failure, shown
 from hetpf.cli.messages import FAILED
+from hetpf.config.unused import warn_of_unused
 from hetpf.errors import InputError
 from hetpf.files.results import RESULT, finished_result, read_json
 from hetpf.files.sweeps import longest_run, read_progress, write_manifest
@@ -28,7 +29,9 @@ def run_sweep(
     )
     folder = Path(hydra.sweep.dir).absolute()
     experiment = hydra.runtime.choices.get("experiment") or ""
-    if grids and "cycles" in [split_override(argument)[0] for argument in arguments]:
+    given = [split_override(argument)[0] for argument in arguments]
+    warn_of_unused([run.config for run in runs], given)
+    if grids and "cycles" in given:
         _protect_longer_results(folder, runs)
     write_manifest(folder, experiment, {run.folder: run.group for run in runs})
 

@@ -41,6 +41,8 @@ class FileConfigSource(file_config_source.FileConfigSource):
             header["package"] = "_global_"
         elif group == "model" and not header.get("package"):
             _refuse_top_level_keys(values, path)
+        if header.get("package") == "_global_":
+            _choose_groups(values, group, path)
         return ConfigResult(self.provider, f"file://{self.path}", OmegaConf.create(values), header)
 
 
@@ -110,6 +112,18 @@ def _locate(value: Any, folders: list[Path]) -> Any:
         if candidate.is_file() or any(candidate.parent.glob(candidate.name)):
             return f"{candidate}:{function}" if marker else str(candidate)
     return value
+
+
+def _choose_groups(values: dict[str, Any], group: str, path: Path) -> None:
+    """Let `filter: esrf` choose a filter, as it does on the command line."""
+    if group == "model" and "filter" in values:
+        raise InputError(
+            f"{path}: a model's file cannot set the filter. Choose it on the command line, or in "
+            "an experiment's file"
+        )
+    for name in ("model", "filter") if group == "experiment" else ():
+        if isinstance(values.get(name), str):
+            values.setdefault("defaults", []).append({f"override /{name}": values.pop(name)})
 
 
 def _refuse_top_level_keys(values: dict[str, Any], path: Path) -> None:

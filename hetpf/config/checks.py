@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -27,6 +28,8 @@ def check_config(values: Mapping[str, Any]) -> Config:
     else:
         if config.ensemble_size is None and config.initial.file is None:
             config = replace(config, ensemble_size=DEFAULT_ENSEMBLE_SIZE)
+        if config.task == "cycle":
+            config = _check_model(config)
         if config.observations.file is None:
             config = _check_twin(config)
         config = _check_cycle(config) if config.task == "cycle" else _check_single_step(config)
@@ -105,7 +108,6 @@ def _check_twin(config: Config) -> Config:
 
 
 def _check_cycle(config: Config) -> Config:
-    config = _check_model(config)
     model, observations = config.model, config.observations
     assert model.size is not None and model.dt is not None
     size = math.prod(model.size) * len(model.fields)
@@ -167,9 +169,13 @@ def _check_model(config: Config) -> Config:
         )
     _require(config, "model.size", "the number of entries in the state")
     _require(config, "model.dt", "the time step")
-    assert model.size is not None
     if model.equations is not None:
         config = check_equations(config)
+    else:
+        model = replace(model, parameters=_own_parameters("model", model.parameters))
+        truth = replace(config.truth, parameters=_own_parameters("truth", config.truth.parameters))
+        config = replace(config, model=model, truth=truth)
+    assert model.size is not None
     if model.grid is not None:
         if len(model.grid) not in (1, len(model.size)):
             raise InputError(
@@ -178,3 +184,16 @@ def _check_model(config: Config) -> Config:
         grid = model.grid * (len(model.size) // len(model.grid))
         config = replace(config, model=replace(config.model, grid=grid))
     return config
+
+
+def _own_parameters(group: str, parameters: dict[str, Any]) -> dict[str, Any]:
+    """They may be anything, but YAML leaves some numbers as text."""
+    checked = dict(parameters)
+    for name, value in parameters.items():
+        if isinstance(value, str) and re.fullmatch(r"[-+]?inf|[-+]\.\d+", value):
+            checked[name] = float(value)
+        elif isinstance(value, str) and re.fullmatch(r"[-+]?[\d.]+ *(/|\*+|\^) *-?[\d.]+", value):
+            raise InputError(
+                f"{group}.parameters.{name} is the text '{value}': write it as a decimal"
+            )
+    return checked

@@ -121,14 +121,17 @@ def walk(schema: type, prefix: str = "") -> Iterator[tuple[str, dataclasses.Fiel
 def unknown_key(name: str, known: Iterable[str]) -> InputError:
     known = list(known)
     parent, _, last = name.rpartition(".")
-    close = difflib.get_close_matches(name, known, n=1, cutoff=0.8) or [
-        candidate for candidate in known if candidate.rpartition(".")[2] == last
-    ]
+    by_last = {candidate.rpartition(".")[2]: candidate for candidate in reversed(known)}
+    by_last |= {
+        other.rpartition(".")[2]: other for other in known if other.rpartition(".")[0] == parent
+    }
+    close = difflib.get_close_matches(last, by_last, n=1, cutoff=0.75)
+    close += [other for other in by_last if other.startswith(last.lower())]
     prefix = f"{parent}." if any(other.startswith(f"{parent}.") for other in known) else ""
     siblings = dict.fromkeys(
         other.removeprefix(prefix).partition(".")[0] for other in known if other.startswith(prefix)
     )
-    guess = f" Did you mean {close[0]}?" if close else ""
+    guess = f" Did you mean {by_last[close[0]]}?" if close else ""
     place = f" under {parent}" if prefix else ""
     return InputError(f"unknown key '{name}'.{guess} Valid keys{place}: {', '.join(siblings)}")
 

@@ -54,13 +54,15 @@ def resolve_filter(config: SomeConfig, has_grid: bool, grid_cure: str) -> SomeCo
 
     given = [key for key in RULE_KEYS if getattr(config, key) is not None]
     if len(given) > 1:
-        raise InputError(f"{given[0]} and {given[1]} are both set: give only one of them")
+        raise InputError(
+            f"{given[0]} and {given[1]} are both set: give one, or add {given[0]}=null"
+        )
     if not is_hybrid(stages):
         own_alpha = float(takes_alpha(stages)[0])
         if given and alpha != own_alpha:
             raise InputError(
-                f"filter={filter.name} has one stage, so {given[0]} does not apply: drop it, or "
-                f"choose a hybrid such as {'etpf_letkf' if filter.localized else 'etpf_esrf'}"
+                f"filter={filter.name} has one stage, so {given[0]} does not apply: set it to "
+                f"null, or choose a hybrid such as etpf_{'letkf' if filter.localized else 'esrf'}"
             )
         alpha = own_alpha
     elif not given:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from hetpf.arrays import Floats
 from hetpf.config.compose import make_config
+from hetpf.config.unused import warn_of_unused
 from hetpf.errors import DivergenceError, InputError
 from hetpf.experiments.cycling import run_cycles
 from hetpf.progress import ProgressBar
@@ -46,6 +47,7 @@ def run_experiment(**keys: Any) -> Result:
     config = make_config(**keys)
     if config.task != "cycle" or config.output.export:
         raise InputError("run_experiment cycles a model and writes no file: use hetpf-run for this")
+    warn_of_unused([config], _given(keys))
     with ProgressBar(config.output.progress, "cycle") as progress:
         finished = run_cycles(config, progress)
     summary, setup = finished.summary, finished.setup
@@ -64,3 +66,13 @@ def run_experiment(**keys: Any) -> Result:
     series = {"time": run.source.times[: run.done]} | run.scores.series(run.done)
     scores = summary["status"], summary["rmse"], summary["rmse_stderr"], summary
     return Result(*scores, series, run.update.ensemble.T.copy(), trajectories)
+
+
+def _given(keys: dict[str, Any]) -> list[str]:
+    """The dotted keys that the caller chose. A stored config holds every key, by no choice."""
+    if "format_version" in keys:
+        return []
+    inner = [
+        f"{name}.{key}" for name, value in keys.items() if isinstance(value, dict) for key in value
+    ]
+    return [*keys, *inner]

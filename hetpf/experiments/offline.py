@@ -23,6 +23,8 @@ from hetpf.files.patterns import forecast_files
 from hetpf.filters.grid import Grid
 from hetpf.filters.observations import Observations
 
+_SUSPECT_RATIO = 16
+
 
 def run_offline(config: Config, folder: Path) -> dict[str, Any]:
     """Write the analysis into folder/analysis, and return its entries for result.json."""
@@ -43,6 +45,7 @@ def run_offline(config: Config, folder: Path) -> dict[str, Any]:
         "observations_unused": len(table.values),
         "innovation_mean": None,
         "innovation_rmse": None,
+        "innovation_ratio": None,
         "mean_alpha": None,
     }
     observations = _observations(table, observed, forecast, periods, config)
@@ -54,12 +57,21 @@ def run_offline(config: Config, folder: Path) -> dict[str, Any]:
     rng = np.random.default_rng(config.seed)
     analysis = analyse_with(config, ensemble, observations, grid, rng, cost_mask=cost_mask)
     write_analysis(forecast, _as_fields(analysis.ensemble, forecast), targets)
-    innovations = observations.values - observations.operator @ ensemble.mean(axis=0)
+    predicted = np.asarray(observations.operator @ ensemble.T)
+    innovations = observations.values - predicted.mean(axis=1)
+    ratio = float(np.mean(innovations**2 / (predicted.var(axis=1, ddof=1) + observations.noise)))
+    if ratio > _SUSPECT_RATIO:
+        warnings.warn(
+            f"the observations miss the forecast by {ratio**0.5:.3g} times what its spread and "
+            "their variance allow: check their units, places and time",
+            stacklevel=2,
+        )
     return summary | {
         "observations_used": len(innovations),
         "observations_unused": len(table.values) - len(innovations),
         "innovation_mean": float(innovations.mean()),
         "innovation_rmse": float(np.sqrt(np.mean(innovations**2))),
+        "innovation_ratio": ratio,
         "mean_alpha": float(np.mean(analysis.alpha)),
     }
 

@@ -59,9 +59,11 @@ def _write_states(setup: Setup, folder: Path) -> None:
     update = setup.assimilation.update
     write_dataset(folder / ANALYSIS, analysis_dataset(setup))
     members = {"ensemble": update.ensemble.T}
-    write_dataset(
-        folder / ENSEMBLE, states_dataset(setup.config.model, "member", members, time=update.time)
-    )
+    last = states_dataset(setup.config.model, "member", members, time=update.time)
+    observations = setup.config.observations
+    clock = {"time_origin": observations.time_origin, "time_unit": observations.time_unit}
+    clock = {name: value for name, value in clock.items() if value is not None}
+    write_dataset(folder / ENSEMBLE, last.assign_attrs(clock, content="analysis"))
 
 
 def _export(setup: Setup, folder: Path) -> None:

@@ -12,7 +12,7 @@ from hetpf.config.memory import check_memory
 from hetpf.config.schema import Config
 from hetpf.cycle.loop import Assimilation
 from hetpf.cycle.scores import Scores
-from hetpf.cycle.sources import Record, Source, Twin
+from hetpf.cycle.sources import Source, Twin
 from hetpf.cycle.state import FIRST_ENSEMBLE, OBSERVATIONS, TRUTH, stream
 from hetpf.cycle.trajectories import Trajectories
 from hetpf.cycle.tuning import TunedUpdate
@@ -61,7 +61,10 @@ def set_up(config: Config) -> Setup:
         )
         error_size, outside, exported = errors.variance**0.5, 0, network.rows.size
     else:
-        config, source, error_size, outside = _read_record(config, model, networks, start)
+        # Not at the top: twin runs need not wait for pandas and xarray.
+        from hetpf.experiments.record import read_record
+
+        config, source, error_size, outside = read_record(config, model, networks, start)
         exported = 0
     if ensemble is None:
         ensemble = _draw_first_ensemble(config, model, source.first_truth, start)
@@ -128,7 +131,9 @@ def _draw_first_ensemble(
         return _draw(model, mean, config.initial.spread, members, rng)
     if config.truth.settle_time:
         return _settled(config, model, members, start, rng)
-    raise InputError("there is no first ensemble: give initial.mean and .spread, or initial.file")
+    raise InputError(
+        "there is no first ensemble: give initial.mean and initial.spread, or initial.file"
+    )
 
 
 def _read_first_ensemble(config: Config, model: Model) -> tuple[Floats | None, float]:
@@ -144,47 +149,3 @@ def _read_first_ensemble(config: Config, model: Model) -> tuple[Floats | None, f
         raise InputError(f"{initial.file} has only {len(members)} members: lower ensemble_size")
     ensemble = np.array(members[: config.ensemble_size].T, order="C")
     return ensemble, (time or 0.0) if initial.time is None else initial.time
-
-
-def _read_record(
-    config: Config, model: Model, networks: Networks, start: float
-) -> tuple[Config, Record, float, int]:
-    from hetpf.files.observations import read_observations
-    from hetpf.files.trajectories import read_truth
-
-    table, name = read_observations(config.observations), config.observations.file
-    if table.times.size == 0:
-        raise InputError(f"{name} holds no observed value")
-    if table.times[0] < start:
-        raise InputError(
-            f"{name} begins at time {table.times[0]:g}, before the first ensemble's {start:g}: "
-            "set initial.time"
-        )
-    if (table.times[-1] - start) / model.dt > 1e9:
-        raise InputError(
-            f"{name} ends at time {table.times[-1]:g}, over 1e9 steps after the first ensemble's "
-            f"{start:g}: check the unit of time, initial.time and model.dt"
-        )
-    truth = read_truth(Path(config.truth.file), model.size) if config.truth.file else None
-    spinup = config.spinup if config.spinup is not None else truth.spinup if truth else 0
-    cycles = config.cycles or table.times.size - spinup
-    if cycles < 1 or spinup + cycles > table.times.size:
-        raise InputError(f"{name} has only {table.times.size} times: lower cycles or spinup")
-    times = table.times[: spinup + cycles]
-    for begin, end in zip([start, *times[:-1].tolist()], times.tolist(), strict=True):
-        model.steps_between(begin, end)  # a step function may be unable to reach a time
-
-    usable, network_of = networks.for_table(table)
-    kept = np.flatnonzero(usable)
-    record = Record(
-        times,
-        np.searchsorted(kept, table.starts),
-        table.values[kept],
-        table.variances[kept],
-        lambda rows: network_of(kept[rows]),
-        truth.at(times) if truth else np.broadcast_to(np.nan, (times.size, model.size)),
-        truth.at(np.array([start]))[0] if truth and truth.has(start) else None,
-    )
-    outside = int((~usable[: table.starts[times.size]]).sum())
-    error_size = float(np.sqrt(table.variances.mean()))
-    return replace(config, spinup=spinup, cycles=cycles), record, error_size, outside

@@ -45,17 +45,18 @@ def quoted(text: object) -> str:
 
 
 def read_table(
-    path: Path, encoding: str | None, is_header: Callable[[list[str]], bool], expected: str
+    path: Path, encoding: str | None, likeness: Callable[[list[str]], int], expected: str
 ) -> Table:
-    """The rows below the header. `expected` describes a header, should there be none."""
+    """The rows below the header. `expected` describes a header, should there be none.
+
+    `likeness` tells how much a row is like a header, and is 0 if it cannot be one.
+    """
     lines = _read_lines(path, encoding)
     found: tuple[int, str, list[str]] | None = None
     for number, line in enumerate(lines[:MAX_TITLE_LINES]):
         for delimiter in DELIMITERS:
             names = _split(line.lstrip("#"), delimiter) if delimiter in line else []
-            # A title can look like a header, so the last one above the data counts. But prose
-            # splits at spaces too, and must not displace a header with a proper separator.
-            if is_header(names) and not (found and delimiter == " " != found[1]):
+            if likeness(names) and (found is None or _displaces(names, delimiter, found, likeness)):
                 found = number, delimiter, names
                 break
         else:
@@ -71,6 +72,18 @@ def read_table(
                 "move the header to the top"
             )
     return _collect(path, lines, start + 1, delimiter, names)
+
+
+def _displaces(
+    names: list[str],
+    delimiter: str,
+    found: tuple[int, str, list[str]],
+    likeness: Callable[[list[str]], int],
+) -> bool:
+    """A title can look like a header, so a later one counts. But not prose, nor a row of data."""
+    is_prose = delimiter == " " != found[1]
+    is_data = likeness(names) < likeness(found[2]) or STARTS_AS_NUMBER.match(names[0])
+    return not (is_prose or is_data)
 
 
 def read_matrix(path: Path, encoding: str | None) -> Table:

@@ -20,7 +20,7 @@ def read_csv_columns(
     path: Path, settings: ObservationsConfig, clock: Clock
 ) -> tuple[dict[str, np.ndarray], Callable[[int], str]]:
     """Columns (N,) by role, and a function that tells where in the file a row is."""
-    table = read_table(path, settings.encoding, _is_header, "time,index,value")
+    table = read_table(path, settings.encoding, _likeness, "time,index,value")
     # An unnamed first column holds the row labels that pandas and R write.
     for column, name in enumerate(table.names[1:], 1):
         if not name and any(table.cells[:, column]):
@@ -40,10 +40,10 @@ def read_csv_columns(
     return columns, table.where
 
 
-def _is_header(names: list[str]) -> bool:
-    return sum(map(bool, names)) >= 2 and any(
-        role_of(name) in ("time", "date", "value") for name in names
-    )
+def _likeness(names: list[str]) -> int:
+    """How many roles a header of these names would give."""
+    roles = set(map(role_of, names)) - {None}
+    return len(roles) if sum(map(bool, names)) >= 2 and roles & {"time", "date", "value"} else 0
 
 
 def _read_wide(

@@ -168,7 +168,8 @@ def _check_rows(columns: Columns, place: Where) -> None:
     for role in ("time", "index", *AXES):
         if role in columns:
             cause = f"the {role} is missing or not finite; give it, or delete the observation"
-            require(np.isfinite(columns[role]), cause)
+            hint = ". A variable without levels takes the level 0" * (role == "z")
+            require(np.isfinite(columns[role]), cause + hint)
     values, variances = columns["value"], columns["variance"]
     require(np.isfinite(values), "the value is infinite; correct it, or mark it as missing")
     require(~np.isnan(variances), "no error variance; give it here, or set observations.variance")

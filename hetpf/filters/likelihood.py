@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats, Integers
+from hetpf.errors import DivergenceError
 from hetpf.filters.localization import Domains, Links
 from hetpf.kernels.ensemble import whiten
 from hetpf.kernels.threads import split
@@ -70,6 +71,8 @@ class Likelihood:
         split(
             whiten, count, observed, network.rows, self.values, self.scales, anomalies, innovation
         )
+        if network.operator is not None and not np.isfinite(innovation).all():
+            raise DivergenceError("the observation operator is not finite for some member")
         if self.factor is not None:
             from scipy.linalg import solve_triangular
 

@@ -43,7 +43,7 @@ class Observations:
             raise InputError(f"values must have shape (observations,), not {self.values.shape}")
         if np.isinf(self.values).any():
             raise InputError("an observed value is infinite: mark a missing one with NaN")
-        self.operator = operator
+        self.operator: Any = operator
         self.noise = _checked_noise(as_floats("noise", noise), ~np.isnan(self.values))
         self.locations = None if locations is None else self._checked_locations(locations)
         errors = {"distribution": distribution, "degrees_of_freedom": degrees_of_freedom}

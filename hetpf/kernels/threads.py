@@ -1,5 +1,6 @@
 """Share the range of a kernel among threads. Results do not depend on their number."""
 
+import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -17,7 +18,8 @@ _team: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("team", de
 
 @contextmanager
 def using_threads(count: int) -> Iterator[None]:
-    """Within this block kernels use `count` threads, and BLAS uses one."""
+    """Within this block kernels use up to `count` threads, and BLAS uses one."""
+    count = min(count, os.cpu_count() or count)
     with threadpool_limits(1), ThreadPoolExecutor(count) as pool:
         token = _team.set((pool, count) if count > 1 else None)
         try:

@@ -73,7 +73,12 @@ class OwnModel(Model):
             together = evaluate(states)
             again, alone = evaluate(states), np.vstack([evaluate(row[None]) for row in states])
         except InputError as error:
-            raise InputError(f"{error}. {cure}" if self._vectorized else str(error)) from None
+            is_about_shape = not isinstance(
+                error.__cause__, NameError | KeyError
+            ) and "real numbers" not in str(error)
+            if self._vectorized and is_about_shape:
+                raise InputError(f"{error}. {cure}") from error.__cause__
+            raise
         label = self._function.label
         if not np.isfinite(together).all():
             raise InputError(f"{label} is not finite at the first state: check it and initial.mean")

@@ -6,7 +6,7 @@ import pandas as pd
 
 from hetpf.reports.run_text import with_error
 from hetpf.reports.style import COLOURS, figure
-from hetpf.reports.summary import Summary, paired_difference, split_by
+from hetpf.reports.summary import Summary, difference, show, split_by
 from hetpf.reports.tables import Rows, as_rows
 
 
@@ -17,18 +17,16 @@ def is_comparison(summary: Summary) -> bool:
 
 def _by_case(summary: Summary) -> pd.DataFrame:
     parts = summary.points["group"].str.partition(": ")
-    return summary.points.assign(case=parts[0], option=parts[2])
+    return pd.concat(split_by(summary.points.assign(case=parts[0], option=parts[2]), ["case"]))
 
 
 def comparison_rows(summary: Summary) -> Rows:
     """The first option of each case is its baseline."""
     points = _by_case(summary)
-    baselines = points.drop_duplicates("case").set_index("case")["runs"]
     gains = [
-        with_error(*paired_difference(baselines[point.case], point.runs, summary.score))
-        if point.runs is not baselines[point.case]
-        else "–"
-        for point in points.itertuples()
+        with_error(*difference(case.iloc[0], point, summary.score)) if number else "–"
+        for case in split_by(points, ["case"])
+        for number, (_, point) in enumerate(case.iterrows())
     ]
     columns = {
         "case": points["case"],
@@ -36,6 +34,7 @@ def comparison_rows(summary: Summary) -> Rows:
         summary.label: map(with_error, points["score"], points["error"]),
         "gain over the first": gains,
         "CRPS": map(with_error, points["crps"], points["crps_error"]),
+        "cycles": map(show, points["cycles"]),
         "µs a cycle": (f"{1e6 * seconds:,.0f}" for seconds in points["cycle_seconds"]),
     }
     if "imbalance" in points:

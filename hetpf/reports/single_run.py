@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from hetpf.arrays import Floats
 from hetpf.cycle.statistics import block_means
@@ -35,6 +36,10 @@ def report_run(folder: Path) -> str:
         panels["alpha"].plot(series["cycle"], series["mean_alpha"], color=COLOURS[2])
         panels["alpha"].set(xlabel="Cycle", ylabel="Mean α", ylim=(-0.03, 1.03))
         _plot_consistency(panels["ranks"], series, result)
+        for name in ("errors", "alpha", "ranks"):
+            panels[name].xaxis.set_major_locator(
+                MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10])
+            )
         if has_states:
             _plot_states(panels["states"], folder / "analysis.nc")
     return f"{run_text(result)}\nWrote run.png and run.pdf in {folder}"

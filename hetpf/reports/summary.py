@@ -11,6 +11,8 @@ from hetpf.config.filters import RULE_KEYS
 from hetpf.files.table import settings_of
 
 _AVERAGED = ("crps", "imbalance", "mean_alpha", "spread")
+# Settings that may vary only because another one does.
+_IMPLIED = {"alpha": "filter", "loc_radius": "filter", "cycles": "model", "spinup": "model"}
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,14 @@ def paired_difference(first: pd.DataFrame, second: pd.DataFrame, score: str) -> 
     return float(differences.mean()), _error_of_mean(differences, pd.Series(errors))
 
 
+def difference(first: pd.Series, second: pd.Series, score: str = "rmse") -> tuple[float, float]:
+    """Between two points: paired if their runs allow it."""
+    value, error = paired_difference(first["runs"], second["runs"], score)
+    if math.isnan(value):
+        return first["score"] - second["score"], math.hypot(first["error"], second["error"])
+    return value, error
+
+
 def split_by(frame: pd.DataFrame, keys: list[str]) -> list[pd.DataFrame]:
     """The groups that agree in `keys`, in order of appearance."""
     if not keys:
@@ -81,6 +91,11 @@ def _point(runs: pd.DataFrame, keys: list[str], score: str) -> dict[str, Any]:
     }
 
 
+def _winner(rivals: pd.DataFrame) -> int:
+    # A mean that leaves out a diverged seed flatters its setting.
+    return rivals.sort_values(["diverged", "score"]).index[0]
+
+
 def summarize(table: pd.DataFrame) -> Summary:
     """Runs that diverged or failed are counted, and left out of the means."""
     good = table[table["status"] == "ok"]
@@ -95,14 +110,15 @@ def summarize(table: pd.DataFrame) -> Summary:
                 gain = paired_difference(kalman["runs"].iloc[0], runs, score)
                 points.loc[index, ["gain", "gain_error"]] = gain
         for rivals in split_by(family.dropna(subset="score"), ["rule"]) if len(family) > 1 else ():
-            # A mean that leaves out a diverged seed flatters its setting.
-            points.loc[rivals.sort_values(["diverged", "score"]).index[0], "best"] = True
+            points.loc[_winner(rivals), "best"] = True
     varying = [key for key in keys if points[key].nunique(dropna=False) > 1]
-    if all(points.groupby("filter")["loc_radius"].nunique() <= 1) and "loc_radius" in varying:
-        varying.remove("loc_radius")
-    for key in {"cycles", "spinup"} & set(varying):
-        if all(points.groupby("model")[key].nunique() <= 1):
+    for key, owner in _IMPLIED.items():
+        if key in varying and all(points.groupby(owner)[key].nunique() <= 1) and owner in varying:
             varying.remove(key)
+    if not points["best"].any():
+        # No α or θ is swept, so the other settings compete.
+        for rivals in split_by(points.dropna(subset="score"), ["model", "ensemble_size"]):
+            points.loc[_winner(rivals), "best"] = len(rivals) > 1
     return Summary(points, varying, score)
 
 

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import offset_copy
 
 from hetpf.config.filters import RULE_KEYS
 from hetpf.reports.style import AXIS_LABELS, describe, figure, line_style
@@ -48,7 +50,7 @@ def _choose_axes(summary: Summary) -> tuple[str | None, list[str], list[str]]:
     others = [key for key in summary.varying if key not in RULE_KEYS]
     others.sort(key=lambda key: (key == "model", -points[key].nunique()))
     across = None
-    if not any(key in points and points[key].nunique() > 1 for key in RULE_KEYS):
+    if not any(key in summary.varying and points[key].nunique() > 1 for key in RULE_KEYS):
         others += [key for key in summary.varying if key in RULE_KEYS]
         across = next((key for key in others if _is_numeric(points[key])), [*others, "filter"][0])
     others = [key for key in others if key != across]
@@ -79,7 +81,9 @@ def plot_curves(summary: Summary, stem: Path) -> None:
             places = _lay_out_x(axes, panel[key], key)
             for line in split_by(panel, line_keys):
                 label = describe(line.iloc[0], line_keys)
-                handles[label] = _draw_line(axes, line, places, line_style(labels.index(label)))
+                place = labels.index(label)
+                aside = 4 * (place - (len(labels) - 1) / 2)
+                handles[label] = _draw_line(axes, line, places, line_style(place), aside)
             constant = [key for key in ("model", "filter") if key not in summary.varying]
             named = sorted(
                 [*constant, *panel_keys], key=lambda key: (key != "model", key != "filter")
@@ -111,7 +115,10 @@ def _lay_out_x(axes: Axes, values: pd.Series, key: str) -> pd.Series:
     return values.astype(float)
 
 
-def _draw_line(axes: Axes, line: pd.DataFrame, places: pd.Series, style: dict[str, Any]) -> Any:
+def _draw_line(
+    axes: Axes, line: pd.DataFrame, places: pd.Series, style: dict[str, Any], aside: float
+) -> Any:
+    """Marks at the upper edge move `aside` by so many points, or all lines' would overlap."""
     line = line.assign(x=places).sort_values("x")
     joined = "-" if places.dtype == float else "none"
     handle = axes.errorbar(line["x"], line["score"], line["error"].fillna(0), ls=joined, **style)
@@ -124,13 +131,15 @@ def _draw_line(axes: Axes, line: pd.DataFrame, places: pd.Series, style: dict[st
     for name, (marked, look) in marks.items():
         if len(marked):
             look |= {"color": style["color"], "ls": "none", "clip_on": False, "gid": name}
+            if name != "best":
+                look["transform"] = offset_copy(
+                    axes.transData, axes.get_figure(root=True), aside, 0, "points"
+                )
             axes.plot(marked["x"], marked["score"].clip(upper=top), **look)
     return handle
 
 
 def _key_to_marks(panels: list[Axes]) -> dict[str, Any]:
-    from matplotlib.lines import Line2D
-
     key = {}
     for mark in (line for axes in panels for line in axes.lines if line.get_gid()):
         hollow = mark.get_markerfacecolor() == "none"
@@ -156,8 +165,10 @@ def plot_map(summary: Summary, stem: Path) -> bool:
     across, down = sorted(summary.varying, key=lambda key: -points[key].nunique())
     columns, rows = ([show(value) for value in _ordered(points[key])] for key in (across, down))
     cells = np.full((len(rows), len(columns)), np.nan)
+    troubles = {}
     for _, point in points.iterrows():
-        cells[rows.index(show(point[down])), columns.index(show(point[across]))] = point["score"]
+        cell = rows.index(show(point[down])), columns.index(show(point[across]))
+        cells[cell], troubles[cell] = point["score"], "diverged" if point["diverged"] else "failed"
     low = np.nanmin(cells)
     top = min(upper_limit(points, ["model"]), np.nanmax(cells))
     with figure(stem, min(3 + 0.6 * len(columns), 16), min(1.8 + 0.45 * len(rows), 12)) as canvas:
@@ -166,12 +177,14 @@ def plot_map(summary: Summary, stem: Path) -> bool:
         extend = "max" if np.nanmax(cells) > top else "neither"
         canvas.colorbar(image, label=summary.label, extend=extend)
         axes.grid(False)
+        constant = [key for key in ("model", "filter") if key not in summary.varying]
+        axes.set_title(describe(points.iloc[0], constant))
         for axis, names, key in [(axes.xaxis, columns, across), (axes.yaxis, rows, down)]:
             step = len(names) // 25 + 1
             axis.set_ticks(range(0, len(names), step), names[::step])
             axis.set_label_text(AXIS_LABELS.get(key, key))
         for (row, column), value in np.ndenumerate(cells) if cells.size <= _MOST_MAP_LABELS else ():
             colour = "white" if value <= (low + top) / 2 else "black"
-            text = "–" if np.isnan(value) else f"{value:#.3g}"
+            text = troubles.get((row, column), "") if np.isnan(value) else f"{value:#.3g}"
             axes.text(column, row, text, ha="center", va="center", color=colour, size=8)
     return True

@@ -1,6 +1,9 @@
 """The ensemble transform particle filter (ETPF)."""
 
+import math
+
 from hetpf.arrays import Booleans, Floats
+from hetpf.errors import DivergenceError
 from hetpf.filters.localization import Domains
 from hetpf.filters.step import Step
 from hetpf.kernels.sorted_transport import transport_sorted
@@ -30,6 +33,8 @@ class Transport:
         prior = ensemble.copy() if domains.count > 1 else ensemble
         for domain in active.nonzero()[0].tolist():
             weight = weights[domain]
+            if math.isnan(weight.item(0)):  # then all are, and POT would not say so
+                raise DivergenceError("the particle weights overflowed")
             distances = transport_cost(
                 prior, weight, cost.starts, cost.targets, cost.weights, domain, self._is_exact
             )

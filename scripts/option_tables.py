@@ -1,0 +1,41 @@
+"""Write the tables of docs/options.md from those under outputs/. With --check, only compare."""
+
+import sys
+
+from doc_tables import ROOT, best, excess, points, update_page
+
+from hetpf.files.table import read_table
+from hetpf.reports.comparison import comparison_rows
+from hetpf.reports.run_text import with_error
+from hetpf.reports.summary import show, summarize
+from hetpf.reports.tables import Rows
+
+FIGURES = {"lorenz63": "figure1", "lorenz96": "figure2", "lorenz96_wave": "figure3"}
+
+
+def auto_against_fixed() -> Rows:
+    rows = [["model", "M", "auto", "its mean α", "best fixed", "its α", "auto over fixed, %"]]
+    for _, auto in points("study_auto").iterrows():
+        size = auto["ensemble_size"]
+        fixed = best(points(FIGURES[auto["model"]]), rule="alpha", ensemble_size=size)
+        ours = with_error(auto["score"], auto["error"]), f"{auto['mean_alpha']:.2f}"
+        theirs = with_error(fixed["score"], fixed["error"]), show(fixed["alpha"])
+        rows.append(
+            [auto["model"], show(size), *ours, *theirs, with_error(*excess("", auto, fixed)[1:])]
+        )
+    return rows
+
+
+def comparisons() -> dict[str, Rows]:
+    """A table for each case, without its empty columns."""
+    header, *body = comparison_rows(summarize(read_table(ROOT / "outputs/compare/rmse.csv")))
+    tables = {}
+    for case in dict.fromkeys(row[0] for row in body):
+        columns = zip(header, *(row for row in body if row[0] == case), strict=True)
+        kept = [column for column in list(columns)[1:] if any(column[1:])]
+        tables[case] = [list(row) for row in zip(*kept, strict=True)]
+    return tables
+
+
+if __name__ == "__main__":
+    update_page("options.md", comparisons() | {"auto": auto_against_fixed()}, "--check" in sys.argv)

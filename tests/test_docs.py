@@ -1,0 +1,33 @@
+"""The docs' Python runs, their links lead somewhere, and their tables are up to date."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def test_the_python_blocks_run():
+    blocks = re.findall(r"(?s)```python\n(.*?)```", "".join(page.read_text() for page in PAGES))
+    assert len(blocks) >= 3
+    for block in blocks:
+        exec(block, {})
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / file if file else page
+            assert target.exists(), f"{page.name}: {file}"
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", target.read_text().lower())
+                assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("script", ["paper_claims.py", "option_tables.py"])
+def test_the_tables_follow_from_the_tracked_results(script):
+    subprocess.run([sys.executable, ROOT / "scripts" / script, "--check"], check=True)
