@@ -2,7 +2,7 @@
 
 import sys
 
-from doc_tables import ROOT, best, excess, points, update_page
+from doc_tables import ROOT, best, excess, points, update_page, where
 
 from hetpf.files.table import read_table
 from hetpf.reports.comparison import comparison_rows
@@ -10,14 +10,13 @@ from hetpf.reports.run_text import with_error
 from hetpf.reports.summary import show, summarize
 from hetpf.reports.tables import Rows
 
-FIGURES = {"lorenz63": "figure1", "lorenz96": "figure2", "lorenz96_wave": "figure3"}
-
 
 def auto_against_fixed() -> Rows:
     rows = [["model", "M", "auto", "its mean α", "best fixed", "its α", "auto over fixed, %"]]
-    for _, auto in points("study_auto").iterrows():
+    study = points("study_auto")
+    for _, auto in where(study, alpha="auto").iterrows():
         size = auto["ensemble_size"]
-        fixed = best(points(FIGURES[auto["model"]]), rule="alpha", ensemble_size=size)
+        fixed = best(study[study["alpha"] != "auto"], model=auto["model"], ensemble_size=size)
         ours = with_error(auto["score"], auto["error"]), f"{auto['mean_alpha']:.2f}"
         theirs = with_error(fixed["score"], fixed["error"]), show(fixed["alpha"])
         rows.append(

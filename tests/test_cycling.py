@@ -189,9 +189,12 @@ def test_an_incremental_update_keeps_the_balance(run, damping):
     assert gradual.rmse < sudden.rmse + 3 * sudden.rmse_stderr
 
 
-def test_auto_raises_alpha_with_the_ensemble_size(run):
-    few, many = (run(alpha="auto", ensemble_size=size, cycles=4000) for size in (12, 40))
-    assert few.series["mean_alpha"][-1] + 0.15 < many.series["mean_alpha"][-1]
+@pytest.mark.filterwarnings("ignore:the filter lost")
+@pytest.mark.parametrize("start, members, low, high", [(0, 40, 0.1, 0.7), (7, 12, 0, 0.4)])
+def test_auto_leaves_a_bad_start(run, monkeypatch, start, members, low, high):
+    monkeypatch.setattr("hetpf.cycle.tuning.first_rung", lambda members: start)
+    alphas = run(alpha="auto", ensemble_size=members, cycles=10_000).series["mean_alpha"]
+    assert alphas[0] == start / 10 and low <= alphas[-1] <= high
 
 
 def test_the_predictive_score_is_the_crps():

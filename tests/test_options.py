@@ -141,10 +141,26 @@ def test_a_particle_stage_that_comes_first_takes_what_the_kalman_stage_will_leav
     ensemble = rng.normal(size=(12, 2))
     observations = Observations([0.7], [[1, 0]], 2.0, distribution=skewed)
     misses = 0.7 - ensemble[:, 0]
-    logs = DENSITIES[skewed].logpdf(misses) + (1 - alpha) * misses**2 / 4
+    true = DENSITIES[skewed].logpdf(misses)
+    precision = (1 - alpha) * np.polyfit(-(misses**2) / 2, true, 1)[0]
+    logs = true + precision * misses**2 / 2
     moved = literal.particle_transform(ensemble, literal.normalized(logs)).T @ ensemble
-    kalman = literal.kalman_transform(moved[:, :1], [0.7], np.array([[(1 - alpha) / 2]]))
+    kalman = literal.kalman_transform(moved[:, :1], [0.7], np.array([[precision]]))
     assert_allclose(analyse(ensemble, observations, alpha=alpha).ensemble, kalman.T @ moved)
+
+
+@pytest.mark.parametrize("name", ["etpf_letkf", "letkf_etpf"])
+def test_an_own_gaussian_likelihood_equals_the_built_in_one(rng, name):
+    ensemble, plain = rng.normal(size=(12, 8)), everywhere(rng, 2.0)
+    own = Observations(
+        plain.values,
+        np.eye(8),
+        2.0,
+        np.arange(8),
+        distribution=lambda errors, variances: -(errors**2) / (2 * variances),
+    )
+    found, expected = (analyse(ensemble, each, name, **LINE).ensemble for each in (own, plain))
+    assert_allclose(found, expected, atol=1e-10)
 
 
 def test_heavy_tails_shrug_off_an_outlier(rng):

@@ -21,11 +21,17 @@ from hetpf.errors import DivergenceError
 from hetpf.filters.hybrid import Filter
 from hetpf.filters.rules.fixed import fixed
 
-STEPS, FIRST_RUNG = 10, 2
+STEPS = 10
 ROUND = 100
-# Too much α costs more than too little, so a higher one must lead by this many standard errors.
-CAUTION = 0.5
-_LEAST_ROUNDS = 3
+# The standard errors by which a step's other end must lead. One loss of track alone gives about 1.
+# Too much α costs more than too little, and shows later, so the way up is the harder one.
+_LEAD_TO_RISE, _LEAD_TO_FALL = 2.0, 1.2
+_LEAST_ROUNDS = 5
+
+
+def first_rung(members: int) -> int:
+    """α = M/80, up to 0.5: more members bear more α, roughly so in the paper's experiments."""
+    return min(round(STEPS * members / 80 + 1e-9), STEPS // 2)
 
 
 def predictive_score(anomalies: Floats, innovation: Floats) -> float:
@@ -41,7 +47,7 @@ class TunedUpdate(Stateful):
 
     def __init__(self, make_update: Callable[[], Update]) -> None:
         self.lower, self.main, self.higher = make_update(), make_update(), make_update()
-        self.rung, self.cycles = FIRST_RUNG, 0
+        self.rung, self.cycles = first_rung(self.main.ensemble.shape[1]), 0
         # The three ensembles' scores in this round.
         self.scores = np.zeros(3)
         # For each step: the count, sum and sum of squares of its upper end's leads.
@@ -85,15 +91,16 @@ class TunedUpdate(Stateful):
             if 0 <= step < STEPS:
                 self.leads[step] += 1, lead, lead**2
         self.scores[:] = 0.0
-        move = -1 if self._prefers(self.rung - 1) < 0 else int(self._prefers(self.rung) > 0)
+        falls = self._lead(self.rung - 1) < -_LEAD_TO_FALL
+        move = -1 if falls else int(self._lead(self.rung) > _LEAD_TO_RISE)
         if move:
             self.rung += move
             for scout in (self.lower, self.higher):
                 scout.restore(self.main.snapshot())
 
-    def _prefers(self, step: int) -> float:
-        """Positive if the step's upper end is the better one, and 0 if nothing is known."""
+    def _lead(self, step: int) -> float:
+        """That of the step's upper end, in standard errors; 0 if nothing is known."""
         if not 0 <= step < STEPS or self.leads[step, 0] < _LEAST_ROUNDS:
             return 0.0
         count, total, squares = self.leads[step]
-        return float(total - CAUTION * math.sqrt(max(squares - total**2 / count, 0.0)))
+        return float(total / math.sqrt(max(squares - total**2 / count, 1e-300)))

@@ -12,6 +12,8 @@ from hetpf.user_code import UserFunction
 
 # Stands in for the logarithm of zero, so that weights exist even if no member is possible.
 _IMPOSSIBLE = -1e12
+# Bounds on a fitted precision. An impossible member would drive it without limit.
+_PRECISIONS = 1e-200, 3.0
 
 
 class Distribution(ABC):
@@ -25,26 +27,45 @@ class Distribution(ABC):
     def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
         """Errors of variance 1."""
 
-    def precision(self, mean_square: Floats) -> Floats:
-        """The precision of the Gaussian that best stands in, given the error's mean square."""
-        return np.ones_like(mean_square)
-
-    def gaussian_factor(self, anomalies: Floats, innovation: Floats) -> Floats:
+    def gaussian_factor(
+        self, anomalies: Floats, innovation: Floats, scales: Floats, particle_first: bool
+    ) -> Floats:
         """Precisions (observations,) for the Gaussian that the stages share, over the stated ones.
 
-        Any Gaussian is exact, because the particle stage makes up the difference. But a few
-        members cannot undo a Kalman step towards an outlier, so each observation gets the
-        variational fit to its own posterior.
+        Any Gaussian is exact, because the particle stage makes up the difference. But a few members
+        can only make up a small one. So this is the least-squares fit to the log-likelihoods of
+        the forecast members.
         """
+        errors = innovation[:, None] - anomalies
+        logs = self.log_density(errors, scales)
+        squares = anomalies * (innovation[:, None] - anomalies / 2)  # −e²/2, up to a constant
+        squares -= squares.mean(axis=1, keepdims=True)
+        slope = ((logs - logs[:, :1]) * squares).sum(axis=1)
+        return np.clip(slope / np.maximum((squares**2).sum(axis=1), 1e-300), *_PRECISIONS)
+
+
+class ScaleMixture(Distribution):
+    """A Gaussian whose variance is itself random."""
+
+    @abstractmethod
+    def precision(self, mean_square: Floats) -> Floats:
+        """The expected precision, given the error's mean square."""
+
+    def gaussian_factor(
+        self, anomalies: Floats, innovation: Floats, scales: Floats, particle_first: bool
+    ) -> Floats:
+        """After a Kalman stage the members are near the posterior, so the fit is made there."""
+        if particle_first:
+            return super().gaussian_factor(anomalies, innovation, scales, particle_first)
         variance = anomalies.var(axis=1, ddof=1)
         precision = self.precision(innovation**2 + variance)
-        for _ in range(4):
+        for _ in range(4):  # variational Bayes, for each observation alone
             shrink = 1 / (1 + precision * variance)
             precision = self.precision((shrink * innovation) ** 2 + shrink * variance)
-        return np.maximum(precision, 1e-200)
+        return np.maximum(precision, _PRECISIONS[0])
 
 
-class Laplace(Distribution):
+class Laplace(ScaleMixture):
     def log_density(self, errors: Floats, scales: Floats) -> Floats:
         return -math.sqrt(2) * np.abs(errors)
 
@@ -55,7 +76,7 @@ class Laplace(Distribution):
         return np.sqrt(2 / np.maximum(mean_square, 1e-4))
 
 
-class StudentT(Distribution):
+class StudentT(ScaleMixture):
     def __init__(self, freedom: float) -> None:
         self.freedom = freedom
 

@@ -48,7 +48,7 @@ class Filter:
         ensemble = forecast.copy()
         if self.inflation != 1.0:
             split(inflate, len(ensemble), ensemble, active, self.inflation)
-        step = Step(ensemble, likelihood, self.distribution, rng)
+        step = Step(ensemble, likelihood, self.distribution, self.stages[0].takes_alpha, rng)
         shares = self.rule(step)
         changed = False
         for transform, takes_alpha, always in self.stages if likelihood.values.size else ():

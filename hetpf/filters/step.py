@@ -22,6 +22,7 @@ class Step:
         ensemble: Floats,
         likelihood: Likelihood,
         distribution: Distribution | None,
+        particle_first: bool,
         rng: np.random.Generator,
     ) -> None:
         self.network = likelihood.network
@@ -32,7 +33,8 @@ class Step:
         self._log_likelihood: Floats | None = None
         self.forecast_misfit = self.anomalies, self.innovation = likelihood.misfit(ensemble)
         if distribution is not None:
-            self._rescale = np.sqrt(distribution.gaussian_factor(self.anomalies, self.innovation))
+            fit = *self.forecast_misfit, likelihood.scales, particle_first
+            self._rescale = np.sqrt(distribution.gaussian_factor(*fit))
             self._use_gaussian_factor()
 
     def _use_gaussian_factor(self) -> None:

@@ -16,7 +16,7 @@ Solver = Callable[[Floats, Floats], Floats]
 
 _OPTIMAL = 1
 _MOST_PIVOTS = 100_000_000
-_SINKHORN_ITERATIONS = 2000
+_SINKHORN_ITERATIONS, _SINKHORN_MISS = 1000, 1e-4
 
 
 @leaf
@@ -144,7 +144,7 @@ def exact_solver() -> Solver:
 
 
 def sinkhorn_solver(epsilon: float) -> Solver:
-    """Entropic plans, regularized by `epsilon` times the mean cost."""
+    """Entropic plans, regularized by `epsilon` times the mean cost; exact if they stall."""
     import ot
 
     exact = exact_solver()
@@ -153,22 +153,23 @@ def sinkhorn_solver(epsilon: float) -> Solver:
         uniform = _uniform(weights.size)
         if not cost.any():
             return exact(weights, cost)
-        for method in ("sinkhorn", "sinkhorn_log"):
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.simplefilter("ignore")
-                plan = ot.sinkhorn(
-                    np.maximum(weights, 1e-100),
-                    uniform,
-                    cost,
-                    epsilon * cost.mean(),
-                    method=method,
-                    numItermax=_SINKHORN_ITERATIONS,
-                    stopThr=1e-7,
-                )
-            # POT can return a finite plan with the wrong marginals.
-            miss = np.abs(plan.sum(1) - weights).sum() + np.abs(plan.sum(0) - uniform).sum()
-            if miss < 1e-4:
-                return np.ascontiguousarray(plan * (uniform / plan.sum(0)))
+        regularization = epsilon * cost.mean()
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            plan = ot.sinkhorn(
+                np.maximum(weights, 1e-100),
+                uniform,
+                cost,
+                regularization,
+                # The slower form in log space is for kernels that would underflow.
+                method="sinkhorn" if cost.max() < 500 * regularization else "sinkhorn_log",
+                numItermax=_SINKHORN_ITERATIONS,
+                stopThr=0.5 * _SINKHORN_MISS / np.sqrt(weights.size),
+            )
+        # POT can return a finite plan with the wrong marginals.
+        miss = np.abs(plan.sum(1) - weights).sum() + np.abs(plan.sum(0) - uniform).sum()
+        if miss < _SINKHORN_MISS:
+            return np.ascontiguousarray(plan * (uniform / plan.sum(0)))
         return exact(weights, cost)
 
     return sinkhorn_plan
