@@ -33,7 +33,8 @@ def claim(
     below: float = math.inf,
 ) -> list[str]:
     """The claim is that every measure lies between the bounds, by two standard errors."""
-    margins = [min(value - above, below - value) / error for _, value, error in measures]
+    # Two runs that are one and the same filter differ by 0 ± 0.
+    margins = [min(value - above, below - value) / (error or 1) for _, value, error in measures]
     verdict = (
         "holds" if min(margins) > 2 else "does not hold" if min(margins) < -2 else "within noise"
     )
@@ -347,7 +348,7 @@ def reference() -> Rows:
 
 
 def main() -> None:
-    header = ["claim", "test, in % of the RMSE", "our numbers", "verdict"]
+    header = ["claim", "test, in per cent", "our numbers", "verdict"]
     tables = {part.__name__: [header, *part()] for part in (lorenz63, lorenz96, wave, conclusions)}
     update_page("paper.md", tables | {"reference": reference()}, check="--check" in sys.argv)
 

@@ -13,6 +13,10 @@ hydra:
         alpha: 0.5
       "Lorenz-96, M = 30: lag 1, neighbourhood cost, inflation":
         {<<: *l96, alpha: 0.4, lag: 1, cost_radius: 1, beta: 0, inflation: 1.03}
+      "Lorenz-96, M = 30: the same with radius 6":
+        {<<: *l96, alpha: 0.3, lag: 1, cost_radius: 1, beta: 0, inflation: 1.03, loc_radius: 6}
+      "Lorenz-96, M = 30: the paper's hybrid, radius 6":
+        {<<: *l96, alpha: 0.3, loc_radius: 6}
       "Lorenz-96, M = 30: LETKF, tuned inflation":
         {<<: *l96, filter: letkf, beta: 0, inflation: 1.02}
       "Lorenz-96, M = 30: LETKF, tuned inflation, lag 1":

@@ -118,7 +118,7 @@ def summarize(table: pd.DataFrame) -> Summary:
     if not points["best"].any():
         # No α or θ is swept, so the other settings compete.
         for rivals in split_by(points.dropna(subset="score"), ["model", "ensemble_size"]):
-            points.loc[_winner(rivals), "best"] = len(rivals) > 1
+            points.loc[_winner(rivals), "best"] = rivals["score"].nunique() > 1
     return Summary(points, varying, score)
 
 
