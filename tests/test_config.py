@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+import hetpf
 from hetpf.config.compose import make_config
 from hetpf.config.fields import walk
 from hetpf.config.fingerprint import fingerprint
@@ -81,6 +82,8 @@ def test_the_fingerprint_follows_the_result(tmp_path):
         ("experiment=figure9", "Valid ones:"),
         ("alpha=0,0.2", "add -m"),
         ("alpha 0.2", "key=value"),
+        ("-m alpha=0, 0.2", "cannot read '0.2'"),
+        ("--ensemble-size 20", "write ensemble_size=VALUE"),
         ("beta=${nothing}", "nothing"),
         ("-m alpha=0,0.5,1.5", "alpha must be"),
         ("-m alpha=0,0.5 theta=0.9", "both set"),
@@ -101,6 +104,10 @@ def test_the_command_line_answers_in_one_line_and_writes_nothing(
 def test_help_lists_every_key(command):
     text = command("--help").stdout
     assert all(f" {key}=" in text for key, _ in walk(Config)) and "lorenz96_wave" in text
+
+
+def test_the_version_is_ours(command):
+    assert command("--version").stdout == f"hetpf {hetpf.__version__}\n"
 
 
 MODEL = """\

@@ -11,12 +11,21 @@ from hetpf.errors import InputError
 
 GROUPS = ("model", "filter", "experiment")
 _OVERRIDE = re.compile(r"[+~]*([\w./@-]+)=(.*)", re.DOTALL)
+_DELETION = re.compile(r"~(\w[\w./@-]*)()")
+_FLAGS_WITHOUT_VALUE = ("-m", "--multirun", "-r", "--run", "--resolve")
 
 
 def split_override(argument: str) -> tuple[str, str]:
     """Key and value, or two empty strings if this is no override."""
-    match = None if argument.startswith("-") else _OVERRIDE.fullmatch(argument)
-    return (match[1], match[2]) if match else ("", "")
+    match = _OVERRIDE.fullmatch(argument) or _DELETION.fullmatch(argument)
+    return (match[1], match[2]) if match and not argument.startswith("-") else ("", "")
+
+
+def unreadable(argument: str) -> InputError:
+    return InputError(
+        f"cannot read '{' '.join(argument.split())}': write key=value without spaces, and put a "
+        "value with special characters in quotes, as in \"key='a b'\""
+    )
 
 
 def prepare_arguments(arguments: list[str]) -> list[str]:
@@ -29,9 +38,15 @@ def prepare_arguments(arguments: list[str]) -> list[str]:
     )
     sections = {key.partition(".")[0] for key in fields}
     flags, overrides = [], {}
-    for argument in arguments:
+    for previous, argument in itertools.pairwise(["", *arguments]):
         key, _ = split_override(argument)
         if not key:
+            name = argument.lstrip("-").partition("=")[0].replace("-", "_")
+            if argument.startswith("--") and (name in fields or name in GROUPS):
+                raise InputError(f"{name} is a key, not a flag: write {name}=VALUE")
+            is_value = previous.startswith("-") and previous not in _FLAGS_WITHOUT_VALUE
+            if not (argument.startswith("-") or is_value):
+                raise unreadable(argument)
             flags.append(argument)
             continue
         if key in overrides:

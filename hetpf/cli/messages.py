@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from hetpf.cli.arguments import unreadable
 from hetpf.errors import DivergenceError, InputError
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
@@ -40,10 +41,7 @@ def _explain_hydra(error: BaseException, text: str) -> str:
     if ambiguous := re.match(r"Ambiguous value for argument '(.*?)'", text):
         return f"{ambiguous[1]} has several values: add -m to sweep them, or [ ] to make a list"
     if override := getattr(error, "override", None):
-        return (
-            f"cannot read '{' '.join(override.split())}': write key=value without spaces, and "
-            "put a value with special characters in quotes, as in \"key='a b'\""
-        )
+        return str(unreadable(override))
     cause = " ".join(str(error.__cause__ or "").split())
     return f"{text.partition(' Config search path')[0]} {cause}".strip()
 
