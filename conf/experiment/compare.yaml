@@ -13,7 +13,7 @@ hydra:
         alpha: 0.5
       "Lorenz-96, M = 30: lag 1, neighbourhood cost, inflation":
         {<<: *l96, alpha: 0.4, lag: 1, cost_radius: 1, beta: 0, inflation: 1.03}
-      "Lorenz-96, M = 30: the same with radius 6":
+      "Lorenz-96, M = 30: lag 1, neighbourhood cost, inflation, radius 6":
         {<<: *l96, alpha: 0.3, lag: 1, cost_radius: 1, beta: 0, inflation: 1.03, loc_radius: 6}
       "Lorenz-96, M = 30: the paper's hybrid, radius 6":
         {<<: *l96, alpha: 0.3, loc_radius: 6}
@@ -31,6 +31,8 @@ hydra:
         {<<: *l96, kl_limit: 0.08}
       "Lorenz-96, M = 30: moments rule":
         {<<: *l96, alpha: moments}
+      "Lorenz-96, M = 30: alpha=auto":
+        {<<: *l96, alpha: auto}
       "Lorenz-96, M = 30: second-order ETPF":
         {<<: *l96, alpha: 0.4, particle_stage: second_order, cycles: 20000}
       "Lorenz-96, M = 30: NETF":
@@ -57,6 +59,8 @@ hydra:
         {<<: *many, kl_limit: 0.15}
       "Lorenz-63, M = 35: moments rule":
         {<<: *many, alpha: moments}
+      "Lorenz-63, M = 35: alpha=auto":
+        {<<: *many, alpha: auto}
       "Lorenz-63, M = 35: second-order ETPF":
         {<<: *many, alpha: 0.5, particle_stage: second_order}
       "Lorenz-63, M = 35: Sinkhorn":
@@ -83,6 +87,8 @@ hydra:
         {<<: *few, kl_limit: 0.02}
       "Lorenz-63, M = 15: moments rule":
         {<<: *few, alpha: moments}
+      "Lorenz-63, M = 15: alpha=auto":
+        {<<: *few, alpha: auto}
       "Lorenz-63, M = 15: second-order ETPF":
         {<<: *few, alpha: 0.2, particle_stage: second_order}
       "Lorenz-63, M = 15: NETF":

@@ -65,6 +65,7 @@ def plot_comparison(summary: Summary, stem: Path) -> None:
                 )
                 axes.axvline(case[value].iloc[0], color="0.5", ls=":")
                 axes.set_xlabel(label)
+                axes.locator_params("x", nbins=5)
             row[0].set_yticks(places, case["option"])
             row[0].set_ylim(len(case) - 0.4, -0.6)
             row[0].set_title(case["case"].iloc[0], loc="left", weight="bold")

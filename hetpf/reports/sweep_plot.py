@@ -67,7 +67,8 @@ def plot_curves(summary: Summary, stem: Path) -> None:
     panels = split_by(points, [*panel_keys, *([] if across else ["rule"])])
     columns = len(panels) if len(panels) <= 3 else 2 if len(panels) == 4 else 3
     rows = math.ceil(len(panels) / columns)
-    labels = [describe(line.iloc[0], line_keys) for line in split_by(points, line_keys)]
+    in_order = points.sort_values([key for key in line_keys if _is_numeric(points[key])])
+    labels = [describe(line.iloc[0], line_keys) for line in split_by(in_order, line_keys)]
     with figure(stem, 4.2 * columns + 1.3, 3.4 * rows + 0.3) as canvas:
         handles: dict[str, Any] = {}
         for number, panel in enumerate(panels, 1):
