@@ -50,7 +50,8 @@ def main() -> None:
         return
     if task == "test":
         os.chdir(ROOT)
-    command = [PYTHON, "-m", *(["hetpf.run"] if task == "run" else ["pytest", "-q", "-n", "auto"])]
+    module = "hetpf.run" if task == "run" else "pytest -q -n auto --dist worksteal"
+    command = [PYTHON, "-m", *module.split()]
     if os.name == "nt":
         sys.exit(subprocess.run([*command, *arguments]).returncode)
     os.execv(PYTHON, [*command, *arguments])
