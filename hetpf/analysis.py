@@ -68,7 +68,8 @@ def analyse(
     config = make_analysis_config(filter, grid is not None, options | {"loc_radius": loc_radius})
     given = [name for name, value in options.items() if value] + ["loc_radius"] * bool(loc_radius)
     warn_of_unused([config], given)
-    return analyse_with(config, ensemble, observations, grid, np.random.default_rng(rng), cost_mask)
+    generator = np.random.default_rng(rng)
+    return analyse_with(config, ensemble, observations, grid, generator, cost_mask)[0]
 
 
 def analyse_with(
@@ -78,8 +79,8 @@ def analyse_with(
     grid: Grid | None,
     rng: np.random.Generator,
     cost_mask: ArrayLike | None = None,
-) -> Analysis:
-    """`analyse` with a checked config."""
+) -> tuple[Analysis, int]:
+    """`analyse` with a checked config. Also counts the observations outside every radius."""
     grid = grid if config.filter.localized else None
     forecast = _checked_ensemble(ensemble, grid)
     check_distribution(config, observations.distribution)
@@ -93,15 +94,16 @@ def analyse_with(
     domains = make_domains(size, grid, _checked_mask(cost_mask, size), config.cost_radius)
     likelihood = _likelihood(config, observations, grid, domains, forecast)
     if unused := likelihood.network.unused:
+        unit = ", which is in km" if grid is not None and grid.spherical else ""
         warnings.warn(
             f"{unused} of {likelihood.values.size} observations lie outside the radius of every "
-            "grid point, and are not used",
+            f"grid point, and are not used: raise loc_radius{unit}",
             stacklevel=3,
         )
     outcome = build_filter(config, domains, distribution).analyse(forecast, likelihood, rng)
     if not np.isfinite(outcome.ensemble).all():
         raise DivergenceError("the analysis overflowed: rescale the state or the noise")
-    return Analysis(np.ascontiguousarray(outcome.ensemble.T), outcome.alpha)
+    return Analysis(np.ascontiguousarray(outcome.ensemble.T), outcome.alpha), int(unused)
 
 
 def _checked_ensemble(ensemble: ArrayLike, grid: Grid | None) -> Floats:

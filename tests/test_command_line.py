@@ -128,7 +128,9 @@ def test_a_sweep_reuses_only_what_has_not_changed(command, tmp_path):
     assert "best" in command(SWEEP, "alpha=0,0.2,0.4").stdout
     assert before.items() < stamps(out).items() and table_in(out)["rmse"][:2].equals(first["rmse"])
 
-    assert "3 earlier runs" in command(SWEEP, "alpha=0,0.2 observations.variance=1").stdout
+    assert (
+        "Earlier runs kept here: 3" in command(SWEEP, "alpha=0,0.2 observations.variance=1").stdout
+    )
     assert len(table_in(out)) == 2 and (table_in(out)["rmse"] != first["rmse"]).all()
     command("--all out", program="plot")
     assert sorted(table_in(out)["observations.variance"]) == [1, 1, 8, 8, 8]
@@ -177,6 +179,29 @@ def test_a_draft_cannot_replace_a_longer_table(command, tmp_path):
     command(arguments, "cycles=50")
     assert "draft" in command(arguments, "cycles=5", code=2).stderr
     assert table_in(tmp_path / "out")["cycles"].tolist() == [50]
+
+
+def test_a_table_without_its_runs_is_kept(command, tmp_path):
+    tracked = Path(__file__).parent.parent / "outputs/figure2"
+    (tmp_path / "out").mkdir()
+    for name in ("rmse.csv", "figure2.png"):
+        shutil.copy(tracked / name, tmp_path / "out")
+    assert "former table" in command(SWEEP, "alpha=0").stdout
+    assert "former table" not in command(SWEEP, "alpha=0.1").stdout
+    (kept,) = (tmp_path / "out/earlier").iterdir()
+    for name in ("rmse.csv", "figure2.png"):
+        assert (kept / name).read_bytes() == (tracked / name).read_bytes()
+
+
+def test_a_swept_key_without_effect_is_warned_of(command, tmp_path):
+    (tmp_path / "y.csv").write_text("time,index,value,variance\n0.1,0,1,2\n0.2,0,2,2\n")
+    printed = command("-m observations.file=y.csv alpha=0,0.5 observations.variance=1,9").stdout
+    assert "every value of observations.variance" in printed and "value of alpha" not in printed
+
+
+def test_the_header_names_the_options_in_use(command):
+    header = command("cycles=5 spinup=0 lag=1 particle_stage=netf").stdout.splitlines()[0]
+    assert header.endswith("seed=0 particle_stage=netf lag=1")
 
 
 def test_a_run_needs_no_writable_home(command, tmp_path):

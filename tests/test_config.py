@@ -80,6 +80,8 @@ def test_the_fingerprint_follows_the_result(tmp_path):
         ("filter=kalman", "Valid ones: auto, enkf,"),
         ("-m filter=esrf,kalman", "Valid ones: auto, enkf,"),
         ("experiment=figure9", "Valid ones:"),
+        ("model=mine", "FOLDER/model/mine.yaml, add --config-dir FOLDER"),
+        ("M=20", "Did you mean ensemble_size?"),
         ("alpha=0,0.2", "add -m"),
         ("alpha 0.2", "key=value"),
         ("-m alpha=0, 0.2", "cannot read '0.2'"),

@@ -118,6 +118,22 @@ def test_losing_the_truth_is_flagged(run):
     assert result.status == "ok" and result.scores["lost_track"]
 
 
+def test_a_small_error_is_no_loss_however_small_the_spread(run):
+    def forced(states, time, bias=0.01):
+        return 0.5 * states + np.sin(time) + bias
+
+    result = run(
+        model={"step": forced, "size": 1, "dt": 1},
+        observations={"interval": 1, "variance": 1},
+        truth={"parameters": {"bias": 0.0}},
+        filter="esrf",
+        cycles=200,
+        spinup=50,
+    )
+    assert result.rmse == pytest.approx(0.02) and result.scores["spread"] < 1e-6
+    assert not result.scores["lost_track"]
+
+
 ROTATION = 0.98 * np.array([[0.8, 0.6], [-0.6, 0.8]])
 LINEAR = {
     "model": {"step": lambda states: states @ ROTATION.T, "size": 2, "dt": 1},

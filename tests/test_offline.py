@@ -320,3 +320,15 @@ def test_members_must_share_their_grid_and_be_distinct_files():
 def test_observations_in_other_units_are_warned_of():
     with pytest.warns(UserWarning, match="check their units"):
         run(line() + 273, "index,value\n3,0.5\n")
+
+
+def test_an_observation_outside_every_radius_counts_as_unused():
+    rows = f"lat,lon,value\n{LAT[1]},{LON[1]},1\n{LAT[1]},{(LON[1] + LON[2]) / 2},1\n"
+    with pytest.warns(UserWarning, match="1 of 2 .* raise loc_radius, which is in km"):
+        summary = run(globe(), rows, loc_radius=4)
+    assert summary["observations_used"] == summary["observations_unused"] == 1
+
+
+def test_a_missing_level_is_named():
+    with pytest.raises(ValueError, match="has levels: give the observations a column z"):
+        run(globe().expand_dims(level=[1.0, 2.0]), f"lat,lon,value\n{LAT[1]},{LON[1]},1\n")

@@ -186,7 +186,12 @@ def test_a_run_goes_on_from_its_last_ensemble_and_sees_nothing_twice(command, ru
 
 @pytest.mark.parametrize(
     "keys",
-    [{"sinkhorn_epsilon": 5}, {"observations": {"degrees_of_freedom": 3}}, {"offline.time": 1}],
+    [
+        {"sinkhorn_epsilon": 5},
+        {"observations": {"degrees_of_freedom": 3}},
+        {"offline.time": 1},
+        {"particle_stage": "netf", "cost_fields": ["x"]},
+    ],
 )
 def test_a_key_without_effect_is_warned_of(run, keys):
     with pytest.warns(UserWarning, match="has no effect"):

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from hetpf.cli.arguments import unreadable
+from hetpf.cli.arguments import GROUPS, unreadable
 from hetpf.errors import DivergenceError, InputError
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
@@ -37,7 +37,8 @@ def _explain_hydra(error: BaseException, text: str) -> str:
         if group == "hydra/launcher" and name.startswith("submitit"):
             return f"the launcher {name} is not installed: install hetpf with its extra [slurm]"
         if valid := getattr(error, "options", None):
-            return str(unknown_option(group, name, valid))
+            own = f". For your own FOLDER/{group}/{name}.yaml, add --config-dir FOLDER"
+            return str(unknown_option(group, name, valid)) + own * (group in GROUPS)
     if ambiguous := re.match(r"Ambiguous value for argument '(.*?)'", text):
         return f"{ambiguous[1]} has several values: add -m to sweep them, or [ ] to make a list"
     if override := getattr(error, "override", None):

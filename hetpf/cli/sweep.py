@@ -37,7 +37,7 @@ def run_sweep(
 
     waiting = [run for run in runs if not finished_result(folder / run.folder, run.fingerprint)]
     print(
-        f"{len(runs)} runs in {shown(folder)}, {len(runs) - len(waiting)} finished already",
+        f"Runs in {shown(folder)}: {len(runs)}, with {len(runs) - len(waiting)} finished already",
         file=sys.stderr,
     )
     if waiting:

@@ -142,7 +142,7 @@ def _check_cycle(config: Config) -> Config:
         if field not in model.fields:
             raise InputError(f"cost_fields: no field '{field}'. Valid: {', '.join(model.fields)}")
     if config.lag and config.update_window:
-        raise InputError("lag and update_window are both set: give only one of them")
+        raise InputError("lag and update_window are both set: give each a run or sweep of its own")
     if config.cost_lag and not (config.lag or config.update_window):
         raise InputError("cost_lag needs an earlier state: set lag, or drop it")
     if model.noise:

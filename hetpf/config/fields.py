@@ -118,6 +118,13 @@ def walk(schema: type, prefix: str = "") -> Iterator[tuple[str, dataclasses.Fiel
             yield prefix + field.name, field
 
 
+_SYNONYMS = {
+    "ensemble_size": ("m", "n", "members", "particles"),
+    "loc_radius": ("radius", "localization"),
+    "beta": ("rejuvenation",),
+}
+
+
 def unknown_key(name: str, known: Iterable[str]) -> InputError:
     known = list(known)
     parent, _, last = name.rpartition(".")
@@ -125,7 +132,8 @@ def unknown_key(name: str, known: Iterable[str]) -> InputError:
     by_last |= {
         other.rpartition(".")[2]: other for other in known if other.rpartition(".")[0] == parent
     }
-    close = difflib.get_close_matches(last, by_last, n=1, cutoff=0.75)
+    close = [key for key, words in _SYNONYMS.items() if last.lower() in words and key in by_last]
+    close += difflib.get_close_matches(last, by_last, n=1, cutoff=0.75)
     close += [other for other in by_last if other.startswith(last.lower())]
     prefix = f"{parent}." if any(other.startswith(f"{parent}.") for other in known) else ""
     siblings = dict.fromkeys(

@@ -6,7 +6,7 @@ They are not refused, because a model's file or another run of the sweep may hav
 import warnings
 from collections.abc import Iterable, Sequence
 
-from hetpf.config.schema import AnalysisConfig, Config
+from hetpf.config.schema import KALMAN_STAGES, AnalysisConfig, Config
 
 _READING = ("stations", "time_origin", "time_unit", "date_format")
 
@@ -14,7 +14,13 @@ _READING = ("stations", "time_origin", "time_unit", "date_format")
 def _unused(config: AnalysisConfig) -> dict[str, str]:
     """Keys, or groups that end in a dot, with the reason why they are unused."""
     has_rule = config.alpha in (None, "moments")
+    is_kalman = all(stage in KALMAN_STAGES for stage in config.filter.stages or ())
     cases = [
+        (
+            is_kalman or config.particle_stage == "netf",
+            "the filter has no transport",
+            ["cost_radius", "cost_lag", "cost_fields"],
+        ),
         (not config.filter.localized, "the filter is not localized", ["loc_radius", "cost_radius"]),
         (not (config.filter.localized and has_rule), "α is not local", ["shared_alpha"]),
         (

@@ -28,6 +28,8 @@ NAMES = (
 )
 BATCHES = 25
 _LOST_WINDOW, _LOST_RATIO, _LOST_SHARE = 25, 3.0, 0.1
+# An error below this share of the truth's own variation is no loss, however small the spread.
+_HARMLESS_ERROR = 0.1
 
 
 class Scores(Stateful):
@@ -90,8 +92,11 @@ class Scores(Stateful):
             if name in ("rmse", "crps", "innovation_rmse", "imbalance"):
                 summary[f"{name}_stderr"] = standard_error(values)
         has_truth = summary["rmse"] is not None
-        lost_share = _lost_share(scored, has_truth)
-        no_skill = has_truth and summary["rmse"] > max(self._climate_spread(), error_size)
+        climate = self._climate_spread()
+        lost_share = _lost_share(scored, has_truth, _HARMLESS_ERROR * (climate or 0.0))
+        no_skill = (
+            has_truth and climate is not None and summary["rmse"] > max(0.9 * climate, error_size)
+        )
         return summary | {
             "lost_share": lost_share,
             "lost_track": bool(lost_share >= _LOST_SHARE or no_skill),
@@ -104,19 +109,19 @@ class Scores(Stateful):
             ).tolist(),
         }
 
-    def _climate_spread(self) -> float:
-        """Nearly the error of always guessing the truth's time mean; inf for a short run."""
+    def _climate_spread(self) -> float | None:
+        """The error of always guessing the truth's time mean; None with too little truth."""
         count = self.ranks.sum() / len(self.climate)
         if count < 100:
-            return np.inf
+            return None
         mean, square = self.climate.T / count
-        return 0.9 * np.sqrt(max((square - mean**2).mean(), 0.0))
+        return float(np.sqrt(max((square - mean**2).mean(), 0.0)))
 
 
-def _lost_share(scored: dict[str, Floats], has_truth: bool) -> float:
+def _lost_share(scored: dict[str, Floats], has_truth: bool, harmless: float) -> float:
     """The share of stretches in which the error is far beyond what the ensemble expects."""
     windows = max(1, scored["rmse"].size // _LOST_WINDOW)
     if has_truth:
         error, spread = (block_means(scored[name], windows) for name in ("rmse", "spread"))
-        return average(error > _LOST_RATIO * spread) or 0.0
+        return average(error > np.maximum(_LOST_RATIO * spread, harmless)) or 0.0
     return average(block_means(scored["innovation_ratio"], windows) > 2 * _LOST_RATIO) or 0.0

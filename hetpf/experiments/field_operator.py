@@ -107,6 +107,8 @@ def _match_columns(
     # A surface field may share its observation file with fields that have levels.
     if np.any(spare.pop("z", 0)) and not unmatched:
         warnings.warn(f"'{field.name}' has no levels: its observations' z is ignored", stacklevel=2)
+    if not spare and [axis.role for axis in unmatched] == ["z"]:
+        raise InputError(f"'{field.name}' has levels: give the observations a column z or level")
     if unmatched or spare:
         raise InputError(
             f"the observations' coordinates do not fit '{field.name}' "

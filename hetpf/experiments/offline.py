@@ -55,7 +55,7 @@ def run_offline(config: Config, folder: Path) -> dict[str, Any]:
         return summary
     grid = _grid(forecast, periods) if config.filter.localized else None
     rng = np.random.default_rng(config.seed)
-    analysis = analyse_with(config, ensemble, observations, grid, rng, cost_mask=cost_mask)
+    analysis, out_of_reach = analyse_with(config, ensemble, observations, grid, rng, cost_mask)
     write_analysis(forecast, _as_fields(analysis.ensemble, forecast), targets)
     predicted = np.asarray(observations.operator @ ensemble.T)
     innovations = observations.values - predicted.mean(axis=1)
@@ -66,9 +66,10 @@ def run_offline(config: Config, folder: Path) -> dict[str, Any]:
             "their variance allow: check their units, places and time",
             stacklevel=2,
         )
+    used = len(innovations) - out_of_reach
     return summary | {
-        "observations_used": len(innovations),
-        "observations_unused": len(table.values) - len(innovations),
+        "observations_used": used,
+        "observations_unused": len(table.values) - used,
         "innovation_mean": float(innovations.mean()),
         "innovation_rmse": float(np.sqrt(np.mean(innovations**2))),
         "innovation_ratio": ratio,

@@ -2,6 +2,8 @@
 
 import contextlib
 import csv
+import hashlib
+import shutil
 import time
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -40,13 +42,30 @@ def read_sweep(folder: Path, everything: bool) -> StoredSweep:
     return StoredSweep(manifest["experiment"], results, len(groups) - len(results), left_out)
 
 
-def longest_run(folder: Path) -> int:
-    """The most cycles in the folder's table, or 0."""
+def _column(folder: Path, name: str) -> list[str]:
+    """Of the folder's table; empty if that cannot be read."""
     try:
         with (folder / TABLE).open(encoding="utf-8-sig", newline="") as file:
-            return max(int(row["cycles"] or 0) for row in csv.DictReader(file))
+            return [row[name] or "" for row in csv.DictReader(file)]
     except (OSError, KeyError, ValueError):
-        return 0
+        return []
+
+
+def longest_run(folder: Path) -> int:
+    """The most cycles in the folder's table, or 0."""
+    return max((int(text) for text in _column(folder, "cycles") if text.isdecimal()), default=0)
+
+
+def keep_table_without_runs(folder: Path) -> Path | None:
+    """Copy the table and its figures aside if the runs here could not rebuild it. Returns where."""
+    if all((folder / name).is_dir() for name in _column(folder, "folder")):
+        return None
+    digest = hashlib.sha256((folder / TABLE).read_bytes()).hexdigest()[:12]
+    home = folder / "earlier" / digest
+    home.mkdir(parents=True, exist_ok=True)
+    for path in [folder / TABLE, *folder.glob("*.png")]:
+        shutil.copyfile(path, home / path.name)
+    return home
 
 
 class ProgressFile:

@@ -3,7 +3,14 @@
 import math
 from typing import Any
 
+from hetpf.config.schema import Config
+
 _SETTINGS = ("alpha", "theta", "kl_limit", "ensemble_size", "loc_radius", "beta", "seed")
+# Shown only where they are not at their default.
+_OPTIONS = (
+    *("inflation", "particle_stage", "shared_alpha"),
+    *("lag", "cost_lag", "cost_radius", "update_window"),
+)
 _SCORES = {
     "forecast_rmse": "forecast RMSE",
     "smoother_rmse": "smoother RMSE",
@@ -34,6 +41,7 @@ def with_error(value: float | None, error: float | None) -> str:
 def run_title(config: dict[str, Any]) -> str:
     model = "offline" if config["task"] == "offline" else config["model"]["name"]
     settings = [f"{key}={config[key]}" for key in _SETTINGS if config[key] is not None]
+    settings += [f"{key}={config[key]}" for key in _OPTIONS if config[key] != getattr(Config, key)]
     return " ".join([model, config["filter"]["name"], *settings])
 
 

@@ -31,7 +31,7 @@ def report_run(folder: Path) -> str:
     layout: Any = [["errors", "errors"], ["alpha", "ranks"], *[["states", "states"]] * has_states]
     with figure(folder / "run", 9, 2.7 * len(layout) + 0.4) as canvas:
         panels = canvas.subplot_mosaic(layout)
-        canvas.suptitle(run_title(result["config"]), size=10)
+        canvas.suptitle(run_title(result["config"]), size=10, wrap=True)
         _plot_errors(panels["errors"], series, result)
         panels["alpha"].plot(series["cycle"], series["mean_alpha"], color=COLOURS[2])
         panels["alpha"].set(xlabel="Cycle", ylabel="Mean α", ylim=(-0.03, 1.03))

@@ -122,6 +122,17 @@ def summarize(table: pd.DataFrame) -> Summary:
     return Summary(points, varying, score)
 
 
+def keys_without_effect(summary: Summary) -> list[str]:
+    """Those whose values all give one score, wherever the other settings are equal."""
+    points, idle = summary.points.dropna(subset="score"), []
+    for key in summary.varying:
+        families = split_by(points, [other for other in summary.varying if other != key])
+        counts = {family["score"].nunique() for family in families if len(family) > 1}
+        if counts == {1}:
+            idle.append(key)
+    return idle
+
+
 def show(value: Any) -> str:
     """A setting as the user would type it."""
     if isinstance(value, str):

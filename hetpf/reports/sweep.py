@@ -5,11 +5,11 @@ from pathlib import Path
 
 from hetpf.errors import InputError
 from hetpf.files.atomic import write_text
-from hetpf.files.sweeps import TABLE, read_sweep
+from hetpf.files.sweeps import TABLE, keep_table_without_runs, read_sweep
 from hetpf.files.table import read_table, write_table
 from hetpf.reports.comparison import comparison_rows, is_comparison, plot_comparison
 from hetpf.reports.single_step_plot import plot_single_step
-from hetpf.reports.summary import Summary, summarize
+from hetpf.reports.summary import Summary, keys_without_effect, summarize
 from hetpf.reports.sweep_plot import plot_curves, plot_map
 from hetpf.reports.tables import as_latex, as_markdown, as_text, sweep_rows
 
@@ -19,7 +19,9 @@ _MOST_REASONS = 8
 def report_sweep(folder: Path, everything: bool = False) -> str:
     """From the runs' results or, where only that was kept, from rmse.csv. Returns what to print."""
     sweep = read_sweep(folder, everything)
+    kept = None
     if sweep.results:
+        kept = keep_table_without_runs(folder)
         write_table(folder / TABLE, sweep)
     elif not (folder / TABLE).is_file() or sweep.others:
         raise InputError(f"no run of the sweep in {folder} has finished yet: run it further")
@@ -38,12 +40,15 @@ def report_sweep(folder: Path, everything: bool = False) -> str:
         lines.append(f"{TABLE} has the reasons of {len(troubled) - _MOST_REASONS} more such runs.")
     warnings = (note for run in sweep.results for note in run.get("warnings", []))
     notes = [note for note in dict.fromkeys(warnings) if "lost the truth" not in note]
+    notes += [f"every value of {key} gave the same score" for key in keys_without_effect(summary)]
     lines += [f"warning: {note}" for note in notes[:_MOST_REASONS]]
     if sweep.unfinished:
         older = "" if sweep.results else f" This table is an older {TABLE}."
-        lines.append(f"{sweep.unfinished} runs are not finished.{older}")
+        lines.append(f"Runs not finished: {sweep.unfinished}.{older}")
     if sweep.others:
-        lines.append(f"{sweep.others} earlier runs are kept here too: hetpf-plot --all adds them.")
+        lines.append(f"Earlier runs kept here: {sweep.others}. hetpf-plot --all adds them.")
+    if kept:
+        lines.append(f"The former table had other runs. It is now in {kept}, with its figures.")
     lines.append(f"Wrote {TABLE}, rmse.md, rmse.tex, {', '.join(figures)} (and .pdf) in {folder}")
     return "\n".join(lines)
 
