@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 import hetpf
+from hetpf.files.sweeps import keep_table_without_runs, longest_run
 
 SWEEP = "-m filter=esrf_etpf cycles=40 spinup=0 hydra.sweep.dir=out"
 FRAGILE = """\
@@ -191,6 +192,13 @@ def test_a_table_without_its_runs_is_kept(command, tmp_path):
     (kept,) = (tmp_path / "out/earlier").iterdir()
     for name in ("rmse.csv", "figure2.png"):
         assert (kept / name).read_bytes() == (tracked / name).read_bytes()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_table_is_protected_however_it_was_saved(tmp_path, encoding):
+    (tmp_path / "rmse.csv").write_text("cycles,folder,group\n50,runs/a,Größe\n", encoding=encoding)
+    assert longest_run(tmp_path) == 50
+    assert (keep_table_without_runs(tmp_path) / "rmse.csv").is_file()
 
 
 def test_a_swept_key_without_effect_is_warned_of(command, tmp_path):

@@ -3,12 +3,15 @@
 import contextlib
 import csv
 import hashlib
+import io
 import shutil
 import time
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+from hetpf.errors import InputError
 from hetpf.files.results import RESULT, read_json, write_json
+from hetpf.files.text import read_text
 
 MANIFEST, TABLE = "sweep.json", "rmse.csv"
 _PROGRESS = "progress"
@@ -45,9 +48,8 @@ def read_sweep(folder: Path, everything: bool) -> StoredSweep:
 def _column(folder: Path, name: str) -> list[str]:
     """Of the folder's table; empty if that cannot be read."""
     try:
-        with (folder / TABLE).open(encoding="utf-8-sig", newline="") as file:
-            return [row[name] or "" for row in csv.DictReader(file)]
-    except (OSError, KeyError, ValueError):
+        return [row[name] or "" for row in csv.DictReader(io.StringIO(read_text(folder / TABLE)))]
+    except (InputError, KeyError):
         return []
 
 
