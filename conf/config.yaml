@@ -1,4 +1,4 @@
-# Every key and its default comes from hetpf/config/schema.py, as `keys`. See hetpf-run --help.
+# Every key and its default comes from hetpf/settings/schema.py, as `keys`. See hetpf-run --help.
 defaults:
   - keys
   - _self_

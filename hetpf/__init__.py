@@ -7,20 +7,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hetpf.analysis import analyse
-    from hetpf.experiments.notebook import run_experiment
-    from hetpf.filters.grid import Grid
-    from hetpf.filters.observations import Observations
+    from hetpf.api.analysis import analyse
+    from hetpf.api.experiment import run_experiment
+    from hetpf.geometry.grid import Grid
+    from hetpf.observations.given import Observations
 
 __version__ = "0.1.0"
 __all__ = ["Grid", "Observations", "analyse", "run_experiment"]
 
 # Loaded on first use: the command line answers --help without waiting for numba.
 _HOMES = {
-    "Grid": "hetpf.filters.grid",
-    "Observations": "hetpf.filters.observations",
-    "analyse": "hetpf.analysis",
-    "run_experiment": "hetpf.experiments.notebook",
+    "Grid": "hetpf.geometry.grid",
+    "Observations": "hetpf.observations.given",
+    "analyse": "hetpf.api.analysis",
+    "run_experiment": "hetpf.api.experiment",
 }
 
 

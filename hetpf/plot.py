@@ -5,8 +5,8 @@ from pathlib import Path
 
 from hetpf.cli.messages import one_line_errors
 from hetpf.errors import InputError
-from hetpf.files.results import RESULT
-from hetpf.files.sweeps import MANIFEST, TABLE
+from hetpf.store.results import RESULT
+from hetpf.store.sweeps import MANIFEST, TABLE
 
 
 def main() -> None:

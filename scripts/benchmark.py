@@ -38,9 +38,9 @@ PARTS = {
     "truth": ("sources.py", "batch"),
     "forecast": ("base.py", "forecast"),
     "analysis": ("hybrid.py", "analyse"),
-    "θ rule": ("divergence.py", "rule"),
-    "particle stage": ("transport.py", "__call__"),
-    "Kalman stage": ("square_root.py", "square_root"),
+    "θ rule": ("theta.py", "rule"),
+    "particle stage": ("etpf.py", "__call__"),
+    "Kalman stage": ("esrf.py", "square_root"),
     "scores": ("scores.py", "record"),
 }
 

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from hetpf.files.table import read_table
-from hetpf.reports.summary import difference, summarize
+from hetpf.reports.summary import difference, summarize_sweep
 from hetpf.reports.tables import Rows, as_markdown
+from hetpf.store.score_table import read_score_table
 
 ROOT = Path(__file__).resolve().parent.parent
 
 
 @functools.cache
 def points(experiment: str) -> pd.DataFrame:
-    return summarize(read_table(ROOT / "outputs" / experiment / "rmse.csv")).points
+    return summarize_sweep(read_score_table(ROOT / "outputs" / experiment / "rmse.csv")).points
 
 
 def where(frame: pd.DataFrame, **settings: Any) -> pd.DataFrame:

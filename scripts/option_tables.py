@@ -4,11 +4,11 @@ import sys
 
 from doc_tables import ROOT, best, excess, points, update_page, where
 
-from hetpf.files.table import read_table
 from hetpf.reports.comparison import comparison_rows
 from hetpf.reports.run_text import with_error
-from hetpf.reports.summary import show, summarize
+from hetpf.reports.summary import show, summarize_sweep
 from hetpf.reports.tables import Rows
+from hetpf.store.score_table import read_score_table
 
 
 def auto_against_fixed() -> Rows:
@@ -27,7 +27,9 @@ def auto_against_fixed() -> Rows:
 
 def comparisons() -> dict[str, Rows]:
     """A table for each case, without its empty columns."""
-    header, *body = comparison_rows(summarize(read_table(ROOT / "outputs/compare/rmse.csv")))
+    header, *body = comparison_rows(
+        summarize_sweep(read_score_table(ROOT / "outputs/compare/rmse.csv"))
+    )
     tables = {}
     for case in dict.fromkeys(row[0] for row in body):
         columns = zip(header, *(row for row in body if row[0] == case), strict=True)

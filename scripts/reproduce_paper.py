@@ -12,7 +12,7 @@ import subprocess
 import sys
 import time
 
-from hetpf.config.compose import options
+from hetpf.settings.compose import options
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from hetpf.config.compose import options
+from hetpf.settings.compose import options
 
 ROOT = Path(__file__).parent.parent
 

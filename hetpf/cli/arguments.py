@@ -4,10 +4,10 @@ import hashlib
 import itertools
 import re
 
-from hetpf.config.fields import MAPPING, unknown_key, walk
-from hetpf.config.fingerprint import COSMETIC_KEYS
-from hetpf.config.schema import Config
 from hetpf.errors import InputError
+from hetpf.settings.fields import MAPPING, unknown_key, walk
+from hetpf.settings.fingerprint import COSMETIC_KEYS
+from hetpf.settings.schema import Config
 
 GROUPS = ("model", "filter", "experiment")
 _OVERRIDE = re.compile(r"[+~]*([\w./@-]+)=(.*)", re.DOTALL)

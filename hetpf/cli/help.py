@@ -4,9 +4,9 @@ import textwrap
 from typing import Any
 
 from hetpf import __version__
-from hetpf.config.compose import options
-from hetpf.config.fields import walk
-from hetpf.config.schema import Config
+from hetpf.settings.compose import options
+from hetpf.settings.fields import walk
+from hetpf.settings.schema import Config
 
 _INTRODUCTION = f"""\
 hetpf-run {__version__}: experiments with the hybrid ensemble transform particle filter

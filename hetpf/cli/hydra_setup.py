@@ -8,7 +8,7 @@ from hydra.core.plugins import Plugins
 from omegaconf import OmegaConf
 
 from hetpf.cli.user_yaml import FileConfigSource
-from hetpf.config.schema import Config
+from hetpf.settings.schema import Config
 from hydra_plugins.hetpf_plugins.sweeper import HetpfSweeper
 
 _SWEEPER = f"{HetpfSweeper.__module__}.{HetpfSweeper.__name__}"

@@ -15,14 +15,14 @@ from omegaconf import DictConfig, OmegaConf
 
 from hetpf.cli.arguments import split_override
 from hetpf.cli.messages import FAILED, explain, one_line_errors
-from hetpf.config.checks import check_config
-from hetpf.config.fingerprint import fingerprint
-from hetpf.config.schema import Config
-from hetpf.config.unused import warn_of_unused
-from hetpf.files.results import RESULT, finished_result, write_result
-from hetpf.files.sweeps import ProgressFile
 from hetpf.progress import ProgressBar
 from hetpf.reports.run_text import run_text
+from hetpf.settings.checks import check_config
+from hetpf.settings.fingerprint import fingerprint
+from hetpf.settings.schema import Config
+from hetpf.settings.unused import warn_of_unused
+from hetpf.store.results import RESULT, finished_result, write_result
+from hetpf.store.sweeps import ProgressFile
 
 # The process id of the sweep, for its local workers.
 SWEEP_PROCESS = "HETPF_SWEEP_PROCESS"
@@ -68,7 +68,7 @@ def _run_alone(config: Config, folder: Path) -> dict[str, Any]:
     if result := finished_result(folder, fingerprint(config)):
         print("This run is finished already; delete its folder to run it again.", file=sys.stderr)
         return result
-    from hetpf.experiments.execute import execute
+    from hetpf.runs.execute import execute
 
     with ProgressBar(config.output.progress, "cycle") as progress:
         return execute(config, folder, progress, announce=True)
@@ -77,7 +77,7 @@ def _run_alone(config: Config, folder: Path) -> dict[str, Any]:
 def _run_in_sweep(config: Config, folder: Path) -> dict[str, Any]:
     """Whatever goes wrong becomes this run's row."""
     _end_with_the_sweep()
-    from hetpf.experiments.execute import execute
+    from hetpf.runs.execute import execute
 
     config = replace(config, threads=1)
     with ProgressFile(folder) as progress:

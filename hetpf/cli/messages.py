@@ -28,7 +28,7 @@ def explain(error: BaseException) -> str | None:
 
 
 def _explain_hydra(error: BaseException, text: str) -> str:
-    from hetpf.config.compose import unknown_option
+    from hetpf.settings.compose import unknown_option
 
     if isinstance(error.__cause__, InputError):
         return str(error.__cause__)

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from hetpf.cli.arguments import split_override
-from hetpf.cli.grid import Planner, Run
 from hetpf.cli.job import SWEEP_PROCESS, record_failure, shown
 from hetpf.cli.messages import FAILED
-from hetpf.config.unused import warn_of_unused
+from hetpf.cli.plan import PlannedRun, Planner
 from hetpf.errors import InputError
-from hetpf.files.results import RESULT, finished_result, read_json
-from hetpf.files.sweeps import longest_run, read_progress, write_manifest
 from hetpf.progress import ProgressBar
+from hetpf.settings.unused import warn_of_unused
+from hetpf.store.results import RESULT, finished_result, read_json
+from hetpf.store.sweeps import longest_run, read_progress, write_manifest
 
 
 def run_sweep(
@@ -53,7 +53,7 @@ def run_sweep(
         sys.exit(FAILED)
 
 
-def _protect_longer_results(folder: Path, runs: list[Run]) -> None:
+def _protect_longer_results(folder: Path, runs: list[PlannedRun]) -> None:
     stored = longest_run(folder)
     if stored > max(run.config.cycles or stored for run in runs):
         raise InputError(
@@ -62,7 +62,7 @@ def _protect_longer_results(folder: Path, runs: list[Run]) -> None:
         )
 
 
-def _launch(launcher: Any, folder: Path, runs: list[Run]) -> None:
+def _launch(launcher: Any, folder: Path, runs: list[PlannedRun]) -> None:
     """If a worker dies, joblib gives up all runs. Halving the rest finds the one to blame."""
     is_local = type(launcher).__name__ == "JoblibLauncher"
     if is_local:
@@ -84,7 +84,7 @@ def _launch(launcher: Any, folder: Path, runs: list[Run]) -> None:
 
 
 @contextmanager
-def _watching(folder: Path, runs: list[Run]) -> Iterator[None]:
+def _watching(folder: Path, runs: list[PlannedRun]) -> Iterator[None]:
     """One bar for all workers. They report through their folders, which works on a cluster too."""
     stop = threading.Event()
 

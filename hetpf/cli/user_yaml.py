@@ -9,10 +9,10 @@ from hydra._internal.core_plugins import file_config_source
 from hydra.plugins.config_source import ConfigResult
 from omegaconf import OmegaConf
 
-from hetpf.config.fields import walk
-from hetpf.config.schema import Config
 from hetpf.errors import InputError
-from hetpf.files.text import read_text
+from hetpf.inputs.text.decoding import read_text
+from hetpf.settings.fields import walk
+from hetpf.settings.schema import Config
 
 _MOST_BYTES, _MOST_VALUES = 5_000_000, 200_000
 _PATH_KEYS = ("rhs", "step", "operator", "distribution", "stages", "file", "forecast")

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.cycle.sources import Batch
+from hetpf.cycle.sources import ObservedTime
 from hetpf.cycle.state import Stateful
 from hetpf.cycle.statistics import average, block_means, standard_error
-from hetpf.cycle.updates import Cycle
+from hetpf.cycle.updates import CycleEnsembles
 from hetpf.errors import DivergenceError
-from hetpf.kernels.scores import mean_error, score_rows, summarize
+from hetpf.kernels.scores import mean_error, reduce_cycle, score_rows
 from hetpf.kernels.threads import split
 from hetpf.models.base import Model
 
-# In the order in which `summarize` writes them.
+# In the order in which `reduce_cycle` writes them.
 NAMES = (
     "rmse",
     "forecast_rmse",
@@ -48,27 +48,27 @@ class Scores(Stateful):
         self._rows = np.empty((model.points, 5))
         self._even_sizes: Floats | None = None
 
-    def record(self, index: int, batch: Batch, cycle: Cycle) -> None:
+    def record(self, index: int, batch: ObservedTime, cycle: CycleEnsembles) -> None:
         if index == self._spinup:
             self.ranks[:], self.climate[:] = 0, 0.0
-        model, (_, alpha, step), row = self._model, cycle.outcome, self.table[index]
+        model, (_, alpha, context), row = self._model, cycle.outcome, self.table[index]
         if self._even_sizes is None:
             self._even_sizes = np.full(alpha.size, self.ranks.size - 1.0)
         split(score_rows, model.points, cycle.forecast, cycle.analysis, batch.truth, self._rows)
-        if not summarize(
+        if not reduce_cycle(
             self._rows,
             batch.truth,
-            *step.forecast_misfit,
+            *context.forecast_misfit,
             batch.likelihood.scales,
             alpha,
-            self._even_sizes if step.sizes is None else step.sizes,
-            step.network.reached_domains,
+            self._even_sizes if context.sizes is None else context.sizes,
+            context.network.reached_domains,
             self.ranks,
             self.climate,
             row,
         ):
             raise DivergenceError("the analysis is not finite")
-        self.unused += step.network.unused
+        self.unused += context.network.unused
         if model.diagnostics:
             row[len(NAMES) :][: len(model.diagnostics)] = model.diagnose(
                 cycle.analysis, batch.truth

@@ -9,14 +9,14 @@ import numpy as np
 from hetpf.arrays import Floats, Integers
 from hetpf.cycle.state import Stateful
 from hetpf.errors import DivergenceError, InputError
-from hetpf.filters.distributions import Distribution
-from hetpf.filters.likelihood import Likelihood, Network
 from hetpf.models.base import Model
+from hetpf.observations.distributions import Distribution
+from hetpf.observations.likelihood import Likelihood, Network
 
 _BLOCK_CYCLES, _BLOCK_VALUES = 128, 40_000
 
 
-class Batch(NamedTuple):
+class ObservedTime(NamedTuple):
     """The observations of one time, and the truth (state,), which is NaN if unknown."""
 
     time: float
@@ -30,11 +30,11 @@ class Source(Stateful, ABC):
     first_truth: Floats | None
 
     @abstractmethod
-    def batch(self, cycle: int) -> Batch:
+    def batch(self, cycle: int) -> ObservedTime:
         """To be called for one cycle after another."""
 
 
-class Twin(Source):
+class TwinSource(Source):
     """Simulates the truth and its observations, a block of cycles at a time."""
 
     saved = ("first_cycle", "truths", "values", "truth_rng", "error_rng")
@@ -54,18 +54,18 @@ class Twin(Source):
         self.first_truth, self.times = truth, times
         self.first_cycle, self.truths, self.values = -1, truth[None], np.empty((1, 0))
         self.truth_rng, self.error_rng = rngs
-        self.network = network
+        self.network, self.count = network, network.rows.size
         self._model, self._times = model, np.concatenate([[start], times])
         self._deviation, self._distribution = variance**0.5, distribution
         self._scales = np.full(network.rows.size, variance) ** -0.5
         self._block = max(1, min(_BLOCK_CYCLES, _BLOCK_VALUES // truth.size))
 
-    def batch(self, cycle: int) -> Batch:
+    def batch(self, cycle: int) -> ObservedTime:
         if cycle - self.first_cycle == len(self.truths):
             self._simulate(cycle)
         row = cycle - self.first_cycle
         likelihood = Likelihood(self.network, self.values[row], self._scales)
-        return Batch(self.times.item(cycle), likelihood, self.truths[row])
+        return ObservedTime(self.times.item(cycle), likelihood, self.truths[row])
 
     def _simulate(self, cycle: int) -> None:
         times, network = self._times[cycle : cycle + self._block + 1], self.network
@@ -89,7 +89,7 @@ class Twin(Source):
         self.first_cycle, self.truths = cycle, truths
 
 
-class Record(Source):
+class RecordedSource(Source):
     """Rows `starts[k]:starts[k + 1]` of `values` and `variances` belong to `times[k]`."""
 
     def __init__(
@@ -106,7 +106,7 @@ class Record(Source):
         self._starts, self._values, self._scales = starts, np.array(values), variances**-0.5
         self._network_of, self._truths = network_of, truths
 
-    def batch(self, cycle: int) -> Batch:
+    def batch(self, cycle: int) -> ObservedTime:
         rows = slice(self._starts[cycle], self._starts[cycle + 1])
         likelihood = Likelihood(self._network_of(rows), self._values[rows], self._scales[rows])
-        return Batch(self.times.item(cycle), likelihood, self._truths[cycle].copy())
+        return ObservedTime(self.times.item(cycle), likelihood, self._truths[cycle].copy())

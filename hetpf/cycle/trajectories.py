@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hetpf.cycle.sources import Batch
+from hetpf.cycle.sources import ObservedTime
 from hetpf.cycle.state import Stateful
-from hetpf.cycle.updates import Cycle
+from hetpf.cycle.updates import CycleEnsembles
 
 
 class Trajectories(Stateful):
@@ -20,7 +20,7 @@ class Trajectories(Stateful):
             self.arrays["observed"] = np.full((cycles, observed), np.nan)
         self._lag = lag
 
-    def record(self, index: int, batch: Batch, cycle: Cycle) -> None:
+    def record(self, index: int, batch: ObservedTime, cycle: CycleEnsembles) -> None:
         arrays = self.arrays
         arrays["analysis_mean"][index] = cycle.analysis.mean(axis=1)
         arrays["analysis_spread"][index] = cycle.analysis.std(axis=1, ddof=1)

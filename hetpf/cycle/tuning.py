@@ -14,9 +14,9 @@ import numpy as np
 from scipy.special import erf
 
 from hetpf.arrays import Floats
-from hetpf.cycle.sources import Batch
+from hetpf.cycle.sources import ObservedTime
 from hetpf.cycle.state import Stateful
-from hetpf.cycle.updates import Cycle, Update
+from hetpf.cycle.updates import CycleEnsembles, Update
 from hetpf.errors import DivergenceError
 from hetpf.filters.hybrid import Filter
 from hetpf.filters.rules.fixed import fixed
@@ -62,13 +62,13 @@ class TunedUpdate(Stateful):
     def time(self) -> float:
         return self.main.time
 
-    def cycle(self, batch: Batch, balancing: Filter | None) -> Cycle:
+    def cycle(self, batch: ObservedTime, balancing: Filter | None) -> CycleEnsembles:
         if self._rung_in_use != self.rung:
             self._rung_in_use = self.rung
             for rung, update in enumerate([self.lower, self.main, self.higher], self.rung - 1):
                 update.filter.rule = fixed(min(max(rung / STEPS, 0.0), 1.0))
         cycle = self.main.cycle(batch, balancing)
-        score = predictive_score(*cycle.outcome.step.forecast_misfit)
+        score = predictive_score(*cycle.outcome.context.forecast_misfit)
         lower, higher = (self._scout(s, batch, balancing, score) for s in (self.lower, self.higher))
         if not balancing:
             self.scores += lower, score, higher
@@ -77,10 +77,12 @@ class TunedUpdate(Stateful):
                 self._end_round()
         return cycle
 
-    def _scout(self, scout: Update, batch: Batch, balancing: Filter | None, usual: float) -> float:
+    def _scout(
+        self, scout: Update, batch: ObservedTime, balancing: Filter | None, usual: float
+    ) -> float:
         """Its score. One that blows up loses a whole round, and starts again from the main one."""
         with contextlib.suppress(DivergenceError, np.linalg.LinAlgError):
-            score = predictive_score(*scout.cycle(batch, balancing).outcome.step.forecast_misfit)
+            score = predictive_score(*scout.cycle(batch, balancing).outcome.context.forecast_misfit)
             if score <= ROUND * usual:
                 return score
         scout.restore(self.main.snapshot())

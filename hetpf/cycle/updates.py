@@ -10,18 +10,18 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.cycle.sources import Batch
+from hetpf.cycle.sources import ObservedTime
 from hetpf.cycle.state import FILTER, MODEL_NOISE, Stateful, stream
-from hetpf.filters.hybrid import Filter, Outcome
+from hetpf.filters.hybrid import Filter, FilterOutput
 from hetpf.models.base import Model
 
 
-class Cycle(NamedTuple):
+class CycleEnsembles(NamedTuple):
     """Ensembles (state, members). `smoothed` is the final one for `lag` cycles ago."""
 
     forecast: Floats
     analysis: Floats
-    outcome: Outcome
+    outcome: FilterOutput
     smoothed: Floats | None = None
 
 
@@ -37,18 +37,18 @@ class Update(Stateful):
         self.ensemble, self.time = ensemble, time
         self.filter_rng, self.noise_rng = stream(seed, FILTER), stream(seed, MODEL_NOISE)
 
-    def cycle(self, batch: Batch, balancing: Filter | None) -> Cycle:
+    def cycle(self, batch: ObservedTime, balancing: Filter | None) -> CycleEnsembles:
         """With `balancing`, that filter stands in, and its analysis is put in balance."""
         forecast = self.model.forecast(self.ensemble, self.time, batch.time, self.noise_rng)
         outcome = (balancing or self.filter).analyse(forecast, batch.likelihood, self.filter_rng)
         self.ensemble, self.time = outcome.ensemble, batch.time
         if balancing:
             self.model.balance(self.ensemble)
-        return Cycle(forecast, self.ensemble, outcome)
+        return CycleEnsembles(forecast, self.ensemble, outcome)
 
     def _analyse_earlier(
-        self, forecast: Floats, earlier: Floats, batch: Batch, balancing: Filter | None
-    ) -> tuple[Floats, Outcome]:
+        self, forecast: Floats, earlier: Floats, batch: ObservedTime, balancing: Filter | None
+    ) -> tuple[Floats, FilterOutput]:
         both = np.concatenate([forecast, earlier])
         outcome = (balancing or self.filter).analyse(both, batch.likelihood, self.filter_rng)
         transformed = outcome.ensemble[len(forecast) :]
@@ -70,7 +70,7 @@ class LaggedUpdate(Update):
         # The times from that of `earlier` to the present.
         self.earlier, self.window = ensemble, [time]
 
-    def cycle(self, batch: Batch, balancing: Filter | None) -> Cycle:
+    def cycle(self, batch: ObservedTime, balancing: Filter | None) -> CycleEnsembles:
         forecast = self.model.forecast(self.ensemble, self.time, batch.time, self.noise_rng)
         smoothed, outcome = self._analyse_earlier(forecast, self.earlier, batch, balancing)
         window = [*self.window, batch.time]
@@ -80,8 +80,9 @@ class LaggedUpdate(Update):
             ensemble = self.model.forecast(ensemble, start, end, self.noise_rng)
             if is_full and index == 0:
                 self.earlier = ensemble
-        self.ensemble, self.time, self.window = ensemble, batch.time, window[is_full:]
-        return Cycle(forecast, ensemble, outcome, smoothed if is_full else None)
+        self.ensemble, self.time = ensemble, batch.time
+        self.window = window[1:] if is_full else window
+        return CycleEnsembles(forecast, ensemble, outcome, smoothed if is_full else None)
 
 
 class IncrementalUpdate(Update):
@@ -99,7 +100,7 @@ class IncrementalUpdate(Update):
         super().__init__(model, filter, ensemble, time, seed)
         self._window = window
 
-    def cycle(self, batch: Batch, balancing: Filter | None) -> Cycle:
+    def cycle(self, batch: ObservedTime, balancing: Filter | None) -> CycleEnsembles:
         steps, dt = self.model.steps_between(self.time, batch.time)
         half = min(max(round(self._window * steps / 2), 1), steps // 2)
 
@@ -119,4 +120,4 @@ class IncrementalUpdate(Update):
                 ensemble = advance(ensemble, 2 * half - done + 1, 1)
             ensemble += weight * increment
         self.ensemble, self.time = ensemble, batch.time
-        return Cycle(forecast, ensemble, outcome)
+        return CycleEnsembles(forecast, ensemble, outcome)

@@ -1,35 +1,34 @@
 """A filter: inflate, let a rule share the likelihood out, run the stages, rejuvenate."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.filters.distributions import Distribution
-from hetpf.filters.likelihood import Likelihood
+from hetpf.filters.context import StageContext
 from hetpf.filters.rules import Rule
-from hetpf.filters.step import Step
+from hetpf.filters.stages import Transform
 from hetpf.kernels.ensemble import ROWS_PER_BLOCK, inflate, rejuvenate, rejuvenate_few_rows
 from hetpf.kernels.threads import split
+from hetpf.observations.distributions import Distribution
+from hetpf.observations.likelihood import Likelihood
 
 
 class Stage(NamedTuple):
-    """`transform(ensemble, step, shares)` works in place, with one share for each domain."""
-
-    transform: Callable[[Floats, Step, Floats], None]
+    transform: Transform
     takes_alpha: bool
     # Whether it has work even at a share of 0.
     always: bool = False
 
 
-class Outcome(NamedTuple):
-    """The analysis (rows, members), α (domains,), and the step that led there."""
+class FilterOutput(NamedTuple):
+    """The analysis (rows, members), α (domains,), and what the stages saw."""
 
     ensemble: Floats
     alpha: Floats
-    step: Step
+    context: StageContext
 
 
 @dataclass
@@ -42,21 +41,23 @@ class Filter:
 
     def analyse(
         self, forecast: Floats, likelihood: Likelihood, rng: np.random.Generator
-    ) -> Outcome:
+    ) -> FilterOutput:
         """`forecast` (rows, members) is not changed, nor is a domain that nothing observes."""
         active = likelihood.network.reached_rows
         ensemble = forecast.copy()
         if self.inflation != 1.0:
             split(inflate, len(ensemble), ensemble, active, self.inflation)
-        step = Step(ensemble, likelihood, self.distribution, self.stages[0].takes_alpha, rng)
-        shares = self.rule(step)
+        context = StageContext(
+            ensemble, likelihood, self.distribution, self.stages[0].takes_alpha, rng
+        )
+        shares = self.rule(context)
         changed = False
         for transform, takes_alpha, always in self.stages if likelihood.values.size else ():
             share = shares.particle if takes_alpha else shares.kalman
             if always or (shares.any_particle if takes_alpha else shares.any_kalman):
                 if changed:
-                    step.observe(ensemble)
-                transform(ensemble, step, share)
+                    context.observe(ensemble)
+                transform(ensemble, context, share)
                 changed = True
         if self.beta:
             rows, members = ensemble.shape
@@ -67,4 +68,4 @@ class Filter:
                 rejuvenate_few_rows(*arguments)
             else:
                 split(rejuvenate, -(-rows // ROWS_PER_BLOCK), *arguments)
-        return Outcome(ensemble, shares.particle, step)
+        return FilterOutput(ensemble, shares.particle, context)

@@ -24,7 +24,8 @@ def _cache_folder() -> Path | None:
     numba alone would keep a cached caller whose callee, in another file, has changed.
     """
     package = Path(__file__).parent.parent
-    sources = sorted([*package.glob("kernels/*.py"), *package.glob("models/*.py")])
+    models = [path for path in package.glob("models/*.py") if b"@kernel" in path.read_bytes()]
+    sources = sorted([*package.glob("kernels/*.py"), *models])
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     user = os.getuid() if hasattr(os, "getuid") else None

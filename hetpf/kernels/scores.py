@@ -33,7 +33,7 @@ def score_rows(
 
 
 @kernel
-def summarize(
+def reduce_cycle(
     rows: Floats,
     truth: Floats,
     anomalies: Floats,

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.config.schema import ModelConfig
 from hetpf.errors import DivergenceError
+from hetpf.settings.schema import ModelConfig
 
 NOT_CONVERGED = (
     "the implicit midpoint rule did not converge, because the state blew up or the step is too "

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.config.equations import EQUATIONS
-from hetpf.config.schema import ModelConfig
 from hetpf.errors import DivergenceError
 from hetpf.kernels import integrators
 from hetpf.kernels.compiling import Kernel
 from hetpf.kernels.packs import PACK
 from hetpf.kernels.threads import split
 from hetpf.models.base import NOT_CONVERGED, NOT_FINITE, Model
+from hetpf.settings.catalogue import EQUATIONS
+from hetpf.settings.schema import ModelConfig
 
 # A group of about this many values, with its work arrays, fits the first-level cache.
 _GROUP_VALUES = 320

@@ -1,4 +1,7 @@
-"""The Lorenz-63 system."""
+"""The Lorenz-63 system.
+
+ẋ = σ(y − x)     ẏ = x(ρ − z) − y     ż = xy − βz
+"""
 
 from typing import Any
 
@@ -42,3 +45,6 @@ def _advance(*arguments: Any) -> int:
 
 class Lorenz63(CompiledModel):
     kernel = staticmethod(_advance)
+
+
+MODEL = Lorenz63

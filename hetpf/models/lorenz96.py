@@ -1,4 +1,7 @@
-"""The Lorenz-96 system."""
+"""The Lorenz-96 system, on a ring of points.
+
+ẋᵢ = (xᵢ₊₁ − xᵢ₋₂)xᵢ₋₁ − xᵢ + F
+"""
 
 from typing import Any
 
@@ -38,3 +41,6 @@ def _advance(*arguments: Any) -> int:
 
 class Lorenz96(CompiledModel):
     kernel = staticmethod(_advance)
+
+
+MODEL = Lorenz96

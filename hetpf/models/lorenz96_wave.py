@@ -128,3 +128,6 @@ class Lorenz96Wave(CompiledModel):
     def diagnose(self, analysis: Floats, truth: Floats) -> tuple[float, ...]:
         """The RMSE of h, and the root mean square of x − h + c²Δh over points and members."""
         return _diagnose(analysis, truth, self.parameters[_DISPERSION] ** 2)
+
+
+MODEL = Lorenz96Wave

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.config.schema import ModelConfig
 from hetpf.errors import DivergenceError, InputError
 from hetpf.kernels.integrators import MOST_ITERATIONS, TOLERANCE
 from hetpf.models.base import NOT_CONVERGED, Model, require_finite
+from hetpf.settings.schema import ModelConfig
 from hetpf.user_code import UserFunction
 
 _TIME_NAMES = ("time", "t")

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from hetpf.config.schema import Config
+from hetpf.settings.schema import RULE_KEYS, Config
 
-_SETTINGS = ("alpha", "theta", "kl_limit", "ensemble_size", "loc_radius", "beta", "seed")
+_SETTINGS = (*RULE_KEYS, "ensemble_size", "loc_radius", "beta", "seed")
 # Shown only where they are not at their default.
 _OPTIONS = (
     *("inflation", "particle_stage", "shared_alpha"),

@@ -10,10 +10,10 @@ from matplotlib.ticker import MaxNLocator
 from hetpf.arrays import Floats
 from hetpf.cycle.statistics import block_means
 from hetpf.errors import InputError
-from hetpf.files.results import RESULT, read_json
-from hetpf.files.series import SERIES, read_series
 from hetpf.reports.run_text import run_text, run_title
 from hetpf.reports.style import COLOURS, figure
+from hetpf.store.results import RESULT, read_json
+from hetpf.store.series import SERIES, read_series
 
 _MOST_POINTS, _LAST_CYCLES = 400, 200
 
@@ -71,7 +71,7 @@ def _plot_consistency(axes: Axes, series: dict[str, Floats], result: dict[str, A
 
 
 def _plot_states(axes: Axes, path: Path) -> None:
-    from hetpf.files.trajectories import read_dataset
+    from hetpf.store.trajectories import read_dataset
 
     dataset = read_dataset(path)
     last = dataset.isel({axis: 0 for axis in dataset.dims if axis != "time"}).tail(

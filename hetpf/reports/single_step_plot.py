@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hetpf.mixture import Mixture
+from hetpf.models.mixture import Mixture
 from hetpf.reports.style import AXIS_LABELS, COLOURS, figure, line_style
 from hetpf.reports.summary import Summary, paired_difference, show, split_by
 

@@ -9,7 +9,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from hetpf.files.atomic import atomic_path
+from hetpf.atomic import atomic_path
 from hetpf.reports.summary import show
 
 # Okabe and Ito's colours, which the colour-blind can tell apart. Markers serve in grey print.

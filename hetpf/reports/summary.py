@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hetpf.config.filters import RULE_KEYS
-from hetpf.files.table import settings_of
+from hetpf.settings.schema import RULE_KEYS
+from hetpf.store.score_table import settings_of
 
 _AVERAGED = ("crps", "imbalance", "mean_alpha", "spread")
 # Settings that may vary only because another one does.
@@ -96,7 +96,7 @@ def _winner(rivals: pd.DataFrame) -> int:
     return rivals.sort_values(["diverged", "score"]).index[0]
 
 
-def summarize(table: pd.DataFrame) -> Summary:
+def summarize_sweep(table: pd.DataFrame) -> Summary:
     """Runs that diverged or failed are counted, and left out of the means."""
     good = table[table["status"] == "ok"]
     score = "innovation_rmse" if good["rmse"].isna().any() else "rmse"

@@ -3,15 +3,15 @@
 import re
 from pathlib import Path
 
+from hetpf.atomic import write_text
 from hetpf.errors import InputError
-from hetpf.files.atomic import write_text
-from hetpf.files.sweeps import TABLE, keep_table_without_runs, read_sweep
-from hetpf.files.table import read_table, write_table
 from hetpf.reports.comparison import comparison_rows, is_comparison, plot_comparison
 from hetpf.reports.single_step_plot import plot_single_step
-from hetpf.reports.summary import Summary, keys_without_effect, summarize
+from hetpf.reports.summary import Summary, keys_without_effect, summarize_sweep
 from hetpf.reports.sweep_plot import plot_curves, plot_map
 from hetpf.reports.tables import as_latex, as_markdown, as_text, sweep_rows
+from hetpf.store.score_table import read_score_table, write_score_table
+from hetpf.store.sweeps import TABLE, keep_table_without_runs, read_sweep
 
 _MOST_REASONS = 8
 
@@ -22,11 +22,11 @@ def report_sweep(folder: Path, everything: bool = False) -> str:
     kept = None
     if sweep.results:
         kept = keep_table_without_runs(folder)
-        write_table(folder / TABLE, sweep)
+        write_score_table(folder / TABLE, sweep)
     elif not (folder / TABLE).is_file() or sweep.others:
         raise InputError(f"no run of the sweep in {folder} has finished yet: run it further")
-    table = read_table(folder / TABLE)
-    summary = summarize(table)
+    table = read_score_table(folder / TABLE)
+    summary = summarize_sweep(table)
     rows = comparison_rows(summary) if is_comparison(summary) else sweep_rows(summary)
     write_text(folder / "rmse.md", as_markdown(rows))
     write_text(folder / "rmse.tex", as_latex(rows))

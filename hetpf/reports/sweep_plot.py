@@ -11,9 +11,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import offset_copy
 
-from hetpf.config.filters import RULE_KEYS
 from hetpf.reports.style import AXIS_LABELS, describe, figure, line_style
 from hetpf.reports.summary import Summary, show, split_by
+from hetpf.settings.schema import RULE_KEYS
 
 _MOST_PANELS, _MOST_MAP_LABELS = 12, 150
 

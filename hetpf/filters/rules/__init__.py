@@ -1,10 +1,15 @@
-"""Bridging rules. A rule looks at the forecast's misfit, and shares the likelihood out."""
+"""Rules. A rule looks at the forecast's misfit, and picks α for each domain.
+
+A rule is a file here with a function `build(config)`. It is declared by a `rule` key of the same
+name in `settings/schema.py` or, if it takes no number, in the catalogue's NAMED_RULES. In the
+files' equations, wᵢ(α) are the members' weights under the likelihood to the power α.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 from hetpf.arrays import Floats
-from hetpf.filters.step import Step
+from hetpf.filters.context import StageContext
 
 
 class Shares(NamedTuple):
@@ -21,4 +26,4 @@ class Shares(NamedTuple):
         return cls(alpha, rest, bool(alpha.any()), bool(rest.any()))
 
 
-Rule = Callable[[Step], Shares]
+Rule = Callable[[StageContext], Shares]

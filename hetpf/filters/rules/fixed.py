@@ -1,4 +1,7 @@
-"""One α for all cycles and domains."""
+"""One α for all cycles and domains.
+
+α = alpha
+"""
 
 import functools
 
@@ -9,4 +12,4 @@ from hetpf.filters.rules import Rule, Shares
 
 def fixed(alpha: float) -> Rule:
     shares = functools.cache(lambda domains: Shares.of(np.full(domains, float(alpha))))
-    return lambda step: shares(step.network.domains.count)
+    return lambda context: shares(context.network.domains.count)

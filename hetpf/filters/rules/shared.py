@@ -1,14 +1,17 @@
-"""One α for all domains: the mean of another rule's, over the domains that are observed."""
+"""One α for all domains, from another rule's αₖ.
+
+α = the mean of αₖ over the domains k that are observed
+"""
 
 import numpy as np
 
+from hetpf.filters.context import StageContext
 from hetpf.filters.rules import Rule, Shares
-from hetpf.filters.step import Step
 
 
 def shared(local: Rule) -> Rule:
-    def rule(step: Step) -> Shares:
-        alpha, reached = local(step).particle, step.network.reached_domains
+    def rule(context: StageContext) -> Shares:
+        alpha, reached = local(context).particle, context.network.reached_domains
         return Shares.of(np.full_like(alpha, alpha[reached].mean()) if reached.size else alpha)
 
     return rule

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats, Integers
-from hetpf.filters.localization import Domains
-from hetpf.filters.step import Step
+from hetpf.filters.context import StageContext
+from hetpf.geometry.localization import Domains
 
 _MOST_VALUES = 1_000_000
 
@@ -27,17 +27,19 @@ def batches(
             yield batch, rows.targets[rows.starts[batch, None] + np.arange(size)]
 
 
-def local_misfits(step: Step, domains: Integers, shares: Floats) -> tuple[Floats, Floats]:
+def local_misfits(
+    context: StageContext, domains: Integers, shares: Floats
+) -> tuple[Floats, Floats]:
     """Anomalies (batch, nearby, members) and innovations (batch, nearby), padded with zeros.
 
     Both are scaled by the root of the domain's share times the taper.
     """
-    nearby = step.network.nearby
+    nearby = context.network.nearby
     counts = nearby.counts[domains, None]
     slots = np.arange(counts.max())
     links = nearby.starts[domains, None] + np.minimum(slots, counts - 1)
     factors = np.sqrt(shares[domains, None] * nearby.weights[links]) * (slots < counts)
     observations = nearby.targets[links]
-    return factors[..., None] * step.anomalies[observations], factors * step.innovation[
+    return factors[..., None] * context.anomalies[observations], factors * context.innovation[
         observations
     ]

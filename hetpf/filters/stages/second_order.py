@@ -1,13 +1,20 @@
-"""The ETPF, corrected so that its output has exactly the weighted mean and covariance."""
+"""The ETPF, corrected so that its output has exactly the weighted mean and covariance.
+
+    z̄ ← Σ wᵢzᵢ     A ← FΩ,  where F has the columns √(Mwᵢ) (zᵢ − z̄)
+
+Of the rotations Ω that keep the mean, it takes the one that comes nearest to the ETPF's result.
+"""
 
 import functools
 
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats
-from hetpf.filters.localization import Domains
+from hetpf.filters.stages import Transform
 from hetpf.filters.stages.batches import batches
-from hetpf.filters.stages.transport import Transport
+from hetpf.filters.stages.etpf import Transport
+from hetpf.geometry.localization import Domains
+from hetpf.settings.schema import AnalysisConfig
 
 
 @functools.cache
@@ -41,3 +48,7 @@ class SecondOrder(Transport):
             moved = (ensemble[rows] - mean) / units @ basis.T
             outer, _, inner = np.linalg.svd(factor.mT @ moved, full_matrices=False)
             ensemble[rows] = mean + units * (factor @ outer @ inner @ basis)
+
+
+def build(config: AnalysisConfig, domains: Domains) -> Transform:
+    return SecondOrder(domains)

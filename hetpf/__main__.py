@@ -1,0 +1,5 @@
+"""`python -m hetpf` is `hetpf-run`."""
+
+from hetpf.run import main
+
+main()

@@ -1,0 +1,1 @@
+"""The public functions and their results. They check their arguments, and hand them to `runs`."""

@@ -1,1 +1,0 @@
-"""Reading and writing: the user's inputs and our stored results."""

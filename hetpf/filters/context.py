@@ -1,0 +1,87 @@
+"""What a rule or a stage sees of an analysis under way."""
+
+import numpy as np
+
+from hetpf.arrays import Booleans, Floats
+from hetpf.kernels.threads import split
+from hetpf.kernels.weights import local_log_likelihood, normalize
+from hetpf.observations.distributions import Distribution
+from hetpf.observations.likelihood import Likelihood
+
+
+class StageContext:
+    """The misfit of the current ensemble, and the weights that follow from it.
+
+    `anomalies` (observations, members) and `innovation` (observations,) are whitened, so a stage
+    works with errors of variance 1. `sizes` (domains,) are the effective sample sizes of the last
+    weights made, if any.
+    """
+
+    def __init__(
+        self,
+        ensemble: Floats,
+        likelihood: Likelihood,
+        distribution: Distribution | None,
+        particle_first: bool,
+        rng: np.random.Generator,
+    ) -> None:
+        self.network = likelihood.network
+        self.rng = rng
+        self.sizes: Floats | None = None
+        self._likelihood = likelihood
+        self._distribution = distribution
+        self._log_likelihood: Floats | None = None
+        self.forecast_misfit = self.anomalies, self.innovation = likelihood.misfit(ensemble)
+        if distribution is not None:
+            fit = *self.forecast_misfit, likelihood.scales, particle_first
+            self._rescale = np.sqrt(distribution.gaussian_factor(*fit))
+            self._use_gaussian_factor()
+
+    def _use_gaussian_factor(self) -> None:
+        self._errors = self.innovation[:, None] - self.anomalies
+        self.anomalies = self.anomalies * self._rescale[:, None]
+        self.innovation = self.innovation * self._rescale
+
+    def observe(self, ensemble: Floats) -> None:
+        """Evaluate the operator afresh, after a stage has changed the ensemble."""
+        self.anomalies, self.innovation = self._likelihood.misfit(ensemble)
+        self._log_likelihood = None
+        if self._distribution is not None:
+            self._use_gaussian_factor()
+
+    def log_likelihood(self) -> Floats:
+        """The whole tapered Gaussian log-likelihood (domains, members)."""
+        if self._log_likelihood is None:
+            nearby, count = self.network.nearby, self.network.domains.count
+            self._log_likelihood = np.empty((count, self.anomalies.shape[1]))
+            links = nearby.starts, nearby.targets, nearby.weights
+            split(
+                local_log_likelihood,
+                count,
+                self.anomalies,
+                self.innovation,
+                *links,
+                self._log_likelihood,
+            )
+        return self._log_likelihood
+
+    def weights(self, alpha: Floats) -> Floats:
+        """Weights (domains, members) for all of the likelihood that the Kalman stage leaves."""
+        if self._distribution is None:
+            return self.normalize(self.log_likelihood(), alpha)
+        true = self._distribution.log_density(self._errors, self._likelihood.scales)
+        logs = self.network.nearby.total(true) - (1 - alpha[:, None]) * self.log_likelihood()
+        return self.normalize(logs, np.ones_like(alpha))
+
+    def normalize(self, log_weights: Floats, powers: Floats) -> Floats:
+        """Weights ∝ exp(power × log-weight), of shape (domains, members)."""
+        weights, self.sizes = np.empty(log_weights.shape), np.empty(powers.size)
+        split(normalize, powers.size, log_weights, powers, weights, self.sizes)
+        return weights
+
+    def weighted_domains(self, alpha: Floats) -> Booleans:
+        """The domains in which a particle stage has anything to do."""
+        # A stage is not called at all if every share is 0.
+        if self._distribution is not None or alpha.size == 1:
+            return self.network.reached
+        return np.logical_and(self.network.reached, alpha)

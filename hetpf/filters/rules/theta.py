@@ -1,0 +1,29 @@
+"""The paper's rule: keep an effective sample size of θM.
+
+α is the largest in [0, 1] with 1 / Σ wᵢ(α)² ≥ θM
+"""
+
+import math
+
+import numpy as np
+
+from hetpf.filters.context import StageContext
+from hetpf.filters.rules import Rule, Shares
+from hetpf.kernels.threads import split
+from hetpf.kernels.weights import solve_alpha
+from hetpf.settings.schema import AnalysisConfig
+
+
+def build(config: AnalysisConfig) -> Rule:
+    return limited(-math.log(config.theta) if config.theta else math.inf, by_kullback_leibler=False)
+
+
+def limited(limit: float, by_kullback_leibler: bool) -> Rule:
+    """The largest α at which log(M / effective size), or the divergence, is at most `limit`."""
+
+    def rule(context: StageContext) -> Shares:
+        alpha = np.empty(context.network.domains.count)
+        split(solve_alpha, alpha.size, context.log_likelihood(), limit, by_kullback_leibler, alpha)
+        return Shares.of(alpha)
+
+    return rule

@@ -1,0 +1,77 @@
+"""The ensemble square-root filter (ESRF). On local domains it is the LETKF.
+
+S = (I + γYᵀR⁻¹Y/(M − 1))^(−1/2)     z̄ ← z̄ + γAS²YᵀR⁻¹d/(M − 1)     A ← AS
+"""
+
+import numpy as np
+
+from hetpf.arrays import Booleans, Floats
+from hetpf.filters.context import StageContext
+from hetpf.filters.stages import Transform
+from hetpf.filters.stages.batches import batches, local_misfits
+from hetpf.geometry.localization import Domains
+from hetpf.kernels import chebyshev
+from hetpf.kernels.kalman_series import update_by_series
+from hetpf.kernels.packs import PACK
+from hetpf.kernels.threads import split
+from hetpf.settings.schema import AnalysisConfig
+
+# The series is summed once for each row, the decomposition once for each domain. Beyond this many
+# rows × rank² in a domain the decomposition is quicker.
+_MOST_SERIES_WORK = 100_000
+
+
+def square_root(ensemble: Floats, context: StageContext, shares: Floats) -> None:
+    nearby, rows, members = context.network.nearby, context.network.domains.rows, ensemble.shape[1]
+    if rows.most * min(nearby.most, members) ** 2 > _MOST_SERIES_WORK:
+        update_exactly(ensemble, context, shares, np.logical_and(context.network.reached, shares))
+        return
+    too_wide = np.zeros(shares.size, np.bool_)
+    if split(
+        update_by_series,
+        -(-len(ensemble) // PACK),
+        ensemble,
+        context.anomalies,
+        context.innovation,
+        shares,
+        rows.targets,
+        rows.owners,
+        nearby.starts,
+        nearby.targets,
+        nearby.weights,
+        nearby.most,
+        *chebyshev.series(nearby.most > members),
+        too_wide,
+    ):
+        update_exactly(ensemble, context, shares, too_wide)
+
+
+def update_exactly(
+    ensemble: Floats, context: StageContext, shares: Floats, chosen: Booleans
+) -> None:
+    """By the thin SVD, which has the size of observation or ensemble space, whichever is less."""
+    members = ensemble.shape[1]
+    root = np.sqrt(members - 1)
+    for domains, rows in batches(
+        context.network.domains, chosen, members, context.network.nearby.most
+    ):
+        anomalies, innovation = local_misfits(context, domains, shares)
+        left, singular, right = decompose(anomalies / root)
+        shrink = 1 / np.hypot(1, singular)
+        pull = singular * shrink**2 * (innovation[:, None] @ left)[:, 0] / root
+        local = ensemble[rows]
+        projected = (local - local.mean(axis=2, keepdims=True)) @ right.mT
+        ensemble[rows] = local + projected @ (pull[..., None] + (shrink - 1)[..., None] * right)
+
+
+def decompose(anomalies: Floats) -> tuple[Floats, Floats, Floats]:
+    """The thin SVD, without the singular values that are only rounding.
+
+    Very precise observations would otherwise make the filter act on them.
+    """
+    left, singular, right = np.linalg.svd(anomalies, full_matrices=False)
+    return left, singular * (singular > 1e-14 * singular[..., :1]), right
+
+
+def build(config: AnalysisConfig, domains: Domains) -> Transform:
+    return square_root

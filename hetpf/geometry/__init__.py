@@ -1,0 +1,1 @@
+"""Where things lie: grids, distances, tapers, local domains and interpolation."""

@@ -1,0 +1,1 @@
+"""Users' files, as people and models really save them: observations, ensembles and forecasts."""

@@ -1,0 +1,1 @@
+"""From bytes to text, from text to cells, and from cells to numbers and dates."""

@@ -1,0 +1,1 @@
+"""From what was observed to the likelihood that a filter uses."""

@@ -1,0 +1,54 @@
+"""Turn a user's observation operator into one on (rows, members) arrays."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import issparse
+
+from hetpf.arrays import Floats, as_floats
+from hetpf.errors import InputError
+from hetpf.observations.likelihood import Operator
+from hetpf.user_code import UserFunction
+
+
+def function_operator(reference: Any, size: int, outputs: int | None) -> Operator:
+    """From a function of (members, `size`), which must give `outputs` values if that is known."""
+    function = UserFunction("the observation operator", reference)
+
+    def operator(ensemble: Floats) -> Floats:
+        members = ensemble.shape[1]
+        try:
+            observed = function(ensemble[:size].T.copy())
+        except InputError as error:
+            raise InputError(
+                f"{error}. It got (members, state) = {(members, size)}: is either transposed?"
+            ) from error.__cause__
+        shape = observed.shape
+        if shape == (members,) and outputs in (1, None):
+            return observed[None]
+        if len(shape) != 2 or shape != (members, shape[1] if outputs is None else outputs):
+            raise InputError(
+                f"{function.label} returned shape {shape} for an ensemble of {(members, size)}, "
+                f"not ({members}, {outputs or 'observations'}): it must map (members, state) to "
+                "(members, observations), and the ensemble must not be transposed"
+            )
+        return np.ascontiguousarray(observed.T)
+
+    return operator
+
+
+def matrix_operator(matrix: Any, size: int, members: int, outputs: int) -> Operator:
+    """From a dense or sparse matrix (outputs, size)."""
+    if not issparse(matrix):
+        matrix = np.atleast_2d(as_floats("operator", matrix))
+    if matrix.shape == (outputs, members) and members != size:
+        raise InputError(
+            f"the ensemble {(members, size)} looks transposed for an operator of shape "
+            f"{matrix.shape}: it must be (members, state)"
+        )
+    if matrix.shape != (outputs, size):
+        raise InputError(
+            f"the operator has shape {matrix.shape}: it must be (observations, state) = "
+            f"{(outputs, size)}"
+        )
+    return lambda ensemble: np.ascontiguousarray(matrix @ ensemble[:size], dtype=np.float64)

@@ -1,0 +1,91 @@
+"""The files that a cycling run leaves beside result.json."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hetpf.cycle.sources import TwinSource
+from hetpf.cycle.statistics import block_means
+from hetpf.runs.setup import Setup
+from hetpf.settings.schema import Config
+from hetpf.store.series import SERIES, write_series
+
+if TYPE_CHECKING:
+    import xarray
+
+_MOST_SERIES_POINTS = 2000
+
+
+def output_names(config: Config) -> list[str]:
+    stored = config.output.trajectories or config.output.export or config.observations.file
+    return [
+        SERIES,
+        *(["analysis.nc", "ensemble.nc"] if stored else []),
+        *(["observations.csv", "truth.nc"] if config.output.export else []),
+    ]
+
+
+def analysis_dataset(setup: Setup) -> "xarray.Dataset":
+    """The stored states and the scores of all finished cycles, spin-up included."""
+    from hetpf.store.trajectories import states_dataset
+
+    run = setup.assimilation
+    assert run.trajectories is not None
+    arrays = {name: array[: run.done] for name, array in run.trajectories.arrays.items()}
+    arrays.pop("observed", None)
+    dataset = states_dataset(setup.config.model, "time", arrays, time=run.source.times[: run.done])
+    scores = {name: ("time", values) for name, values in run.scores.series(run.done).items()}
+    return dataset.assign(scores).assign_attrs(spinup=run.spinup)
+
+
+def write_outputs(setup: Setup, folder: Path) -> list[str]:
+    """Returns the names of the files."""
+    run, names = setup.assimilation, output_names(setup.config)
+    series = {"cycle": np.arange(1.0, run.done + 1), "time": run.source.times[: run.done]}
+    series |= run.scores.series(run.done)
+    thinned = {name: block_means(values, _MOST_SERIES_POINTS) for name, values in series.items()}
+    write_series(folder / SERIES, thinned)
+    if run.trajectories is not None:
+        _write_states(setup, folder)
+    if setup.config.output.export:
+        _export(setup, folder)
+    return names
+
+
+def _write_states(setup: Setup, folder: Path) -> None:
+    from hetpf.store.trajectories import ANALYSIS, ENSEMBLE, states_dataset, write_dataset
+
+    update = setup.assimilation.update
+    write_dataset(folder / ANALYSIS, analysis_dataset(setup))
+    members = {"ensemble": update.ensemble.T}
+    last = states_dataset(setup.config.model, "member", members, time=update.time)
+    observations = setup.config.observations
+    clock = {"time_origin": observations.time_origin, "time_unit": observations.time_unit}
+    clock = {name: value for name, value in clock.items() if value is not None}
+    write_dataset(folder / ENSEMBLE, last.assign_attrs(clock, content="analysis"))
+
+
+def _export(setup: Setup, folder: Path) -> None:
+    from hetpf.inputs.observation_files import write_observations
+    from hetpf.store.trajectories import TRUTH, states_dataset, write_dataset
+
+    run, twin = setup.assimilation, setup.assimilation.source
+    assert (
+        run.trajectories is not None
+        and isinstance(twin, TwinSource)
+        and twin.first_truth is not None
+    )
+    times, arrays, rows = twin.times[: run.done], run.trajectories.arrays, twin.network.rows
+    values = arrays["observed"][: run.done].ravel()
+    variances = np.full(values.size, setup.config.observations.variance)
+    write_observations(
+        folder / "observations.csv",
+        times.repeat(rows.size),
+        np.tile(rows, run.done),
+        values,
+        variances,
+    )
+    truth = {"truth": np.vstack([twin.first_truth, arrays["truth"][: run.done]])}
+    dataset = states_dataset(setup.config.model, "time", truth, time=[setup.start, *times])
+    write_dataset(folder / TRUTH, dataset.assign_attrs(spinup=run.spinup))

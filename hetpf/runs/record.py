@@ -1,0 +1,94 @@
+"""Fit an observation file, and a truth if there is one, to a cycling run."""
+
+import warnings
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from hetpf.arrays import Floats
+from hetpf.cycle.sources import RecordedSource
+from hetpf.errors import InputError
+from hetpf.inputs.netcdf import is_netcdf
+from hetpf.inputs.observation_files import read_observations
+from hetpf.inputs.text.dates import Clock
+from hetpf.models.base import Model
+from hetpf.observations.networks import NetworkBuilder
+from hetpf.settings.schema import Config
+from hetpf.store.trajectories import read_dataset, read_truth
+
+
+def read_record(
+    config: Config, model: Model, networks: NetworkBuilder, start: float
+) -> tuple[Config, RecordedSource, float, int]:
+    """The config with its lengths, the record, its typical error, and the count off the grid."""
+    table, name = read_observations(config.observations), config.observations.file
+    first = _already_assimilated(config, table.times, start)
+    times, starts = table.times[first:], table.starts[first:]
+    if times.size == 0:
+        raise InputError(f"{name} holds no observed value" + f" after time {start:g}" * (first > 0))
+    _check_times(name, times, start, model)
+    truth = read_truth(Path(config.truth.file), model.size) if config.truth.file else None
+    spinup = max(truth.spinup - first, 0) if truth else 0
+    spinup = spinup if config.spinup is None else config.spinup
+    cycles = config.cycles or times.size - spinup
+    if cycles < 1 or spinup + cycles > times.size:
+        raise InputError(f"{name} has only {times.size} times: lower cycles or spinup")
+    times = times[: spinup + cycles]
+
+    usable, network_of = networks.for_table(table)
+    kept = np.flatnonzero(usable)
+    record = RecordedSource(
+        times,
+        np.searchsorted(kept, starts),
+        table.values[kept],
+        table.variances[kept],
+        lambda rows: network_of(kept[rows]),
+        truth.at(times) if truth else np.broadcast_to(np.nan, (times.size, model.size)),
+        truth.at(np.array([start]))[0] if truth and truth.has(start) else None,
+    )
+    outside = int((~usable[starts[0] : starts[times.size]]).sum())
+    error_size = float(np.sqrt(table.variances.mean()))
+    return replace(config, spinup=spinup, cycles=cycles), record, error_size, outside
+
+
+def _already_assimilated(config: Config, times: Floats, start: float) -> int:
+    """How many of the times a first ensemble has seen, if it is another run's ensemble.nc."""
+    file, settings = config.initial.file, config.observations
+    if file is None or config.initial.time is not None or not is_netcdf(Path(file)):
+        return 0
+    stored = read_dataset(Path(file)).attrs
+    if stored.get("content") != "analysis":
+        return 0
+    origin, unit = stored.get("time_origin"), stored.get("time_unit")
+    if origin and Clock.of(replace(settings, time_origin=origin, time_unit=unit)) != Clock.of(
+        settings
+    ):
+        raise InputError(
+            f"{file} counts time from {origin} in units of {unit}: use the same "
+            "observations.time_origin and .time_unit, or give its time as initial.time"
+        )
+    seen = int(np.searchsorted(times, start + 1e-12 * abs(start), side="right"))
+    if seen:
+        warnings.warn(
+            f"{file} is the analysis at model time {start:g}, so the first {seen} times of "
+            f"{settings.file} are skipped",
+            stacklevel=2,
+        )
+    return seen
+
+
+def _check_times(name: str | None, times: Floats, start: float, model: Model) -> None:
+    if times[0] < start:
+        raise InputError(
+            f"{name} begins at model time {times[0]:g}, before the first ensemble's {start:g}: "
+            "drop the earlier rows, or if the ensemble is that early, set initial.time"
+        )
+    if (times[-1] - start) / model.dt > 1e9:
+        raise InputError(
+            f"{name} ends at model time {times[-1]:g}, over 1e9 steps after the first ensemble's "
+            f"{start:g}: check the unit of time, initial.time and model.dt"
+        )
+    for begin, end in pairwise([start, *times.tolist()]):
+        model.steps_between(begin, end)  # a step function may be unable to reach a time

@@ -1,0 +1,62 @@
+"""One Bayesian step from a Gaussian mixture, repeated many times.
+
+Each repeat is a local domain with its own observation, so the filter's own kernels do a whole
+batch of repeats at once.
+"""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hetpf.cycle.scores import BATCHES
+from hetpf.cycle.state import FILTER, FIRST_ENSEMBLE, stream
+from hetpf.cycle.statistics import block_means, standard_error
+from hetpf.filters.build import build_filter
+from hetpf.geometry.localization import Domains, Links
+from hetpf.kernels.compiling import compiler
+from hetpf.kernels.threads import using_threads
+from hetpf.models.mixture import Mixture
+from hetpf.observations.likelihood import Likelihood, Network
+from hetpf.runs.cycling import Progress
+from hetpf.settings.schema import Config
+
+_BATCH_VALUES = 50_000
+
+
+def run_single_step(config: Config, progress: Progress) -> dict[str, Any]:
+    """`cycles` counts the repeats. Runs with one seed and M share their prior ensembles."""
+    members, repeats, variance = config.ensemble_size, config.cycles, config.observations.variance
+    assert members and repeats and variance
+    settings = config.single_step
+    prior = Mixture.of(settings.weights, settings.means, settings.variances)
+    exact = prior.given(settings.observation, variance).mean()
+    prior_rng, filter_rng = stream(config.seed, FIRST_ENSEMBLE), stream(config.seed, FILTER)
+    squares, alphas = np.empty(repeats), np.empty(repeats)
+    batch = max(1, _BATCH_VALUES // members)
+    started = time.perf_counter() - compiler.seconds
+    with using_threads(1):
+        for first in range(0, repeats, batch):
+            count = min(batch, repeats - first)
+            own = Links.one_each(count)
+            network = Network(Domains(own, own), own, own.targets)
+            values, scales = np.full(count, settings.observation), np.full(count, variance**-0.5)
+            # Repeats must not share an α.
+            filter = build_filter(replace(config, shared_alpha=False), network.domains, None)
+            forecast = prior.draw(prior_rng, (count, members))
+            outcome = filter.analyse(forecast, Likelihood(network, values, scales), filter_rng)
+            squares[first : first + count] = (outcome.ensemble.mean(axis=1) - exact) ** 2
+            alphas[first : first + count] = outcome.alpha
+            progress(first + count, repeats)
+    rmse, error = float(np.sqrt(squares.mean())), standard_error(squares)
+    return {
+        "status": "ok",
+        "rmse": rmse,
+        "rmse_stderr": error and error / (2 * rmse),
+        "mean_alpha": float(alphas.mean()),
+        "posterior_mean": exact,
+        "scored_cycles": repeats,
+        "batch_means": np.sqrt(block_means(squares, BATCHES)).tolist(),
+        "seconds": time.perf_counter() - compiler.seconds - started,
+    }

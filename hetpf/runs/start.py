@@ -1,0 +1,66 @@
+"""The first states of a cycling run: the truth's and the ensemble's."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from hetpf.arrays import Floats
+from hetpf.cycle.state import FIRST_ENSEMBLE, stream
+from hetpf.errors import DivergenceError, InputError
+from hetpf.models.base import Model
+from hetpf.settings.checks import DEFAULT_ENSEMBLE_SIZE
+from hetpf.settings.schema import Config
+
+
+def _draw(
+    model: Model, mean: Floats, spread: float, members: int, rng: np.random.Generator
+) -> Floats:
+    draws = mean + spread * rng.standard_normal((members, model.size))
+    return model.start(np.ascontiguousarray(draws.T))
+
+
+def settled(
+    config: Config, model: Model, members: int, start: float, rng: np.random.Generator
+) -> Floats:
+    """States (state, members) as the truth starts: drawn, and then run onto the attractor."""
+    mean = np.array(config.truth.start or config.initial.mean or 0.0)
+    states = _draw(model, mean, config.truth.spread, members, rng)
+    duration = model.dt * math.ceil(config.truth.settle_time / model.dt - 1e-6)
+    try:
+        return model.forecast(states, start - duration, start, rng)
+    except DivergenceError as error:
+        raise DivergenceError(f"on the way to the attractor, {error}") from None
+
+
+def typical_state(config: Config, model: Model) -> Floats:
+    mean = np.array(config.initial.mean or config.truth.start or 0.0)
+    return _draw(model, mean, config.initial.spread, 1, np.random.default_rng(0))[:, 0]
+
+
+def draw_first_ensemble(config: Config, model: Model, truth: Floats | None, start: float) -> Floats:
+    members = config.ensemble_size or DEFAULT_ENSEMBLE_SIZE
+    rng = stream(config.seed, FIRST_ENSEMBLE)
+    mean = truth if config.initial.mean is None else np.array(config.initial.mean)
+    if mean is not None:
+        return _draw(model, mean, config.initial.spread, members, rng)
+    if config.truth.settle_time:
+        return settled(config, model, members, start, rng)
+    raise InputError(
+        "there is no first ensemble: give initial.mean and initial.spread, or initial.file"
+    )
+
+
+def read_first_ensemble(config: Config, model: Model) -> tuple[Floats | None, float]:
+    """The file's ensemble (state, members) if there is a file, and the start time."""
+    initial = config.initial
+    if initial.file is None:
+        return None, initial.time or 0.0
+    from hetpf.inputs.ensembles import read_ensemble
+
+    reading = config.observations.encoding, config.observations.decimal
+    members, time = read_ensemble(Path(initial.file), model.size, *reading)
+    if config.ensemble_size is not None and config.ensemble_size > len(members):
+        raise InputError(f"{initial.file} has only {len(members)} members: lower ensemble_size")
+    ensemble = np.array(members[: config.ensemble_size].T, order="C")
+    return ensemble, (time or 0.0) if initial.time is None else initial.time

@@ -1,0 +1,56 @@
+"""The built-in stages, rules and models. One entry here declares each.
+
+Its code is the file of the same name in `filters/stages/`, `filters/rules/` or `models/`. The
+entries stand apart from that code, so that a config can be checked without loading the compiler.
+"""
+
+from typing import Literal, NamedTuple
+
+from hetpf.settings.fields import NON_NEGATIVE, NUMBER, POSITIVE, Kind
+
+
+class StageTraits(NamedTuple):
+    # Which share of the likelihood it takes: 1 − α, α, or all of it.
+    share: Literal["kalman", "particle", "both"]
+    localizes: bool = True
+    transports: bool = False
+
+
+STAGES = {
+    "esrf": StageTraits("kalman"),
+    "enkf": StageTraits("kalman", localizes=False),
+    "etpf": StageTraits("particle", transports=True),
+    "second_order": StageTraits("particle", transports=True),
+    "sinkhorn": StageTraits("particle", transports=True),
+    "netf": StageTraits("particle"),
+    "sir": StageTraits("particle", localizes=False),
+    "enkpf": StageTraits("both", localizes=False, transports=True),
+}
+KALMAN_STAGES = tuple(name for name, stage in STAGES.items() if stage.share == "kalman")
+PARTICLE_STAGES = tuple(name for name, stage in STAGES.items() if stage.share == "particle")
+
+# Chosen as alpha=NAME. A rule that takes a number is declared by its key in schema.py instead.
+NAMED_RULES = ("moments",)
+
+
+class Equations(NamedTuple):
+    # In the order in which the kernels read them.
+    parameters: dict[str, Kind]
+    fields: int = 1
+    size: int | None = None
+
+
+EQUATIONS = {
+    "lorenz63": Equations({"sigma": NUMBER, "rho": NUMBER, "beta": NUMBER}, size=3),
+    "lorenz96": Equations({"forcing": NUMBER}),
+    "lorenz96_wave": Equations(
+        {
+            "forcing": NUMBER,
+            "coupling": NUMBER,
+            "epsilon": POSITIVE,
+            "damping": NON_NEGATIVE,
+            "dispersion": NON_NEGATIVE,
+        },
+        fields=3,
+    ),
+}

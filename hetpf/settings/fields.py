@@ -1,0 +1,182 @@
+"""Declare config keys as dataclass fields, and fill such dataclasses from plain mappings."""
+
+import dataclasses
+import difflib
+import math
+import numbers
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from hetpf.errors import InputError
+
+Section = TypeVar("Section")
+
+
+@dataclass(frozen=True)
+class Kind:
+    """The values that a key takes. `convert` raises ValueError or TypeError on any other."""
+
+    description: str
+    convert: Callable[[Any], Any]
+
+    def __or__(self, other: "Kind") -> "Kind":
+        def convert(value: Any) -> Any:
+            try:
+                return self.convert(value)
+            except (ValueError, TypeError):
+                return other.convert(value)
+
+        return Kind(f"{self.description}, or {other.description}", convert)
+
+    def where(self, description: str, holds: Callable[[Any], bool]) -> "Kind":
+        def convert(value: Any) -> Any:
+            converted = self.convert(value)
+            if not holds(converted):
+                raise ValueError
+            return converted
+
+        return Kind(description, convert)
+
+
+def _real(value: Any) -> float:
+    # Text is tried too, because YAML reads inf and -.5 as text.
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | str):
+        raise TypeError
+    # Hydra's range() leaves crumbs such as 0.7000000000000001.
+    rounded = float(f"{float(value):.12g}")
+    return rounded if math.isclose(rounded, float(value), rel_tol=5e-16) else float(value)
+
+
+def _whole(value: Any) -> int:
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        return int(value)
+    if not _real(value).is_integer():
+        raise ValueError
+    return int(_real(value))
+
+
+def whole(least: int) -> Kind:
+    return Kind("", _whole).where(f"a whole number of at least {least}", lambda n: n >= least)
+
+
+def choice(*names: str) -> Kind:
+    return ANYTHING.where(
+        names[0] if len(names) == 1 else "one of " + ", ".join(names),
+        lambda value: isinstance(value, str) and value in names,
+    )
+
+
+def list_of(item: Kind) -> Kind:
+    """A non-empty list, as a tuple. A lone item stands for the list of it."""
+
+    def convert(value: Any) -> tuple[Any, ...]:
+        value = value.tolist() if hasattr(value, "tolist") else value
+        items = value if isinstance(value, list | tuple | range) else [value]
+        if not items:
+            raise ValueError
+        return tuple(item.convert(entry) for entry in items)
+
+    return Kind(f"{item.description}, or a list of such", convert)
+
+
+ANYTHING = Kind("anything", lambda value: value)
+REAL = Kind("a number", _real)
+NUMBER = REAL.where("a finite number", math.isfinite)
+POSITIVE = NUMBER.where("a number above 0", lambda value: value > 0)
+NON_NEGATIVE = NUMBER.where("a number of at least 0", lambda value: value >= 0)
+SHARE = NUMBER.where("a number from 0 to 1", lambda value: 0 <= value <= 1)
+FLAG = ANYTHING.where("true or false", lambda value: isinstance(value, bool))
+TEXT = Kind("", str).where("text", bool)
+PATH = Kind("", os.fspath).where("a path", bool)
+MAPPING = Kind("a mapping of names to values", lambda value: {**value})
+FUNCTION = ANYTHING.where(
+    "a function, written as file.py:name",
+    lambda value: callable(value) or (isinstance(value, str) and ":" in value),
+)
+
+
+def key(kind: Kind, default: Any, doc: str) -> Any:
+    """A config key. It may be null exactly when its default is None."""
+    metadata = {"kind": kind, "doc": doc}
+    if isinstance(default, dict):
+        return dataclasses.field(default_factory=dict, metadata=metadata)
+    return dataclasses.field(default=default, metadata=metadata)
+
+
+def rule(kind: Kind, doc: str) -> Any:
+    """A key that, if set, picks α by the file of its name in filters/rules/."""
+    return dataclasses.field(default=None, metadata={"kind": kind, "doc": doc, "is_rule": True})
+
+
+def section(schema: type) -> Any:
+    return dataclasses.field(default_factory=schema, metadata={"section": schema})
+
+
+def walk(schema: type, prefix: str = "") -> Iterator[tuple[str, dataclasses.Field[Any]]]:
+    """Every key of a schema, by its dotted name."""
+    for field in dataclasses.fields(schema):
+        if "section" in field.metadata:
+            yield from walk(field.metadata["section"], f"{prefix}{field.name}.")
+        else:
+            yield prefix + field.name, field
+
+
+_SYNONYMS = {
+    "ensemble_size": ("m", "n", "members", "particles"),
+    "loc_radius": ("radius", "localization"),
+    "beta": ("rejuvenation",),
+}
+
+
+def unknown_key(name: str, known: Iterable[str]) -> InputError:
+    known = list(known)
+    parent, _, last = name.rpartition(".")
+    by_last = {candidate.rpartition(".")[2]: candidate for candidate in reversed(known)}
+    by_last |= {
+        other.rpartition(".")[2]: other for other in known if other.rpartition(".")[0] == parent
+    }
+    close = [key for key, words in _SYNONYMS.items() if last.lower() in words and key in by_last]
+    close += difflib.get_close_matches(last, by_last, n=1, cutoff=0.75)
+    close += [other for other in by_last if other.startswith(last.lower())]
+    prefix = f"{parent}." if any(other.startswith(f"{parent}.") for other in known) else ""
+    siblings = dict.fromkeys(
+        other.removeprefix(prefix).partition(".")[0] for other in known if other.startswith(prefix)
+    )
+    guess = f" Did you mean {by_last[close[0]]}?" if close else ""
+    place = f" under {parent}" if prefix else ""
+    return InputError(f"unknown key '{name}'.{guess} Valid keys{place}: {', '.join(siblings)}")
+
+
+def fill(schema: type[Section], values: Any, prefix: str = "") -> Section:
+    """Check each of `values` against its key, and build the dataclass."""
+    if not isinstance(values, Mapping):
+        example = next(walk(schema, prefix))[0]
+        raise InputError(f"{prefix[:-1]} is a group of keys: set one of them, such as {example}")
+    fields = {field.name: field for field in dataclasses.fields(schema)}  # type: ignore[arg-type]
+    converted: dict[str, Any] = {}
+    for name, value in values.items():
+        if name not in fields:
+            raise unknown_key(f"{prefix}{name}", (known for known, _ in walk(schema, prefix)))
+        field = fields[name]
+        if "section" in field.metadata:
+            converted[name] = fill(field.metadata["section"], value, f"{prefix}{name}.")
+        else:
+            converted[name] = convert(
+                prefix + name, field.metadata["kind"], value, field.default is None
+            )
+    return schema(**converted)
+
+
+def convert(name: str, kind: Kind, value: Any, optional: bool = False) -> Any:
+    absent = value is None or (isinstance(value, str) and value == "None")
+    if absent and optional:
+        return None
+    try:
+        if absent:
+            raise ValueError
+        return kind.convert(value)
+    except (ValueError, TypeError, OverflowError):
+        shown = "null" if absent else " ".join(repr(value).split())[:60]
+        raise InputError(f"{name} must be {kind.description}, not {shown}") from None

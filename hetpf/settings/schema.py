@@ -1,0 +1,195 @@
+"""Every config key, with its type, default and meaning. `--help` is written from this file."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from hetpf.settings.catalogue import EQUATIONS, NAMED_RULES, PARTICLE_STAGES, STAGES
+from hetpf.settings.fields import (
+    FLAG,
+    FUNCTION,
+    MAPPING,
+    NON_NEGATIVE,
+    NUMBER,
+    PATH,
+    POSITIVE,
+    REAL,
+    SHARE,
+    TEXT,
+    choice,
+    key,
+    list_of,
+    rule,
+    section,
+    walk,
+    whole,
+)
+
+Function = str | Callable[..., Any]
+
+DEFAULT_ALPHA = 0.3
+CONFIG_VERSION = 1
+
+_FOR_ETPF = [name for name in PARTICLE_STAGES if STAGES[name].localizes]
+RADIUS = REAL.where("a number above 0 (inf is allowed)", lambda value: value > 0)
+DISTRIBUTION = choice("gaussian", "laplace", "student_t") | FUNCTION
+DEGREES_OF_FREEDOM = NUMBER.where("a number above 2", lambda value: value > 2)
+
+
+@dataclass(frozen=True)
+class ModelConfig:
+    name: str = key(TEXT, "own", "label in tables")
+    equations: str | None = key(choice(*EQUATIONS), None, "built-in equations")
+    rhs: Function | None = key(FUNCTION, None, "own right-hand side, as file.py:name")
+    step: Function | None = key(FUNCTION, None, "own step function, as file.py:name")
+    vectorized: bool = key(FLAG, True, "false: the own function takes one member at a time")
+    size: tuple[int, ...] | None = key(
+        list_of(whole(1)), None, "entries in a field; a list gives the shape of a grid"
+    )
+    fields: tuple[str, ...] = key(list_of(TEXT), ("x",), "the state's fields; the first is scored")
+    grid: tuple[str, ...] | None = key(
+        list_of(choice("periodic", "bounded")), None, "periodic or bounded, for all axes or each"
+    )
+    spacing: float = key(POSITIVE, 1.0, "distance between grid points")
+    dt: float | None = key(POSITIVE, None, "time step")
+    integrator: str = key(choice("midpoint", "rk4"), "midpoint", "midpoint (implicit) or rk4")
+    parameters: dict[str, Any] = key(MAPPING, {}, "such as model.parameters.forcing=8")
+    noise: float = key(NON_NEGATIVE, 0.0, "variance of additive noise per unit time")
+
+
+@dataclass(frozen=True)
+class FilterConfig:
+    name: str = key(TEXT, "own", "label in tables")
+    stages: tuple[Function, ...] | None = key(
+        list_of(choice(*STAGES) | FUNCTION),
+        None,
+        "the stages, in order",
+    )
+    localized: bool = key(FLAG, False, "one transform for each grid point")
+
+
+@dataclass(frozen=True)
+class ObservationsConfig:
+    interval: float | None = key(POSITIVE, None, "time between observations in a twin run")
+    variance: float | None = key(POSITIVE, None, "error variance, where a file gives none")
+    stride: int = key(whole(1), 1, "observe every n-th point of the first field")
+    indices: tuple[int, ...] | None = key(list_of(whole(0)), None, "or these state entries")
+    operator: Function | None = key(FUNCTION, None, "or this function of the ensemble")
+    locations: tuple[tuple[float, ...], ...] | None = key(
+        list_of(list_of(NUMBER)), None, "where the operator's outputs lie"
+    )
+    distribution: Function = key(
+        DISTRIBUTION, "gaussian", "gaussian, laplace, student_t or an own log-likelihood"
+    )
+    degrees_of_freedom: float = key(DEGREES_OF_FREEDOM, 4.0, "of student_t")
+    file: str | None = key(PATH, None, "CSV or NetCDF file to assimilate")
+    stations: dict[str, Any] | None = key(
+        MAPPING, None, "index or [location] of each column of a wide table"
+    )
+    time_origin: str | None = key(TEXT, None, "the date of model time 0")
+    time_unit: str | None = key(TEXT, None, "one unit of model time, such as 6h")
+    date_format: str | None = key(TEXT, None, "such as %d/%m/%Y, where dates are ambiguous")
+    decimal: str | None = key(choice("point", "comma"), None, "where numbers are ambiguous")
+    encoding: str | None = key(TEXT, None, "where the file's is not detected")
+
+
+@dataclass(frozen=True)
+class TruthConfig:
+    parameters: dict[str, Any] = key(MAPPING, {}, "where they differ from model.parameters")
+    start: tuple[float, ...] | None = key(
+        list_of(NUMBER), None, "mean of its first state (default: initial.mean, or 0)"
+    )
+    spread: float = key(NON_NEGATIVE, 1.0, "standard deviation of its first state")
+    settle_time: float = key(NON_NEGATIVE, 0.0, "time it runs first, to reach the attractor")
+    cycles: int = key(whole(1), 1000, "what cycles defaults to in a twin run")
+    spinup: int = key(whole(0), 0, "what spinup defaults to in a twin run")
+    file: str | None = key(PATH, None, "NetCDF truth that goes with observations.file")
+
+
+@dataclass(frozen=True)
+class InitialConfig:
+    mean: tuple[float, ...] | None = key(
+        list_of(NUMBER), None, "mean of the first ensemble (default: the truth)"
+    )
+    spread: float = key(NON_NEGATIVE, 1.0, "its standard deviation")
+    file: str | None = key(PATH, None, "or a NetCDF, CSV or .npy file of (members, state)")
+    time: float | None = key(NUMBER, None, "its time (default: the file's, or 0)")
+
+
+@dataclass(frozen=True)
+class OutputConfig:
+    trajectories: bool = key(FLAG, False, "write analysis.nc (always, with observations.file)")
+    export: bool = key(FLAG, False, "write a twin run's observations.csv and truth.nc")
+    checkpoint_seconds: float = key(NON_NEGATIVE, 30.0, "time between checkpoints")
+    progress: bool = key(FLAG, True, "show the progress bar")
+
+
+@dataclass(frozen=True)
+class OfflineConfig:
+    forecast: tuple[str, ...] | None = key(
+        list_of(PATH), None, "NetCDF forecast ensemble: a file, a pattern or a list"
+    )
+    variables: tuple[str, ...] | None = key(list_of(TEXT), None, "variables to update")
+    member_dimension: str | None = key(TEXT, None, "where it is not detected")
+    period: dict[str, Any] | None = key(MAPPING, None, "length of each periodic dimension")
+    time: str | None = key(TEXT, None, "which time of the observation file to use")
+
+
+@dataclass(frozen=True)
+class SingleStepConfig:
+    weights: tuple[float, ...] = key(list_of(POSITIVE), (0.5, 0.5), "of the prior's Gaussians")
+    means: tuple[float, ...] = key(list_of(NUMBER), (-2.0, 2.0), "of the prior's Gaussians")
+    variances: tuple[float, ...] = key(list_of(POSITIVE), (1.0, 1.0), "of the prior's Gaussians")
+    observation: float = key(NUMBER, 0.5, "the observed value")
+
+
+@dataclass(frozen=True)
+class AnalysisConfig:
+    """The keys that define one analysis step."""
+
+    filter: FilterConfig = section(FilterConfig)
+    alpha: float | str | None = key(
+        SHARE | choice("auto", *NAMED_RULES),
+        None,
+        f"particle share (default {DEFAULT_ALPHA}), auto or {' or '.join(NAMED_RULES)}",
+    )
+    theta: float | None = rule(SHARE, "or pick α for this effective sample size over M")
+    kl_limit: float | None = rule(NON_NEGATIVE, "or for this Kullback-Leibler divergence")
+    shared_alpha: bool = key(FLAG, False, "a rule picks one α for all grid points")
+    loc_radius: float | None = key(RADIUS, None, "the taper reaches zero at twice this distance")
+    beta: float = key(NON_NEGATIVE, 0.0, "rejuvenation")
+    inflation: float = key(POSITIVE, 1.0, "factor on the forecast anomalies")
+    particle_stage: str = key(choice(*_FOR_ETPF), "etpf", "one of " + ", ".join(_FOR_ETPF))
+    sinkhorn_epsilon: float = key(POSITIVE, 0.05, "regularization, relative to the mean cost")
+    cost_radius: float = key(NON_NEGATIVE, 0.0, "neighbours this near enter the transport cost")
+
+
+# The keys that set α. A run has exactly one of them.
+RULE_KEYS = (
+    "alpha",
+    *(name for name, field in walk(AnalysisConfig) if "is_rule" in field.metadata),
+)
+
+
+@dataclass(frozen=True)
+class Config(AnalysisConfig):
+    ensemble_size: int | None = key(whole(2), None, "M (default: initial.file's, or 30)")
+    cycles: int | None = key(whole(1), None, "scored cycles (default: the paper's, or the file's)")
+    spinup: int | None = key(whole(0), None, "unscored cycles before them")
+    seed: int = key(whole(0), 0, "runs with one seed share their truth and observations")
+    cost_fields: tuple[str, ...] | None = key(
+        list_of(TEXT), None, "fields in the transport cost (default: all)"
+    )
+    lag: int = key(whole(0), 0, "apply the transform this many cycles back, and forecast again")
+    cost_lag: float = key(SHARE, 0.0, "share of that earlier state in the transport cost")
+    update_window: float = key(SHARE, 0.0, "spread the increment over this share of a cycle")
+    threads: int = key(whole(1), 1, "threads for one large problem")
+    task: str = key(choice("cycle", "single_step", "offline"), "cycle", "set by experiment=")
+    format_version: int = key(whole(1), CONFIG_VERSION, "of a stored config")
+    model: ModelConfig = section(ModelConfig)
+    observations: ObservationsConfig = section(ObservationsConfig)
+    truth: TruthConfig = section(TruthConfig)
+    initial: InitialConfig = section(InitialConfig)
+    output: OutputConfig = section(OutputConfig)
+    offline: OfflineConfig = section(OfflineConfig)
+    single_step: SingleStepConfig = section(SingleStepConfig)

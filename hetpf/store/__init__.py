@@ -1,0 +1,1 @@
+"""The formats that hetpf writes and reads again. Each carries a version."""

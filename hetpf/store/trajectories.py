@@ -1,0 +1,101 @@
+"""States over time as NetCDF: the analysis, the last ensemble and the truth."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hetpf.arrays import Floats, Integers
+from hetpf.atomic import atomic_path
+from hetpf.errors import InputError
+from hetpf.inputs.netcdf import is_netcdf
+from hetpf.settings.schema import ModelConfig
+from hetpf.store.results import check_version
+
+FORMAT_VERSION = 1
+ANALYSIS, ENSEMBLE, TRUTH = "analysis.nc", "ensemble.nc", "truth.nc"
+
+
+def states_dataset(
+    model: ModelConfig, leading: str, arrays: dict[str, Floats], **coordinates: Any
+) -> xr.Dataset:
+    """From arrays of (`leading`, state). The state unfolds into `field`, and `state` or x, y, z."""
+    assert model.size is not None
+    axes: dict[str, Any] = {"field": list(model.fields)} if len(model.fields) > 1 else {}
+    if len(model.size) == 1:
+        axes["state"] = np.arange(model.size[0])
+    else:
+        for number, length in enumerate(model.size):
+            name = "xyz"[number] if number < 3 else f"axis{number}"
+            axes[name] = model.spacing * np.arange(length)
+    shape = [len(values) for values in axes.values()]
+    variables = {
+        name: ((leading, *axes), array.reshape(len(array), *shape))
+        for name, array in arrays.items()
+    }
+    attributes = {"format_version": FORMAT_VERSION, "model": model.name}
+    return xr.Dataset(variables, axes | coordinates, attributes)
+
+
+def write_dataset(path: Path, dataset: xr.Dataset) -> None:
+    with atomic_path(path) as temporary:
+        dataset.to_netcdf(temporary, engine="netcdf4")
+
+
+def read_dataset(path: Path) -> xr.Dataset:
+    if not is_netcdf(path):
+        raise InputError(f"{path} is not a NetCDF file: check the path")
+    try:
+        dataset = xr.load_dataset(
+            path, engine="netcdf4", decode_times=False, decode_timedelta=False
+        )
+    except (OSError, RuntimeError, ValueError):
+        raise InputError(f"{path} is damaged or cut short: write or copy it again") from None
+    check_version(path, np.asarray(dataset.attrs.get("format_version", 1)).item(), FORMAT_VERSION)
+    return dataset
+
+
+@dataclass(frozen=True)
+class Truth:
+    """`states` (times, state), in order of time, and the spin-up of the run that wrote them."""
+
+    path: Path
+    times: Floats
+    states: Floats
+    spinup: int
+
+    def _rows(self, times: Floats) -> Integers:
+        """The row of each time, or −1."""
+        slack = 1e-9 * np.maximum(np.abs(times), 1)
+        rows = np.minimum(np.searchsorted(self.times, times - slack), self.times.size - 1)
+        return np.where(np.abs(self.times[rows] - times) <= slack, rows, -1)
+
+    def has(self, time: float) -> bool:
+        return bool(self._rows(np.array([time]))[0] >= 0)
+
+    def at(self, times: Floats) -> Floats:
+        rows = self._rows(times)
+        if (rows < 0).any():
+            raise InputError(
+                f"{self.path} has no state at time {times[rows.argmin()]:g}: it needs one for "
+                "every observation, in model time"
+            )
+        return self.states[rows]
+
+
+def read_truth(path: Path, size: int) -> Truth:
+    dataset = read_dataset(path)
+    if (
+        "truth" not in dataset
+        or "time" not in dataset["truth"].dims
+        or "time" not in dataset.coords
+    ):
+        raise InputError(f"{path} needs a variable truth with a dimension and coordinate time")
+    truth = dataset["truth"].sortby("time").transpose("time", ...)
+    if truth.size == 0 or truth[0].size != size or not np.isfinite(truth).all():
+        raise InputError(f"{path}: the truth must have {size} finite values at each time")
+    states = truth.to_numpy().astype(np.float64).reshape(-1, size)
+    times = truth["time"].to_numpy().astype(np.float64)
+    return Truth(path, times, states, int(dataset.attrs.get("spinup", 0)))

@@ -1,0 +1,100 @@
+"""Numerical kernels against libraries and closed forms."""
+
+import literal
+import numpy as np
+import ot
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.polynomial.chebyshev import chebval
+from numpy.testing import assert_allclose
+
+from hetpf.errors import DivergenceError
+from hetpf.geometry.localization import gaspari_cohn
+from hetpf.kernels import chebyshev, transport
+from hetpf.kernels.sorted_transport import transport_sorted
+from hetpf.kernels.weights import normalize
+
+ONE = np.array([0, 1])
+
+
+def random_weights(rng, members, concentration):
+    weights = rng.dirichlet(np.full(members, concentration))
+    return weights / weights.sum()
+
+
+@given(st.sampled_from([2, 3, 8, 17, 30, 700]), st.sampled_from([0.01, 1, 100]), st.integers(0, 99))
+def test_the_sorted_transport_equals_pots(members, concentration, seed):
+    rng = np.random.default_rng(seed)
+    ensemble, weights = rng.normal(size=(2, members)), random_weights(rng, members, concentration)
+    plan = ot.emd_1d(ensemble[0], ensemble[0], weights, np.full(members, 1 / members))
+    expected = members * ensemble @ plan
+    transport_sorted(
+        ensemble, weights[None], np.ones(1, bool), np.array([0, 2]), ONE, ONE[:1].copy(), 0, 1
+    )
+    assert_allclose(ensemble, expected, atol=1e-9)
+
+
+def test_the_sorted_transport_handles_ties():
+    ensemble = np.array([[1.0, 0.0, 1.0, 0.0]])
+    weights = np.array([[0.5, 0.0, 0.25, 0.25]])
+    transport_sorted(ensemble, weights, np.ones(1, bool), ONE, ONE[:1].copy(), ONE[:1].copy(), 0, 1)
+    assert sorted(ensemble[0]) == [0, 1, 1, 1]
+
+
+@given(st.integers(2, 35), st.sampled_from([0.01, 1, 100]), st.sampled_from([1e-9, 1, 1e9]))
+def test_plans_are_optimal_and_have_their_marginals(members, concentration, scale):
+    rng = np.random.default_rng(members)
+    ensemble, weights = rng.normal(size=(3, members)), random_weights(rng, members, concentration)
+    links = np.array([0, 3]), np.arange(3), np.ones(3)
+    cost = transport.transport_cost(scale * ensemble, weights, *links, 0, True)
+    for solver in (transport.exact_solver(), transport.public_plan):
+        plan = solver(weights, cost)
+        assert plan.min() >= 0
+        assert_allclose(plan.sum(axis=1), weights, atol=1e-13)
+        assert_allclose(plan.sum(axis=0), 1 / members, atol=1e-13)
+        assert_allclose(members * plan, literal.particle_transform(ensemble.T, weights), atol=1e-10)
+
+
+def test_the_direct_solver_falls_back_if_pot_changes(monkeypatch):
+    assert transport.exact_solver() is not transport.public_plan
+    monkeypatch.setattr("ot.lp.emd_wrap.emd_c", lambda other, signature: None)
+    assert transport.exact_solver.__wrapped__() is transport.public_plan
+
+
+def test_an_unfinished_plan_is_refused(rng, monkeypatch):
+    monkeypatch.setattr(transport, "_MOST_PIVOTS", 1)
+    with pytest.raises(DivergenceError, match="transport"):
+        transport.public_plan(random_weights(rng, 20, 1), rng.random((20, 20)))
+
+
+def test_sinkhorn_plans_have_their_marginals_even_when_hard(rng):
+    points, weights = rng.normal(size=15), random_weights(rng, 15, 0.1)
+    for epsilon in (1.0, 1e-5):
+        plan = transport.sinkhorn_solver(epsilon)(weights, (points[:, None] - points) ** 2)
+        assert_allclose(plan.sum(axis=1), weights, atol=1e-4)
+        assert_allclose(plan.sum(axis=0), 1 / 15, atol=1e-12)
+
+
+@pytest.mark.parametrize("in_ensemble_space", [False, True])
+def test_the_chebyshev_series_keep_their_error_bound(in_ensemble_space):
+    terms, coefficients = chebyshev.series(in_ensemble_space)
+    for bound, count, series in zip(chebyshev.BOUNDS, terms, coefficients, strict=True):
+        spectrum = np.linspace(0, bound, 500)
+        for_mean, for_anomalies = chebval(2 * spectrum / bound - 1, series[:count])
+        change = for_anomalies if in_ensemble_space else for_anomalies * spectrum
+        assert np.abs(for_mean - 1 / (1 + spectrum)).max() < chebyshev.TOLERANCE
+        assert np.abs(1 + change - (1 + spectrum) ** -0.5).max() < chebyshev.TOLERANCE
+
+
+def test_weights_are_exact_over_the_whole_range(rng):
+    logs = np.append(-np.geomspace(1e-9, 690, 999), [-1e5, -np.inf])[None] + 3
+    weights, sizes = np.empty_like(logs), np.empty(1)
+    normalize(logs, np.ones(1), weights, sizes, 0, 1)
+    assert_allclose(weights[0], literal.normalized(logs[0]), rtol=1e-14)
+    assert sizes[0] == pytest.approx(1 / (weights**2).sum())
+
+
+def test_the_taper_is_the_papers():
+    distances = np.linspace(0, 2.5, 101)
+    assert_allclose(gaspari_cohn(distances), list(map(literal.taper, distances)), atol=1e-14)
