@@ -8,11 +8,12 @@ import operator
 from pathlib import Path
 from typing import Any
 
+from hetpf.settings.corrections import corrections_of
 from hetpf.settings.fields import walk
 from hetpf.settings.paths import input_files
 from hetpf.settings.schema import Config
 
-# Raise this when a wrong result is corrected, so that stored results are not served in its place.
+# A change of this outdates every stored run. A correction belongs in corrections.py instead.
 _REVISION = 1
 COSMETIC_KEYS = ("threads", "output.progress", "output.checkpoint_seconds", "format_version")
 
@@ -26,7 +27,9 @@ def fingerprint(config: Config) -> str:
         if key not in COSMETIC_KEYS and read(config) != read(default):
             settings[key] = read(config)
     contents = [_digest(file) for _, path in input_files(config) for file in _with_imports(path)]
-    text = json.dumps([_REVISION, _sorted(settings), contents], default=str)
+    text = json.dumps(
+        [_REVISION, _sorted(settings), contents, *corrections_of(config)], default=str
+    )
     return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
