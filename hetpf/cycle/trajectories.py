@@ -1,33 +1,102 @@
-"""Keep the states of a run, if the user asks for them."""
+"""Keep the states and observations of a run, if the user asks for them."""
+
+from typing import Any
 
 import numpy as np
 
+from hetpf.arrays import Floats
 from hetpf.cycle.sources import ObservedTime
 from hetpf.cycle.state import Stateful
 from hetpf.cycle.updates import CycleEnsembles
 
+QUANTILES = {
+    "analysis_quantile_05": 0.05,
+    "analysis_quantile_50": 0.5,
+    "analysis_quantile_95": 0.95,
+}
+
 
 class Trajectories(Stateful):
-    """`arrays` holds (cycles, state) arrays by name, and `observed` (cycles, observations)."""
+    """`arrays` holds (cycles, state) arrays by name, and `observed` (cycles, observations).
 
-    saved = ("arrays",)
+    `columns` is a table of the observations that the filter saw. Its first `count` rows are filled.
+    """
+
+    saved = ("arrays", "columns", "count")
 
     def __init__(self, cycles: int, size: int, has_truth: bool, lag: int, observed: int) -> None:
-        names = ["analysis_mean", "analysis_spread", "forecast_mean"]
+        names = ["analysis_mean", "analysis_spread", "forecast_mean", *QUANTILES]
         names += ["truth"] * has_truth + ["smoothed_mean"] * (lag > 0)
         self.arrays = {name: np.full((cycles, size), np.nan) for name in names}
         if observed:
             self.arrays["observed"] = np.full((cycles, observed), np.nan)
+        self.columns: dict[str, Floats] = {}
+        self.count = 0
         self._lag = lag
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """What an older checkpoint lacks stays missing for its cycles."""
+        self.arrays |= state["arrays"]
+        self.columns, self.count = state.get("columns", {}), state.get("count", 0)
 
     def record(self, index: int, batch: ObservedTime, cycle: CycleEnsembles) -> None:
         arrays = self.arrays
         arrays["analysis_mean"][index] = cycle.analysis.mean(axis=1)
         arrays["analysis_spread"][index] = cycle.analysis.std(axis=1, ddof=1)
         arrays["forecast_mean"][index] = cycle.forecast.mean(axis=1)
+        ordered = np.sort(cycle.analysis, axis=1)
+        for name, level in QUANTILES.items():
+            arrays[name][index] = _quantile(ordered, level)
         if "truth" in arrays:
             arrays["truth"][index] = batch.truth
         if "observed" in arrays:
             arrays["observed"][index] = batch.likelihood.values
         if cycle.smoothed is not None and index >= self._lag:
             arrays["smoothed_mean"][index - self._lag] = cycle.smoothed.mean(axis=1)
+        self._record_alpha(index, cycle)
+        self._record_observations(batch, cycle)
+
+    def _record_alpha(self, index: int, cycle: CycleEnsembles) -> None:
+        """For each entry that an observation reaches, if the filter is localized."""
+        network = cycle.outcome.context.network
+        if network.domains.count > 1:
+            shape, rows = self.arrays["analysis_mean"].shape, network.domains.rows
+            if "alpha" not in self.arrays:
+                self.arrays["alpha"] = np.full(shape, np.nan, np.float32)
+            alpha = np.empty(rows.targets.size)
+            alpha[rows.targets] = np.where(network.reached, cycle.outcome.alpha, np.nan)[
+                rows.owners
+            ]
+            self.arrays["alpha"][index] = alpha[: shape[1]]
+
+    def _record_observations(self, batch: ObservedTime, cycle: CycleEnsembles) -> None:
+        likelihood = batch.likelihood
+        network: Any = likelihood.network
+        new: dict[str, Any] = {
+            "time": batch.time,
+            "value": likelihood.values,
+            "error": 1 / likelihood.scales,
+        }
+        if network.operator is None:
+            new["entry"] = network.rows
+        elif (entries := getattr(network, "entries", None)) is not None:
+            new["entry"] = entries
+            new |= dict(zip("xyz", network.sites.T, strict=False))
+        else:
+            new["output"] = network.rows
+            new["forecast"] = (
+                likelihood.values - cycle.outcome.context.forecast_misfit[1] * new["error"]
+            )
+        start, self.count = self.count, self.count + likelihood.values.size
+        for name, values in new.items():
+            column = self.columns.get(name, np.empty(0))
+            if column.size < self.count:
+                column = np.append(column, np.full(2 * self.count - column.size, np.nan))
+            column[start : self.count] = values
+            self.columns[name] = column
+
+
+def _quantile(ordered: Floats, level: float) -> Floats:
+    """Of sorted rows. It is `np.quantile`, whose overhead alone would double a small cycle."""
+    below, share = divmod(level * (ordered.shape[1] - 1), 1)
+    return (1 - share) * ordered[:, int(below)] + share * ordered[:, int(below) + 1]

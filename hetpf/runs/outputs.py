@@ -36,7 +36,23 @@ def analysis_dataset(setup: Setup) -> "xarray.Dataset":
     arrays.pop("observed", None)
     dataset = states_dataset(setup.config.model, "time", arrays, time=run.source.times[: run.done])
     scores = {name: ("time", values) for name, values in run.scores.series(run.done).items()}
-    return dataset.assign(scores).assign_attrs(spinup=run.spinup)
+    return dataset.assign(scores).assign_attrs(_clock(setup.config), spinup=run.spinup)
+
+
+def observed_dataset(setup: Setup) -> "xarray.Dataset":
+    """A row for each observation that the filter saw."""
+    import xarray
+
+    stored = setup.assimilation.trajectories
+    assert stored is not None
+    return xarray.Dataset(
+        {name: ("observation", column[: stored.count]) for name, column in stored.columns.items()}
+    )
+
+
+def _clock(config: Config) -> dict[str, str]:
+    clock = {name: getattr(config.observations, name) for name in ("time_origin", "time_unit")}
+    return {name: value for name, value in clock.items() if value is not None}
 
 
 def write_outputs(setup: Setup, folder: Path) -> list[str]:
@@ -54,16 +70,13 @@ def write_outputs(setup: Setup, folder: Path) -> list[str]:
 
 
 def _write_states(setup: Setup, folder: Path) -> None:
-    from hetpf.store.trajectories import ANALYSIS, ENSEMBLE, states_dataset, write_dataset
+    from hetpf.store.trajectories import ANALYSIS, ENSEMBLE, OBSERVED, states_dataset, write_dataset
 
     update = setup.assimilation.update
-    write_dataset(folder / ANALYSIS, analysis_dataset(setup))
+    write_dataset(folder / ANALYSIS, analysis_dataset(setup), {OBSERVED: observed_dataset(setup)})
     members = {"ensemble": update.ensemble.T}
     last = states_dataset(setup.config.model, "member", members, time=update.time)
-    observations = setup.config.observations
-    clock = {"time_origin": observations.time_origin, "time_unit": observations.time_unit}
-    clock = {name: value for name, value in clock.items() if value is not None}
-    write_dataset(folder / ENSEMBLE, last.assign_attrs(clock, content="analysis"))
+    write_dataset(folder / ENSEMBLE, last.assign_attrs(_clock(setup.config), content="analysis"))
 
 
 def _export(setup: Setup, folder: Path) -> None:

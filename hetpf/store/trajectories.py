@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import numpy as np
 import xarray as xr
 
@@ -16,6 +17,8 @@ from hetpf.store.results import check_version
 
 FORMAT_VERSION = 1
 ANALYSIS, ENSEMBLE, TRUTH = "analysis.nc", "ensemble.nc", "truth.nc"
+# The group of analysis.nc that holds the observations. It leaves the states' dimensions alone.
+OBSERVED = "observations"
 
 
 def states_dataset(
@@ -39,17 +42,30 @@ def states_dataset(
     return xr.Dataset(variables, axes | coordinates, attributes)
 
 
-def write_dataset(path: Path, dataset: xr.Dataset) -> None:
+def write_dataset(
+    path: Path, dataset: xr.Dataset, groups: dict[str, xr.Dataset] | None = None
+) -> None:
+    """The `groups` are tables with many repeats, and are compressed."""
     with atomic_path(path) as temporary:
         dataset.to_netcdf(temporary, engine="netcdf4")
+        for name, group in (groups or {}).items():
+            encoding = {key: {"zlib": True, "complevel": 1} for key in group}
+            group.to_netcdf(temporary, "a", group=name, engine="netcdf4", encoding=encoding)
 
 
-def read_dataset(path: Path) -> xr.Dataset:
+def read_observed(path: Path) -> xr.Dataset | None:
+    """The observations in analysis.nc. An older file has none."""
+    with netCDF4.Dataset(path) as file:
+        is_stored = OBSERVED in file.groups
+    return read_dataset(path, OBSERVED) if is_stored else None
+
+
+def read_dataset(path: Path, group: str | None = None) -> xr.Dataset:
     if not is_netcdf(path):
         raise InputError(f"{path} is not a NetCDF file: check the path")
     try:
         dataset = xr.load_dataset(
-            path, engine="netcdf4", decode_times=False, decode_timedelta=False
+            path, engine="netcdf4", group=group, decode_times=False, decode_timedelta=False
         )
     except (OSError, RuntimeError, ValueError):
         raise InputError(f"{path} is damaged or cut short: write or copy it again") from None
