@@ -8,31 +8,77 @@ from hetpf.errors import InputError
 from hetpf.store.results import RESULT
 from hetpf.store.sweeps import MANIFEST, TABLE
 
+_SWEEP_FLAGS, _RUN_FLAGS = ("all", "best_over", "x", "score"), ("field", "entries", "animate")
 
-def main() -> None:
+
+def _words(text: str) -> list[str]:
+    return [word.strip() for word in text.strip("[]").split(",")]
+
+
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="hetpf-plot",
-        description="Rebuild the tables and figures of a sweep, finished or not, or of one run.",
+        description="Write the tables and figures of a sweep, finished or not, or of one run. "
+        "Given no folder, or one that holds several, list the runs and sweeps.",
     )
-    parser.add_argument("folder", type=Path, help="the folder that hetpf-run wrote")
-    parser.add_argument(
-        "--all", action="store_true", help="include the runs of earlier sweeps in this folder"
+    parser.add_argument("folder", type=Path, nargs="?", help="the folder that hetpf-run wrote")
+    sweep = parser.add_argument_group("for a sweep").add_argument
+    sweep(
+        "--best-over",
+        type=_words,
+        action="extend",
+        metavar="K1,K2",
+        help="show each remaining setting at its best over these keys",
     )
-    arguments = parser.parse_args()
-    folder = arguments.folder
+    sweep("--x", metavar="KEY", help="the key along the horizontal axis")
+    sweep("--score", metavar="NAME", help="a column of rmse.csv, such as crps or forecast_rmse")
+    sweep("--all", action="store_true", help="include the runs of earlier sweeps in this folder")
+    run = parser.add_argument_group("for a run with stored trajectories").add_argument
+    run("--field", metavar="NAME", help="the field to draw, if the model has several")
+    run("--entries", type=_words, metavar="I,J", help="draw these entries of the state over time")
+    run("--animate", action="store_true", help="write the maps of a 2-D grid as states.gif")
+    return parser
+
+
+def _refuse(arguments: argparse.Namespace, flags: tuple[str, ...], reason: str) -> None:
+    for flag in flags:
+        if getattr(arguments, flag):
+            raise InputError(f"--{flag.replace('_', '-')} {reason}")
+
+
+def _report(arguments: argparse.Namespace) -> str:
+    outputs = Path("outputs")
+    folder = (arguments.folder or Path()).expanduser()
+    if folder.is_file() and folder.name in (RESULT, MANIFEST, TABLE):
+        folder = folder.parent
+    if (folder / MANIFEST).is_file() or (folder / TABLE).is_file():
+        from hetpf.reports.sweep import report_sweep
+
+        _refuse(arguments, _RUN_FLAGS, f"is for one run: give a folder under {folder / 'runs'}")
+        tuned = arguments.best_over or []
+        return report_sweep(folder, arguments.all, tuned, arguments.x, arguments.score)
+    if (folder / RESULT).is_file():
+        from hetpf.reports.single_run import report_run
+
+        _refuse(arguments, _SWEEP_FLAGS[1:], f"is for a sweep, and {folder} holds one run")
+        return report_run(folder, arguments.field, arguments.entries, arguments.animate)
+
+    from hetpf.reports.listing import list_results
+
+    if listing := list_results(folder):
+        _refuse(arguments, _SWEEP_FLAGS + _RUN_FLAGS, "needs the folder of one run or sweep")
+        return listing
+    if arguments.folder in (None, outputs):
+        return "There are no runs or sweeps here yet. hetpf-run writes them under outputs/."
+    raise InputError(
+        f"{folder} has no {RESULT}, {MANIFEST} or {TABLE}: give a folder of hetpf-run's"
+    )
+
+
+def main() -> None:
+    arguments = _parser().parse_args()
     with one_line_errors():
-        if (folder / MANIFEST).is_file() or (folder / TABLE).is_file():
-            from hetpf.reports.sweep import report_sweep
-
-            print(report_sweep(folder, arguments.all))
-        elif (folder / RESULT).is_file():
-            from hetpf.reports.single_run import report_run
-
-            print(report_run(folder))
-        else:
-            raise InputError(
-                f"{folder} has no {RESULT}, {MANIFEST} or {TABLE}: give a folder of hetpf-run's"
-            )
+        print(_report(arguments))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 #!/bin/sh
-# A two-dimensional field with model noise. tracer_run/analysis.nc has dimensions (time, x, y).
+# A two-dimensional field with random forcing. tracer_run/states.png has its maps.
+# Add --animate to hetpf-plot for a film of them.
 set -e
-hetpf-run --config-dir "$(dirname "$0")" model=tracer alpha=0.1 output.trajectories=true \
+hetpf-run --config-dir "$(dirname "$0")" model=tracer theta=0.9 output.trajectories=true \
     hydra.run.dir=tracer_run
 hetpf-plot tracer_run

@@ -3,27 +3,16 @@
 import math
 from typing import Any
 
-from hetpf.settings.schema import RULE_KEYS, Config
+from hetpf.reports.names import caption, score_name
+from hetpf.settings.schema import RULE_KEYS
+from hetpf.store.stored_settings import MAIN_KEYS, changed_options, changed_set_up, settings_in
 
-_SETTINGS = (*RULE_KEYS, "ensemble_size", "loc_radius", "beta", "seed")
-# Shown only where they are not at their default.
-_OPTIONS = (
-    *("inflation", "particle_stage", "shared_alpha"),
-    *("lag", "cost_lag", "cost_radius", "update_window"),
+_ALWAYS = (*RULE_KEYS, "ensemble_size", "loc_radius", "beta", "seed")
+_SCORES = (
+    *("forecast_rmse", "smoother_rmse", "withheld_rmse", "withheld_crps", "rmse_h", "imbalance"),
+    *("spread", "crps", "mean_alpha", "effective_size", "innovation_mean", "innovation_ratio"),
+    *("observations_used", "observations_rejected"),
 )
-_SCORES = {
-    "forecast_rmse": "forecast RMSE",
-    "smoother_rmse": "smoother RMSE",
-    "rmse_h": "RMSE of h",
-    "imbalance": "imbalance",
-    "spread": "spread",
-    "crps": "CRPS",
-    "mean_alpha": "mean α",
-    "effective_size": "effective sample size",
-    "innovation_mean": "mean innovation",
-    "innovation_ratio": "squared innovation over its expectation",
-    "observations_used": "observations used",
-}
 
 
 def with_error(value: float | None, error: float | None) -> str:
@@ -39,10 +28,20 @@ def with_error(value: float | None, error: float | None) -> str:
 
 
 def run_title(config: dict[str, Any]) -> str:
-    model = "offline" if config["task"] == "offline" else config["model"]["name"]
-    settings = [f"{key}={config[key]}" for key in _SETTINGS if config[key] is not None]
-    settings += [f"{key}={config[key]}" for key in _OPTIONS if config[key] != getattr(Config, key)]
-    return " ".join([model, config["filter"]["name"], *settings])
+    """In the keys of the command line."""
+    settings = settings_in(config)
+    model = "offline" if settings["task"] == "offline" else settings["model.name"]
+    keys = [*_ALWAYS, *["inflation"] * (settings["inflation"] != 1), *changed_options(settings)]
+    given = [f"{key}={settings[key]}" for key in dict.fromkeys(keys) if settings[key] is not None]
+    return " ".join([model, settings["filter.name"], *given])
+
+
+def run_caption(config: dict[str, Any]) -> str:
+    """In the field's names, for a figure."""
+    settings = settings_in(config)
+    keys = [*MAIN_KEYS, *changed_options(settings), *changed_set_up(settings)]
+    named = {key.removesuffix(".name"): settings[key] for key in keys if key != "seed"}
+    return caption(named, [settings["seed"]])
 
 
 def run_text(result: dict[str, Any]) -> str:
@@ -53,7 +52,9 @@ def run_text(result: dict[str, Any]) -> str:
         cycles = f"{result['scored_cycles']:,} cycles, " if "scored_cycles" in result else ""
         score = with_error(result[name], result.get(f"{name}_stderr"))
         lines.append(f"{label} {score}   ({cycles}{result['seconds']:.1f} s, {result['status']})")
-    for key, label in _SCORES.items():
-        if result.get(key) is not None and not (has_truth and key.startswith("innovation")):
-            lines.append(f"  {label:<22} {result[key]:.4g}")
+    for key in _SCORES:
+        is_idle = key == "observations_rejected" and not result.get(key)
+        is_minor = has_truth and key.startswith("innovation")
+        if result.get(key) is not None and not (is_idle or is_minor):
+            lines.append(f"  {score_name(key):<22} {result[key]:.4g}")
     return "\n".join(lines)

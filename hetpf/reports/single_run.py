@@ -1,87 +1,98 @@
-"""The figure of one run."""
+"""The figures of one run, from its folder or from memory."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+import xarray as xr
+from matplotlib.figure import Figure
 
-from hetpf.arrays import Floats
-from hetpf.cycle.statistics import block_means
 from hetpf.errors import InputError
-from hetpf.reports.run_text import run_text, run_title
-from hetpf.reports.style import COLOURS, figure
+from hetpf.reports.entry_plot import MOST_ENTRIES, find_entries, plot_entries
+from hetpf.reports.field_plot import plot_maps, plot_space_time, write_animation
+from hetpf.reports.offline_plot import MOST_VARIABLES, plot_offline
+from hetpf.reports.run_text import run_caption, run_text
+from hetpf.reports.score_plot import Series, plot_scores
+from hetpf.reports.states import States
+from hetpf.reports.style import save
+from hetpf.store.maps import MAPS, read_maps
 from hetpf.store.results import RESULT, read_json
 from hetpf.store.series import SERIES, read_series
+from hetpf.store.trajectories import ANALYSIS, read_dataset, read_observed
 
-_MOST_POINTS, _LAST_CYCLES = 400, 200
+_STORE = "run with output.trajectories=true"
 
 
-def report_run(folder: Path) -> str:
-    """Write run.png and run.pdf, and return what to print."""
+def draw_run(
+    result: dict[str, Any],
+    series: Series,
+    trajectories: xr.Dataset | None = None,
+    observations: xr.Dataset | None = None,
+    field: str | None = None,
+    entries: Sequence[str] | None = None,
+) -> dict[str, Figure]:
+    """The figure "run" of the scores and, with trajectories, "states". No file is written."""
+    figures = {"run": plot_scores(result, series)}
+    if trajectories is not None and trajectories.sizes["time"]:
+        states = States.of(result["config"], trajectories, observations)
+        figures["states"] = _plot_states(states, field, entries)
+    elif field or entries:
+        raise InputError(f"this run stored no states to choose from: {_STORE}")
+    return figures
+
+
+def _plot_states(states: States, field: str | None, entries: Sequence[str] | None) -> Figure:
+    chosen, size = states.field(field), states.points * len(states.fields)
+    if entries:
+        return plot_entries(states, find_entries(states, list(map(str, entries))))
+    if len(states.axes) > 1:
+        return plot_maps(chosen)
+    if states.points > (MOST_ENTRIES if states.config["model"]["grid"] is None else 3):
+        return plot_space_time(chosen)
+    first = states.fields.index(field) * states.points if field else 0
+    return plot_entries(
+        states, range(first, first + states.points if field else size)[:MOST_ENTRIES]
+    )
+
+
+def _draw_offline(result: dict[str, Any], path: Path, field: str | None) -> dict[str, Figure]:
+    variables = {data.attrs["variable"]: data for data in read_maps(path)}
+    if field is not None and field not in variables:
+        raise InputError(f"--field: the maps are of {', '.join(variables)}, and not of '{field}'")
+    shown = [variables[field]] if field else list(variables.values())[:MOST_VARIABLES]
+    return {"maps": plot_offline(shown, run_caption(result["config"]))} if shown else {}
+
+
+def report_run(
+    folder: Path,
+    field: str | None = None,
+    entries: Sequence[str] | None = None,
+    animate: bool = False,
+) -> str:
+    """Write the figures as PNG and PDF, and return what to print."""
     result = read_json(folder / RESULT)
     if result is None:
         raise InputError(f"{folder / RESULT} is damaged: run the same command again")
-    if SERIES not in result.get("outputs", []):
-        return f"{run_text(result)}\nThis run has no scores over time to plot."
-    series = read_series(folder / SERIES)
-    series = {name: block_means(values, _MOST_POINTS) for name, values in series.items()}
-    has_states = "analysis.nc" in result["outputs"] and series["cycle"].size > 0
-    layout: Any = [["errors", "errors"], ["alpha", "ranks"], *[["states", "states"]] * has_states]
-    with figure(folder / "run", 9, 2.7 * len(layout) + 0.4) as canvas:
-        panels = canvas.subplot_mosaic(layout)
-        canvas.suptitle(run_title(result["config"]), size=10, wrap=True)
-        _plot_errors(panels["errors"], series, result)
-        panels["alpha"].plot(series["cycle"], series["mean_alpha"], color=COLOURS[2])
-        panels["alpha"].set(xlabel="Cycle", ylabel="Mean α", ylim=(-0.03, 1.03))
-        _plot_consistency(panels["ranks"], series, result)
-        for name in ("errors", "alpha", "ranks"):
-            panels[name].xaxis.set_major_locator(
-                MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10])
-            )
-        if has_states:
-            _plot_states(panels["states"], folder / "analysis.nc")
-    return f"{run_text(result)}\nWrote run.png and run.pdf in {folder}"
-
-
-def _plot_errors(axes: Axes, series: dict[str, Floats], result: dict[str, Any]) -> None:
-    has_truth = not np.isnan(series["rmse"]).all()
-    name, label = ("rmse", "analysis RMSE") if has_truth else ("innovation_rmse", "innovation RMSE")
-    axes.plot(series["cycle"], series[name], color=COLOURS[0], label=label)
-    axes.plot(series["cycle"], series["spread"], "--", color=COLOURS[1], label="analysis spread")
-    if spinup := result["config"]["spinup"]:
-        axes.axvspan(0, spinup, color="0.9", zorder=0, label="spin-up")
-    step = np.diff(series["cycle"]).mean() if series["cycle"].size > 1 else 1
-    averaged = f" (means of about {step:.0f} cycles)" if step >= 1.5 else ""
-    axes.set(xlabel=f"Cycle{averaged}", ylabel="Error and spread", ylim=(0, None))
-    axes.legend(ncols=3, loc="lower right", bbox_to_anchor=(1, 0.97))
-
-
-def _plot_consistency(axes: Axes, series: dict[str, Floats], result: dict[str, Any]) -> None:
-    """The rank histogram or, without a truth, the innovations against their expectation."""
-    if counts := result["rank_histogram"]:
-        axes.bar(range(len(counts)), np.divide(counts, sum(counts)), width=1, color=COLOURS[5])
-        axes.axhline(1 / len(counts), color="0.3", ls=":")
-        axes.set(xlabel="Rank of the truth among the members", ylabel="Frequency")
-    else:
-        axes.plot(series["cycle"], series["innovation_ratio"], color=COLOURS[3])
-        axes.axhline(1, color="0.3", ls=":")
-        axes.set(xlabel="Cycle", ylabel="Squared innovation / expected", ylim=(0, None))
-
-
-def _plot_states(axes: Axes, path: Path) -> None:
-    from hetpf.store.trajectories import read_dataset
-
-    dataset = read_dataset(path)
-    last = dataset.isel({axis: 0 for axis in dataset.dims if axis != "time"}).tail(
-        time=_LAST_CYCLES
-    )
-    time, mean, spread = last["time"], last["analysis_mean"], last["analysis_spread"]
-    band: Any = {"color": COLOURS[0], "alpha": 0.2, "lw": 0, "label": "± 2 spreads"}
-    axes.fill_between(time, mean - 2 * spread, mean + 2 * spread, **band)
-    axes.plot(time, mean, color=COLOURS[0], label="analysis mean")
-    if "truth" in last:
-        axes.plot(time, last["truth"], "k--", lw=1, label="truth")
-    axes.set(xlabel="Model time", ylabel="First entry of the state")
-    axes.legend(ncols=3, loc="lower right", bbox_to_anchor=(1, 0.97))
+    outputs, lines = result.get("outputs", []), [run_text(result)]
+    data, observed, figures = None, None, {}
+    if ANALYSIS in outputs:
+        data, observed = read_dataset(folder / ANALYSIS), read_observed(folder / ANALYSIS)
+    if animate and (data is None or "y" not in data.dims or not data.sizes["time"]):
+        raise InputError(f"--animate needs the states of a 2-D grid over time: {_STORE} on one")
+    if MAPS in outputs:
+        figures = _draw_offline(result, folder / MAPS, field)
+    elif SERIES in outputs:
+        figures = draw_run(result, read_series(folder / SERIES), data, observed, field, entries)
+        if data is None:
+            lines.append(f"For a picture of the states, {_STORE}.")
+    if not figures:
+        return f"{lines[0]}\nThis run stored nothing to plot."
+    for name, canvas in figures.items():
+        save(canvas, folder / name)
+    written = [f"{name}.png" for name in figures]
+    lines.append(f"Wrote {', '.join(written)} (and .pdf) in {folder}")
+    if animate and data is not None:
+        states = States.of(result["config"], data, observed).field(field)
+        write_animation(states, folder / "states.gif")
+        lines.append(f"Wrote states.gif in {folder}")
+    return "\n".join(lines)

@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from hetpf.models.mixture import Mixture
-from hetpf.reports.style import AXIS_LABELS, COLOURS, figure, line_style
+from hetpf.reports.names import AXIS_LABELS
+from hetpf.reports.style import COLOURS, add_title, figure, line_style
 from hetpf.reports.summary import Summary, paired_difference, show, split_by
 
 
@@ -15,7 +17,18 @@ def _numbers(cell: Any) -> list[float]:
     return json.loads(cell) if isinstance(cell, str) else [cell]
 
 
-def plot_single_step(summary: Summary, stem: Path) -> None:
+def is_single_step(summary: Summary) -> bool:
+    points = summary.points
+    return (
+        "single_step.means" in points
+        and set(summary.varying) == {"alpha", "ensemble_size"}
+        and summary.score == "rmse"
+        and points["alpha"].dtype == float
+        and points["score"].notna().any()
+    )
+
+
+def plot_single_step(summary: Summary, stem: Path) -> Figure:
     points = summary.points.dropna(subset="score").sort_values("ensemble_size")
     first = points.iloc[0]
     parts = (_numbers(first[f"single_step.{key}"]) for key in ("weights", "means", "variances"))
@@ -56,6 +69,10 @@ def plot_single_step(summary: Summary, stem: Path) -> None:
             axes.set(xlabel=AXIS_LABELS["ensemble_size"], xscale="log")
             axes.set_xticks(sizes, list(map(show, sizes)))
             axes.set_xticks([], minor=True)
+        add_title(
+            canvas, summary.caption.replace("single_step.", "").replace(" cycles", " repeats")
+        )
+    return canvas
 
 
 def _as_good(points: Any) -> tuple[float, float]:

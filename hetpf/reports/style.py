@@ -1,5 +1,7 @@
 """What all figures share."""
 
+import io
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,42 +9,39 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
 
 from hetpf.atomic import atomic_path
-from hetpf.reports.summary import show
+from hetpf.reports.tables import wrapped
 
 # Okabe and Ito's colours, which the colour-blind can tell apart. Markers serve in grey print.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
 _MARKERS = "osDvPX*<>"
-_SYMBOLS = {
-    "alpha": "α",
-    "theta": "θ",
-    "beta": "β",
-    "ensemble_size": "M",
-    "loc_radius": "radius",
-    "kl_limit": "KL limit",
+SITE_STYLE: Any = {
+    "label": "observation sites",
+    "ls": "none",
+    "marker": "o",
+    "mfc": "white",
+    "mec": "black",
+    "mew": 0.5,
 }
-AXIS_LABELS = {
-    "alpha": "Particle share α",
-    "theta": "Target θ of effective sample size / M",
-    "kl_limit": "Limit of the Kullback-Leibler divergence",
-    "beta": "Rejuvenation β",
-    "ensemble_size": "Ensemble size M",
-    "loc_radius": "Localization radius",
-}
+# Of text at 10 points. A legend's mark and gaps are as wide as so many characters.
+_CHARACTERS_PER_INCH, _LINE_HEIGHT, _MARK_WIDTH = 12, 0.17, 9
 _SETTINGS: Any = {
     # Users' names may hold a $, and stay text.
     "text.parse_math": False,
     "text.usetex": False,
     "font.size": 10,
     "axes.titlesize": 10,
-    "axes.titlepad": 9,
+    "axes.titlepad": 7,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
+    "figure.constrained_layout.h_pad": 0.07,
+    "figure.constrained_layout.w_pad": 0.06,
     "grid.color": "0.92",
     "legend.frameon": False,
     "errorbar.capsize": 2,
@@ -56,24 +55,75 @@ def line_style(number: int) -> dict[str, Any]:
     return {"color": COLOURS[number % len(COLOURS)], "marker": _MARKERS[number % len(_MARKERS)]}
 
 
-def describe(point: Any, keys: list[str]) -> str:
-    """Such as "lorenz63, M = 15"."""
-    return ", ".join(
-        show(point[key])
-        if key in ("model", "filter")
-        else f"{_SYMBOLS.get(key, key.rpartition('.')[2])} = {show(point[key])}"
-        for key in keys
-        if show(point[key])
-    )
+@contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|constrained_layout not applied")
+        yield
+
+
+class Canvas(Figure):
+    """A figure that keeps our style whenever it is saved, and shows itself in a notebook."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with styled():
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        with io.BytesIO() as file:
+            self.savefig(file, format="png", dpi=100)
+            return file.getvalue()
+
+
+def save(canvas: Figure, stem: Path) -> None:
+    """As PNG and PDF."""
+    for suffix in (".png", ".pdf"):
+        with atomic_path(stem.with_name(stem.name + suffix)) as temporary:
+            canvas.savefig(temporary, dpi=170)
+        canvas.set_layout_engine("none")  # laying out takes as long as drawing
 
 
 @contextmanager
-def figure(stem: Path, width: float, height: float) -> Iterator[Figure]:
-    """A figure that is saved as PNG and PDF when the block ends."""
-    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from|constrained_layout not applied")
-        canvas = Figure((width, height), layout="constrained")
+def figure(stem: Path | None, width: float, height: float) -> Iterator[Figure]:
+    """With a `stem`, the figure is saved when the block ends. Sizes are in inches."""
+    with styled():
+        canvas = Canvas((width, height), layout="constrained")
         yield canvas
-        for suffix in (".png", ".pdf"):
-            with atomic_path(stem.with_name(stem.name + suffix)) as temporary:
-                canvas.savefig(temporary, dpi=170)
+    if stem is not None:
+        save(canvas, stem)
+
+
+def grid_shape(panels: int) -> tuple[int, int]:
+    """Rows and columns."""
+    columns = panels if panels <= 3 else 2 if panels == 4 else 3
+    return math.ceil(panels / columns), columns
+
+
+def add_title(canvas: Figure, text: str) -> None:
+    """The figure grows by each line, so that a long title does not squeeze the panels."""
+    text = wrapped(text, int(_CHARACTERS_PER_INCH * canvas.get_figwidth()))
+    canvas.suptitle(text, size=10)
+    canvas.set_figheight(canvas.get_figheight() + _LINE_HEIGHT * text.count("\n"))
+
+
+def add_legend(canvas: Figure, handles: dict[str, Any] | None = None) -> None:
+    """One legend below all panels, by default of all that is labelled in them."""
+    if handles is None:
+        found = (axes.get_legend_handles_labels() for axes in canvas.axes)
+        handles = {label: mark for pair in found for mark, label in zip(*pair, strict=True)}
+    if not handles:
+        return
+    room = int(_CHARACTERS_PER_INCH * canvas.get_figwidth())
+    labels = [wrapped(label, room - _MARK_WIDTH) for label in handles]
+    widths = [min(len(label) + _MARK_WIDTH, room) for label in labels]
+    rows = 1 if sum(widths) <= room else math.ceil(len(labels) / (room // max(widths)))
+    columns = math.ceil(len(labels) / rows)
+    canvas.legend(handles.values(), labels, loc="outside lower center", ncols=columns)
+    lines = rows + sum(label.count("\n") for label in labels)
+    canvas.set_figheight(canvas.get_figheight() + 1.25 * _LINE_HEIGHT * lines)
+
+
+def varies(values: Any) -> bool:
+    """Whether a panel of these values would show anything, beyond rounding."""
+    known = np.asarray(values)[np.isfinite(values)]
+    return known.size > 0 and bool(np.ptp(known) > 1e-9 * np.abs(known).max())

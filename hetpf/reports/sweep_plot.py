@@ -1,4 +1,4 @@
-"""Curves and a heat map for any sweep."""
+"""Curves with error bars, for any sweep."""
 
 import math
 from pathlib import Path
@@ -7,22 +7,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import offset_copy
 
-from hetpf.reports.style import AXIS_LABELS, describe, figure, line_style
-from hetpf.reports.summary import Summary, show, split_by
+from hetpf.reports.keys import is_numeric
+from hetpf.reports.names import axis_label, describe, show, value_name
+from hetpf.reports.style import add_legend, add_title, figure, grid_shape, line_style
+from hetpf.reports.summary import Summary, split_by
+from hetpf.reports.tables import wrapped
 from hetpf.settings.schema import RULE_KEYS
 
-_MOST_PANELS, _MOST_MAP_LABELS = 12, 150
+_MOST_PANELS = 12
+# In characters: a panel's title, and all names along its axis.
+_PANEL_WIDTH = 42
 
 
-def _is_numeric(values: pd.Series) -> bool:
-    return all(isinstance(value, float) and math.isfinite(value) for value in values)
-
-
-def _ordered(values: pd.Series) -> list[Any]:
+def ordered(values: pd.Series) -> list[Any]:
     """The distinct values: numbers in order, then words as they came."""
     distinct = list(values.drop_duplicates())
     words = [value for value in distinct if isinstance(value, str) or pd.isna(value)]
@@ -44,32 +46,36 @@ def upper_limit(points: pd.DataFrame, lines: list[str]) -> float:
     return float(min(highest, high + max(high - low, 0.15 * low)))
 
 
-def _choose_axes(summary: Summary) -> tuple[str | None, list[str], list[str]]:
+def _choose_axes(summary: Summary, x: str | None) -> tuple[str | None, list[str], list[str]]:
     """The key along x (None: whichever sets α), the keys of the lines, and those of the panels."""
     points = summary.points
-    others = [key for key in summary.varying if key not in RULE_KEYS]
-    others.sort(key=lambda key: (key == "model", -points[key].nunique()))
-    across = None
-    if not any(key in summary.varying and points[key].nunique() > 1 for key in RULE_KEYS):
-        others += [key for key in summary.varying if key in RULE_KEYS]
-        across = next((key for key in others if _is_numeric(points[key])), [*others, "filter"][0])
-    others = [key for key in others if key != across]
-    lines = [key for key in others[:1] if key != "model"]
-    panels = others[len(lines) :]
+    rules = [key for key in summary.varying if key in RULE_KEYS]
+    others = [key for key in summary.varying if key not in (*rules, x)]
+    others.sort(key=lambda key: (key == "model", key != "filter", -points[key].nunique()))
+    if x in RULE_KEYS or (x is None and any(points[key].nunique() > 1 for key in rules)):
+        x, rules = None, []
+    elif x is None:
+        candidates = [*others, *rules, "filter"]
+        x = next((key for key in candidates if is_numeric(points[key])), candidates[0])
+        others, rules = ([key for key in keys if key != x] for keys in (others, rules))
+    lines = rules or [key for key in others[:1] if key != "model"]
+    panels = [key for key in others if key not in lines]
     while panels and len(split_by(points, [*panels, "rule"])) > _MOST_PANELS:
         lines.append(panels.pop(0))
-    return across, lines, panels
+    return x, lines, panels
 
 
-def plot_curves(summary: Summary, stem: Path) -> None:
+def plot_curves(summary: Summary, stem: Path, x: str | None = None) -> Figure:
     points = summary.points
-    across, line_keys, panel_keys = _choose_axes(summary)
+    if x in RULE_KEYS:
+        points = points[points["rule"] == x]
+    across, line_keys, panel_keys = _choose_axes(summary, x)
     panels = split_by(points, [*panel_keys, *([] if across else ["rule"])])
-    columns = len(panels) if len(panels) <= 3 else 2 if len(panels) == 4 else 3
-    rows = math.ceil(len(panels) / columns)
-    in_order = points.sort_values([key for key in line_keys if _is_numeric(points[key])])
+    rows, columns = grid_shape(len(panels))
+    in_order = points.sort_values([key for key in line_keys if is_numeric(points[key])])
     labels = [describe(line.iloc[0], line_keys) for line in split_by(in_order, line_keys)]
-    with figure(stem, 4.2 * columns + 1.3, 3.4 * rows + 0.3) as canvas:
+    named = sorted(panel_keys, key=lambda key: (key != "model", key != "filter"))
+    with figure(stem, max(4.3 * columns, 6), 3.2 * rows + 0.6) as canvas:
         handles: dict[str, Any] = {}
         for number, panel in enumerate(panels, 1):
             axes, key = canvas.add_subplot(rows, columns, number), across or panel["rule"].iloc[0]
@@ -79,41 +85,59 @@ def plot_curves(summary: Summary, stem: Path) -> None:
             bottom = np.fmin((kin["score"] - kin["error"].fillna(0)).min(), top)
             margin = 0.05 * (top - bottom) or 0.05 * top or 1.0
             axes.set_ylim(bottom - margin, top + margin)
-            places = _lay_out_x(axes, panel[key], key)
+            places = lay_out_x(axes, panel[key], key)
             for line in split_by(panel, line_keys):
                 label = describe(line.iloc[0], line_keys)
                 place = labels.index(label)
                 aside = 4 * (place - (len(labels) - 1) / 2)
                 handles[label] = _draw_line(axes, line, places, line_style(place), aside)
-            constant = [key for key in ("model", "filter") if key not in summary.varying]
-            named = sorted(
-                [*constant, *panel_keys], key=lambda key: (key != "model", key != "filter")
-            )
-            axes.set(title=describe(panel.iloc[0], named), ylabel=summary.label)
-            if key == "theta" and _is_numeric(panel[key]):
+                handles[label].set_label(label)
+                if key in RULE_KEYS and len(line) == 1 < panel[key].nunique():
+                    # A filter without α is a level for the hybrids to beat.
+                    axes.axhline(line["score"].iloc[0], color=line_style(place)["color"], ls=":")
+            title = wrapped(describe(panel.iloc[0], named), _PANEL_WIDTH)
+            axes.set(title=title, ylabel=summary.label)
+            if key == "theta" and is_numeric(panel[key]):
                 axes.invert_xaxis()  # the Kalman filter is then on the left, as for α
+        add_title(canvas, summary.caption)
         handles = {label: handles[label] for label in labels if label}
-        handles |= _key_to_marks(canvas.axes)
-        if handles:
-            canvas.legend(handles.values(), list(handles), loc="outside right center")
+        add_legend(canvas, handles | _key_to_marks(canvas.axes))
+    return canvas
 
 
-def _lay_out_x(axes: Axes, values: pd.Series, key: str) -> pd.Series:
+def lay_out_x(axes: Axes, values: pd.Series, key: str) -> pd.Series:
     """Label the axis, and return each point's place on it."""
-    axes.set_xlabel(AXIS_LABELS.get(key, key))
-    distinct = _ordered(values)
-    names = [show(value) or "none" for value in distinct]
-    if not _is_numeric(values):
-        axes.set_xticks(range(len(names)), names, rotation=30 * (len("".join(names)) > 35))
-        axes.set_xlim(-0.5, len(names) - 0.5)
-        return values.map(lambda value: names.index(show(value) or "none"))
+    axes.set_xlabel(axis_label(key))
+    distinct = ordered(values)
+    if not is_numeric(values):
+        name_ticks(axes, [value_name(key, value) or "none" for value in distinct])
+        axes.set_xlim(-0.5, len(distinct) - 0.5)
+        return values.map(show).map(list(map(show, distinct)).index)
     if distinct[0] > 0 and distinct[-1] > 20 * distinct[0]:
         axes.set_xscale("log")
-        axes.set_xticks(distinct[:: len(names) // 11 + 1], names[:: len(names) // 11 + 1])
+        axes.xaxis.set_major_formatter("{x:g}")
+        if len(distinct) <= 10:
+            axes.set_xticks(distinct, list(map(show, distinct)))
         axes.minorticks_off()
     elif all(value.is_integer() for value in distinct):
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     return values.astype(float)
+
+
+def name_ticks(axes: Axes, names: list[str], width: float = _PANEL_WIDTH) -> None:
+    """Names at 0, 1, 2 and so on. They stand upright if they would touch in `width` characters."""
+    longest = max(map(len, names))
+    if (longest + 1) * len(names) <= width:
+        axes.set_xticks(range(len(names)), names)
+        return
+    step = math.ceil(len(names) / (width / 2.2))
+    lines = max(1, int(width / 2.2 / len(names)))
+    # A line more than the letters need, since words are kept whole.
+    length = max(18, math.ceil(longest / max(lines - 1, 1)))
+    names = [wrapped(name, length) for name in names]
+    axes.set_xticks(range(0, len(names), step), names[::step], rotation=90, size=9)
+    canvas: Any = axes.get_figure(root=True)
+    canvas.set_figheight(canvas.get_figheight() + 0.07 * min(longest, length) / len(canvas.axes))
 
 
 def _draw_line(
@@ -154,38 +178,3 @@ def _key_to_marks(panels: list[Axes]) -> dict[str, Any]:
             mfc="none" if hollow else "0.3",
         )
     return key
-
-
-def plot_map(summary: Summary, stem: Path) -> bool:
-    """A heat map, if exactly two settings vary. Returns whether they do."""
-    points = summary.points
-    if len(summary.varying) != 2 or set(summary.varying) <= set(RULE_KEYS):
-        return False
-    if points["score"].isna().all():
-        return False
-    across, down = sorted(summary.varying, key=lambda key: -points[key].nunique())
-    columns, rows = ([show(value) for value in _ordered(points[key])] for key in (across, down))
-    cells = np.full((len(rows), len(columns)), np.nan)
-    troubles = {}
-    for _, point in points.iterrows():
-        cell = rows.index(show(point[down])), columns.index(show(point[across]))
-        cells[cell], troubles[cell] = point["score"], "diverged" if point["diverged"] else "failed"
-    low = np.nanmin(cells)
-    top = min(upper_limit(points, ["model"]), np.nanmax(cells))
-    with figure(stem, min(3 + 0.6 * len(columns), 16), min(1.8 + 0.45 * len(rows), 12)) as canvas:
-        axes = canvas.add_subplot()
-        image = axes.imshow(cells, "cividis", aspect="auto", origin="lower", vmin=low, vmax=top)
-        extend = "max" if np.nanmax(cells) > top else "neither"
-        canvas.colorbar(image, label=summary.label, extend=extend)
-        axes.grid(False)
-        constant = [key for key in ("model", "filter") if key not in summary.varying]
-        axes.set_title(describe(points.iloc[0], constant))
-        for axis, names, key in [(axes.xaxis, columns, across), (axes.yaxis, rows, down)]:
-            step = len(names) // 25 + 1
-            axis.set_ticks(range(0, len(names), step), names[::step])
-            axis.set_label_text(AXIS_LABELS.get(key, key))
-        for (row, column), value in np.ndenumerate(cells) if cells.size <= _MOST_MAP_LABELS else ():
-            colour = "white" if value <= (low + top) / 2 else "black"
-            text = troubles.get((row, column), "") if np.isnan(value) else f"{value:#.3g}"
-            axes.text(column, row, text, ha="center", va="center", color=colour, size=8)
-    return True

@@ -1,49 +1,18 @@
-"""A summary as plain text, Markdown and LaTeX."""
+"""Rows of text as a plain, a Markdown and a LaTeX table. The first row is the header."""
 
 import re
+import textwrap
 from typing import Any
 
-import pandas as pd
-
-from hetpf.reports.run_text import with_error
-from hetpf.reports.summary import Summary, show
+from hetpf.reports.latex import escape
 
 Rows = list[list[str]]
 
-_LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "*": "{*}",
-    "±": r"$\pm$",
-    "α": r"$\alpha$",
-    "θ": r"$\theta$",
-    "β": r"$\beta$",
-    "µ": r"$\mu$",
-    "–": "--",
-}
+_CAPTION_WIDTH = 60
 
 
-def _notes(point: pd.Series) -> str:
-    counts = {"diverged": "diverged", "failed": "failed", "lost": "lost track"}
-    notes = [f"{point[key]} {word}" for key, word in counts.items() if point[key]]
-    return ", ".join(["best"] * bool(point["best"]) + notes)
-
-
-def sweep_rows(summary: Summary) -> Rows:
-    """The header, then a row for each setting."""
-    points, keys = summary.points, summary.varying or ["model", "filter"]
-    columns: dict[str, Any] = {key: map(show, points[key]) for key in keys}
-    columns[summary.label] = map(with_error, points["score"], points["error"])
-    if points["gain"].notna().any():
-        columns["gain over α = 0"] = map(with_error, points["gain"], points["gain_error"])
-    columns["seeds"] = map(str, points["seeds"])
-    columns["notes"] = (_notes(point) for _, point in points.iterrows())
-    return as_rows(columns)
+class Bold(str):
+    """A cell that Markdown and LaTeX set in bold."""
 
 
 def as_rows(columns: dict[str, Any]) -> Rows:
@@ -55,20 +24,43 @@ def _aligned(rows: Rows) -> Rows:
     return [[cell.ljust(width) for cell, width in zip(row, widths, strict=True)] for row in rows]
 
 
-def as_text(rows: Rows) -> str:
-    return "\n".join("  ".join(row).rstrip() for row in _aligned(rows))
+def as_text(rows: Rows, caption: str = "") -> str:
+    lines = ["  ".join(row).rstrip() for row in _aligned(rows)]
+    return "\n".join([*wrapped(caption, 100).splitlines(), *lines])
 
 
-def as_markdown(rows: Rows) -> str:
+def _markdown(cell: str) -> str:
     # An underscore inside a word is plain text already.
-    special = re.compile(r"[\\|*`<>\[\]$&~]|(?<![^\W_])_|_(?![^\W_])")
-    header, *body = [[special.sub(r"\\\g<0>", cell) for cell in row] for row in rows]
-    return "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *body])
+    text = re.sub(r"[\\|*`<>\[\]$&~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", cell)
+    return f"**{text}**" if isinstance(cell, Bold) else text
 
 
-def as_latex(rows: Rows) -> str:
-    """A tabular that needs no package."""
-    escaped = [["".join(_LATEX.get(mark, mark) for mark in cell) for cell in row] for row in rows]
-    header, *body = (" & ".join(row) + r" \\" for row in _aligned(escaped))
-    start = rf"\begin{{tabular}}{{{'l' * len(rows[0])}}}"
-    return "\n".join([start, r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
+def as_markdown(rows: Rows, caption: str = "") -> str:
+    header, *body = [list(map(_markdown, row)) for row in rows]
+    table = "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *body])
+    return f"{table}\n{_markdown(caption)}\n" if caption else table
+
+
+def _latex(cell: str) -> str:
+    text = re.sub(r"^-(?=\d)", "$-$", escape(cell))
+    return rf"\textbf{{{text}}}" if isinstance(cell, Bold) else text
+
+
+def as_latex(rows: Rows, caption: str = "") -> str:
+    """A tabular that needs no package, with the caption in small print below its last rule."""
+    cells = [list(map(_latex, row)) for row in rows]
+    header, *body = (" & ".join(row) + r" \\" for row in _aligned(cells))
+    count, width = len(rows[0]), max(len("  ".join(_aligned(rows)[0])), _CAPTION_WIDTH)
+    notes = [
+        rf"\multicolumn{{{count}}}{{l}}{{\footnotesize {escape(line)}}} \\"
+        for line in wrapped(caption, width).splitlines()
+    ]
+    start, rule = rf"\begin{{tabular}}{{{'l' * count}}}", r"\hline"
+    return "\n".join([start, rule, header, rule, *body, rule, *notes, r"\end{tabular}", ""])
+
+
+def wrapped(text: str, width: int) -> str:
+    """In lines of at most `width`, without a break inside a setting such as "M = 15"."""
+    glue = "\N{NO-BREAK SPACE}"
+    lines = textwrap.wrap(text.replace(" = ", f"{glue}={glue}"), width, break_on_hyphens=False)
+    return "\n".join(lines).replace(glue, " ")

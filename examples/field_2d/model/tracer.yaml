@@ -1,12 +1,13 @@
 model:
   name: tracer
   step: tracer.py:step
-  size: [16, 16]
+  size: [64, 64]
   grid: periodic
-  dt: 0.5
-  noise: 0.1
-  parameters: {side: 16, wind: [1.0, 0.4], diffusion: 0.1}
-# Every second point in both directions.
-observations: {interval: 1.0, variance: 0.05, stride: 2}
-truth: {settle_time: 30, cycles: 100, spinup: 20}
-loc_radius: 1.5
+  dt: 1.0
+  parameters: {side: 64, wind: 5.0, diffusion: 0.08, lifetime: 30, source_size: 8}
+# Every eighth point in both directions.
+observations: {interval: 1.0, variance: 0.1, stride: 8}
+# The truth has been stirred for a while. The ensemble starts without any tracer.
+truth: {spread: 0.0, settle_time: 30, cycles: 20, spinup: 20}
+initial: {mean: 0.0, spread: 0.01}
+loc_radius: 10

@@ -1,0 +1,148 @@
+"""A field on a grid: space-time diagrams in one dimension, maps and their animation in more."""
+
+import io
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from hetpf.arrays import Floats
+from hetpf.atomic import atomic_path
+from hetpf.reports.colours import Layer, alpha_look, signed_look, spread_look, state_look
+from hetpf.reports.states import States
+from hetpf.reports.style import SITE_STYLE, add_legend, add_title, figure, styled, varies
+
+_MOST_CYCLES, _MOST_FRAMES, _FRAME_MILLISECONDS = 200, 100, 120
+
+
+def _layers(states: States) -> list[Layer]:
+    """Each (time, *grid). A panel that would show nothing is left out."""
+    data = {str(name): array.to_numpy() for name, array in states.data.items()}
+    mean, truth, spread = data["analysis_mean"], data.get("truth"), data["analysis_spread"]
+    if truth is None:
+        increment = mean - data["forecast_mean"]
+        layers = [
+            Layer("Analysis mean", mean, state_look(mean)),
+            Layer("Increment", increment, signed_look(increment)),
+        ]
+    else:
+        look = state_look(truth, mean)
+        layers = [
+            Layer("Truth", truth, look),
+            Layer("Analysis mean", mean, look),
+            Layer("Error", mean - truth, signed_look(mean - truth)),
+        ]
+    layers.append(Layer("Spread", spread, spread_look(spread)))
+    if "alpha" in data:
+        layers.append(Layer("Particle share α", data["alpha"], alpha_look(data["alpha"])))
+    return [layer for layer in layers if varies(layer.values)] or layers[:1]
+
+
+def _title(states: States, *remarks: str) -> str:
+    field = [f"Field {states.data['field'].item()}"] if "field" in states.data.coords else []
+    return ". ".join([states.caption, *field, *filter(None, remarks)])
+
+
+def _sites(states: States, time: float | None = None) -> Floats:
+    """(count, dimensions), in the grid's own unit of length."""
+    table = states.observed if time is None else states.observed[states.observed["time"] == time]
+    if "x" in table:
+        return np.unique(table[list("xyz"[: len(states.axes)])].to_numpy(), axis=0)
+    shape = [states.data.sizes[name] for name in states.axes]
+    indices = np.unravel_index(table["entry"].unique().astype(int), shape)
+    return states.config["model"]["spacing"] * np.column_stack(indices)
+
+
+def plot_space_time(states: States) -> Figure:
+    total, states = states.data.sizes["time"], states.last(_MOST_CYCLES)
+    layers, times = _layers(states), states.when(states.data["time"])
+    places = states.config["model"]["spacing"] * np.arange(states.points)
+    has_grid, sites = states.config["model"]["grid"] is not None, _sites(states)[:, 0]
+    with figure(None, 9, 1.55 * len(layers) + 0.9) as canvas:
+        panels = canvas.subplots(len(layers), sharex=True, sharey=True, squeeze=False)[:, 0]
+        for axes, (title, values, look) in zip(panels, layers, strict=True):
+            axes.grid(False)
+            mesh = axes.pcolormesh(times, places, values.T, rasterized=True, **look)
+            canvas.colorbar(mesh, label=title, aspect=10, pad=0.02)
+            axes.set_ylabel("Position" if has_grid else "Entry")
+            if 0 < sites.size < min(states.points, 50):
+                beside: Any = {"transform": axes.get_yaxis_transform(), "clip_on": False}
+                edge = np.full(sites.size, 1.008)
+                axes.plot(edge, sites, "k<", ms=2.5, label="observation sites", **beside)
+        states.label_time(panels[-1])
+        add_title(
+            canvas, _title(states, f"The last {_MOST_CYCLES} cycles" * (total > _MOST_CYCLES))
+        )
+        add_legend(canvas)
+    return canvas
+
+
+def _map_figure(states: States) -> tuple[Figure, Callable[[int], None]]:
+    """The figure, and a function that shows a cycle in it. Further axes are cut in the middle."""
+    across, up, *further = states.axes
+    cut = {name: states.data.sizes[name] // 2 for name in further}
+    place = ", ".join(
+        f"{name} = {states.data[name][index].item():g}" for name, index in cut.items()
+    )
+    layers = _layers(States(states.config, states.data.isel(cut), states.observed))
+    x, y, times = (states.data[name].to_numpy() for name in (across, up, "time"))
+    shape = float(np.clip(y.size / x.size, 0.3, 2))
+    columns = len(layers) if shape > 0.7 else min(len(layers), 2)
+    rows, width = math.ceil(len(layers) / columns), min(12 / columns, 4.5 / max(shape, 1))
+    with figure(
+        None, max(width * columns + 0.3, 6), rows * ((width - 0.2) * shape + 1.35) + 0.3
+    ) as canvas:
+        meshes, dots = [], []
+        for number, (title, values, look) in enumerate(layers):
+            axes = canvas.add_subplot(rows, columns, number + 1)
+            axes.grid(False)
+            meshes.append(axes.pcolormesh(x, y, values[-1].T, rasterized=True, **look))
+            canvas.colorbar(meshes[-1], location="bottom", aspect=14, shrink=0.9, pad=0.03)
+            axes.set(title=title, xlabel=across, ylabel="" if number % columns else up)
+            axes.tick_params(labelleft=number % columns == 0)
+            if (
+                title not in ("Truth", "Analysis mean")
+                and 0 < len(_sites(states, times[-1])) < states.points
+            ):
+                size = min(3.5, 40 / len(_sites(states, times[-1])) ** 0.5)
+                dots += axes.plot([], [], scalex=False, scaley=False, ms=size, **SITE_STYLE)
+        add_title(canvas, _title(states, place, f"At {states.moment(times[-1])}"))
+        add_legend(canvas)
+    heading = canvas.get_suptitle().rpartition("At")[0]
+
+    def show_cycle(index: int) -> None:
+        for mesh, layer in zip(meshes, layers, strict=True):
+            mesh.set_array(layer.values[index].T)
+        for line in dots:
+            line.set_data(*_sites(states, times[index]).T[:2])
+        canvas.texts[0].set_text(f"{heading}At {states.moment(times[index])}")
+
+    return canvas, show_cycle
+
+
+def plot_maps(states: States) -> Figure:
+    """Of the last cycle."""
+    canvas, show_cycle = _map_figure(states.last(1))
+    show_cycle(0)
+    return canvas
+
+
+def write_animation(states: States, path: Path) -> None:
+    """The last cycles as a GIF, on colour scales that stay the same."""
+    from PIL import Image
+
+    states = states.last(_MOST_FRAMES)
+    (canvas, show_cycle), frames = _map_figure(states), []
+    with styled():
+        for index in range(states.data.sizes["time"]):
+            show_cycle(index)
+            picture = io.BytesIO()
+            canvas.savefig(picture, format="tiff", dpi=80)
+            canvas.set_layout_engine("none")
+            frames.append(Image.open(picture).convert("RGB"))
+    with atomic_path(path) as temporary:
+        timing = {"duration": _FRAME_MILLISECONDS, "loop": 0}
+        frames[0].save(temporary, "GIF", save_all=True, append_images=frames[1:], **timing)

@@ -1,0 +1,114 @@
+"""Keys, filters, models and scores as the field writes them: ETPF-LETKF, M, α."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import PurePath
+from typing import Any
+
+from hetpf.settings.catalogue import STAGES
+
+_SYMBOLS = {
+    "alpha": "α",
+    "theta": "θ",
+    "beta": "β",
+    "ensemble_size": "M",
+    "loc_radius": "radius",
+    "kl_limit": "KL limit",
+    "spinup": "spin-up",
+}
+AXIS_LABELS = {
+    "alpha": "Particle share α",
+    "theta": "Target θ of effective sample size / M",
+    "kl_limit": "Limit of the Kullback-Leibler divergence",
+    "beta": "Rejuvenation β",
+    "ensemble_size": "Ensemble size M",
+    "loc_radius": "Localization radius",
+}
+_SCORES = {
+    "rmse_h": "RMSE of h",
+    "mean_alpha": "mean α",
+    "effective_size": "effective sample size",
+    "innovation_mean": "mean innovation",
+    "innovation_ratio": "squared innovation over its expectation",
+}
+_ACRONYMS = {
+    name.lower(): name
+    for name in ("ESRF", "ETPF", "LETKF", "LETPF", "NETF", "SIR", "EnKF", "EnKPF", "RMSE", "CRPS")
+}
+_ONE_STAGE = {"letkf", "letpf", *(name for name, stage in STAGES.items() if stage.share != "both")}
+
+
+def show(value: Any) -> str:
+    """A setting as the user would type it."""
+    if isinstance(value, str):
+        return " ".join(value.split())
+    if isinstance(value, bool):
+        return str(value)
+    return "" if value is None or math.isnan(value) else f"{value:.12g}"
+
+
+def key_name(key: str) -> str:
+    return _SYMBOLS.get(key) or key.removeprefix("model.parameters.")
+
+
+def axis_label(key: str) -> str:
+    name = key_name(key)
+    return AXIS_LABELS.get(key) or (capitalized(name) if key.isalpha() else name)
+
+
+def score_name(score: str) -> str:
+    return _SCORES.get(score) or " ".join(_ACRONYMS.get(word, word) for word in score.split("_"))
+
+
+def capitalized(text: str) -> str:
+    return text[0].upper() + text[1:] if text[:1].isascii() and text else text
+
+
+def value_name(key: str, value: Any) -> str:
+    """Names that the user chose stay as they are."""
+    text = show(value)
+    if key in ("filter", "particle_stage") and set(parts := text.split("_")) <= set(_ACRONYMS):
+        return "-".join(_ACRONYMS[part] for part in parts)
+    if key == "model" and (lorenz := re.fullmatch(r"lorenz(\d\d)(?:_(\w+))?", text)):
+        variant = f" ({lorenz[2].replace('_', ' ')})" if lorenz[2] else ""
+        return f"Lorenz-{lorenz[1]}{variant}"
+    return text
+
+
+def describe(point: Any, keys: Iterable[str]) -> str:
+    """Such as "Lorenz-63, M = 15"."""
+    named = ((key, value_name(key, point[key])) for key in keys)
+    return ", ".join(
+        text if key in ("model", "filter") else f"{key_name(key)} = {text}"
+        for key, text in named
+        if text
+    )
+
+
+def caption(settings: Mapping[str, Any], seeds: Iterable[Any] = ()) -> str:
+    """The settings that hold for a whole table or figure, in a line."""
+    unsaid = {
+        "cycles",
+        "spinup",
+        *(key for key in ("model", "filter") if settings.get(key) == "own"),
+    }
+    if settings.get("filter") in _ONE_STAGE:
+        unsaid.add("alpha")
+    if settings.get("inflation") == 1:
+        unsaid.add("inflation")
+    short = {key: _without_folder(value) for key, value in settings.items() if key not in unsaid}
+    parts = [describe(short, short)]
+    if show(cycles := settings.get("cycles")):
+        spinup = settings.get("spinup") or 0
+        after = f" after {spinup:,.0f} of spin-up" if spinup > 0 else ""
+        parts.append(f"{cycles:,.0f} cycles{after}")
+    if seeds := list(dict.fromkeys(map(show, seeds))):
+        parts.append(f"seed {seeds[0]}" if len(seeds) == 1 else f"{len(seeds)} seeds")
+    return ", ".join(filter(None, parts))
+
+
+def _without_folder(value: Any) -> Any:
+    return (
+        PurePath(value).name if isinstance(value, str) and PurePath(value).is_absolute() else value
+    )

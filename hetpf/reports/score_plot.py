@@ -1,0 +1,73 @@
+"""The figure of one run's scores over time."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from hetpf.arrays import Floats
+from hetpf.cycle.statistics import block_means
+from hetpf.reports.run_text import run_caption
+from hetpf.reports.style import COLOURS, add_title, figure, varies
+
+Series = dict[str, Floats]
+
+_MOST_POINTS, _MOST_SMALL_POINTS = 400, 100
+
+
+def plot_scores(result: dict[str, Any], series: Series) -> Figure:
+    series = {"cycle": np.arange(1.0, series["time"].size + 1)} | series
+    coarse, series = (
+        {name: block_means(values, count) for name, values in series.items()}
+        for count in (_MOST_SMALL_POINTS, _MOST_POINTS)
+    )
+    # The small panels, each with whether it has something to show.
+    small: list[tuple[Callable[[Axes, Series, dict[str, Any]], None], bool]] = [
+        (_plot_alpha, varies(series["mean_alpha"])),
+        (_plot_innovations, varies(series["innovation_ratio"])),
+        (_plot_ranks, any(result.get("rank_histogram") or [])),
+    ]
+    plots = [plot for plot, has_content in small if has_content]
+    with figure(None, 9, 5.6 if plots else 3.2) as canvas:
+        grid = canvas.add_gridspec(1 + bool(plots), len(plots) or 1)
+        _plot_errors(canvas.add_subplot(grid[0, :]), series, result)
+        for column, plot in enumerate(plots):
+            plot(canvas.add_subplot(grid[1, column]), coarse, result)
+        for axes in canvas.axes:
+            axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        add_title(canvas, run_caption(result["config"]))
+    return canvas
+
+
+def _plot_errors(axes: Axes, series: Series, result: dict[str, Any]) -> None:
+    has_truth = not np.isnan(series["rmse"]).all()
+    name, label = ("rmse", "analysis RMSE") if has_truth else ("innovation_rmse", "innovation RMSE")
+    axes.plot(series["cycle"], series[name], color=COLOURS[0], label=label)
+    axes.plot(series["cycle"], series["spread"], "--", color=COLOURS[1], label="analysis spread")
+    if spinup := result["config"]["spinup"]:
+        axes.axvspan(0, spinup, color="0.9", zorder=0, label="spin-up")
+    step = np.diff(series["cycle"]).mean() if series["cycle"].size > 1 else 1
+    averaged = f" (means of about {step:.0f} cycles)" if step >= 1.5 else ""
+    axes.set(xlabel=f"Cycle{averaged}", ylabel="Error and spread", ylim=(0, None))
+    axes.legend(ncols=3, loc="lower right", bbox_to_anchor=(1, 0.97))
+
+
+def _plot_alpha(axes: Axes, series: Series, _: dict[str, Any]) -> None:
+    axes.plot(series["cycle"], series["mean_alpha"], color=COLOURS[2], lw=1)
+    axes.set(xlabel="Cycle", ylabel="Mean α", ylim=(-0.03, 1.03))
+
+
+def _plot_innovations(axes: Axes, series: Series, _: dict[str, Any]) -> None:
+    axes.plot(series["cycle"], series["innovation_ratio"], color=COLOURS[3], lw=1)
+    axes.axhline(1, color="0.3", ls=":")
+    axes.set(xlabel="Cycle", ylabel="Innovation² / expected", ylim=(0, None))
+
+
+def _plot_ranks(axes: Axes, _: Series, result: dict[str, Any]) -> None:
+    counts = result["rank_histogram"]
+    axes.bar(range(len(counts)), np.divide(counts, sum(counts)), width=1, color=COLOURS[5])
+    axes.axhline(1 / len(counts), color="0.3", ls=":")
+    axes.set(xlabel="Rank of the truth", ylabel="Frequency")

@@ -1,0 +1,82 @@
+"""The figure of a search: the score against the trial's number, and against each key."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hetpf.reports.names import describe
+from hetpf.reports.search import Search
+from hetpf.reports.style import COLOURS, add_legend, add_title, figure, grid_shape
+from hetpf.reports.summary import ranked, split_by
+from hetpf.reports.sweep_plot import lay_out_x
+
+
+def plot_search(search: Search, stem: Path, x: str | None) -> Figure:
+    """Several searches get a row of panels each."""
+    trials, apart = search.trials, search.apart
+    keys, parts = ["trial", *([x] if x else search.keys)], split_by(trials.points, apart)
+    rows, columns = grid_shape(len(keys)) if len(parts) == 1 else (len(parts), len(keys))
+    winners = search.winners.points if search.winners else trials.points[:0]
+    with figure(stem, max(3.1 * columns + 0.5, 7), 2.6 * rows + 0.6) as canvas:
+        for row, points in enumerate(parts):
+            name = describe(points.iloc[0], apart)
+            rerun = winners.loc[[describe(one, apart) == name for _, one in winners.iterrows()]]
+            for column, key in enumerate(keys):
+                if column and points[key].nunique() < 2:
+                    continue
+                place = row * columns + column
+                axes = canvas.add_subplot(rows, columns, place + 1)
+                axes.set_ylim(_limits(points["score"].dropna(), rerun["score"].dropna()))
+                axes.set_ylabel("" if place % columns else trials.label)
+                if key == "trial":
+                    so_far = points["score"].cummin().ffill()
+                    axes.step(points[key], so_far, where="post", color="0.3", label="best so far")
+                    axes.set_title(name, loc="left", weight="bold")
+                _draw_trials(axes, points.assign(x=lay_out_x(axes, points[key], key)))
+                _draw_rerun(axes, rerun)
+        add_title(canvas, search.caption)
+        add_legend(canvas)
+    return canvas
+
+
+def _limits(scores: pd.Series, reruns: pd.Series) -> tuple[float, float]:
+    """Most trials, and the rerun. Those that lost track would flatten the rest."""
+    if scores.empty:
+        return 0, 1
+    low = scores.min()
+    top = min(scores.max(), max(low + 4 * (scores.median() - low), 1.1 * low), 2 * low)
+    low, top = min([low, *reruns]), max([top, *reruns])
+    margin = 0.06 * (top - low) or 0.05 * top or 1.0
+    return low - margin, top + margin
+
+
+def _draw_trials(axes: Axes, points: pd.DataFrame) -> None:
+    top, scores = axes.get_ylim()[1], points["score"]
+    winner = ranked(points)[:1].dropna(subset="score")
+    marks: dict[str, tuple[pd.DataFrame, dict[str, Any]]] = {
+        "trial": (points[scores <= top], {"marker": "o", "alpha": 0.65, "mew": 0, "ms": 5}),
+        "off the scale": (points[scores > top], {"marker": "^", "ms": 5}),
+        "diverged or failed": (points[scores.isna()], {"marker": "x", "color": "0.3"}),
+        "best trial": (winner, {"marker": "o", "ms": 11, "mfc": "none", "color": COLOURS[3]}),
+    }
+    for label, (marked, look) in marks.items():
+        if len(marked):
+            style: Any = {
+                "ls": "none",
+                "color": COLOURS[0],
+                "clip_on": False,
+                "label": label,
+                **look,
+            }
+            axes.plot(marked["x"], marked["score"].fillna(top).clip(upper=top), **style)
+
+
+def _draw_rerun(axes: Axes, rerun: pd.DataFrame) -> None:
+    for point in rerun.dropna(subset="score").to_dict("records"):
+        score, error = point["score"], np.nan_to_num(point["error"])
+        axes.axhline(score, color=COLOURS[3], ls="--", label="winner on a fresh seed")
+        axes.axhspan(score - error, score + error, color=COLOURS[3], alpha=0.12, lw=0)

@@ -1,0 +1,97 @@
+"""A run's stored states and observations, made ready for drawing."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+from hetpf.errors import InputError
+from hetpf.inputs.text.dates import Clock
+from hetpf.reports.run_text import run_caption
+from hetpf.settings.schema import ObservationsConfig
+
+
+@dataclass(frozen=True)
+class States:
+    """`data` is analysis.nc. `observed` has the observations, of which an older file has none."""
+
+    config: dict[str, Any]
+    data: xr.Dataset
+    observed: pd.DataFrame
+
+    @classmethod
+    def of(cls, config: dict[str, Any], data: xr.Dataset, observed: xr.Dataset | None) -> "States":
+        table = pd.DataFrame({name: column.to_numpy() for name, column in (observed or {}).items()})
+        columns = dict.fromkeys([*table, "time", "value", "error", "entry"])
+        return cls(config, data, table.reindex(columns=list(columns)))
+
+    @property
+    def axes(self) -> list[str]:
+        """The dimensions of one field."""
+        return [
+            str(name) for name in self.data["analysis_mean"].dims if name not in ("time", "field")
+        ]
+
+    @property
+    def points(self) -> int:
+        return int(np.prod([self.data.sizes[name] for name in self.axes]))
+
+    @property
+    def fields(self) -> list[str]:
+        return list(self.config["model"]["fields"])
+
+    @property
+    def caption(self) -> str:
+        return run_caption(self.config)
+
+    def last(self, cycles: int) -> "States":
+        data = self.data.tail(time=cycles)
+        shown = self.observed["time"] >= data["time"].to_numpy()[0]
+        return replace(self, data=data, observed=self.observed[shown])
+
+    def field(self, name: str | None) -> "States":
+        """One field, by default the first. Its entries count from 0."""
+        name = name or self.fields[0]
+        if name not in self.fields:
+            raise InputError(f"--field: the model has {', '.join(self.fields)}, and no '{name}'")
+        entries = self.observed["entry"] - self.fields.index(name) * self.points
+        observed = self.observed.assign(entry=entries)[entries.between(0, self.points - 1)]
+        data = self.data.sel(field=name) if "field" in self.data.dims else self.data
+        return replace(self, data=data, observed=observed)
+
+    @cached_property
+    def _clock(self) -> Clock:
+        names = ("time_origin", "time_unit", "date_format")
+        return Clock.of(
+            ObservationsConfig(**{key: self.config["observations"].get(key) for key in names})
+        )
+
+    @property
+    def has_dates(self) -> bool:
+        return self._clock.origin is not None and self._clock.unit is not None
+
+    def when(self, times: Any) -> Any:
+        """Model times as dates, if the run has any."""
+        times = np.asarray(times, float)
+        if not self.has_dates:
+            return times
+        origin, unit = self._clock.scale("")
+        microseconds = np.rint(times * unit.total_seconds() * 1e6).astype("timedelta64[us]")
+        return np.datetime64(origin.replace(tzinfo=None), "us") + microseconds
+
+    def moment(self, time: float) -> str:
+        if self.has_dates:
+            return str(np.datetime_as_string(self.when(time), "m")).replace("T", " ")
+        return f"time {time:g}"
+
+    def label_time(self, axes: Axes) -> None:
+        if self.has_dates:
+            locator = AutoDateLocator()
+            axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+        else:
+            axes.set_xlabel("Model time")

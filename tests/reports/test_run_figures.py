@@ -1,0 +1,147 @@
+"""What a run stores for its pictures, and what they show."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from PIL import Image
+
+from hetpf.cycle.trajectories import QUANTILES
+from hetpf.reports.offline_plot import plot_offline
+from hetpf.reports.single_run import report_run
+from hetpf.runs.execute import execute
+from hetpf.runs.setup import set_up
+from hetpf.settings.compose import make_config
+from hetpf.store.maps import Maps, read_maps
+from hetpf.store.trajectories import read_observed
+
+SHORT = {"cycles": 6, "spinup": 0, "output.trajectories": True}
+
+
+@pytest.fixture
+def stored(tmp_path):
+    """Run in tmp_path, and return its analysis.nc."""
+
+    def run(**keys):
+        execute(make_config(**SHORT | keys), tmp_path, lambda *_: None, False)
+        return xr.load_dataset(tmp_path / "analysis.nc")
+
+    return run
+
+
+def lines(axes):
+    return {line.get_label(): line for line in axes.lines}
+
+
+def meshes(canvas):
+    """The values of each coloured panel, by its title or its colour bar's label."""
+    panels = [(axes, axes.collections[0]) for axes in canvas.axes if axes.get_label() == ""]
+    return {
+        axes.get_title() or mesh.colorbar.ax.get_ylabel(): mesh.get_array().filled(np.nan)
+        for axes, mesh in panels
+    }
+
+
+def test_a_small_state_shows_its_band_truth_and_observations(stored, tmp_path, figures):
+    data = stored(**{"output.export": True, "observations.indices": [0, 2]})
+    members = xr.load_dataset(tmp_path / "ensemble.nc")["ensemble"]
+    for name, level in QUANTILES.items():
+        np.testing.assert_allclose(data[name][-1], np.quantile(members, level, axis=0))
+    report_run(tmp_path)
+    x, y, z = figures["states"].axes
+    assert [axes.get_ylabel() for axes in (x, y, z)] == ["x", "y", "z"]
+    np.testing.assert_array_equal(lines(y)["truth"].get_ydata(), data["truth"][:, 1])
+    band = y.collections[0].get_paths()[0].vertices[:, 1]
+    assert set(band) == {
+        *data["analysis_quantile_05"].data[:, 1],
+        *data["analysis_quantile_95"].data[:, 1],
+    }
+    exported = pd.read_csv(tmp_path / "observations.csv").query("index == 2")
+    np.testing.assert_allclose(lines(z)["observations"].get_xydata(), exported[["time", "value"]])
+    assert "observations" not in lines(y)
+    assert "Mean α" not in [axes.get_ylabel() for axes in figures["run"].axes]
+
+
+def test_dated_observations_are_drawn_on_their_dates(stored, tmp_path, figures):
+    (tmp_path / "in.csv").write_text("time,index,value\n2024-03-02,1,5\n2024-03-04,1,6\n")
+    clock = {"time_origin": "2024-03-01", "time_unit": "10 days"}
+    stored(observations={"file": str(tmp_path / "in.csv"), **clock}, cycles=2, initial={"mean": 5})
+    report_run(tmp_path, entries=["y"])
+    dots = lines(*figures["states"].axes)["observations"]
+    assert list(dots.get_xdata().astype("M8[D]").astype(str)) == ["2024-03-02", "2024-03-04"]
+    assert list(dots.get_ydata()) == [5, 6]
+
+
+def test_an_operators_outputs_get_panels_of_their_own(stored, tmp_path, figures):
+    (tmp_path / "sum.py").write_text("def total(states): return states.sum(1, keepdims=True)")
+    data = stored(**{"observations.operator": f"{tmp_path}/sum.py:total"})
+    report_run(tmp_path)
+    forecast = lines(figures["states"].axes[3])["forecast of the observation"].get_ydata()
+    np.testing.assert_allclose(forecast, data["forecast_mean"].sum("state"))
+
+
+@pytest.mark.parametrize("rule", [{"alpha": 0.3}, {"theta": 0.9}])
+def test_a_line_of_points_shows_space_and_time(stored, tmp_path, figures, rule):
+    data = stored(model="lorenz96_wave", **rule, **{"initial.spread": 3})
+    np.testing.assert_allclose(data["alpha"].mean(["field", "state"]), data["mean_alpha"], 1e-6)
+    report_run(tmp_path, field="h")
+    shown, h = meshes(figures["states"]), data.sel(field="h")
+    np.testing.assert_array_equal(shown["Error"].T, h["analysis_mean"] - h["truth"])
+    assert list(shown)[:4] == ["Truth", "Analysis mean", "Error", "Spread"]
+    assert ("Particle share α" in shown) == ("theta" in rule)
+    with pytest.raises(ValueError, match="has x, h, h_dot"):
+        report_run(tmp_path, field="u")
+
+
+def test_a_plane_shows_maps_with_the_sites_and_moves(stored, tmp_path, figures):
+    (tmp_path / "still.py").write_text("def step(state): return state")
+    model = {"step": f"{tmp_path}/still.py:step", "size": [6, 4], "grid": "bounded", "spacing": 10}
+    observations = {"indices": [1, 22], "interval": 1, "variance": 1}
+    data = stored(model=model | {"dt": 1}, observations=observations, loc_radius=8, cycles=2)
+    report_run(tmp_path, animate=True)
+    np.testing.assert_array_equal(meshes(figures["states"])["Truth"].T, data["truth"][-1])
+    error = next(axes for axes in figures["states"].axes if axes.get_title() == "Error")
+    assert lines(error)["observation sites"].get_xydata().tolist() == [[0, 10], [50, 20]]
+    assert np.isnan(data["alpha"][0, 0, 3]) and data["alpha"][0, 0, 1] == np.float32(0.3)
+    with Image.open(tmp_path / "states.gif") as film:
+        assert film.n_frames == 2
+
+
+def test_an_older_run_is_drawn_from_its_spread(tmp_path, figures):
+    folder = shutil.copytree(Path(__file__).parents[1] / "data/format1/run", tmp_path / "run")
+    report_run(folder)
+    assert read_observed(folder / "analysis.nc") is None
+    labels = [text.get_text() for text in figures["states"].legends[0].get_texts()]
+    assert labels == ["± 1.645 spreads", "analysis mean", "truth"]
+
+
+def test_a_resumed_run_keeps_its_observations():
+    config = make_config(**SHORT)
+    whole, first, second = (set_up(config).assimilation for _ in range(3))
+    next(iter(first))
+    second.restore(first.snapshot())
+    assert list(whole)[1:] == list(second)
+    np.testing.assert_equal(second.trajectories.snapshot(), whole.trajectories.snapshot())
+
+
+def test_offline_maps_are_column_means_whatever_the_tiles(tmp_path, rng):
+    # Two levels of 3 × 4 columns across the date line, of which the first is land.
+    lat, lon = np.meshgrid([10.0, 20, 30], [170.0, 175, -180, -175], indexing="ij")
+    places = np.tile(np.column_stack([lat.ravel(), lon.ravel()])[1:], (2, 1))
+    forecast, analysis = rng.normal(size=(2, 5, 22))
+    maps = Maps()
+    for tile in (slice(0, 7), slice(7, 22)):
+        maps.add("T", ("lat", "lon"), places[tile], forecast[:, tile], analysis[:, tile], 0.3, "K")
+    maps.add_sites("T", np.array([[15.0, -177.0]]))
+    maps.write(tmp_path / "maps.nc")
+    canvas = plot_offline(read_maps(tmp_path / "maps.nc"), "")
+    shown = {title: values.ravel() for title, values in meshes(canvas).items()}
+    assert list(shown) == ["Increment of T", "Forecast spread of T", "Analysis spread of T"]
+    increment = (analysis - forecast).reshape(10, 11).mean(axis=0)
+    spread = analysis.var(axis=0, ddof=1).reshape(2, 11).mean(axis=0) ** 0.5
+    np.testing.assert_allclose(shown["Increment of T"], [np.nan, *increment], 1e-6)
+    np.testing.assert_allclose(shown["Analysis spread of T"], [np.nan, *spread], 1e-6)
+    assert lines(canvas.axes[0])["observation sites"].get_xydata().tolist() == [[183, 15]]
