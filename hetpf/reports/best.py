@@ -47,7 +47,7 @@ def edge_warnings(summary: Summary, winners: pd.DataFrame, keys: list[str]) -> l
                 if (edge := open_edge(key, winner[key], rivals[key]))
             ]
             if edges:
-                owner = f" of {describe(winner, remaining)}" if remaining else ""
+                owner = f" for {describe(winner, remaining)}" if remaining else ""
                 notes.append(
                     f"the best{owner} lies on the edge of its grid ({', '.join(edges)}): "
                     "try values beyond"

@@ -19,7 +19,9 @@ def plot_best(
     """Curves against a number that remains, such as M. If none does, a row for each winner."""
     points = winners.points
     if x := x or next((key for key in winners.varying if is_numeric(points[key])), None):
-        return plot_curves(replace(winners, caption=caption), stem, x)
+        return plot_curves(
+            replace(winners, points=points.assign(best=False), caption=caption), stem, x
+        )
     keys = [key for key in winners.varying if key != "model"] or ["filter"]
     points = points.assign(label=[wrapped(describe(row, keys), 36) for _, row in points.iterrows()])
     models = split_by(points, ["model"])

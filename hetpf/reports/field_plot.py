@@ -1,12 +1,12 @@
 """A field on a grid: space-time diagrams in one dimension, maps and their animation in more."""
 
-import io
 import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from hetpf.arrays import Floats
@@ -136,13 +136,17 @@ def write_animation(states: States, path: Path) -> None:
 
     states = states.last(_MOST_FRAMES)
     (canvas, show_cycle), frames = _map_figure(states), []
+    canvas.set_dpi(80)
+    screen = FigureCanvasAgg(canvas)
     with styled():
         for index in range(states.data.sizes["time"]):
             show_cycle(index)
-            picture = io.BytesIO()
-            canvas.savefig(picture, format="tiff", dpi=80)
+            screen.draw()
             canvas.set_layout_engine("none")
-            frames.append(Image.open(picture).convert("RGB"))
+            frames.append(Image.fromarray(np.asarray(screen.buffer_rgba())).convert("RGB"))
+    # One palette, or the colours would flicker. This method keeps the colour bars' rare ones.
+    palette = frames[-1].quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=2)
+    frames = [frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames]
     with atomic_path(path) as temporary:
         timing = {"duration": _FRAME_MILLISECONDS, "loop": 0}
         frames[0].save(temporary, "GIF", save_all=True, append_images=frames[1:], **timing)

@@ -94,7 +94,7 @@ def _raster(points: Floats) -> tuple[Floats, Floats, Integers]:
     scale = np.ptp(points, axis=0)
     tree = KDTree(points / scale)
     distances, nearest = tree.query(np.stack(np.meshgrid(x, y), axis=-1) / scale)
-    spacing = tree.query(tree.data[nearest], k=[min(6, len(points))])[0][..., 0]
+    spacing = tree.query(tree.data[nearest], k=[min(12, len(points))])[0][..., 0]
     return x, y, np.where(distances <= np.maximum(0.7 * spacing, 1 / _PIXELS), nearest, -1)
 
 
@@ -107,7 +107,7 @@ def _draw_map(
     mesh = axes.pcolormesh(x, y, values, rasterized=True, **layer.look)
     axes.figure.colorbar(mesh, label=unit, aspect=15, pad=0.03)
     if len(sites):
-        size = min(3.5, 45 / len(sites) ** 0.5)
+        size = np.clip(45 / len(sites) ** 0.5, 0.7, 3.5)
         # Thousands of sites become faint dots, which leave the map in view.
         crowded = {"mew": 0, "mfc": "black", "rasterized": True} if size < 1.5 else {}
         axes.plot(*sites.T, scalex=False, scaley=False, ms=size, **SITE_STYLE | crowded)
@@ -118,7 +118,7 @@ def _draw_line(axes: Axes, places: Floats, layer: Layer, sites: Floats, unit: st
     axes.plot(places[order], layer.values[order], color=COLOURS[0])
     axes.set_ylabel(unit)
     if layer.look["vmin"] == 0:
-        axes.set_ylim(0, 1.05 * layer.look["vmax"])
+        axes.set_ylim(0, 1.05 * np.nanmax([layer.look["vmax"], *layer.values]))
     if sites.size:
         below: Any = {"transform": axes.get_xaxis_transform(), "clip_on": False}
         axes.plot(sites, np.zeros(sites.size), ms=3.5, **SITE_STYLE, **below)

@@ -84,7 +84,7 @@ def search_edges(search: Search) -> list[str]:
         winner = ranked(part).iloc[0]
         edges = [key for key in search.keys if _near_open_edge(key, winner[key], part[key])]
         if edges and pd.notna(winner["score"]):
-            owner = f" of {describe(winner, apart)}" if apart else ""
+            owner = f" for {describe(winner, apart)}" if apart else ""
             values = describe(winner, edges)
             notes.append(f"the winner{owner} lies on the edge of the values tried ({values})")
     return notes

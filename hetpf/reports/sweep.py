@@ -118,7 +118,8 @@ def report_sweep(
         lines.append(f"Earlier runs kept here: {sweep.others}. hetpf-plot --all adds them.")
     if kept:
         lines.append(f"The former table had other runs. It is now in {kept}, with its figures.")
-    lines.append(f"Wrote {TABLE}, {', '.join(report.written)} (and .pdf) in {folder}")
+    written = sorted(report.written, key=lambda name: name.endswith(".png"))
+    lines.append(f"Wrote {TABLE}, {', '.join(written)} (and .pdf) in {folder}")
     return "\n".join(lines)
 
 

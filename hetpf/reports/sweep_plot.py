@@ -51,7 +51,11 @@ def _choose_axes(summary: Summary, x: str | None) -> tuple[str | None, list[str]
     points = summary.points
     rules = [key for key in summary.varying if key in RULE_KEYS]
     others = [key for key in summary.varying if key not in (*rules, x)]
-    others.sort(key=lambda key: (key == "model", key != "filter", -points[key].nunique()))
+    others.sort(key=lambda key: (key == "model", -points[key].nunique()))
+    has_one_share = any(len(split_by(part, rules)) == 1 for part in split_by(points, ["filter"]))
+    if rules and has_one_share:
+        # A filter without α would be lonely in a panel of its own.
+        others.sort(key=lambda key: key != "filter")
     if x in RULE_KEYS or (x is None and any(points[key].nunique() > 1 for key in rules)):
         x, rules = None, []
     elif x is None:
@@ -113,7 +117,8 @@ def lay_out_x(axes: Axes, values: pd.Series, key: str) -> pd.Series:
         name_ticks(axes, [value_name(key, value) or "none" for value in distinct])
         axes.set_xlim(-0.5, len(distinct) - 0.5)
         return values.map(show).map(list(map(show, distinct)).index)
-    if distinct[0] > 0 and distinct[-1] > 20 * distinct[0]:
+    low, high = distinct[0], distinct[-1]
+    if low > 0 and high > 20 * low and np.median(distinct) < high / 4:
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter("{x:g}")
         if len(distinct) <= 10:

@@ -60,7 +60,8 @@ def as_latex(rows: Rows, caption: str = "") -> str:
 
 
 def wrapped(text: str, width: int) -> str:
-    """In lines of at most `width`, without a break inside a setting such as "M = 15"."""
+    """In lines of at most `width`. They break between settings such as "M = 15" if they can."""
     glue = "\N{NO-BREAK SPACE}"
-    lines = textwrap.wrap(text.replace(" = ", f"{glue}={glue}"), width, break_on_hyphens=False)
-    return "\n".join(lines).replace(glue, " ")
+    parts = re.split(r"(?<=[,.]) ", text)
+    glued = " ".join(part.replace(" ", glue) if len(part) <= width else part for part in parts)
+    return "\n".join(textwrap.wrap(glued, width, break_on_hyphens=False)).replace(glue, " ")

@@ -70,7 +70,7 @@ def test_a_sweep_over_filters_ends_with_each_at_its_best(two_filters):
         ["ETPF-LETKF", "30", "0.4", "4", "**1.60 ± 0.30**", "0.400 ± 0.010", "20.00 ± 0.50"],
     ]
     assert "Lorenz-96, β = 0.2, 50,000 cycles after 200 of spin-up, seed 0" in printed
-    edges = re.findall(r"best of (.*) lies on the edge of its grid \((.*)\)", printed)
+    edges = re.findall(r"best for (.*) lies on the edge of its grid \((.*)\)", printed)
     assert edges == [(f"ETPF-LETKF, M = {size}", "α = 0.4 is the highest") for size in (20, 30)]
 
 
