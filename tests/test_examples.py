@@ -1,34 +1,78 @@
-"""Every example and every shipped experiment runs."""
+"""Every example beats its run without assimilation, and every shipped experiment runs."""
 
 import json
 import os
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
+import hetpf
 from hetpf.settings.compose import options
 
 ROOT = Path(__file__).parent.parent
+# Observations so uncertain that the filter leaves the ensemble alone.
+USELESS = {"variance": 1e12}
 
 
-@pytest.mark.parametrize(
-    "script", sorted(ROOT.glob("examples/*/run.sh")), ids=lambda p: p.parent.name
-)
-def test_example(script, tmp_path):
+def run_example(name, folder):
+    """The results that it leaves."""
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     done = subprocess.run(
-        ["sh", script],
-        cwd=tmp_path,
+        ["sh", ROOT / "examples" / name / "run.sh"],
+        cwd=folder,
         env=os.environ | {"PATH": path},
         capture_output=True,
         text=True,
     )
     assert done.returncode == 0, done.stderr
-    assert "RMSE" in done.stdout
-    assert all(json.loads(p.read_text())["status"] == "ok" for p in tmp_path.rglob("result.json"))
+    results = [json.loads(path.read_text()) for path in sorted(folder.rglob("result.json"))]
+    assert all(result["status"] == "ok" for result in results)
+    return results
+
+
+@pytest.mark.filterwarnings("ignore:the filter lost")
+@pytest.mark.parametrize(
+    "name",
+    sorted({path.parent.name for path in ROOT.glob("examples/*/run.sh")} - {"notebook", "offline"}),
+)
+def test_an_example_beats_its_run_without_assimilation(name, tmp_path):
+    results = run_example(name, tmp_path)
+    # A record that has its own variances is the export of a twin run, which is among the rest.
+    results = [result for result in results if not result["config"]["truth"]["file"]]
+    assert results
+    for result in results:
+        config, score = result["config"], "innovation_rmse" if result["rmse"] is None else "rmse"
+        blind = {"observations": config["observations"] | USELESS, "beta": 0, "output": {}}
+        free = hetpf.run_experiment(**config | blind).scores[score]
+        assert result[score] < (0.5 if score == "rmse" else 0.9) * free
+
+
+@pytest.mark.filterwarnings("ignore:the filter lost")
+def test_the_notebook_example_beats_its_run_without_assimilation():
+    names = runpy.run_path(ROOT / "examples/notebook/pendulum.py")
+    settings = names["settings"]
+    free = hetpf.run_experiment(**settings | {"observations": settings["observations"] | USELESS})
+    assert names["result"].rmse < 0.5 * free.rmse
+
+
+def test_the_offline_example_moves_the_forecast_towards_the_truth(tmp_path):
+    run_example("offline", tmp_path)
+    errors = []
+    for path in ("forecast.nc", "offline_run/analysis/forecast.nc"):
+        mean = xr.load_dataset(tmp_path / path).mean("member")
+        wave = np.sin(mean["lon"] / 6 + mean["lat"] / 9 + 1)
+        truth = xr.Dataset(
+            {"temperature": 35 - 0.45 * mean["lat"] + wave, "salinity": 35 + 0.2 * wave}
+        )
+        errors.append(np.sqrt(((mean - truth) ** 2).mean()).to_array())
+    # The salinity too, which no buoy observes.
+    assert (errors[1] < 0.5 * errors[0]).all()
 
 
 @pytest.mark.parametrize("name", sorted(set(options("experiment")) - {"offline"}))

@@ -14,14 +14,13 @@ def height(ensemble):
     return -np.cos(ensemble[:, :1])
 
 
-result = hetpf.run_experiment(
-    model={"rhs": pendulum, "size": 2, "dt": 0.1, "integrator": "rk4"},
-    observations={"operator": height, "interval": 0.5, "variance": 0.05},
-    initial={"spread": 0.2},
-    alpha=0.3,
-    beta=0.2,
-    cycles=300,
-)
+settings = {
+    "model": {"rhs": pendulum, "size": 2, "dt": 0.1, "integrator": "rk4"},
+    "observations": {"operator": height, "interval": 0.5, "variance": 0.05},
+    "initial": {"spread": 0.2},
+    "cycles": 300,
+}
+result = hetpf.run_experiment(**settings, alpha=0.3, beta=0.2)
 print(f"RMSE {result.rmse:.3f} ± {result.rmse_stderr:.3f}")
 
 observations = hetpf.Observations(values=[0.1], operator=height, noise=0.05)

@@ -25,9 +25,10 @@ xr.Dataset(
     },
 ).to_netcdf("forecast.nc")
 
-# Buoys between the grid points observe a wave of phase 1.
+# Buoys all over the sea, between the grid points, observe a wave of phase 1.
 rows = ["variable,lat,lon,value,variance"]
-for buoy_lat, buoy_lon in rng.uniform([31, -39], [59, -11], size=(25, 2)):
+places = rng.uniform([30, -40], [60, 0], size=(70, 2))
+for buoy_lat, buoy_lon in places[(places[:, 0] < 50) | (places[:, 1] < -10)]:
     value = 35 - 0.45 * buoy_lat + np.sin(buoy_lon / 6 + buoy_lat / 9 + 1) + rng.normal(scale=0.2)
     rows.append(f"temperature,{buoy_lat:.2f},{buoy_lon:.2f},{value:.2f},0.04")
 Path("observations.csv").write_text("\n".join(rows) + "\n")
