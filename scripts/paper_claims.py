@@ -11,10 +11,12 @@ from typing import Any
 import pandas as pd
 from doc_tables import ROOT, Measure, best, excess, points, update_page, where
 
+from hetpf.reports.names import describe, key_name, show, value_name
 from hetpf.reports.run_text import with_error
-from hetpf.reports.summary import show
 from hetpf.reports.tables import Rows
 
+# The experiments have the names of the paper's source. figure1 is printed as Figure 1, figure1b as
+# Figure 2, figure2 as Figure 3, figure3 as Figure 4, and figure4 as Figure 5.
 SIZES_63, SIZES_96 = (15, 20, 25, 30, 35), (20, 25, 30)
 
 
@@ -43,14 +45,14 @@ def claim(
         against = sum(margin < -2 for margin in margins)
         shown = [
             f"{against} of {len(measures)} cases disagree",
-            f"weakest {shown[margins.index(min(margins))]}",
+            f"the weakest is {shown[margins.index(min(margins))]}",
         ]
     wanted = " and ".join(
-        f"{word} {bound:g}"
+        f"{word} {bound:g} %"
         for word, bound in [("above", above), ("below", below)]
         if math.isfinite(bound)
     )
-    return [text, f"{quantity}, {wanted}", "; ".join(shown), verdict]
+    return [text, f"{quantity} must be {wanted}.", "; ".join(shown), verdict]
 
 
 def by_size(name: str, sizes: tuple[int, ...], **settings: Any) -> list[tuple[str, pd.DataFrame]]:
@@ -69,7 +71,7 @@ def against_the_rest(label: str, frame: pd.DataFrame, key: str, values: list[flo
     """The excess of the best other value of `key` over the best of `values`."""
     chosen, others = frame[frame[key].isin(values)], frame[~frame[key].isin(values)]
     rival = best(others.dropna(subset=key))
-    return excess(f"{label} (rival {show(rival[key])})", rival, best(chosen))
+    return excess(f"{label} (against {key_name(key)} = {show(rival[key])})", rival, best(chosen))
 
 
 def lorenz63() -> Rows:
@@ -83,28 +85,30 @@ def lorenz63() -> Rows:
     return [
         claim(
             "α = 0.2 is clearly better than the ESRF at M = 15",
-            "gain",
+            "The RMSE that α = 0.2 saves on the ESRF",
             [gain("M = 15", few, best(few, alpha=0.2))],
             above=0,
         ),
         claim(
-            "Larger ensembles gain more",
-            "best at M = 15 over best at 35",
-            [excess("excess", fixed(few), fixed(many))],
+            "Larger ensembles do better still",
+            "The extra RMSE of 15 members over 35, each at its best α,",
+            [excess("M = 15 against 35", fixed(few), fixed(many))],
             above=0,
         ),
         claim(
             "The best α grows with M",
-            "excess at the other size's best α",
+            "Swap the best α of M = 15 and of M = 35. The extra RMSE that this causes",
             [
-                excess(f"M = 15 (best {low:g})", best(few, alpha=high), fixed(few)),
-                excess(f"M = 35 (best {high:g})", best(many, alpha=low), fixed(many)),
+                excess(f"M = 15 (α = {high:g} against {low:g})", best(few, alpha=high), fixed(few)),
+                excess(
+                    f"M = 35 (α = {low:g} against {high:g})", best(many, alpha=low), fixed(many)
+                ),
             ],
             above=0,
         ),
         claim(
-            "For each M, an α from 0.2 to 0.4 gains",
-            "gain of the best of them",
+            "For each M, some α from 0.2 to 0.4 beats the ESRF",
+            "The RMSE that the best of α = 0.2, 0.3 and 0.4 saves on the ESRF",
             [
                 gain(label, frame, best(frame[frame["alpha"].between(0.2, 0.4)]))
                 for label, frame in sizes
@@ -112,8 +116,8 @@ def lorenz63() -> Rows:
             above=0,
         ),
         claim(
-            "Read strictly: every α from 0.2 to 0.4 gains",
-            "gain",
+            "Read strictly: every α from 0.2 to 0.4 beats the ESRF",
+            "The RMSE that each of α = 0.2, 0.3 and 0.4 saves on the ESRF, at each M,",
             [
                 gain(f"{label}, α = {alpha}", frame, best(frame, alpha=alpha))
                 for label, frame in sizes
@@ -122,20 +126,20 @@ def lorenz63() -> Rows:
             above=0,
         ),
         claim(
-            "θ does less well than a fixed α at M = 15 and 20",
-            "best θ over best α",
+            "Choosing α by θ does less well than a fixed α at M = 15 and 20",
+            "The extra RMSE of the best θ over the best fixed α",
             [excess(label, adaptive(frame), fixed(frame)) for label, frame in sizes[:2]],
             above=0,
         ),
         claim(
-            "The EnKPF has larger errors, whatever its α",
-            "its best over the ETPF-ESRF's best",
+            "The EnKPF has larger errors than the ETPF-ESRF, whatever its α",
+            "The extra RMSE of the EnKPF over the ETPF-ESRF, each at its best α,",
             [excess(label, best(theirs), fixed(ours)) for label, ours, theirs in pairs],
             above=0,
         ),
         claim(
-            "Read strictly: larger at each equal α",
-            "EnKPF over ETPF-ESRF",
+            "Read strictly: the EnKPF is worse at every α",
+            "The extra RMSE of the EnKPF over the ETPF-ESRF with the same α and M",
             [
                 excess(
                     f"{label}, α = {alpha:g}", best(theirs, alpha=alpha), best(ours, alpha=alpha)
@@ -146,8 +150,8 @@ def lorenz63() -> Rows:
             above=0,
         ),
         claim(
-            "The ESRF-ETPF gains nothing significant",
-            "best gain",
+            "With the Kalman stage first (ESRF-ETPF), nothing significant is gained",
+            "The RMSE that its best α > 0 saves on the ESRF",
             [
                 gain(label, frame)
                 for label, frame in by_size("figure1b", SIZES_63, filter="esrf_etpf")
@@ -155,8 +159,8 @@ def lorenz63() -> Rows:
             below=5,
         ),
         claim(
-            "β = 0.15 and 0.25 give similar results",
-            "best over the best with β = 0.2",
+            "β = 0.15 and 0.25 give results similar to β = 0.2",
+            "The extra RMSE of that β over β = 0.2, each at its best α,",
             [
                 excess(f"{label}, β = {beta}", best(frame, beta=beta), fixed(usual))
                 for (label, frame), usual in zip(
@@ -169,7 +173,7 @@ def lorenz63() -> Rows:
         ),
         claim(
             "α = 0 is best below 10 members",
-            "best other α over it",
+            "The extra RMSE of the best α > 0 over α = 0",
             [
                 against_the_rest(label, frame, "alpha", [0])
                 for label, frame in by_size("study_sizes", (5, 8))
@@ -178,7 +182,7 @@ def lorenz63() -> Rows:
         ),
         claim(
             "α = 1 is best above 100 members",
-            "best other α over it",
+            "The extra RMSE of the best α < 1 over α = 1",
             [
                 against_the_rest(label, frame, "alpha", [1])
                 for label, frame in by_size("study_sizes", (110, 150))
@@ -186,8 +190,8 @@ def lorenz63() -> Rows:
             above=0,
         ),
         claim(
-            "At these sizes the particle filter loses to the Kalman filter",
-            "α = 1 over α = 0",
+            "With 15 to 35 members, the particle filter loses to the Kalman filter",
+            "The extra RMSE of the ETPF (α = 1) over the ESRF (α = 0)",
             [excess(label, best(frame, alpha=1), best(frame, alpha=0)) for label, frame in sizes],
             above=0,
         ),
@@ -206,16 +210,21 @@ def lorenz96() -> Rows:
         (f"radius {radius}", where(radii, loc_radius=radius)) for radius in (3, 5, 6, 7, 8)
     ]
     return [
-        claim("The hybrid beats the LETKF", "best gain", on_96, above=0),
         claim(
-            "θ does as well as the best α, or better",
-            "best θ over best α",
+            "The hybrid beats the LETKF",
+            "The RMSE that the best α > 0 saves on the LETKF",
+            on_96,
+            above=0,
+        ),
+        claim(
+            "Choosing α by θ does as well as the best fixed α, or better",
+            "The extra RMSE of the best θ over the best fixed α",
             [excess(label, adaptive(frame), fixed(frame)) for label, frame in sizes],
             below=1,
         ),
         claim(
-            "The gain is smaller than on Lorenz-63",
-            "difference of the gains",
+            "The hybrid gains less than on Lorenz-63",
+            "The per cent of RMSE that the best α saves on Lorenz-63, minus that on Lorenz-96,",
             [
                 Measure(one.label, one.value - other.value, math.hypot(one.error, other.error))
                 for one, other in zip(on_63, on_96, strict=True)
@@ -223,20 +232,20 @@ def lorenz96() -> Rows:
             above=0,
         ),
         claim(
-            "Some α > 0 gains at radii 3 and 5 to 8",
-            "best gain",
+            "The hybrid also beats the LETKF at radii 3 and 5 to 8",
+            "The RMSE that the best α > 0 saves on the LETKF of the same radius",
             [gain(*case) for case in by_radius],
             above=0,
         ),
         claim(
-            "In the traditional set-up the gain is minor",
-            "best gain, at the better β",
+            "With every point observed often and precisely, the gain is minor",
+            "The RMSE that the best α > 0 saves on the LETKF, at the better of β = 0.1 and 0.2,",
             [gain(*case) for case in traditional],
             below=5,
         ),
         claim(
-            "There it takes 30 members to gain at all",
-            "best gain, at the better β",
+            "With every point observed, it takes 30 members to gain at all",
+            "The RMSE that the best α > 0 saves on the LETKF with 20 members",
             [gain(*traditional[0])],
             below=0,
         ),
@@ -255,10 +264,15 @@ def wave() -> Rows:
     sudden = where(points("compare"), model="lorenz96_wave", alpha=0.4, update_window=0, lag=0)
     undamped, damped = (best(sudden, **{"model.parameters.damping": value}) for value in (0, 0.1))
     return [
-        claim("The hybrid beats the LETKF", "best gain", [gain(*case) for case in sizes], above=0),
+        claim(
+            "The hybrid beats the LETKF",
+            "The RMSE that the best α > 0 saves on the LETKF",
+            [gain(*case) for case in sizes],
+            above=0,
+        ),
         claim(
             "The best α is 0.3, 0.4 and 0.5 at M = 20, 25 and 30",
-            "best other α over it",
+            "The extra RMSE of the best other α over the paper's α",
             [
                 against_the_rest(label, frame, "alpha", [alpha])
                 for (label, frame), alpha in zip(sizes, (0.3, 0.4, 0.5), strict=True)
@@ -267,25 +281,25 @@ def wave() -> Rows:
         ),
         claim(
             "The best θ is 0.9 or 0.95",
-            "best other θ over them",
+            "The extra RMSE of the best other θ over the better of 0.9 and 0.95",
             [against_the_rest(label, frame, "theta", [0.9, 0.95]) for label, frame in sizes],
             above=0,
         ),
         claim(
-            "θ does less well than the best α",
-            "best θ over best α",
+            "Choosing α by θ does less well than the best fixed α",
+            "The extra RMSE of the best θ over the best fixed α",
             [excess(label, adaptive(frame), fixed(frame)) for label, frame in sizes],
             above=0,
         ),
         claim(
-            "θ gives less balanced fields",
-            "imbalance, best θ over best α",
+            "Choosing α by θ gives less balanced fields",
+            "The extra imbalance of the best θ over the best fixed α",
             [imbalance_excess(label, adaptive(frame), fixed(frame)) for label, frame in sizes],
             above=0,
         ),
         claim(
             "Without damping, imbalance piles up",
-            "imbalance, γ = 0 over 0.1",
+            "The extra imbalance without damping over that with the paper's damping of 0.1",
             [imbalance_excess("M = 30", undamped, damped)],
             above=0,
         ),
@@ -298,7 +312,7 @@ def conclusions() -> Rows:
     return [
         claim(
             "In one step, the best α is near 0 for small M",
-            "best α above 0.2 over the best up to it",
+            "The extra RMSE of the best α > 0.2 over the best α ≤ 0.2",
             [
                 against_the_rest(label, frame, "alpha", [0, 0.1, 0.2])
                 for label, frame in by_size("figure4", (2, 4))
@@ -306,8 +320,8 @@ def conclusions() -> Rows:
             above=0,
         ),
         claim(
-            "It nears 1 as M grows",
-            "best other α over α = 1",
+            "In one step, the best α nears 1 as M grows",
+            "The extra RMSE of the best α < 1 over α = 1",
             [
                 against_the_rest(label, frame, "alpha", [1])
                 for label, frame in by_size("figure4", (256, 512, 1024))
@@ -316,10 +330,13 @@ def conclusions() -> Rows:
         ),
         claim(
             "The particle stage is best put first",
-            "best with it last over best with it first",
+            "The extra RMSE with the particle stage last over that with it first, each at "
+            "its best α > 0,",
             [
                 excess(
-                    model, best(orders[~is_first], model=model), best(orders[is_first], model=model)
+                    value_name("model", model),
+                    best(orders[~is_first], model=model),
+                    best(orders[is_first], model=model),
                 )
                 for model in orders["model"].unique()
             ],
@@ -335,20 +352,24 @@ def reference() -> Rows:
     for _, row in pd.read_csv(ROOT / "tests/data/rmse.csv").iterrows():
         settings = row[["model", "ensemble_size", "filter", "alpha", "theta"]].dropna()
         point = best(ours, **settings)
-        label = ", ".join(f"{key}={show(value)}" for key, value in settings.items())
+        label = describe(settings, settings.index)
         scores[label] = abs(point["score"] - row["rmse"]) / math.hypot(
             point["error"], row["rmse_stderr"]
         )
     worst = max(scores, key=scores.__getitem__)
     within = str(sum(score <= 3 for score in scores.values()))
     return [
-        ["settings", "within three combined standard errors", "largest gap, in such errors"],
+        [
+            "settings compared",
+            "that agree within three standard errors",
+            "largest gap, in standard errors",
+        ],
         [str(len(scores)), within, f"{scores[worst]:.1f} ({worst})"],
     ]
 
 
 def main() -> None:
-    header = ["claim", "test, in per cent", "our numbers", "verdict"]
+    header = ["the paper's claim", "our test", "our numbers, in %", "verdict"]
     tables = {part.__name__: [header, *part()] for part in (lorenz63, lorenz96, wave, conclusions)}
     update_page("paper.md", tables | {"reference": reference()}, check="--check" in sys.argv)
 

@@ -1,5 +1,6 @@
 """The docs' Python runs, their links lead somewhere, and their tables are up to date."""
 
+import os
 import re
 import subprocess
 import sys
@@ -31,3 +32,21 @@ def test_links_lead_somewhere():
 @pytest.mark.parametrize("script", ["paper_claims.py", "option_tables.py"])
 def test_the_tables_follow_from_the_tracked_results(script):
     subprocess.run([sys.executable, ROOT / "scripts" / script, "--check"], check=True)
+
+
+def test_the_tutorial_runs_in_short_and_prints_what_it_shows(tmp_path):
+    page = (ROOT / "docs/tutorial.md").read_text()
+    script = "".join(re.findall(r"(?s)```sh\n(.*?)```", page))
+    script = re.sub(r"cycles=\d+", "cycles=30 spinup=0", script)
+    script = script.replace(" -m ", " -m hydra/launcher=basic ")
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    environment = os.environ | {"PATH": path}
+    done = subprocess.run(
+        ["sh", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    printed = " ".join(done.stdout.split())
+    headers = re.findall(r"(?m)^(lorenz63 .*|filter .*)$", page)
+    assert len(headers) == 4 and all(" ".join(line.split()) in printed for line in headers)
+    named = re.findall(r"`(outputs/\S+)`", page)
+    assert named and all((tmp_path / name).is_file() for name in named)
