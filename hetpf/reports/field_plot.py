@@ -61,6 +61,10 @@ def plot_space_time(states: States) -> Figure:
     layers, times = _layers(states), states.when(states.data["time"])
     places = states.config["model"]["spacing"] * np.arange(states.points)
     has_grid, sites = states.config["model"]["grid"] is not None, _sites(states)[:, 0]
+    if total == 1:  # a lone cycle has no neighbours to give it a width
+        step = states.config["model"]["dt"]
+        times = states.when(states.data["time"].item() + np.array([-step, step]) / 4)
+        layers = [layer._replace(values=layer.values.repeat(2, axis=0)) for layer in layers]
     with figure(None, 9, 1.55 * len(layers) + 0.9) as canvas:
         panels = canvas.subplots(len(layers), sharex=True, sharey=True, squeeze=False)[:, 0]
         for axes, (title, values, look) in zip(panels, layers, strict=True):

@@ -45,8 +45,11 @@ def plot_scores(result: dict[str, Any], series: Series) -> Figure:
 def _plot_errors(axes: Axes, series: Series, result: dict[str, Any]) -> None:
     has_truth = not np.isnan(series["rmse"]).all()
     name, label = ("rmse", "analysis RMSE") if has_truth else ("innovation_rmse", "innovation RMSE")
-    axes.plot(series["cycle"], series[name], color=COLOURS[0], label=label)
-    axes.plot(series["cycle"], series["spread"], "--", color=COLOURS[1], label="analysis spread")
+    dots = "o" if series["cycle"].size <= 30 else ""
+    axes.plot(series["cycle"], series[name], f"{dots}-", color=COLOURS[0], label=label)
+    axes.plot(
+        series["cycle"], series["spread"], f"{dots}--", color=COLOURS[1], label="analysis spread"
+    )
     if spinup := result["config"]["spinup"]:
         axes.axvspan(0, spinup, color="0.9", zorder=0, label="spin-up")
     step = np.diff(series["cycle"]).mean() if series["cycle"].size > 1 else 1

@@ -57,7 +57,7 @@ class _Report:
         return self.folder / (self.figure_name + suffix)
 
     def remove_stale(self) -> None:
-        """What an earlier report wrote and this one did not may be of another grid."""
+        """For when the runs have changed: what this report did not write is of the earlier ones."""
         tables = [f"{self.table_name}_best{ending}" for ending in (".md", ".tex")]
         for name in [*tables, *(f"{self.figure_name}_{part}.png" for part in ("map", "best"))]:
             if name not in self.written:
@@ -77,7 +77,7 @@ def report_sweep(
     `tuned`, `x` and `score` are hetpf-plot's --best-over, --x and --score.
     """
     sweep = read_sweep(folder, everything)
-    kept = None
+    kept, before = None, (folder / TABLE).is_file() and (folder / TABLE).read_bytes()
     if sweep.results:
         kept = keep_table_without_runs(folder)
         write_score_table(folder / TABLE, sweep)
@@ -103,7 +103,7 @@ def report_sweep(
         _report_best(report, summary, tuned, x)
     else:
         _report_grid(report, summary, x)
-    if not tuned:
+    if (folder / TABLE).read_bytes() != before:
         report.remove_stale()
 
     lines = [*report.printed, *_reasons(table)]

@@ -74,7 +74,9 @@ def plot_curves(summary: Summary, stem: Path, x: str | None = None) -> Figure:
     if x in RULE_KEYS:
         points = points[points["rule"] == x]
     across, line_keys, panel_keys = _choose_axes(summary, x)
-    panels = split_by(points, [*panel_keys, *([] if across else ["rule"])])
+    # α and θ have a panel each, whether they are the axis or the lines.
+    by_rule = across is None or len(set(line_keys) & set(RULE_KEYS)) > 1
+    panels = split_by(points, [*panel_keys, *["rule"] * by_rule])
     rows, columns = grid_shape(len(panels))
     in_order = points.sort_values([key for key in line_keys if is_numeric(points[key])])
     labels = [describe(line.iloc[0], line_keys) for line in split_by(in_order, line_keys)]

@@ -73,6 +73,7 @@ def test_lost_and_diverged_runs_are_marked_at_the_top(stored_sweep, figures):
 
 
 def test_a_tracked_table_is_drawn_as_it_stands(tmp_path, figures):
+    """figure2 is printed as Figure 3."""
     table = pd.read_csv(shutil.copy(OUTPUTS / "figure2/rmse.csv", tmp_path))
     report_sweep(tmp_path)
     for axes, key in zip(figures["figure2"].axes, ("alpha", "theta"), strict=True):
@@ -81,6 +82,7 @@ def test_a_tracked_table_is_drawn_as_it_stands(tmp_path, figures):
 
 
 def test_the_single_step_shows_the_best_alpha_of_each_size(tmp_path, figures):
+    """figure4 is printed as Figure 5."""
     table = pd.read_csv(shutil.copy(OUTPUTS / "figure4/rmse.csv", tmp_path))
     report_sweep(tmp_path)
     best = table.loc[table.groupby("ensemble_size")["rmse"].idxmin()]

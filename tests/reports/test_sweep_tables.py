@@ -85,6 +85,15 @@ def test_best_over_keeps_the_other_keys_and_follows_the_score(two_filters):
     assert (header[4], kalman[3:5], hybrid[2]) == ("CRPS", ["8", "**0.125**"], "0.2")
 
 
+def test_a_table_of_winners_stays_until_the_runs_change(stored_sweep):
+    folder = stored_sweep([({"alpha": 0}, 2.0), ({"alpha": 0.2}, 1.0)])
+    report_sweep(folder, tuned=["alpha"])
+    report_sweep(folder)
+    assert (folder / "rmse_best.tex").exists()
+    report_sweep(stored_sweep([({"alpha": 0}, 3.0)]))
+    assert not (folder / "rmse_best.tex").exists()
+
+
 @pytest.mark.parametrize(
     "options, message",
     [
