@@ -12,10 +12,21 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from filelock import FileLock
 from numba.core import event
 
+from hetpf.kernels.numba_internals import (
+    WITHOUT_REFERENCE_COUNTS,
+    WITHOUT_WRAPPERS,
+    SelfContainedCompiler,
+    cache_in,
+    wrap_compilation,
+)
+from hetpf.locks import locked
+
 Kernel = Callable[..., Any]
+
+# Seconds to wait for another process's compilation. It may have been suspended.
+_PATIENCE = 180
 
 
 def _cache_folder() -> Path | None:
@@ -52,6 +63,8 @@ class _Compiler(event.Listener):
         self.announce = False
         self._thread_lock = threading.RLock()
         self._busy = False
+        self._patience = _PATIENCE
+        self._has_warned = False
 
     def on_start(self, _: Any) -> None:
         if self.announce:
@@ -62,6 +75,15 @@ class _Compiler(event.Listener):
     def on_end(self, _: Any) -> None:
         pass
 
+    def warn_of_cache(self, error: OSError) -> None:
+        if not self._has_warned:
+            self._has_warned = True
+            print(
+                f"\rwarning: cannot keep compiled kernels in {self.folder} ({error.strerror}), so "
+                "each run compiles them again: make room, or set NUMBA_CACHE_DIR to another folder",
+                file=sys.stderr,
+            )
+
     def guard(self, compile_signature: Kernel) -> Kernel:
         def guarded(signature: Any) -> Any:
             with self._thread_lock, contextlib.ExitStack() as stack:
@@ -70,9 +92,9 @@ class _Compiler(event.Listener):
                 started, self._busy = time.perf_counter(), True
                 try:
                     if self.folder:
-                        # Some network file systems have no locks.
-                        with contextlib.suppress(OSError, NotImplementedError):
-                            stack.enter_context(FileLock(self.folder / "lock"))
+                        lock = locked(self.folder / "lock", self._patience)
+                        if not stack.enter_context(lock):
+                            self._patience = 0
                     stack.enter_context(event.install_listener("numba:compile", self))
                     return compile_signature(signature)
                 finally:
@@ -90,26 +112,21 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "rea
 
 def kernel(function: Kernel) -> Kernel:
     """Compile a function that Python calls."""
-    users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(compiler.folder)
-    try:
-        compiled = numba.njit(function, cache=compiler.folder is not None, **_OPTIONS)
-    finally:
-        numba.config.CACHE_DIR = users_folder
-    compiled.compile = compiler.guard(compiled.compile)
+    compiled = numba.njit(function, pipeline_class=SelfContainedCompiler, **_OPTIONS)
+    if compiler.folder is not None:
+        cache_in(compiler.folder, compiled, compiler.warn_of_cache)
+    wrap_compilation(compiled, compiler.guard)
     return compiled
 
 
 def subroutine(function: Kernel) -> Kernel:
     """Compile a function that only kernels call."""
-    return numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+    return numba.njit(function, **WITHOUT_WRAPPERS, **_OPTIONS)
 
 
 def leaf(function: Kernel) -> Kernel:
     """A subroutine that allocates nothing, so that its array views need no reference counts."""
-    return numba.njit(
-        function, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS
-    )
+    return numba.njit(function, **WITHOUT_WRAPPERS, **WITHOUT_REFERENCE_COUNTS, **_OPTIONS)
 
 
 def template(function: Kernel) -> Kernel:

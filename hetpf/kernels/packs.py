@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
-from numba.core.types.containers import UniTuple
+from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from hetpf.arrays import Floats
@@ -139,7 +138,7 @@ def _split_exponent(_: Any, pack: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = ir.FunctionType(_FLOATS, [_FLOATS])
-        rint = cgutils.get_or_insert_function(builder.module, kind, f"llvm.rint.v{PACK}f64")
+        rint = builder.module.declare_intrinsic(f"llvm.rint.v{PACK}f64", fnty=kind)
         nearest = builder.call(rint, values)
         # Adding 2⁵² leaves the biased exponent in the lowest bits.
         low = builder.fadd(nearest, ir.Constant(_FLOATS, [2.0**52 + 1023] * PACK))
@@ -147,7 +146,7 @@ def _split_exponent(_: Any, pack: Any) -> Any:
         power = builder.bitcast(bits, _FLOATS)
         return context.make_tuple(builder, signature.return_type, [nearest, power])
 
-    return UniTuple(_pack, 2)(_pack), lower
+    return types.UniTuple(_pack, 2)(_pack), lower
 
 
 _TAYLOR = tuple(1 / np.cumprod([1.0, *range(1, 14)])[::-1])

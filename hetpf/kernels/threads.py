@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg  # noqa: F401  (loads the BLAS that kernels call, so that it can be limited)
-from numba.core import types
+from numba import types
 from numba.extending import intrinsic
 from threadpoolctl import threadpool_limits
 
