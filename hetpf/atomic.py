@@ -1,21 +1,51 @@
 """Writes that leave the old file or the whole new one, whenever the process dies."""
 
+import contextlib
+import errno
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
+from hetpf.errors import StorageError
 
-@contextmanager
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_MARK = "hetpf-partial"
+
+
+@contextlib.contextmanager
 def atomic_path(path: Path) -> Iterator[Path]:
     """Yield a temporary path with the same suffix, which replaces `path` on success."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{path.stem}.{os.getpid()}{path.suffix}")
+    temporary = path.with_name(f".{path.stem}.{os.getpid()}.{_MARK}{path.suffix}")
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         yield temporary
         temporary.replace(path)
+    except (OSError, RuntimeError) as error:
+        if cause := _lack_of_room(error):
+            raise StorageError(
+                f"cannot write {path} ({cause}): make room on the disk or in your quota, and "
+                "give the same command again"
+            ) from error
+        raise
     finally:
-        temporary.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+def _lack_of_room(error: OSError | RuntimeError) -> str | None:
+    if isinstance(error, OSError) and error.errno in _NO_ROOM:
+        return os.strerror(error.errno)
+    # NumPy and netCDF4 hide the system's reason.
+    if "requested and" in str(error) or "NetCDF: HDF error" in str(error):
+        return "it was cut short"
+    return next((text for text in map(os.strerror, _NO_ROOM) if text in str(error)), None)
+
+
+def remove_leftovers(folder: Path) -> None:
+    """The half-written files of killed processes. Only for the one that owns the folder."""
+    for pattern in (f".*.{_MARK}*", f"analysis/.*.{_MARK}*", ".checkpoint-*.npz"):
+        for path in folder.glob(pattern):
+            path.unlink(missing_ok=True)
 
 
 def write_text(path: Path, text: str) -> None:

@@ -1,5 +1,6 @@
 """Load and call the user's functions, so that their faults become one-line messages."""
 
+import contextlib
 import hashlib
 import importlib
 import importlib.util
@@ -13,6 +14,10 @@ import numpy as np
 
 from hetpf.arrays import Floats
 from hetpf.errors import DivergenceError, InputError
+from hetpf.settings.sources import file_digest, is_installed, source_files
+
+# The digest of each of the user's files when it was last loaded.
+_loaded: dict[Path, str] = {}
 
 
 def _describe(error: BaseException, source: str | None) -> str:
@@ -20,20 +25,40 @@ def _describe(error: BaseException, source: str | None) -> str:
     frames = traceback.extract_tb(error.__traceback__)
     own = [frame for frame in frames if frame.filename == source]
     place = f" at {Path(own[-1].filename).name} line {own[-1].lineno}" if own else ""
-    return f"{type(error).__name__}{place}: {' '.join(str(error).split())}"
+    text = " ".join(str(error).split())
+    if isinstance(error, SystemExit):
+        text = f"it called sys.exit({text})"
+    return f"{type(error).__name__}{place}: {text}"
+
+
+def _forget_if_edited(source: str) -> None:
+    """Python would go on with the old code of an edited module, in a notebook or a worker."""
+    files = [file.resolve() for file in source_files(source) if not is_installed(file)]
+    digests = {file: file_digest(file) for file in files if file.suffix == ".py"}
+    if any(_loaded.get(file, digest) != digest for file, digest in digests.items()):
+        for name, module in list(sys.modules.items()):
+            file = getattr(module, "__dict__", {}).get("__file__")
+            if name != "__main__" and file and Path(file).resolve() in digests:
+                del sys.modules[name]
+    _loaded.update(digests)
+    for file in digests:
+        # Python's own check misses an edit within the same second that keeps the length.
+        bytecode = Path(importlib.util.cache_from_source(str(file)))
+        with contextlib.suppress(OSError):
+            if bytecode.stat().st_mtime_ns <= file.stat().st_mtime_ns:
+                bytecode.unlink()
 
 
 def _import_file(path: Path) -> Any:
-    # The name follows the text, so that an edited file is loaded anew in a notebook.
-    name = "hetpf_user_" + hashlib.sha256(bytes(path) + path.read_bytes()).hexdigest()[:16]
+    name = "hetpf_user_" + hashlib.sha256(bytes(path.resolve())).hexdigest()[:16]
     if name not in sys.modules:
         spec = importlib.util.spec_from_file_location(name, path)
         assert spec is not None
-        if str(path.parent) not in sys.path:
-            sys.path.append(str(path.parent))
+        if str(path.parent.absolute()) not in sys.path:
+            sys.path.append(str(path.parent.absolute()))
         module = sys.modules[name] = importlib.util.module_from_spec(spec)
         try:
-            # Not through the loader, whose bytecode cache misses an edit within the same second.
+            # Not through the loader, which would leave a __pycache__ in the user's folder.
             exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
         except BaseException:
             del sys.modules[name]
@@ -44,9 +69,10 @@ def _import_file(path: Path) -> Any:
 def _load(key: str, reference: str) -> Callable[..., Any]:
     source, _, name = reference.rpartition(":")
     try:
+        _forget_if_edited(source)
         is_file = source.endswith(".py")
         module = _import_file(Path(source)) if is_file else importlib.import_module(source)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(f"{key}: cannot load {source}: {_describe(error, source)}") from error
     function = getattr(module, name, None)
     if not callable(function):
@@ -67,7 +93,7 @@ class UserFunction:
             returned = self.function(*arguments, **keywords)
         except (OverflowError, FloatingPointError) as error:
             raise DivergenceError(f"{self.label} overflowed") from error
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             source = getattr(getattr(self.function, "__code__", None), "co_filename", None)
             raise InputError(f"{self.label} raised {_describe(error, source)}") from error
         try:

@@ -36,7 +36,9 @@ def install() -> None:
     print(f"Installing hetpf and its dependencies into {VENV}.", file=sys.stderr)
     if subprocess.run([supported_python(), "-m", "venv", str(VENV)]).returncode:
         sys.exit("error: Python cannot make an environment: on Debian, install python3-venv")
-    if subprocess.run([PYTHON, "-m", "pip", "install", "-qe", f"{ROOT}[dev,slurm]"]).returncode:
+    if subprocess.run(
+        [PYTHON, "-m", "pip", "install", "-qe", f"{ROOT}[dev,slurm,tune]"]
+    ).returncode:
         sys.exit("error: pip failed, as it says above")
     stamp.write_bytes(wanted)
 
@@ -50,7 +52,7 @@ def main() -> None:
         return
     if task == "test":
         os.chdir(ROOT)
-    module = "hetpf.run" if task == "run" else "pytest -q -n auto --dist worksteal"
+    module = "hetpf" if task == "run" else "pytest -q -n auto --dist worksteal"
     command = [PYTHON, "-m", *module.split()]
     if os.name == "nt":
         sys.exit(subprocess.run([*command, *arguments]).returncode)

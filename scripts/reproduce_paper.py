@@ -12,7 +12,7 @@ import subprocess
 import sys
 import time
 
-from hetpf.settings.compose import options
+from hetpf.settings.shipped import options
 
 
 def main() -> None:
@@ -23,7 +23,7 @@ def main() -> None:
     prefix = "study_" if arguments.studies else "figure"
     started = time.monotonic()
     for name in sorted(name for name in options("experiment") if name.startswith(prefix)):
-        command = [sys.executable, "-m", "hetpf.run", f"experiment={name}", *arguments.overrides]
+        command = [sys.executable, "-m", "hetpf", f"experiment={name}", *arguments.overrides]
         try:
             code = subprocess.run(command).returncode
         except KeyboardInterrupt:

@@ -1,12 +1,16 @@
 import os
+import signal
 import subprocess
 import sys
+import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import settings
 
 import hetpf
+import hetpf.run
 
 # No deadline: a first example may wait for the compiler.
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -36,7 +40,7 @@ def command(tmp_path):
     def command(*arguments, program="run", code=0, **environment):
         words = [word for item in arguments for word in _words(item)]
         done = subprocess.run(
-            [sys.executable, "-m", f"hetpf.{program}", *words],
+            [sys.executable, "-m", "hetpf" if program == "run" else f"hetpf.{program}", *words],
             cwd=tmp_path,
             env=os.environ | environment,
             capture_output=True,
@@ -47,6 +51,29 @@ def command(tmp_path):
         return done
 
     return command
+
+
+@pytest.fixture
+def inline(tmp_path, monkeypatch, capsys):
+    """Like `command`, but hetpf-run in this process, which saves seconds."""
+
+    def inline(*arguments, code=0):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", ["hetpf-run", *(w for a in arguments for w in _words(a))])
+        monkeypatch.setattr(warnings, "formatwarning", warnings.formatwarning)
+        handler, returned = signal.getsignal(signal.SIGTERM), 0
+        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+            try:
+                hetpf.run.main()
+            except SystemExit as stop:
+                returned = stop.code
+        signal.signal(signal.SIGTERM, handler)
+        stdout, stderr = capsys.readouterr()
+        stderr += "".join(f"warning: {w.message}\n" for w in caught if w.category is UserWarning)
+        assert returned == code, stderr
+        return SimpleNamespace(stdout=stdout, stderr=stderr)
+
+    return inline
 
 
 def _words(item):

@@ -2,16 +2,20 @@
 
 import hashlib
 import itertools
+import os
 import re
+from pathlib import Path
 
 from hetpf.errors import InputError
 from hetpf.settings.fields import MAPPING, unknown_key, walk
 from hetpf.settings.fingerprint import COSMETIC_KEYS
+from hetpf.settings.overrides import quote_text, unreadable
 from hetpf.settings.schema import Config
+from hetpf.settings.shipped import GROUPS
 
-GROUPS = ("model", "filter", "experiment")
 _OVERRIDE = re.compile(r"[+~]*([\w./@-]+)=(.*)", re.DOTALL)
 _DELETION = re.compile(r"~(\w[\w./@-]*)()")
+_CONFIG_DIR = ("--config-dir", "-cd")
 _FLAGS_WITHOUT_VALUE = ("-m", "--multirun", "-r", "--run", "--resolve")
 
 
@@ -21,15 +25,8 @@ def split_override(argument: str) -> tuple[str, str]:
     return (match[1], match[2]) if match and not argument.startswith("-") else ("", "")
 
 
-def unreadable(argument: str) -> InputError:
-    return InputError(
-        f"cannot read '{' '.join(argument.split())}': write key=value without spaces, and put a "
-        "value with special characters in quotes, as in \"key='a b'\""
-    )
-
-
 def prepare_arguments(arguments: list[str]) -> list[str]:
-    """Refuse unknown keys, spare the user Hydra's +, and put the overrides together for it."""
+    """Refuse unknown keys, spare the user Hydra's + and quotes, and put the overrides together."""
     if {"-sc", "--shell-completion"} & set(arguments):
         return arguments
     fields = dict(walk(Config))
@@ -39,7 +36,7 @@ def prepare_arguments(arguments: list[str]) -> list[str]:
     sections = {key.partition(".")[0] for key in fields}
     flags, overrides = [], {}
     for previous, argument in itertools.pairwise(["", *arguments]):
-        key, _ = split_override(argument)
+        key, value = ("", "") if previous in _CONFIG_DIR else split_override(argument)
         if not key:
             name = argument.lstrip("-").partition("=")[0].replace("-", "_")
             if argument.startswith("--") and (name in fields or name in GROUPS):
@@ -47,10 +44,14 @@ def prepare_arguments(arguments: list[str]) -> list[str]:
             is_value = previous.startswith("-") and previous not in _FLAGS_WITHOUT_VALUE
             if not (argument.startswith("-") or is_value):
                 raise unreadable(argument)
-            flags.append(argument)
+            flag, equals, folder = argument.partition("=")
+            is_folder = flag in _CONFIG_DIR and equals
+            flags += [flag, os.path.expanduser(folder)] if is_folder else [argument]  # noqa: PTH111
             continue
         if key in overrides:
             raise InputError(f"{key} is given twice: give it once, or sweep it as -m {key}=a,b")
+        if value:
+            argument = argument.removesuffix(value) + quote_text(key, value)
         if f"{key}.".startswith(open_groups):
             argument = argument if argument[0] == "~" else "++" + argument.lstrip("+")
         elif key in fields or key in sections or key in GROUPS:
@@ -63,6 +64,11 @@ def prepare_arguments(arguments: list[str]) -> list[str]:
         if one in overrides:
             overrides.setdefault(other, overrides[one].replace(one, other, 1))
     return [*overrides.values(), *flags]
+
+
+def config_dir(prepared: list[str]) -> Path | None:
+    folders = [folder for flag, folder in itertools.pairwise(prepared) if flag in _CONFIG_DIR]
+    return Path(folders[-1]).absolute() if folders else None
 
 
 def folder_names(arguments: list[str]) -> dict[str, str]:

@@ -4,9 +4,9 @@ import textwrap
 from typing import Any
 
 from hetpf import __version__
-from hetpf.settings.compose import options
 from hetpf.settings.fields import walk
 from hetpf.settings.schema import Config
+from hetpf.settings.shipped import GROUPS, options
 
 _INTRODUCTION = f"""\
 hetpf-run {__version__}: experiments with the hybrid ensemble transform particle filter
@@ -14,6 +14,7 @@ hetpf-run {__version__}: experiments with the hybrid ensemble transform particle
   hetpf-run model=lorenz96 filter=etpf_letkf alpha=0.3       one run
   hetpf-run -m alpha=0,0.2,0.4 ensemble_size=15,35 seed=0,1  a sweep, on all cores
   hetpf-run experiment=figure2 cycles=2000                   a draft of a figure of the paper
+  hetpf-run experiment=tune                                  a search for the best settings
   hetpf-run --config-dir my_folder model=my_model            your own model
   hetpf-plot outputs/figure2                                 tables and figures again
 
@@ -31,7 +32,7 @@ def _shown(value: Any) -> str:
 
 def help_text() -> str:
     lines = [_INTRODUCTION]
-    for group in ("model", "filter", "experiment"):
+    for group in GROUPS:
         names = ", ".join(sorted(options(group)))
         lines.append(textwrap.fill(f"{group + '=':<12}{names}", 100, subsequent_indent=" " * 12))
     last_section = None

@@ -1,19 +1,19 @@
 """Run a cycling experiment to its end, with checkpoints."""
 
-import signal
-import threading
+import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from hetpf.errors import DivergenceError, InputError
+from hetpf.errors import DivergenceError, InputError, StorageError
 from hetpf.kernels.compiling import compiler
 from hetpf.kernels.threads import using_threads
 from hetpf.runs.setup import Setup, set_up
+from hetpf.runs.signals import HeldSignals
 from hetpf.runs.trouble import warnings_of
 from hetpf.settings.schema import Config
 from hetpf.store.checkpoint import Checkpoint
@@ -72,40 +72,29 @@ def _drive(setup: Setup, progress: Progress, checkpoint: Checkpoint | None) -> N
     interval = setup.config.output.checkpoint_seconds
     cycles = iter(run)
     progress(run.done, total)
-    with _deferred_interrupt(checkpoint is not None) as interrupted:
+    with HeldSignals(checkpoint is not None) as signals:
         saved = time.perf_counter()
         while run.done < total:
             started, compiling = time.perf_counter(), compiler.seconds
             try:
                 for _ in cycles:
-                    if time.perf_counter() > started + _SECONDS_BETWEEN_REPORTS:
+                    if signals.arrived or time.perf_counter() > started + _SECONDS_BETWEEN_REPORTS:
                         break
             finally:
                 run.seconds += time.perf_counter() - started - (compiler.seconds - compiling)
             progress(run.done, total)
-            due = interrupted.is_set() or time.perf_counter() > saved + interval
-            if checkpoint is not None and due and run.done < total:
-                checkpoint.save(run.snapshot())
+            is_due = time.perf_counter() > saved + interval and run.done < total
+            if checkpoint is not None and (is_due or signals.arrived):
+                _save(setup, checkpoint, is_stopping=bool(signals.arrived))
                 saved = time.perf_counter()
-                if interrupted.is_set():
-                    raise KeyboardInterrupt
+                signals.deliver()
 
 
-@contextmanager
-def _deferred_interrupt(wanted: bool) -> Iterator[threading.Event]:
-    """Hold a first Ctrl-C back until a cycle ends, when the state can be saved."""
-    interrupted = threading.Event()
-    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if not (wanted and usual and threading.current_thread() is threading.main_thread()):
-        yield interrupted
-        return
-
-    def note(*_: Any) -> None:
-        interrupted.set()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    signal.signal(signal.SIGINT, note)
+def _save(setup: Setup, checkpoint: Checkpoint, is_stopping: bool) -> None:
     try:
-        yield interrupted
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        checkpoint.save(setup.assimilation.snapshot())
+    except StorageError:
+        message = f"there was no room for {checkpoint.path}, so the run went on without it"
+        if is_stopping:
+            print(f"\nwarning: there is no room for {checkpoint.path}", file=sys.stderr)
+        warnings.warn(message, stacklevel=2)

@@ -1,49 +1,83 @@
 """Run a checked config in a folder, and leave its result there."""
 
+import contextlib
 import time
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from hetpf.errors import InputError
+from hetpf.atomic import remove_leftovers
+from hetpf.errors import InputError, StorageError
 from hetpf.kernels.compiling import compiler
 from hetpf.kernels.threads import using_threads
-from hetpf.runs.cycling import Progress, run_cycles
+from hetpf.locks import owning
+from hetpf.runs.cycling import CyclingResult, Progress, run_cycles
 from hetpf.runs.outputs import output_names, write_outputs
 from hetpf.runs.single_step import run_single_step
-from hetpf.settings.fingerprint import fingerprint
+from hetpf.settings.fingerprint import fingerprint, input_versions
 from hetpf.settings.paths import input_files
 from hetpf.settings.schema import Config
 from hetpf.store.checkpoint import Checkpoint
 from hetpf.store.results import earlier_files, write_result
 
 
-def execute(config: Config, folder: Path, progress: Progress, announce: bool) -> dict[str, Any]:
-    """Returns what it writes to result.json. With `announce`, a compilation is announced."""
-    compiler.announce = announce
-    name = fingerprint(config)
-    earlier = earlier_files(folder, name)
+class Executed(NamedTuple):
+    # What result.json holds.
+    result: dict[str, Any]
+    # The run in memory, if it cycled.
+    cycled: CyclingResult | None
+
+
+def execute(config: Config, folder: Path, progress: Progress, name: str | None = None) -> Executed:
+    """`name` is the run's fingerprint, where a sweep's plan has fixed it."""
+    with owning(folder):
+        remove_leftovers(folder)
+        name = name or fingerprint(config)
+        checkpoint = Checkpoint(folder / f"checkpoint-{name}.npz", name)
+        versions = input_versions(config)
+        with warnings.catch_warnings(record=True) as caught:
+            summary, cycled = _run(config, folder, progress, checkpoint)
+        noted = [*summary.get("warnings", []), *(str(warning.message) for warning in caught)]
+        summary |= {"warnings": list(dict.fromkeys(noted)), "code": versions}
+        config = cycled.setup.config if cycled and cycled.setup else config
+        try:
+            result = write_result(folder, config, name, summary)
+        except StorageError as error:
+            _keep_cycles(cycled, checkpoint)
+            score = f". The RMSE was {summary['rmse']:.6g}" if summary.get("rmse") else ""
+            raise StorageError(f"{error}{score}") from error
+        if result["status"] != "failed":
+            checkpoint.path.unlink(missing_ok=True)
+    return Executed(result, cycled)
+
+
+def _run(
+    config: Config, folder: Path, progress: Progress, checkpoint: Checkpoint
+) -> tuple[dict[str, Any], CyclingResult | None]:
+    earlier = earlier_files(folder, checkpoint.fingerprint)
     _protect_inputs(config, [*earlier, *(folder / output for output in output_names(config))])
-    checkpoint = Checkpoint(folder / f"checkpoint-{name}.npz", name)
-    with warnings.catch_warnings(record=True) as caught:
-        if config.task == "offline":
-            _set_aside(earlier)
-            summary = _run_offline(config, folder)
-        elif config.task == "single_step":
-            summary = run_single_step(config, progress)
-            _set_aside(earlier)
-        else:
-            finished = run_cycles(config, progress, checkpoint)
-            _set_aside(earlier)
-            summary = finished.summary
-            if finished.setup is not None:
-                config = finished.setup.config
-                summary["outputs"] = write_outputs(finished.setup, folder)
-    noted = [*summary.get("warnings", []), *(str(warning.message) for warning in caught)]
-    result = write_result(folder, config, name, summary | {"warnings": list(dict.fromkeys(noted))})
-    if result["status"] != "failed":
-        checkpoint.path.unlink(missing_ok=True)
-    return result
+    if config.task == "offline":
+        _set_aside(earlier)
+        return _run_offline(config, folder), None
+    if config.task == "single_step":
+        summary = run_single_step(config, progress)
+        _set_aside(earlier)
+        return summary, None
+    cycled = run_cycles(config, progress, checkpoint)
+    _set_aside(earlier)
+    try:
+        outputs = {"outputs": write_outputs(cycled.setup, folder)} if cycled.setup else {}
+    except StorageError as error:
+        _keep_cycles(cycled, checkpoint)
+        return cycled.summary | {"status": "failed", "reason": str(error)}, cycled
+    return cycled.summary | outputs, cycled
+
+
+def _keep_cycles(cycled: CyclingResult | None, checkpoint: Checkpoint) -> None:
+    """If there is room, so that the same command has only the files left to write."""
+    if cycled and cycled.setup and cycled.summary["status"] == "ok":
+        with contextlib.suppress(StorageError):
+            checkpoint.save(cycled.setup.assimilation.snapshot())
 
 
 def _run_offline(config: Config, folder: Path) -> dict[str, Any]:

@@ -11,7 +11,6 @@ from hetpf.settings.catalogue import STAGES
 from hetpf.settings.equations import check_equations
 from hetpf.settings.fields import fill
 from hetpf.settings.filters import check_distribution, require_one_step, resolve_filter
-from hetpf.settings.memory import check_memory
 from hetpf.settings.paths import input_files
 from hetpf.settings.schema import CONFIG_VERSION, Config
 
@@ -33,7 +32,6 @@ def check_config(values: Mapping[str, Any]) -> Config:
         if config.observations.file is None:
             config = _check_twin(config)
         config = _check_cycle(config) if config.task == "cycle" else _check_single_step(config)
-        check_memory(config)
     check_distribution(config, config.observations.distribution)
     for key, path in input_files(config):
         if not path.is_file():

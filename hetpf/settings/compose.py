@@ -1,75 +1,185 @@
-"""Build a config from Python values and the shipped YAML files, without Hydra."""
+"""The one way to a config, for a command, a run of a sweep and a call from Python alike.
 
-import copy
+Hydra composes the YAML files of the chosen model, filter and experiment. The other keys are merged
+in as Python values, so they may be functions, and a sweep reads no file twice.
+"""
+
 import functools
-from collections.abc import Mapping
-from importlib.resources import files
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
-import yaml
+from hydra.errors import HydraException
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 
 from hetpf.errors import InputError
 from hetpf.settings.checks import check_config
-from hetpf.settings.fields import fill
+from hetpf.settings.fields import fill, walk
 from hetpf.settings.filters import require_one_step, resolve_filter
+from hetpf.settings.hydra_internals import hydra_for_hetpf, make_loader
+from hetpf.settings.memory import check_memory
+from hetpf.settings.overrides import Mark, explain_hydra, quoted
+from hetpf.settings.paths import map_paths
 from hetpf.settings.schema import AnalysisConfig, Config
+from hetpf.settings.shipped import CONF, EMPTY, GROUPS
+from hetpf.settings.shipped import options as options
+
+_SECTIONS = {key.rpartition(".")[0] for key, _ in walk(Config)} - {""}
 
 
-def unknown_option(group: str, name: Any, valid: list[str]) -> InputError:
-    return InputError(f"unknown {group} '{name}'. Valid ones: {', '.join(sorted(valid))}")
+class Composer:
+    """Its methods take `keys`: dotted names with their values, and groups with their options."""
+
+    def __init__(self, config_dir: Any = None, hydra: DictConfig | None = None, loader: Any = None):
+        """A command hands over Hydra's settings and loader, so that all its flags count."""
+        self._folder = Path(config_dir).expanduser().resolve() if config_dir else None
+        self._name = hydra.job.config_name if hydra else "config"
+        self._flags = as_typed(hydra.overrides.hydra) if hydra else []
+        self._composed: dict[tuple[str, ...], dict[str, Any]] = {}
+        with self._hydra():
+            self.loader = loader or make_loader(self._folder)
+
+    def config(self, keys: Mapping[str, Any]) -> Config:
+        return check_config(self.values(keys))
+
+    def values(self, keys: Mapping[str, Any]) -> dict[str, Any]:
+        """The nested keys of a run, not yet checked."""
+        values = dict(self._files(keys))
+        changes_folder = values.pop("hydra")["job"]["chdir"]
+        for key, value in keys.items():
+            if not _is_choice(key, value):
+                values = _merged(values, key, value)
+        if _needs_resolving(values):
+            with self._hydra():
+                tree = OmegaConf.create(values, flags={"allow_objects": True})
+                values = OmegaConf.to_container(tree, resolve=True, throw_on_missing=True)  # type: ignore[assignment]
+        return map_paths(values, _absolute) if changes_folder else values
+
+    def load(self, overrides: Sequence[str], mode: RunMode = RunMode.RUN) -> DictConfig:
+        """Hydra's own view, with its settings under `hydra`."""
+        with self._hydra():
+            return self.loader.load_configuration(self._name, [*self._flags, *overrides], mode)
+
+    def own_file(self, group: str, keys: Mapping[str, Any]) -> dict[str, Any]:
+        """What the chosen option's file sets, if that file is the user's."""
+        name = f"{group}/{self._files(keys)['hydra']['runtime']['choices'].get(group)}"
+        with self._hydra():
+            for source in self.loader.get_sources():
+                if (
+                    source.scheme() == "file"
+                    and source.path != str(CONF)
+                    and source.is_config(name)
+                ):
+                    loaded = source.load_config(name)
+                    values: Any = OmegaConf.to_container(loaded.config)
+                    values.pop("defaults", None)
+                    return values if loaded.header["package"] == "_global_" else {group: values}
+        return {}
+
+    def _files(self, keys: Mapping[str, Any]) -> dict[str, Any]:
+        chosen = tuple(choices(keys))
+        if chosen not in self._composed:
+            self._composed[chosen] = OmegaConf.to_container(self.load(chosen))  # type: ignore[assignment]
+        return self._composed[chosen]
+
+    @contextmanager
+    def _hydra(self) -> Iterator[None]:
+        try:
+            with hydra_for_hetpf(self._folder):
+                yield
+        except (HydraException, OmegaConfBaseException) as error:
+            raise InputError(explain_hydra(error)) from error
 
 
-@functools.cache
-def options(group: str) -> dict[str, Any]:
-    """The shipped YAML files of a config group, by name."""
-    return {
-        path.name.removesuffix(".yaml"): path
-        for path in files("hetpf.conf").joinpath(group).iterdir()
-        if path.name.endswith(".yaml")
-    }
+def as_typed(overrides: Any) -> list[str]:
+    """Hydra's list of them, whose items would lose their ${...} if read one by one."""
+    return OmegaConf.to_container(overrides)  # type: ignore[return-value]
 
 
-@functools.cache
-def _load(group: str, name: str) -> dict[str, Any]:
-    """The top-level keys that an option sets."""
-    if name not in options(group):
-        raise unknown_option(group, name, list(options(group)))
-    text = options(group)[name].read_text(encoding="utf-8")
-    values = yaml.safe_load(text)
-    base: dict[str, Any] = {}
-    for parent in values.pop("defaults", []):
-        if parent != "_self_":
-            _merge(base, _load(group, parent))
-    return _merge(base, values if text.startswith("# @package _global_") else {group: values})
+def _is_choice(key: str, value: Any) -> bool:
+    return key == "experiment" or (key in GROUPS and isinstance(value, str | Mark))
 
 
-def _merge(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    for name, value in changes.items():
-        name, dot, rest = str(name).partition(".")
-        value = {rest: value} if dot else value
-        if isinstance(value, Mapping) and name != "stations":
-            inner = base.get(name)
-            base[name] = _merge(copy.copy(inner) if isinstance(inner, dict) else {}, value)
+def choices(keys: Mapping[str, Any]) -> list[str]:
+    """The overrides that choose files. A dictionary in a group's place stands on its own."""
+    chosen = []
+    for group in GROUPS:
+        value = keys.get(group)
+        if value is Mark.DELETED:
+            chosen.append(f"~{group}")
+        elif isinstance(value, Mapping) and group != "experiment":
+            chosen.append(f"{group}={EMPTY}")
+        elif value is not None and _is_choice(group, value):
+            chosen.append(f"{group}={quoted(str(value))}")
+    return chosen
+
+
+def _merged(values: Any, key: Any, value: Any, has_dots: bool = True) -> dict[Any, Any]:
+    """A copy of `values` with one key changed. Mappings merge, as in Hydra."""
+    merged = dict(values) if isinstance(values, Mapping) else {}
+    name, dot, rest = key.partition(".") if has_dots and isinstance(key, str) else (key, "", "")
+    if dot:
+        merged[name] = _merged(merged.get(name), rest, value)
+    elif value is Mark.DELETED:
+        merged.pop(name, None)
+    elif isinstance(value, Mapping):
+        merged[name] = merged[name] if isinstance(merged.get(name), Mapping) else {}
+        for inner, item in value.items():
+            # Below a section's keys, a dot may be part of a name such as St. Gallen.
+            merged[name] = _merged(merged[name], inner, item, has_dots and name in _SECTIONS)
+    else:
+        merged[name] = value
+    return merged
+
+
+def _needs_resolving(value: Any) -> bool:
+    if isinstance(value, dict | list):
+        return any(map(_needs_resolving, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, str) and ("${" in value or value == "???")
+
+
+def _absolute(name: str) -> str:
+    """For a run that changes its working folder. A stage's or module's name stays as it is."""
+    is_path = ("." in name and ":" not in name) or os.path.lexists(name)
+    return os.path.abspath(os.path.expanduser(name)) if is_path else name  # noqa: PTH100, PTH111
+
+
+def dotted(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """With each section's dictionary spread out into dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in keys.items():
+        if key in _SECTIONS and isinstance(value, Mapping):
+            flat |= {f"{key}.{name}": item for name, item in value.items()}
         else:
-            base[name] = value
-    return base
+            flat[key] = value
+    return flat
 
 
-def make_config(**overrides: Any) -> Config:
-    """A checked config. `model` and `filter` are names or mappings; keys may be dotted."""
-    values: dict[str, Any] = {}
-    if overrides.get("experiment") == "offline":
-        values["task"] = overrides.pop("experiment")
-    elif "model" not in overrides:
-        overrides["model"] = "lorenz63"
-    for group in ("model", "filter"):
-        if isinstance(overrides.get(group), str):
-            _merge(values, _load(group, overrides.pop(group)))
-    return check_config(_merge(values, overrides))
+@functools.cache
+def shipped_composer() -> Composer:
+    return Composer()
+
+
+def make_config(**keys: Any) -> Config:
+    """A checked config from the shipped files, for a run on this machine."""
+    config = shipped_composer().config(keys)
+    check_memory(config)
+    return config
 
 
 def make_analysis_config(filter: Any, has_grid: bool, values: dict[str, Any]) -> AnalysisConfig:
-    chosen = _load("filter", str(filter or "auto"))
-    config = resolve_filter(fill(AnalysisConfig, chosen | values), has_grid, "give grid")
+    defaults = _analysis_defaults(str(filter or "auto"))
+    config = resolve_filter(fill(AnalysisConfig, defaults | values), has_grid, "give grid")
     require_one_step(config)
     return config
+
+
+@functools.cache
+def _analysis_defaults(filter: str) -> dict[str, Any]:
+    values = shipped_composer().values({"model": {}, "filter": filter})
+    return {field.name: values[field.name] for field in fields(AnalysisConfig)}

@@ -5,8 +5,9 @@ import difflib
 import math
 import numbers
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from hetpf.errors import InputError
@@ -20,6 +21,9 @@ class Kind:
 
     description: str
     convert: Callable[[Any], Any]
+    # The free text that it takes, if any: "words", "path" or "function".
+    text: str = ""
+    is_list: bool = False
 
     def __or__(self, other: "Kind") -> "Kind":
         def convert(value: Any) -> Any:
@@ -28,7 +32,8 @@ class Kind:
             except (ValueError, TypeError):
                 return other.convert(value)
 
-        return Kind(f"{self.description}, or {other.description}", convert)
+        description = f"{self.description}, or {other.description}"
+        return Kind(description, convert, self.text or other.text, self.is_list or other.is_list)
 
     def where(self, description: str, holds: Callable[[Any], bool]) -> "Kind":
         def convert(value: Any) -> Any:
@@ -37,7 +42,7 @@ class Kind:
                 raise ValueError
             return converted
 
-        return Kind(description, convert)
+        return replace(self, description=description, convert=convert)
 
 
 def _real(value: Any) -> float:
@@ -78,7 +83,19 @@ def list_of(item: Kind) -> Kind:
             raise ValueError
         return tuple(item.convert(entry) for entry in items)
 
-    return Kind(f"{item.description}, or a list of such", convert)
+    return Kind(f"{item.description}, or a list of such", convert, item.text, is_list=True)
+
+
+def _path(value: Any) -> str:
+    return os.path.expanduser(os.fspath(value))  # noqa: PTH111 (Path would respell it)
+
+
+def _function(value: Any) -> Any:
+    if callable(value):
+        return value
+    if ":" not in _path(value):
+        raise ValueError
+    return _path(value)
 
 
 ANYTHING = Kind("anything", lambda value: value)
@@ -88,13 +105,10 @@ POSITIVE = NUMBER.where("a number above 0", lambda value: value > 0)
 NON_NEGATIVE = NUMBER.where("a number of at least 0", lambda value: value >= 0)
 SHARE = NUMBER.where("a number from 0 to 1", lambda value: 0 <= value <= 1)
 FLAG = ANYTHING.where("true or false", lambda value: isinstance(value, bool))
-TEXT = Kind("", str).where("text", bool)
-PATH = Kind("", os.fspath).where("a path", bool)
+TEXT = Kind("", str, "words").where("text", bool)
+PATH = Kind("", _path, "path").where("a path", bool)
 MAPPING = Kind("a mapping of names to values", lambda value: {**value})
-FUNCTION = ANYTHING.where(
-    "a function, written as file.py:name",
-    lambda value: callable(value) or (isinstance(value, str) and ":" in value),
-)
+FUNCTION = Kind("a function, written as file.py:name", _function, "function")
 
 
 def key(kind: Kind, default: Any, doc: str) -> Any:
@@ -138,7 +152,7 @@ def unknown_key(name: str, known: Iterable[str]) -> InputError:
         other.rpartition(".")[2]: other for other in known if other.rpartition(".")[0] == parent
     }
     close = [key for key, words in _SYNONYMS.items() if last.lower() in words and key in by_last]
-    close += difflib.get_close_matches(last, by_last, n=1, cutoff=0.75)
+    close += difflib.get_close_matches(last.lower(), by_last, n=1, cutoff=0.75)
     close += [other for other in by_last if other.startswith(last.lower())]
     prefix = f"{parent}." if any(other.startswith(f"{parent}.") for other in known) else ""
     siblings = dict.fromkeys(
@@ -147,6 +161,17 @@ def unknown_key(name: str, known: Iterable[str]) -> InputError:
     guess = f" Did you mean {by_last[close[0]]}?" if close else ""
     place = f" under {parent}" if prefix else ""
     return InputError(f"unknown key '{name}'.{guess} Valid keys{place}: {', '.join(siblings)}")
+
+
+def unknown_option(group: str, name: Any, valid: Iterable[str]) -> InputError:
+    valid = sorted((option for option in valid if not option.startswith("_")), key=len)
+    plain = {re.sub(r"[\W_]", "", option.lower()): option for option in reversed(valid)}
+    typed = re.sub(r"[\W_]|ya?ml$", "", str(name).lower())
+    # An abbreviation, such as l96, has some of the letters in their order.
+    close = [option for option in reversed(plain) if re.match(".*".join(typed), option)]
+    close = close * (len(typed) > 1) + difflib.get_close_matches(typed, plain, n=1, cutoff=0.7)
+    guess = f" Did you mean {plain[close[0]]}?" if close else ""
+    return InputError(f"unknown {group} '{name}'.{guess} Valid ones: {', '.join(sorted(valid))}")
 
 
 def fill(schema: type[Section], values: Any, prefix: str = "") -> Section:

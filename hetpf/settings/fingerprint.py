@@ -1,7 +1,5 @@
 """A short name for everything that decides a run's result."""
 
-import ast
-import functools
 import hashlib
 import json
 import operator
@@ -10,8 +8,10 @@ from typing import Any
 
 from hetpf.settings.corrections import corrections_of
 from hetpf.settings.fields import walk
-from hetpf.settings.paths import input_files
+from hetpf.settings.objects import describe
+from hetpf.settings.paths import named_inputs
 from hetpf.settings.schema import Config
+from hetpf.settings.sources import file_digest, source_files
 
 # A change of this outdates every stored run. A correction belongs in corrections.py instead.
 _REVISION = 1
@@ -26,11 +26,9 @@ def fingerprint(config: Config) -> str:
         read = operator.attrgetter(key)
         if key not in COSMETIC_KEYS and read(config) != read(default):
             settings[key] = read(config)
-    contents = [_digest(file) for _, path in input_files(config) for file in _with_imports(path)]
-    text = json.dumps(
-        [_REVISION, _sorted(settings), contents, *corrections_of(config)], default=str
-    )
-    return hashlib.sha256(text.encode()).hexdigest()[:12]
+    contents = [file_digest(file) for _, file in read_files(config)]
+    parts = [_REVISION, _sorted(settings), contents, *corrections_of(config)]
+    return hashlib.sha256(json.dumps(parts, default=describe).encode()).hexdigest()[:12]
 
 
 def _sorted(value: Any) -> Any:
@@ -39,33 +37,20 @@ def _sorted(value: Any) -> Any:
     return value
 
 
-def _digest(path: Path) -> str:
-    status = path.stat()
-    return _content_digest(path.resolve(), status.st_mtime_ns, status.st_size)
+def read_files(config: Config) -> list[tuple[str, Path]]:
+    """The files that a run reads, imports included, each with the key that leads to it."""
+    files = []
+    for key, item in named_inputs(config):
+        if isinstance(item, Path):
+            files.append((key, item))
+        elif isinstance(item, str):
+            files += [(key, file) for file in source_files(item.rpartition(":")[0])]
+    return files
 
 
-@functools.cache
-def _content_digest(path: Path, *_: int) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _with_imports(path: Path) -> list[Path]:
-    """The file and, if it is Python, the files in or below its folder that it imports."""
-    found = [path]
-    for file in found if path.suffix == ".py" else ():
-        try:
-            nodes = list(ast.walk(ast.parse(file.read_bytes())))
-        except (SyntaxError, ValueError):
-            continue  # loading it will say so
-        for node in nodes:
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                base = file.parent if getattr(node, "level", 0) else path.parent
-                base = base.joinpath(*(getattr(node, "module", None) or "").split("."))
-                for stem in [
-                    base,
-                    *(base.joinpath(*alias.name.split(".")) for alias in node.names),
-                ]:
-                    files = Path(f"{stem}.py"), stem / "__init__.py"
-                    found += [other for other in files if other.is_file() and other not in found]
-    return found
+def input_versions(config: Config) -> dict[str, str]:
+    """A short digest of the files behind each key, which tells the versions of a model apart."""
+    digests: dict[str, str] = {}
+    for key, file in read_files(config):
+        digests[key] = digests.get(key, "") + file_digest(file)
+    return {key: hashlib.sha256(text.encode()).hexdigest()[:8] for key, text in digests.items()}

@@ -23,6 +23,8 @@ def _memory() -> float:
 
 def check_memory(config: Config) -> None:
     """Count the large arrays only, so the true need is somewhat higher."""
+    if config.task == "offline":
+        return  # its size is in its files
     members, model = config.ensemble_size or 2, config.model
     size = math.prod(model.size or [1]) * len(model.fields)
     cycles = (config.cycles or 0) + (config.spinup or 0)
@@ -40,7 +42,7 @@ def check_memory(config: Config) -> None:
         "lower ensemble_size": 7 * members**2 if plans else 0,
         "lower lag": config.lag * size,
         "lower cycles": 20 * cycles,
-        "lower cycles, or store no trajectories": 8 * size * cycles if stored else 0,
+        "lower cycles, or store no trajectories": 16 * size * cycles if stored else 0,
     }
     needed, available = 8 * sum(values.values()), _memory()
     if needed > available:

@@ -1,12 +1,24 @@
 """The files that a config names."""
 
 import glob
-import os
+import operator
 import re
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from hetpf.errors import InputError
-from hetpf.settings.schema import Config, Function, OfflineConfig
+from hetpf.settings.fields import FUNCTION, PATH, Kind, walk
+from hetpf.settings.schema import Config, OfflineConfig
+
+
+def _keys_that_take(kind: Kind) -> list[str]:
+    return [key for key, field in walk(Config) if field.metadata["kind"].text == kind.text]
+
+
+_FUNCTION_KEYS = _keys_that_take(FUNCTION)
+# The keys whose values may be paths, or functions written as file.py:name.
+FILE_KEYS = [*_keys_that_take(PATH), *_FUNCTION_KEYS]
 
 
 def forecast_files(settings: OfflineConfig) -> list[Path]:
@@ -15,7 +27,7 @@ def forecast_files(settings: OfflineConfig) -> list[Path]:
         raise InputError("no forecast is given: set offline.forecast to a NetCDF file or a pattern")
     files: dict[Path, Path] = {}
     for entry in settings.forecast:
-        for path in _expand(Path(entry).expanduser()):
+        for path in _expand(Path(entry)):
             if not path.is_file():
                 raise InputError(
                     f"offline.forecast: {path} is not a file; give files, or a pattern such as "
@@ -41,24 +53,55 @@ def _natural_order(name: str) -> tuple[list[str | int], str]:
     return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", name)], name
 
 
+def map_paths(values: dict[Any, Any], change: Callable[[str], str]) -> dict[Any, Any]:
+    """Nested or dotted keys, with `change` applied to each value that may be a file's name."""
+    last_parts = {key.rpartition(".")[2] for key in FILE_KEYS}
+    sections = {key.rpartition(".")[0] for key in FILE_KEYS}
+
+    def changed(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [changed(item) for item in value]
+        if not isinstance(value, str):
+            return value
+        file, marker, function = value.partition(".py:")
+        return f"{change(file + '.py')}:{function}" if marker else change(value)
+
+    mapped = dict(values)
+    for key, value in values.items():
+        if key in sections and isinstance(value, dict):
+            mapped[key] = map_paths(value, change)
+        elif key in FILE_KEYS or key in last_parts:
+            mapped[key] = changed(value)
+    return mapped
+
+
+def named_inputs(config: Config) -> list[tuple[str, Any]]:
+    """Each file and each function of the user's that a run names, with its key."""
+    # Stored fingerprints list the inputs in this order.
+    first = ["observations.file", "truth.file", "initial.file", "model.rhs", "model.step"]
+    first += ["observations.operator", "observations.distribution", "filter.stages"]
+    named: list[tuple[str, Any]] = []
+    for key in dict.fromkeys([*first, *FILE_KEYS]):
+        value = operator.attrgetter(key)(config)
+        if key.startswith("offline.") and config.task != "offline":
+            continue
+        if key == "offline.forecast":
+            named += [(key, path) for path in forecast_files(config.offline)]
+            continue
+        for item in value if isinstance(value, tuple) else [value] * (value is not None):
+            if key not in _FUNCTION_KEYS:
+                named.append((key, Path(item)))
+            elif callable(item) or ":" in item:
+                named.append((key, item))
+    return named
+
+
 def input_files(config: Config) -> list[tuple[str, Path]]:
-    """The files that a run reads, each with the key that names it."""
-    paths = {
-        "observations.file": config.observations.file,
-        "truth.file": config.truth.file,
-        "initial.file": config.initial.file,
-    }
-    functions: list[tuple[str, Function | None]] = [
-        ("model.rhs", config.model.rhs),
-        ("model.step", config.model.step),
-        ("observations.operator", config.observations.operator),
-        ("observations.distribution", config.observations.distribution),
-        *(("filter.stages", stage) for stage in config.filter.stages or ()),
-    ]
-    named = [(key, path) for key, path in paths.items() if path]
-    for key, function in functions:
-        if isinstance(function, str) and function.rpartition(":")[0].endswith(".py"):
-            named.append((key, function.rpartition(":")[0]))
-    if config.task == "offline":
-        named += [("offline.forecast", os.fspath(path)) for path in forecast_files(config.offline)]
-    return [(key, Path(path)) for key, path in named]
+    """The files that a run names, each with its key."""
+    files = []
+    for key, item in named_inputs(config):
+        if isinstance(item, Path):
+            files.append((key, item))
+        elif isinstance(item, str) and item.rpartition(":")[0].endswith(".py"):
+            files.append((key, Path(item.rpartition(":")[0])))
+    return files

@@ -3,7 +3,7 @@
 import json
 import math
 import platform
-from dataclasses import asdict
+from dataclasses import fields
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 from hetpf import __version__
 from hetpf.atomic import write_text
 from hetpf.errors import InputError
+from hetpf.settings.objects import describe
 from hetpf.settings.schema import Config
 
 FORMAT_VERSION = 1
@@ -34,8 +35,25 @@ def _strict(value: Any) -> Any:
     return value
 
 
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else describe(value)
+
+
+def config_values(config: Any) -> dict[str, Any]:
+    """As nested dictionaries. Unlike `asdict`, this does not copy the user's objects."""
+    values = {field.name: getattr(config, field.name) for field in fields(config)}
+    return {
+        field.name: config_values(values[field.name])
+        if "section" in field.metadata
+        else values[field.name]
+        for field in fields(config)
+    }
+
+
 def write_json(path: Path, content: dict[str, Any]) -> None:
-    text = json.dumps(_strict({"format_version": FORMAT_VERSION} | content), indent=1, default=str)
+    text = json.dumps(
+        _strict({"format_version": FORMAT_VERSION} | content), indent=1, default=_plain
+    )
     write_text(path, text + "\n")
 
 
@@ -57,7 +75,7 @@ def write_result(
     result = dict.fromkeys(["status", "rmse", "rmse_stderr"]) | {"seconds": 0.0} | summary
     versions = {"python": platform.python_version(), "hetpf": __version__}
     versions |= {name: version(name) for name in _PACKAGES}
-    result |= {"fingerprint": fingerprint, "config": asdict(config), "versions": versions}
+    result |= {"fingerprint": fingerprint, "config": config_values(config), "versions": versions}
     write_json(folder / RESULT, result)
     return result
 

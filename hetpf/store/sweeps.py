@@ -6,6 +6,7 @@ import hashlib
 import io
 import shutil
 import time
+import warnings
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -32,7 +33,15 @@ def write_manifest(folder: Path, experiment: str, groups: dict[str, str]) -> Non
 
 
 def read_sweep(folder: Path, everything: bool) -> StoredSweep:
-    manifest = read_json(folder / MANIFEST) or {"experiment": "", "runs": {}}
+    manifest = read_json(folder / MANIFEST)
+    if manifest is None or not isinstance(manifest.get("runs"), dict):
+        if any(folder.glob(f"runs/*/{RESULT}")):
+            warnings.warn(
+                f"{folder / MANIFEST} is damaged or missing, so all runs in the folder are taken: "
+                "the sweep's command writes it again",
+                stacklevel=2,
+            )
+        manifest, everything = {"experiment": "", "runs": {}}, True
     stored = [f"runs/{path.parent.name}" for path in sorted(folder.glob(f"runs/*/{RESULT}"))]
     others = {name: "" for name in stored if name not in manifest["runs"]}
     groups = manifest["runs"] | (others if everything else {})
@@ -78,7 +87,8 @@ class ProgressFile:
 
     def __call__(self, done: int, total: int) -> None:
         if time.monotonic() > self._written + 1:
-            self._path.write_text(f"{done / total:.4f}")
+            with contextlib.suppress(OSError):  # a full disk is no reason to stop here
+                self._path.write_text(f"{done / total:.4f}")
             self._written = time.monotonic()
 
     def __enter__(self) -> Self:

@@ -76,11 +76,22 @@ def test_the_fingerprint_follows_the_result(tmp_path):
     [
         ("alpha=2", "alpha must be"),
         ("alhpa=0.2", "Did you mean alpha? Valid keys: model, filter"),
-        ("model=lorenz69", "unknown model 'lorenz69'. Valid ones: lorenz63, lorenz96,"),
+        (
+            "model=lorenz69",
+            "Did you mean lorenz96? Valid ones: lorenz63, lorenz96,",
+        ),
         ("filter=kalman", "Valid ones: auto, enkf,"),
         ("-m filter=esrf,kalman", "Valid ones: auto, enkf,"),
         ("experiment=figure9", "Valid ones:"),
         ("model=mine", "FOLDER/model/mine.yaml, add --config-dir FOLDER"),
+        ("filter=LETKF", "Did you mean letkf?"),
+        ("filter=ETPF-LETKF", "Did you mean etpf_letkf?"),
+        ("model=l96", "Did you mean lorenz96?"),
+        ("-m model=L63,lorenz96", "Did you mean lorenz63?"),
+        ("experiment=fig2", "Did you mean figure2?"),
+        ("Alpha=0.2", "Did you mean alpha?"),
+        ("observations.file=a,b.csv", "quotes around one name"),
+        ("-m alpha=interval(0,1)", "add hydra/sweeper=optuna"),
         ("M=20", "Did you mean ensemble_size?"),
         ("alpha=0,0.2", "add -m"),
         ("alpha 0.2", "key=value"),
@@ -96,9 +107,9 @@ def test_the_fingerprint_follows_the_result(tmp_path):
     ],
 )
 def test_the_command_line_answers_in_one_line_and_writes_nothing(
-    command, tmp_path, arguments, message
+    inline, tmp_path, arguments, message
 ):
-    done = command(arguments, code=2)
+    done = inline(arguments, code=2)
     assert message in done.stderr and done.stderr.count("\n") == 1
     assert not any(tmp_path.iterdir())
 
@@ -128,13 +139,13 @@ cycles: 3
 
 
 @pytest.fixture
-def with_yaml(command, tmp_path):
+def with_yaml(inline, tmp_path):
     (tmp_path / "own/model").mkdir(parents=True)
     (tmp_path / "own/still.py").write_text("def step(state):\n    return state\n")
 
     def with_yaml(content, *arguments, code=0):
         (tmp_path / "own/model/mine.yaml").write_bytes(content)
-        return command("--config-dir own model=mine", *arguments, code=code)
+        return inline("--config-dir own model=mine", *arguments, code=code)
 
     return with_yaml
 

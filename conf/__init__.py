@@ -1,1 +1,0 @@
-"""The YAML files, installed as the package hetpf.conf."""

@@ -1,0 +1,182 @@
+"""Run jobs on Slurm, with the settings of Hydra's submitit launcher.
+
+That launcher submits one array, gives up at the first dead job and keeps the jobs' ids to itself.
+So this calls submitit directly.
+"""
+
+import contextlib
+import getpass
+import logging
+import shutil
+import signal
+import subprocess
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import submitit
+from submitit.core.utils import FailedJobError, UncompletedJobError
+
+from hetpf.atomic import write_text
+from hetpf.errors import InputError
+from hetpf.runs.job import Job, Launch
+
+# In a run's folder while its job may be in the queue.
+_JOB_ID = "slurm_job"
+# Slurm's default limit. A lower one is found by halving.
+_LARGEST_ARRAY = 1000
+# How long a result may take to show on a shared file system after its job has ended.
+_SECONDS_OF_GRACE = 10
+# submitit takes these as they are, and the other settings with the prefix slurm_.
+_COMMON = (
+    *("timeout_min", "cpus_per_task", "gpus_per_node", "tasks_per_node", "mem_gb", "nodes"),
+    *("name", "stderr_to_stdout"),
+)
+
+
+class _Ended(BaseException):
+    """Passes through the handlers that would take it for a fault of the run."""
+
+
+class _Task(submitit.helpers.Checkpointable):
+    """A job on its node. When Slurm warns it, submitit requeues it or says that its time is up."""
+
+    def __call__(self, job: Job) -> None:
+        warning = getattr(signal, f"SIG{submitit.JobEnvironment.USR_SIG}")
+        requeue: Any = signal.getsignal(warning)
+
+        def end(*arguments: Any) -> None:
+            try:
+                requeue(*arguments)
+            except (SystemExit, UncompletedJobError) as error:
+                raise _Ended from error
+
+        signal.signal(warning, end)
+        try:
+            job()
+        except _Ended as ended:
+            if isinstance(ended.__cause__, SystemExit):
+                raise ended.__cause__ from None
+            job.record_failure(
+                "its job reached the time limit: the same command goes on from the checkpoint. "
+                "Raise hydra.launcher.timeout_min, or .max_num_timeout to be requeued"
+            )
+
+
+@contextlib.contextmanager
+def cluster_jobs(kind: str, settings: dict[str, Any]) -> Iterator[Launch]:
+    """`kind` is slurm, or local for submitit's stand-in. Leaving early cancels the jobs."""
+    queue = _Queue(kind, settings)
+    try:
+        yield queue.run
+    finally:
+        queue.cancel()
+
+
+class _Queue:
+    def __init__(self, kind: str, settings: dict[str, Any]) -> None:
+        self._is_slurm = kind == "slurm"
+        if self._is_slurm and not (shutil.which("sbatch") and shutil.which("srun")):
+            raise InputError("there is no sbatch or srun here: start the sweep on a login node")
+        named = {
+            key if key in _COMMON else f"{kind}_{key}": value
+            for key, value in settings.items()
+            if key not in ("_target_", "submitit_folder")
+        }
+        first = {key: named.pop(key) for key in ["slurm_max_num_timeout"] if key in named}
+        self._executor = submitit.AutoExecutor(settings["submitit_folder"], cluster=kind, **first)
+        self._executor.update_parameters(**named)
+        # It would log each failure of sacct, which a cluster without accounting always gives.
+        logging.getLogger("submitit").setLevel(logging.ERROR)
+        self._array_size = _LARGEST_ARRAY
+        # By id, each with submitit's handle, or None if an earlier command submitted it.
+        self._active: dict[str, tuple[Job, Any]] = {}
+        self._missed_since: dict[str, float] = {}
+
+    def run(self, jobs: list[Job]) -> None:
+        waiting = self._submit(self._adopt(jobs))
+        started = asked = time.monotonic()
+        while self._active:
+            time.sleep(1)
+            for name in [name for name, (job, _) in self._active.items() if job.has_result]:
+                self._release(name)
+            # Ever more seldom, to spare the scheduler.
+            if time.monotonic() > asked + min(2 + (asked - started) / 20, 30) or not self._active:
+                asked = time.monotonic()
+                waiting = self._submit(waiting + self._settle_the_ended())
+
+    def cancel(self) -> None:
+        if self._is_slurm and self._active:
+            _ask("scancel", *self._active)
+        for _, handle in () if self._is_slurm else self._active.values():
+            handle.cancel(check=False)
+
+    def _adopt(self, jobs: list[Job]) -> list[Job]:
+        """Wait for the jobs that a killed command left in the queue. Returns the others."""
+        noted = {path.read_text(): job for job in jobs if (path := job.folder / _JOB_ID).exists()}
+        queued = (self._queued() or set()) if noted else set()
+        self._active |= {name: (job, None) for name, job in noted.items() if name in queued}
+        adopted = {job.folder for job, _ in self._active.values()}
+        return [job for job in jobs if job.folder not in adopted]
+
+    def _submit(self, waiting: list[Job]) -> list[Job]:
+        """Returns those for which the queue has no room yet."""
+        size = self._array_size
+        while waiting:
+            batch = waiting[:size]
+            try:
+                handles = self._executor.map_array(_Task(), batch)
+            except FailedJobError as error:
+                size = len(batch) // 2
+                if size:
+                    continue
+                if self._active:
+                    break
+                said = " ".join(str(error).split())[:300]
+                raise InputError(f"Slurm refuses the job: {said}. Check hydra.launcher") from None
+            self._array_size = max(size, 1)
+            for job, handle in zip(batch, handles, strict=True):
+                self._active[handle.job_id] = job, handle
+            for job, handle in zip(batch, handles, strict=True) if self._is_slurm else ():
+                write_text(job.folder / _JOB_ID, handle.job_id)
+            waiting = waiting[size:]
+        return waiting
+
+    def _settle_the_ended(self) -> list[Job]:
+        """Record the jobs that ended without a result. Returns those that deserve a new job."""
+        queued, again = self._queued() if self._active else None, []
+        for name, (job, handle) in list(self._active.items()):
+            has_ended = (handle and handle.done()) if queued is None else name not in queued
+            if not has_ended:
+                self._missed_since.pop(name, None)
+                continue
+            missed = time.monotonic() - self._missed_since.setdefault(name, time.monotonic())
+            if missed < _SECONDS_OF_GRACE:
+                continue
+            self._release(name)  # a change in the folder also makes NFS look at it afresh
+            if handle is None and not job.has_result:
+                again.append(job)
+            elif not job.has_result:
+                last = (handle.stderr() or "").strip().rpartition("\n")[2][-150:]
+                log = f": {last} (see {handle.paths.stderr})" if last else ", and left no log"
+                job.record_failure(f"its job {name} died{log}")
+        return again
+
+    def _release(self, name: str) -> None:
+        job, _ = self._active.pop(name)
+        (job.folder / _JOB_ID).unlink(missing_ok=True)
+
+    def _queued(self) -> set[str] | None:
+        """The ids of the user's waiting and running jobs, or None if squeue does not say."""
+        arguments = "--noheader", "--all", "--array", "--format=%i", f"--user={getpass.getuser()}"
+        listing = _ask("squeue", *arguments) if self._is_slurm else None
+        return None if listing is None else set(listing.split())
+
+
+def _ask(*command: str) -> str | None:
+    try:
+        return subprocess.run(
+            command, capture_output=True, text=True, check=True, timeout=60
+        ).stdout
+    except (OSError, subprocess.SubprocessError):
+        return None

@@ -1,0 +1,108 @@
+"""A sweep's plan: from its keys to the list of its checked runs."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from hetpf.errors import InputError
+from hetpf.settings.compose import Composer
+from hetpf.settings.filters import is_hybrid
+from hetpf.settings.fingerprint import fingerprint, input_versions
+from hetpf.settings.overrides import MOST_RUNS, Interval, Values, parse_overrides, quote_text
+from hetpf.settings.schema import RULE_KEYS, Config
+
+# Dotted keys with their values, which may be `Values` or an `Interval`.
+Keys = dict[str, Any]
+
+_HYBRID_KEYS = (*RULE_KEYS, "particle_stage")
+
+
+@dataclass(frozen=True)
+class PlannedRun:
+    # The label of its grid.
+    group: str
+    keys: Keys
+    config: Config
+    fingerprint: str
+    # Of the user's files, when the run was planned.
+    versions: dict[str, str]
+
+    @property
+    def folder(self) -> str:
+        """Below the sweep's. It depends on the config alone, so any sweep finds the run again."""
+        config = self.config
+        rule = next(key for key in RULE_KEYS if getattr(config, key) is not None)
+        words = f"{config.filter.name}-{rule}{getattr(config, rule)}-M{config.ensemble_size or ''}"
+        return (
+            "runs/" + re.sub(r"[^\w.-]", "_", words, flags=re.ASCII)[:60] + f"-{self.fingerprint}"
+        )
+
+
+def grids_of(composer: Composer, sweeper: Mapping[str, Any], given: Keys) -> dict[str, Keys]:
+    """The keys of each grid under `hydra.sweeper`. A given key replaces a grid's values of it."""
+    replaced = set(RULE_KEYS) if given.keys() & set(RULE_KEYS) else set()
+    grids = {}
+    for label, grid in (sweeper["grids"] or {"": {}}).items():
+        written = {**(sweeper["params"] or {}), **(grid or {})}
+        written = {str(key).lstrip("+"): value for key, value in written.items()}
+        kept = {key: value for key, value in written.items() if key not in replaced}
+        grids[label] = {key: _read(composer, key, value) for key, value in kept.items()} | given
+    return grids
+
+
+def _read(composer: Composer, key: str, value: Any) -> Any:
+    """Text is read as on the command line, and a YAML list is a sweep over its items."""
+    if isinstance(value, str):
+        return parse_overrides([f"{key}={quote_text(key, value)}"], composer.loader)[key]
+    if isinstance(value, list):
+        items = [item if isinstance(item, list) else _read(composer, key, item) for item in value]
+        return Values(tuple(one for item in items for one in values_of(item)))
+    return value
+
+
+def values_of(value: Any) -> tuple[Any, ...]:
+    return value.items if isinstance(value, Values) else (value,)
+
+
+def expand(composer: Composer, keys: Keys, swept: Iterable[str]) -> list[Keys]:
+    """Every combination of the values of the `swept` keys."""
+    axes = {key: values_of(keys[key]) for key in swept}
+    if not 0 < math.prod(map(len, axes.values())) <= MOST_RUNS:
+        raise InputError(f"a grid must have from 1 to {MOST_RUNS:,} runs: change its ranges")
+    points = [keys | dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
+    # In a sweep over filters, a plain one is the hybrids' baseline, and ignores their keys.
+    hybrid = [_is_hybrid(composer, point) for point in points]
+    for point, is_one in zip(points, hybrid, strict=True) if any(hybrid) else ():
+        for key in () if is_one else _HYBRID_KEYS:
+            point.pop(key, None)
+    return points
+
+
+def _is_hybrid(composer: Composer, point: Keys) -> bool:
+    fixed = {key: value for key, value in point.items() if not isinstance(value, Values | Interval)}
+    stages = composer.values(fixed).get("filter", {}).get("stages")
+    return not stages or (isinstance(stages, list | tuple) and is_hybrid(stages))
+
+
+def plan_run(composer: Composer, group: str, keys: Keys) -> PlannedRun:
+    config = composer.config(keys)
+    return PlannedRun(group, keys, config, fingerprint(config), input_versions(config))
+
+
+def plan_grids(composer: Composer, grids: dict[str, Keys]) -> list[PlannedRun]:
+    """The distinct runs of all grids."""
+    runs: dict[str, PlannedRun] = {}
+    for group, keys in grids.items():
+        for key, value in keys.items():
+            if isinstance(value, Interval):
+                raise InputError(
+                    f"{key} is an interval: add hydra/sweeper=optuna to search it, or list its "
+                    "values, as in a,b,c"
+                )
+        for point in expand(composer, keys, keys):
+            run = plan_run(composer, group, point)
+            runs.setdefault(run.fingerprint, run)
+    return list(runs.values())

@@ -1,0 +1,114 @@
+"""Find the Python files that a function of the user's depends on, without running them."""
+
+import ast
+import contextlib
+import functools
+import hashlib
+import importlib.util
+import os
+import site
+import sysconfig
+from pathlib import Path
+
+_INSTALLED = [
+    Path(folder).resolve()
+    for folder in (
+        sysconfig.get_path("stdlib"),
+        *site.getsitepackages(),
+        site.getusersitepackages(),
+    )
+]
+
+
+def source_files(source: str) -> list[Path]:
+    """The file of `file.py` or `package.module`, and the files that it imports.
+
+    Imports are followed within its own folder or package, and into other code that is not an
+    installed library, such as a package on PYTHONPATH.
+    """
+    is_file = source.endswith(".py")
+    found = [Path(source)] if is_file else _module_files(source, installed=True)[::-1]
+    root, own_package = (Path(source).parent, "") if is_file else (None, source.partition(".")[0])
+    for file in found:
+        for level, names in _imports(file):
+            base = file.parent.joinpath(*[".."] * (level - 1)) if level else root
+            files = []
+            if base is not None:
+                files = [path for name in names for path in _files_at(base, name)]
+                files += [path for name in names for path in _packages_above(base, name)]
+            for name in filter(None, names) if not level else ():
+                if root is None or not _files_at(root, name):
+                    files += _module_files(name, installed=name.partition(".")[0] == own_package)
+            found += _new(files, found)
+    return found
+
+
+def file_digest(path: Path) -> str:
+    status = path.stat()
+    stamp = status.st_mtime_ns, status.st_ctime_ns, status.st_size
+    return _content_digest(path.resolve(), stamp)
+
+
+@functools.cache
+def _content_digest(path: Path, _: tuple[int, ...]) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def is_installed(path: Path) -> bool:
+    return any(path.resolve().is_relative_to(folder) for folder in _INSTALLED)
+
+
+def _new(files: list[Path], known: list[Path]) -> list[Path]:
+    seen = {os.path.abspath(file) for file in known}  # noqa: PTH100 (it also folds "..")
+    files = [Path(os.path.normpath(file)) for file in files]
+    return [file for file in dict.fromkeys(files) if os.path.abspath(file) not in seen]  # noqa: PTH100
+
+
+def _files_at(base: Path, name: str) -> list[Path]:
+    stem = base.joinpath(*name.split("."))
+    return [file for file in (Path(f"{stem}.py"), stem / "__init__.py") if file.is_file()]
+
+
+def _packages_above(base: Path, name: str) -> list[Path]:
+    parts = name.split(".")
+    files = [base.joinpath(*parts[:end], "__init__.py") for end in range(1, len(parts))]
+    # An empty one decides nothing.
+    return [file for file in files if file.is_file() and file.stat().st_size]
+
+
+def _module_files(name: str, installed: bool) -> list[Path]:
+    """Those of the packages above the module, and then its own."""
+    top, _, rest = name.partition(".")
+    spec = None
+    if top != "hetpf":
+        with contextlib.suppress(ImportError, ValueError):
+            spec = importlib.util.find_spec(top)  # which imports nothing, for a name without dots
+    if spec is None:
+        return []
+    files = [Path(spec.origin)] if spec.origin and spec.has_location else []
+    for folder in map(Path, (rest and spec.submodule_search_locations) or ()):
+        files += _packages_above(folder, rest) + _files_at(folder, rest)
+        # A compiled extension, such as f2py's.
+        files += sorted(folder.glob(rest.replace(".", "/") + ".*so"))
+    return [file for file in files if file.is_file() and (installed or not is_installed(file))]
+
+
+def _imports(file: Path) -> list[tuple[int, list[str]]]:
+    """For each import statement, its leading dots, and the modules that it may mean."""
+    return _parsed_imports(file.read_bytes()) if file.suffix == ".py" and file.is_file() else []
+
+
+@functools.lru_cache(maxsize=1000)
+def _parsed_imports(code: bytes) -> list[tuple[int, list[str]]]:
+    try:
+        nodes = ast.walk(ast.parse(code))
+    except (SyntaxError, ValueError):
+        return []  # loading it will say so
+    imports = []
+    for node in nodes:
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            module = getattr(node, "module", None) or ""
+            names = [f"{module}.{alias.name}".lstrip(".") for alias in node.names]
+            imports.append((getattr(node, "level", 0), [module, *names]))
+    return imports
