@@ -1,33 +1,54 @@
 """One analysis step on the user's own arrays."""
 
 import warnings
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hetpf.arrays import Booleans, Floats, as_floats
-from hetpf.errors import DivergenceError, InputError
-from hetpf.filters.build import build_filter
+from hetpf.arrays import Booleans, Floats, Integers, as_floats
+from hetpf.errors import InputError
 from hetpf.geometry.grid import Grid
-from hetpf.geometry.localization import Domains, Links, links_within, make_domains
-from hetpf.observations.distributions import make_distribution
+from hetpf.geometry.localization import make_domains
+from hetpf.observations.diagnostics import ObservationLog
+from hetpf.observations.distributions import distribution_of
 from hetpf.observations.given import Observations
-from hetpf.observations.likelihood import Likelihood, Network
+from hetpf.observations.likelihood import Likelihood, Operator
+from hetpf.observations.networks import NetworkBuilder
 from hetpf.observations.operators import function_operator, matrix_operator
+from hetpf.observations.screening import Screening
+from hetpf.runs.one_analysis import analyse_once
 from hetpf.settings.compose import make_analysis_config
 from hetpf.settings.filters import check_distribution
 from hetpf.settings.schema import AnalysisConfig
 from hetpf.settings.unused import warn_of_unused
 
+if TYPE_CHECKING:
+    import pandas
+
 
 @dataclass(frozen=True)
 class Analysis:
-    """The analysis ensemble (members, state), and the α (domains,) that was used."""
+    """The outcome of `analyse`.
+
+    Attributes:
+        ensemble: the analysis (members, state).
+        alpha: the α (domains,) that was used.
+        scores: the counts and scores of the observations, as in an offline run's result.json.
+    """
 
     ensemble: Floats
     alpha: Floats
+    scores: dict[str, Any] = field(default_factory=dict, repr=False)
+    _report: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
+
+    @property
+    def observations(self) -> "pandas.DataFrame":
+        """A row for each observed value: its forecast, its analysis, and whether it was used."""
+        import pandas
+
+        return pandas.DataFrame(self._report).drop(columns="time")
 
 
 def analyse(
@@ -40,7 +61,7 @@ def analyse(
     grid: Grid | None = None,
     loc_radius: float | None = None,
     beta: float = 0.0,
-    inflation: float = 1.0,
+    inflation: float | str = 1.0,
     rng: np.random.Generator | int | None = None,
     cost_mask: ArrayLike | None = None,
     **options: Any,
@@ -54,10 +75,10 @@ def analyse(
         theta: in place of alpha, the target of the effective sample size over M.
         grid, loc_radius: for localized filters. The taper reaches zero at 2 × loc_radius.
         beta, inflation: rejuvenation, and the factor on the forecast anomalies.
-        rng: a generator or a seed, for rejuvenation and the stochastic stages.
+        rng: a generator or a seed, for rejuvenation and the stochastic stages. A seed also picks
+            the withheld observations, which are else always the same.
         cost_mask: booleans (state,), true for the entries in the transport cost. Default: all.
-        options: kl_limit, shared_alpha, particle_stage, sinkhorn_epsilon and cost_radius, as on
-            the command line.
+        options: the command line's other keys for one analysis, such as particle_stage.
 
     Raises:
         ValueError: for bad input, with its cause and cure.
@@ -68,42 +89,48 @@ def analyse(
     config = make_analysis_config(filter, grid is not None, options | {"loc_radius": loc_radius})
     given = [name for name, value in options.items() if value] + ["loc_radius"] * bool(loc_radius)
     warn_of_unused([config], given)
-    generator = np.random.default_rng(rng)
-    return analyse_with(config, ensemble, observations, grid, generator, cost_mask)[0]
+    return _analyse(config, ensemble, observations, grid, rng, cost_mask)
 
 
-def analyse_with(
+def _analyse(
     config: AnalysisConfig,
     ensemble: ArrayLike,
     observations: Observations,
     grid: Grid | None,
-    rng: np.random.Generator,
-    cost_mask: ArrayLike | None = None,
-) -> tuple[Analysis, int]:
-    """`analyse` with a checked config. Also counts the observations outside every radius."""
-    grid = grid if config.filter.localized else None
+    rng: np.random.Generator | int | None,
+    cost_mask: ArrayLike | None,
+) -> Analysis:
+    grid, generator = grid if config.filter.localized else None, np.random.default_rng(rng)
     forecast = _checked_ensemble(ensemble, grid)
-    check_distribution(config, observations.distribution)
-    distribution = make_distribution(observations.distribution, observations.degrees_of_freedom)
+    settings, table = observations._settings(), observations._table()
+    check_distribution(config, settings.distribution)
+    distribution, size, present = distribution_of(settings), len(forecast), table.indices
+    assert present is not None
     if observations.noise.ndim == 2 and (grid is not None or distribution is not None):
         raise InputError(
             "a full noise covariance needs Gaussian errors and an unlocalized filter: choose "
             "one such as etpf_esrf, or give variances"
         )
-    size = len(forecast)
     domains = make_domains(size, grid, _checked_mask(cost_mask, size), config.cost_radius)
-    likelihood = _likelihood(config, observations, grid, domains, forecast)
-    if unused := likelihood.network.unused:
-        unit = ", which is in km" if grid is not None and grid.spherical else ""
-        warnings.warn(
-            f"{unused} of {likelihood.values.size} observations lie outside the radius of every "
-            f"grid point, and are not used: raise loc_radius{unit}",
-            stacklevel=3,
-        )
-    outcome = build_filter(config, domains, distribution).analyse(forecast, likelihood, rng)
-    if not np.isfinite(outcome.ensemble).all():
-        raise DivergenceError("the analysis overflowed: rescale the state or the noise")
-    return Analysis(np.ascontiguousarray(outcome.ensemble.T), outcome.alpha), int(unused)
+    operator = _operator(observations, forecast, present)
+    if grid is not None and observations.locations is None:
+        raise InputError(f"{config.filter.name} is localized: give Observations their locations")
+
+    seed = int(rng) if isinstance(rng, int | np.integer) else 0
+    screening = Screening(settings, distribution, config.inflation, seed)
+    builder = NetworkBuilder(
+        domains, grid, config.loc_radius, screening, operator, observations.locations
+    )
+    offered = Likelihood(builder.for_indices(present), table.values, table.variances**-0.5)
+    if observations.noise.ndim == 2:
+        factor = np.linalg.cholesky(observations.noise[np.ix_(present, present)])
+        offered.scales, offered.factor = np.ones(present.size), factor.astype(np.float64)
+    log, in_km = ObservationLog(screening, 1, table), grid is not None and grid.spherical
+    analysis = analyse_once(config, forecast, offered, log, generator, {"the state": size}, in_km)
+    for message in analysis.warnings:
+        warnings.warn(message, stacklevel=3)
+    members = np.ascontiguousarray(analysis.ensemble.T)
+    return Analysis(members, analysis.alpha, analysis.scores, log.report())
 
 
 def _checked_ensemble(ensemble: ArrayLike, grid: Grid | None) -> Floats:
@@ -131,15 +158,9 @@ def _checked_mask(mask: ArrayLike | None, size: int) -> Booleans | None:
     return mask.astype(np.bool_)
 
 
-def _likelihood(
-    config: AnalysisConfig,
-    observations: Observations,
-    grid: Grid | None,
-    domains: Domains,
-    forecast: Floats,
-) -> Likelihood:
+def _operator(observations: Observations, forecast: Floats, present: Integers) -> Operator:
+    """It refuses to predict a value that is `present` as anything but a number."""
     (size, members), count = forecast.shape, observations.values.size
-    present = np.flatnonzero(~np.isnan(observations.values))
     if callable(observations.operator):
         operator = function_operator(observations.operator, size, count)
     else:
@@ -155,18 +176,4 @@ def _likelihood(
             )
         return observed
 
-    if grid is None:
-        nearby = Links.everything(present.size)
-    elif observations.locations is None:
-        raise InputError(f"{config.filter.name} is localized: give Observations their locations")
-    else:
-        assert config.loc_radius is not None
-        nearby = links_within(grid, observations.locations[present], config.loc_radius)
-    network, values = (
-        Network(domains, nearby, present, finite_operator),
-        observations.values[present],
-    )
-    if observations.noise.ndim == 1:
-        return Likelihood(network, values, observations.noise[present] ** -0.5)
-    factor = np.linalg.cholesky(observations.noise[np.ix_(present, present)])
-    return Likelihood(network, values, np.ones(present.size), factor.astype(np.float64))
+    return finite_operator

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from hetpf.arrays import Floats
+from hetpf.cycle.field_watch import FieldWatch
 from hetpf.cycle.sources import ObservedTime
 from hetpf.cycle.state import Stateful
 from hetpf.cycle.statistics import average, block_means, standard_error
@@ -13,37 +14,45 @@ from hetpf.errors import DivergenceError
 from hetpf.kernels.scores import mean_error, reduce_cycle, score_rows
 from hetpf.kernels.threads import split
 from hetpf.models.base import Model
+from hetpf.observations.diagnostics import OBSERVATION_SCORES, ObservationLog
+from hetpf.observations.suspicions import collapse_warnings, misfit_warnings, unused_warnings
+from hetpf.settings.schema import Config
 
 # In the order in which `reduce_cycle` writes them.
-NAMES = (
-    "rmse",
-    "forecast_rmse",
-    "spread",
-    "crps",
-    "mean_alpha",
-    "effective_size",
-    "innovation_mean",
-    "innovation_rmse",
-    "innovation_ratio",
-)
+NAMES = ("rmse", "forecast_rmse", "spread", "crps", *OBSERVATION_SCORES)
 BATCHES = 25
 _LOST_WINDOW, _LOST_RATIO, _LOST_SHARE = 25, 3.0, 0.1
 # An error below this share of the truth's own variation is no loss, however small the spread.
 _HARMLESS_ERROR = 0.1
+# Shares of that variation: an error that shows no skill, and an error and a spread that together
+# show little.
+_NO_SKILL, _CLIMATE_ERROR, _CLIMATE_SPREAD = 0.9, 2 / 3, 0.5
 
 
 class Scores(Stateful):
     """Scores of the model's first field. The spin-up is recorded, but left out of the summary."""
 
-    saved = ("table", "ranks", "climate", "recent_truths", "unused")
+    saved = ("table", "ranks", "climate", "recent_truths")
 
-    def __init__(self, model: Model, members: int, spinup: int, cycles: int, lag: int) -> None:
+    def __init__(self, config: Config, model: Model, observations: ObservationLog) -> None:
+        """`config` has its ensemble size and lengths filled in."""
+        members, cycles, spinup, lag = (
+            config.ensemble_size,
+            config.cycles,
+            config.spinup,
+            config.lag,
+        )
+        assert members is not None and cycles is not None and spinup is not None
+        self.observations, self._theta = observations, config.theta
+        # The built-in equations take either sign and cannot hide a huge member: one look will do.
+        self._is_built_in = config.model.equations is not None
+        sizes = {f"'{name}'": model.points for name in config.model.fields}
+        self.watch = FieldWatch(sizes, signed=self._is_built_in)
         self.names = (*NAMES, *model.diagnostics, *(["smoother_rmse"] if lag else []))
         self.table = np.full((spinup + cycles, len(self.names)), np.nan)
         self.ranks = np.zeros(members + 1, np.int64)
         self.climate = np.zeros((model.points, 2))
         self.recent_truths = np.zeros((lag, model.points))
-        self.unused = 0
         self._model, self._spinup, self._lag = model, spinup, lag
         self._rows = np.empty((model.points, 5))
         self._even_sizes: Floats | None = None
@@ -52,6 +61,7 @@ class Scores(Stateful):
         if index == self._spinup:
             self.ranks[:], self.climate[:] = 0, 0.0
         model, (_, alpha, context), row = self._model, cycle.outcome, self.table[index]
+        likelihood = batch.likelihood.screened(cycle.forecast)
         if self._even_sizes is None:
             self._even_sizes = np.full(alpha.size, self.ranks.size - 1.0)
         split(score_rows, model.points, cycle.forecast, cycle.analysis, batch.truth, self._rows)
@@ -59,7 +69,7 @@ class Scores(Stateful):
             self._rows,
             batch.truth,
             *context.forecast_misfit,
-            batch.likelihood.scales,
+            likelihood.scales,
             alpha,
             self._even_sizes if context.sizes is None else context.sizes,
             context.network.reached_domains,
@@ -68,7 +78,9 @@ class Scores(Stateful):
             row,
         ):
             raise DivergenceError("the analysis is not finite")
-        self.unused += context.network.unused
+        self.observations.record(index, batch.likelihood, cycle.forecast, cycle.analysis)
+        if index == 0 or not self._is_built_in:
+            self.watch.record(cycle.forecast, cycle.analysis)
         if model.diagnostics:
             row[len(NAMES) :][: len(model.diagnostics)] = model.diagnose(
                 cycle.analysis, batch.truth
@@ -78,6 +90,20 @@ class Scores(Stateful):
             if cycle.smoothed is not None and index >= self._lag:
                 row[-1] = mean_error(cycle.smoothed, past)
             past[:] = batch.truth[: model.points]
+
+    def snapshot(self) -> dict[str, Any]:
+        return super().snapshot() | {
+            "unused": self.observations.out_of_reach,
+            "observations": self.observations.snapshot(),
+            "watch": self.watch.snapshot(),
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self.observations.out_of_reach = state["unused"]
+        # The first checkpoints lack these.
+        self.observations.restore(state.get("observations", {}))
+        self.watch.restore(self.watch.snapshot() | state.get("watch", {}))
 
     def series(self, done: int) -> dict[str, Floats]:
         """Each score (done,), spin-up included."""
@@ -94,20 +120,36 @@ class Scores(Stateful):
         has_truth = summary["rmse"] is not None
         climate = self._climate_spread()
         lost_share = _lost_share(scored, has_truth, _HARMLESS_ERROR * (climate or 0.0))
-        no_skill = (
-            has_truth and climate is not None and summary["rmse"] > max(0.9 * climate, error_size)
-        )
+        no_skill = has_truth and climate is not None and _lacks_skill(summary, climate, error_size)
+        summary |= self.observations.summary(done, self._spinup)
+        # For paired comparisons of runs.
+        batch_means = block_means(scored["rmse" if has_truth else "innovation_rmse"], BATCHES)
+        if summary["withheld_rmse"] is not None:
+            withheld, summary["withheld_rmse_stderr"] = self._withheld_errors(done)
+            batch_means = batch_means if has_truth else withheld
         return summary | {
             "lost_share": lost_share,
             "lost_track": bool(lost_share >= _LOST_SHARE or no_skill),
             "scored_cycles": scored["rmse"].size,
-            "observations_unused": self.unused,
             "rank_histogram": self.ranks.tolist() if has_truth else None,
-            # For paired comparisons of runs.
-            "batch_means": block_means(
-                scored["rmse" if has_truth else "innovation_rmse"], BATCHES
-            ).tolist(),
+            "batch_means": batch_means.tolist(),
+            "warnings": [
+                *unused_warnings(self.observations, done),
+                *misfit_warnings(self.observations, summary, all(self.watch.with_spread.values())),
+                *self.watch.warnings(),
+                *collapse_warnings(summary, self.ranks.size - 1, self._theta),
+            ],
         }
+
+    def _withheld_errors(self, done: int) -> tuple[Floats, float | None]:
+        """The withheld observations' RMSE in each batch of cycles, and its standard error."""
+        withheld = self.observations.withheld[self._spinup : done]
+        counts, squares, _ = withheld[withheld[:, 0] > 0].T
+        mean_square = squares.sum() / counts.sum()
+        # Of a ratio of sums, and then of its root, to first order.
+        error = standard_error((squares - mean_square * counts) / counts.mean())
+        batches = np.sqrt(block_means(squares, BATCHES) / block_means(counts, BATCHES))
+        return batches, error and error / (2 * float(np.sqrt(mean_square)))
 
     def _climate_spread(self) -> float | None:
         """The error of always guessing the truth's time mean; None with too little truth."""
@@ -116,6 +158,13 @@ class Scores(Stateful):
             return None
         mean, square = self.climate.T / count
         return float(np.sqrt(max((square - mean**2).mean(), 0.0)))
+
+
+def _lacks_skill(summary: dict[str, Any], climate: float, error_size: float) -> bool:
+    """Whether the error is near that of the time mean, and above that of the observations."""
+    is_vague = summary["spread"] > _CLIMATE_SPREAD * climate
+    limit = (_CLIMATE_ERROR if is_vague else _NO_SKILL) * climate
+    return bool(summary["rmse"] > max(limit, error_size))
 
 
 def _lost_share(scored: dict[str, Floats], has_truth: bool, harmless: float) -> float:

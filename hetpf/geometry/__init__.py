@@ -1,1 +1,8 @@
-"""Where things lie: grids, distances, tapers, local domains and interpolation."""
+"""Where things lie. Nothing here knows of files, observations' values or filters.
+
+- `fields`: the axes, levels and geography of one variable, of a NetCDF file or a Python model.
+- `interpolation`, `levels`, `sphere`: the neighbours of a position along an axis, between levels,
+  and on latitude and longitude.
+- `grid`: the positions of a state's entries, between which distances are measured.
+- `localization`: the taper, the local domains, and their links to nearby points.
+"""

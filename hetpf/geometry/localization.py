@@ -48,6 +48,12 @@ class Links:
         """`count` domains, each with its own target."""
         return cls(np.arange(count + 1), np.arange(count), np.ones(count))
 
+    def only(self, kept: Booleans) -> "Links":
+        """The links to the targets that are `kept`, which are numbered anew."""
+        chosen = kept[self.targets]
+        starts = np.append(0, np.cumsum(chosen))[self.starts]
+        return Links(starts, (np.cumsum(kept) - 1)[self.targets[chosen]], self.weights[chosen])
+
     @cached_property
     def counts(self) -> Integers:
         return np.diff(self.starts)

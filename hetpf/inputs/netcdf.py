@@ -1,7 +1,7 @@
 """Open users' NetCDF files and read their variables, with one-line errors."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
+from hetpf.inputs.classic_netcdf import require_complete
 from hetpf.inputs.text.decoding import read_bytes
 
 # netCDF4 is imported late, so its classes cannot be named here.
@@ -33,17 +34,14 @@ def open_netcdf(path: Path) -> Iterator[Dataset]:
 
     if not is_netcdf(path):
         raise InputError(f"{path} is not a NetCDF file: check the path")
-    damaged = f"{path} is damaged or cut short: write or copy it again"
+    require_complete(path)
     try:
         with netCDF4.Dataset(path) as dataset:
-            # The library reads zeros from beyond the end of a classic file.
-            if dataset.data_model.startswith("NETCDF3") and path.stat().st_size < sum(
-                size(variable) * variable.dtype.itemsize for variable in dataset.variables.values()
-            ):
-                raise InputError(damaged)
             yield dataset
     except (OSError, RuntimeError) as error:
-        raise InputError(f"{damaged} ({error})") from None
+        raise InputError(
+            f"{path} is damaged or cut short: write or copy it again ({error})"
+        ) from None
 
 
 def size(variable: Variable) -> int:
@@ -77,11 +75,24 @@ def read_coordinate(variable: Variable) -> Floats:
     return distinct.astype(str).astype(np.float64)[inverse].reshape(values.shape)
 
 
-def spread_over(values: np.ndarray, own: Sequence[str], dimensions: Sequence[str]) -> np.ndarray:
-    """Transpose `values`, whose dimensions are `own`, to broadcast against `dimensions`."""
-    order = [own.index(name) for name in dimensions if name in own]
-    shape = [values.shape[own.index(name)] if name in own else 1 for name in dimensions]
-    return values.transpose(order).reshape(shape)
+def read_texts(variable: Variable, joined: bool = True) -> np.ndarray:
+    """Strings. If `joined`, the last dimension of a character array runs along each text."""
+    variable.set_auto_chartostring(False)
+    variable.set_auto_mask(False)
+    values = np.asarray(variable[...])
+    if variable.dtype == "S1":
+        if joined:
+            values = np.ascontiguousarray(values).view(f"S{np.atleast_1d(values).shape[-1]}")[
+                ..., 0
+            ]
+        values = np.strings.decode(values, "utf-8", "replace")
+    return np.asarray(np.strings.strip(values.astype(str)), dtype=object)
+
+
+def long_dimensions(variable: Variable, member: str | None = None) -> list[str]:
+    """Its dimensions, but for those of length 1 and that of the members."""
+    pairs = zip(variable.dimensions, variable.shape, strict=True)
+    return [name for name, length in pairs if length != 1 and name != member]
 
 
 def member_dimensions(dataset: Dataset) -> list[str]:

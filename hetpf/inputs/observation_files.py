@@ -1,10 +1,9 @@
 """Observation files, as one checked table in a canonical order."""
 
-import dataclasses
+import contextlib
+import re
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
-from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -12,70 +11,29 @@ import numpy as np
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.atomic import write_text
 from hetpf.errors import InputError
+from hetpf.geometry.levels import Vertical
+from hetpf.inputs.columns import Columns
 from hetpf.inputs.netcdf import is_netcdf
-from hetpf.inputs.observation_csv import read_csv_columns
+from hetpf.inputs.observation_dart import is_dart, read_dart_columns
 from hetpf.inputs.observation_netcdf import read_netcdf_columns
+from hetpf.inputs.observation_text import read_text_columns
 from hetpf.inputs.roles import AXES
 from hetpf.inputs.stations import place_stations
-from hetpf.inputs.text.dates import Clock, in_utc, parse_date
-from hetpf.inputs.text.delimited import quoted
-from hetpf.settings.schema import ObservationsConfig
-
-Columns = dict[str, np.ndarray]
-Where = Callable[[int], str]
+from hetpf.inputs.text.dates import Clock, duration_seconds
+from hetpf.observations.table import ObservationTable, check_counts, matching_names
+from hetpf.settings.observation_keys import ObservationsConfig
+from hetpf.units import conversion, measure_of, plain_unit
 
 MISSING_CODES = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
 
 
-@dataclass(frozen=True)
-class ObservationTable:
-    """N observations at T times. Exactly one of `indices` and `locations` is None."""
-
-    times: Floats  # (T,) strictly increasing model times
-    starts: Integers  # (T + 1,) rows starts[k]:starts[k + 1] belong to times[k]
-    values: Floats  # (N,)
-    variances: Floats  # (N,)
-    indices: Integers | None  # (N,) from zero
-    locations: Floats | None  # (N, d)
-    axes: tuple[str, ...]  # (d,) in the order of roles.AXES; "location" is an unnamed axis
-    variables: np.ndarray | None  # (N,) of str
-
-
 def read_observations(settings: ObservationsConfig) -> ObservationTable:
-    columns, where = _read_columns(settings, Clock.of(settings))
-    if "time" not in columns:
-        raise InputError(f"{settings.file} has no column 'time': add one")
-    return _tabulate(columns, where, settings)
-
-
-def read_observations_at(settings: ObservationsConfig, time: str | None) -> ObservationTable:
-    """The observations at `time`, a number or a date; or all, if the file has at most one time."""
-    stated = Clock.of(settings)
-    # Dates are only compared here, so any origin and unit will do.
-    origin, unit = stated.origin or datetime(2000, 1, 1), stated.unit or timedelta(days=1)
-    clock = dataclasses.replace(stated, origin=origin, unit=unit)
-    columns, where = _read_columns(settings, clock)
-    if "time" not in columns:
-        return _tabulate(columns | {"time": np.zeros(len(columns["value"]))}, where, settings)
-    times = np.unique(columns["time"][~np.isnan(columns["time"])])
-    if time is not None and len(times):
-        wanted, tolerance = _wanted_time(time, origin, unit, settings.date_format)
-        nearest = times[np.abs(times - wanted).argmin()]
-        if not abs(nearest - wanted) <= tolerance:
-            raise InputError(
-                f"offline.time={time} is not among the {len(times)} time(s) of {settings.file}: "
-                "give one of them, as a date if the file has dates"
-            )
-        # A value without a time stays, to be refused.
-        other = (columns["time"] != nearest) & ~np.isnan(columns["time"])
-        columns["value"] = np.where(other, np.nan, columns["value"])
-    table = _tabulate(columns, where, settings)
-    if len(table.times) > 1:
+    columns = read_columns(settings, Clock.of(settings))
+    if "time" not in columns.by_role:
         raise InputError(
-            f"{settings.file} has observations at {len(table.times)} times: pick one with "
-            "offline.time"
+            f"{settings.file} has no column 'time': add one, or name it in observations.columns"
         )
-    return table
+    return tabulate(columns, settings)
 
 
 def write_observations(
@@ -87,110 +45,182 @@ def write_observations(
     write_text(path, "time,index,value,variance\n" + "".join(rows))
 
 
-def _wanted_time(
-    text: str, origin: datetime, unit: timedelta, date_format: str | None
-) -> tuple[float, float]:
-    """The model time that offline.time names, and how far off a file's time may be."""
-    if moment := parse_date(text, date_format):
-        return (in_utc(moment) - in_utc(origin)) / unit, timedelta(milliseconds=1) / unit
-    try:
-        number = float(text)
-    except ValueError:
-        number = np.nan
-    if not np.isfinite(number):
-        raise InputError(
-            f"offline.time must be a number or a date such as 2024-01-31T06:00, not {quoted(text)}"
-        )
-    return number, 1e-12 * abs(number)
-
-
-def _read_columns(settings: ObservationsConfig, clock: Clock) -> tuple[Columns, Where]:
+def read_columns(settings: ObservationsConfig, clock: Clock) -> Columns:
+    """With model times, and without the rows that the settings leave out."""
     if settings.file is None:
         raise InputError("no observations are given: set observations.file")
     path = Path(settings.file)
-    if is_netcdf(path):
-        return read_netcdf_columns(path, clock)
-    return read_csv_columns(path, settings, clock)
+    read = read_netcdf_columns if is_netcdf(path) else read_text_columns
+    columns = (read_dart_columns if is_dart(path) else read)(path, settings, clock)
+    seconds = duration_seconds(columns.units.get("time", ""))
+    if seconds and settings.time_unit and clock.unit and not columns.is_dated:
+        columns.by_role["time"] = columns.by_role["time"] * seconds / clock.unit.total_seconds()
+    _choose_variables(columns, settings)
+    _keep_good_quality(columns, settings)
+    return columns
 
 
-def _tabulate(columns: Columns, where: Where, settings: ObservationsConfig) -> ObservationTable:
-    kept = np.flatnonzero(~np.isnan(columns["value"]))
-    columns = {role: column[kept] for role, column in columns.items()}
+def _choose_variables(columns: Columns, settings: ObservationsConfig) -> None:
+    wanted, by_role = settings.variable, columns.by_role
+    if wanted is None:
+        return
+    if "variable" not in by_role:
+        if not isinstance(wanted, str):
+            raise InputError(
+                f"{settings.file} has no column 'variable' to translate: give "
+                "observations.variable one name, that of the observed field"
+            )
+        by_role["variable"] = np.full(len(by_role["value"]), wanted)
+        return
+    fields = {wanted: wanted} if isinstance(wanted, str) else {str(k): v for k, v in wanted.items()}
+    texts, positions = np.unique(by_role["variable"].astype(str), return_inverse=True)
+    matches = [matching_names(text, list(fields)) for text in texts.tolist()]
+    if matches and not any(matches):
+        raise InputError(
+            f"observations.variable names none of the variables of {settings.file}: choose from "
+            f"{', '.join(texts[:20])}, as in {{{texts[0]}: FIELD}}"
+        )
+    renamed = np.array([str(fields[found[0]]) if found else "" for found in matches], dtype=str)
+    by_role["variable"] = renamed[positions]
+    columns.leave_out(by_role["variable"] == "", "not listed in observations.variable")
 
-    def place(row: int) -> str:
-        return where(int(kept[row]))
 
-    if "station" in columns and not columns.keys() & {"index", *AXES}:
-        columns |= place_stations(columns["station"].tolist(), settings.stations, place)
-    variances = columns.get("variance", np.full(len(kept), np.nan))
-    columns["variance"] = np.where(np.isnan(variances), settings.variance or np.nan, variances)
-    _check_layout(columns, str(settings.file))
-    _check_rows(columns, place)
+def _keep_good_quality(columns: Columns, settings: ObservationsConfig) -> None:
+    flags = columns.by_role.pop("quality", None)
+    if (flags is None) != (settings.good_quality is None):
+        raise InputError(
+            "observations.columns.quality names the flags, and observations.good_quality lists "
+            "those to accept, such as [0] or [1,2]: give both"
+        )
+    if flags is not None:
+        texts, positions = np.unique(flags.astype(str), return_inverse=True)
+        accepted = set(map(_plain_flag, settings.good_quality or ()))
+        good = np.array([_plain_flag(text) in accepted for text in texts], dtype=bool)
+        columns.leave_out(~good[positions], "not of good quality")
 
-    axes = [axis for axis in AXES if axis in columns]
-    places = np.column_stack([columns[role] for role in axes or ["index"]])
-    variables = columns["variable"].astype(str) if "variable" in columns else None
-    keys = [columns["variance"], columns["value"], *places.T[::-1]]
-    order = np.lexsort([*keys, *([] if variables is None else [variables]), columns["time"]])
+
+def _plain_flag(text: str) -> str:
+    return re.sub(r"\.0*$", "", text.strip().lower())
+
+
+def tabulate(columns: Columns, settings: ObservationsConfig) -> ObservationTable:
+    file = str(settings.file)
+    for role in sorted(columns.by_role.keys() & set(columns.may_have_gaps) - {"z"}):
+        if count := columns.leave_out(np.isnan(columns.by_role[role]), "without a place"):
+            warnings.warn(f"{file}: {count} values have no {role}, and are not used", stacklevel=2)
+    kept = np.flatnonzero(~np.isnan(columns.by_role["value"]))
+    by_role = {role: column[kept] for role, column in columns.by_role.items()}
+    locate = columns.where
+
+    def where(row: int) -> str:
+        return locate(int(kept[row]))
+
+    if "station" in by_role and not by_role.keys() & {"index", *AXES}:
+        by_role |= place_stations(by_role["station"].tolist(), settings.stations, where)
+    for role in by_role.keys() & {"lat", "lon"}:
+        if plain_unit(columns.units.get(role, "")) == "radian":
+            by_role[role] = np.degrees(by_role[role])
+    variances = _variances(by_role, columns.units, file)
+    stated = settings.stated_variance or np.nan
+    by_role["variance"] = np.where(np.isnan(variances), stated, variances)
+    _check_layout(by_role, file)
+    _check_rows(by_role, where, columns.may_have_gaps)
+    check_counts(by_role["value"], settings, where)
+
+    axes = [axis for axis in AXES if axis in by_role]
+    given = [by_role[role] for role in (*axes, "index") if role in by_role]
+    places = np.column_stack(given) if given else np.empty((len(kept), 0))
+    variables = by_role["variable"].astype(str) if "variable" in by_role else None
+    keys = [by_role["variance"], by_role["value"], *places.T[::-1]]
+    order = np.lexsort([*keys, *([] if variables is None else [variables]), by_role["time"]])
     # Adding zero turns -0.0 into 0.0.
-    times, starts = np.unique(columns["time"][order] + 0.0, return_index=True)
+    times, starts = np.unique(by_role["time"][order] + 0.0, return_index=True)
+    units = by_role.get("unit", np.full(len(kept), "", dtype=object))
+    units = np.where(units == "", columns.units.get("value", ""), units)
     return ObservationTable(
+        source=file,
+        where=lambda row: where(order[row]),
         times=times,
         starts=np.append(starts, len(order)).astype(np.int64),
-        values=columns["value"][order],
-        variances=columns["variance"][order],
-        indices=None if axes else places[order, 0].astype(np.int64),
+        values=by_role["value"][order],
+        variances=by_role["variance"][order],
+        indices=places[order, 0].astype(np.int64) if "index" in by_role else None,
         locations=places[order] if axes else None,
         axes=("location",) * places.shape[1] if "location" in axes else tuple(axes),
         variables=None if variables is None else variables[order],
+        value_units=units[order] if (units != "").any() else None,
+        axis_units={role: unit for role, unit in columns.units.items() if measure_of(unit)},
+        vertical=Vertical(columns.vertical_kind, columns.units.get("z", "")),
+        left_out=dict(columns.left_out),
     )
 
 
-def _check_layout(columns: Columns, file: str) -> None:
-    given = [role for role in ("index", *AXES) if role in columns]
-    if not given:
+def _variances(by_role: dict[str, np.ndarray], units: dict[str, str], file: str) -> Floats:
+    """In the square of the values' unit, and NaN where the file gives none."""
+    value_unit = units.get("value", "")
+    if "std" not in by_role:
+        factor = 1.0
+        # Files state anything as a variance's unit, so only a plain square is converted.
+        with contextlib.suppress(ValueError):
+            factor = conversion(
+                re.sub(r"(²|\^2|\*\*2|2)$", "", units.get("variance", "")), value_unit
+            )[0]
+        return factor**2 * by_role.get("variance", np.full(len(by_role["value"]), np.nan))
+    if "variance" in by_role:
+        raise InputError("observations.columns names both std and variance: drop one")
+    try:
+        deviations = conversion(units.get("std", ""), value_unit)[0] * by_role["std"]
+    except ValueError:
         raise InputError(
-            f"{file} does not say where the values are observed: add index, location, x and y, "
-            "or lat and lon"
-        )
+            f"{file} gives its values in {value_unit!r} and their standard deviation in "
+            f"{units['std']!r}: give both in one unit"
+        ) from None
+    return deviations * np.abs(deviations)  # a negative one stays so, to be refused
+
+
+def _check_layout(by_role: dict[str, np.ndarray], file: str) -> None:
+    given = [role for role in ("index", *AXES) if role in by_role]
     systems = ({"index"}, {"location"}, {"z", "y", "x"}, {"z", "lat", "lon"})
     if not any(system.issuperset(given) for system in systems):
         raise InputError(
-            f"{file} gives the place in two ways ({', '.join(given)}): remove or rename one"
+            f"{file} gives the place in two ways ({', '.join(given)}): choose one in "
+            "observations.columns"
         )
 
 
-def _check_rows(columns: Columns, place: Where) -> None:
+def _check_rows(
+    by_role: dict[str, np.ndarray], where: Callable[[int], str], may_have_gaps: tuple[str, ...]
+) -> None:
     def require(good: Booleans, cause: str) -> None:
         if not good.all():
-            raise InputError(f"{place(int(np.nonzero(~good)[0][0]))}: {cause}")
+            raise InputError(f"{where(int(np.nonzero(~good)[0][0]))}: {cause}")
 
     for role in ("time", "index", *AXES):
-        if role in columns:
+        if role in by_role and role not in may_have_gaps:
             cause = f"the {role} is missing or not finite; give it, or delete the observation"
             hint = ". A variable without levels takes the level 0" * (role == "z")
-            require(np.isfinite(columns[role]), cause + hint)
-    values, variances = columns["value"], columns["variance"]
+            require(np.isfinite(by_role[role]), cause + hint)
+    values, variances = by_role["value"], by_role["variance"]
     require(np.isfinite(values), "the value is infinite; correct it, or mark it as missing")
     require(~np.isnan(variances), "no error variance; give it here, or set observations.variance")
     require((variances > 0) & (variances < np.inf), "the variance must be finite and above 0")
-    if "index" in columns:
-        index = columns["index"]
+    if "index" in by_role:
+        index = by_role["index"]
         require(
             (index >= 0) & (index < 2**53) & (index % 1 == 0),
             "the index must be a whole number from 0; for places between grid points, "
             "name the column location",
         )
-    if "lat" in columns:
+    if "lat" in by_role:
         require(
-            np.abs(columns["lat"]) <= 90, "the latitude is beyond ±90; are lat and lon swapped?"
+            np.abs(by_role["lat"]) <= 90, "the latitude is beyond ±90; are lat and lon swapped?"
         )
-    if "variable" in columns:
-        require(columns["variable"] != "", "the variable is missing; name the observed field")
+    if "variable" in by_role:
+        require(by_role["variable"] != "", "the variable is missing; name the observed field")
     coded = np.flatnonzero(np.isin(values, MISSING_CODES))
     if len(coded):
         warnings.warn(
-            f"{place(coded[0])}: {values[coded[0]]:g} is used as a number ({len(coded)} such); "
+            f"{where(coded[0])}: {values[coded[0]]:g} is used as a number ({len(coded)} such); "
             "if it means missing, leave the cell empty",
             stacklevel=2,
         )

@@ -3,12 +3,14 @@
 import difflib
 import re
 import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from hetpf.errors import InputError
 from hetpf.inputs.netcdf import Variable, attribute
 from hetpf.inputs.text.delimited import quoted
+from hetpf.units import measure_of
 
 ROLES = {
     name: role
@@ -19,6 +21,7 @@ ROLES = {
         "value": "value values",
         "variance": "variance variances error_variance",
         "variable": "variable field",
+        "unit": "unit units",
         "station": "station stations station_id station_name site",
         "location": "location locations position",
         "x": "x",
@@ -31,56 +34,136 @@ ROLES = {
 }
 # Location columns come in this order, whatever their order in the file.
 AXES = ("location", "z", "y", "x", "lat", "lon")
+VERTICAL_KINDS = {
+    "level": r"lev(el)?",
+    "depth": r"depth.*",
+    "height": r"(geopotential_)?height(_above.*)?|alt(itude)?|elevation",
+    "pressure": r"(air_|sea_water_)?pressure|pres|plev|isobaric.*",
+}
 LIKE_AN_ERROR = re.compile(
     r"std|stdev|sigma|err|uncert|noise|deviation|precision|accuracy|(^|_)(sd|se|r|var|rmse?)\d?(_|$)"
     r"|varian|σ"
 )
+_UNIT_IN_HEADER = re.compile(r"[(\[](.*)[)\]]$")
+_PLACES = ({"index"}, {"location"}, {"x", "y"}, {"lat", "lon"})
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
     """'Error Variance [K²]' becomes 'error_variance'."""
-    return re.sub(r"[\s_-]+", "_", re.sub(r"[(\[].*[)\]]$", "", name).strip().lower())
+    return re.sub(r"[\s_-]+", "_", _UNIT_IN_HEADER.sub("", name).strip().lower())
+
+
+def unit_in_header(name: str) -> str:
+    match = _UNIT_IN_HEADER.search(name)
+    return match[1].strip() if match else ""
 
 
 def role_of(name: str) -> str | None:
-    return ROLES.get(_plain(name))
+    return ROLES.get(plain_name(name))
 
 
 def role_of_variable(variable: Variable) -> str | None:
     """Latitude, longitude and time are also known by their CF attributes."""
     units, standard_name = attribute(variable, "units"), attribute(variable, "standard_name")
-    if match := re.fullmatch(r"degrees?_?(n|north|e|east)", units.lower()):
+    if match := re.fullmatch(r"degrees?[_ ]?(n|north|e|east)", units.lower()):
         return "lat" if match[1][0] == "n" else "lon"
     if standard_name in ("latitude", "longitude", "time"):
         return ROLES[standard_name]
-    return role_of(variable.name)
+    if role := role_of(variable.name):
+        return role
+    is_time = " since " in units.lower() or attribute(variable, "axis").upper() == "T"
+    return "time" if is_time and standard_name != "forecast_reference_time" else None
 
 
-def assign_roles(names: Sequence[str], roles: Sequence[str | None], path: Path) -> dict[str, int]:
-    """The position of each role. Other names are ignored, unless they may be meant as one."""
-    positions: dict[str, int] = {}
-    for position, role in enumerate(roles):
-        if role in positions:
-            raise InputError(
-                f"{path}: both {quoted(names[positions[role]])} and {quoted(names[position])} "
-                f"give the {role}; remove or rename one"
+def kind_of_name(name: str) -> str | None:
+    """Whether it names a level, depth, height or pressure."""
+    plain = plain_name(name)
+    return next((kind for kind, form in VERTICAL_KINDS.items() if re.fullmatch(form, plain)), None)
+
+
+def kind_of_variable(variable: Variable) -> str | None:
+    """Whether it is a depth, height or pressure, if it is a vertical coordinate at all."""
+    named = kind_of_name(attribute(variable, "standard_name")) or kind_of_name(variable.name)
+    if named == "pressure" or measure_of(attribute(variable, "units")) == "pressure":
+        return "pressure"
+    directions = {"down": "depth", "up": "height"}
+    return directions.get(attribute(variable, "positive").lower()) or named
+
+
+def mapped_positions(
+    names: Sequence[str], mapping: Mapping[str, Any] | None, path: Path
+) -> dict[str, int]:
+    """The position of each name in observations.columns, by role."""
+    positions = {}
+    for role, wanted in (mapping or {}).items():
+        found = [at for at, name in enumerate(names) if name == str(wanted)] or [
+            at for at, name in enumerate(names) if plain_name(name) == plain_name(str(wanted))
+        ]
+        if len(found) != 1:
+            close = (
+                difflib.get_close_matches(str(wanted), names, 20, 0) if len(names) > 20 else names
             )
-        if role is not None:
-            positions[role] = position
-    unknown = [name for name, role in zip(names, roles, strict=True) if name and role is None]
-    for name in unknown:
-        _refuse_near_miss(name, positions, path)
-    if unknown:
+            raise InputError(
+                f"observations.columns.{role}: {path} has {len(found) or 'no'} "
+                f"{quoted(wanted)}; choose from {', '.join(filter(None, close))}"
+            )
+        positions[role] = found[0]
+    return positions
+
+
+def assign_roles(
+    names: Sequence[str],
+    roles: Sequence[str | None],
+    path: Path,
+    mapped: Mapping[str, int],
+    maybe_vertical: Collection[int] = (),
+) -> dict[str, int]:
+    """The position of each role: those that are `mapped`, and then those that `roles` suggest.
+
+    One of `maybe_vertical`, such as a pressure, serves as z if nothing else does. Other names are
+    ignored, unless they may be meant as a role and the user has mapped none.
+    """
+    positions: dict[str, int] = {}
+    for role, position in mapped.items():
+        _assign(positions, "z" if role in VERTICAL_KINDS else role, position, names, path)
+    settled = {*positions, *(["variance"] if "std" in positions else [])}
+    if given := [place for place in _PLACES if place & settled]:
+        settled.update(*(place for place in _PLACES if place not in given))
+    for position, suggested in enumerate(roles):
+        if suggested and suggested not in settled and position not in mapped.values():
+            _assign(positions, suggested, position, names, path)
+    spare = [position for position in maybe_vertical if position not in positions.values()]
+    if len(spare) == 1 and positions.keys() & {"x", "lat"}:
+        positions.setdefault("z", spare[0])
+    unknown = [name for at, name in enumerate(names) if name and at not in positions.values()]
+    if unknown and not mapped:
+        for name in unknown:
+            _refuse_near_miss(name, positions, path)
         warnings.warn(f"{path}: ignoring {', '.join(map(quoted, unknown[:10]))}", stacklevel=2)
     return positions
 
 
+def _assign(
+    positions: dict[str, int], role: str, position: int, names: Sequence[str], path: Path
+) -> None:
+    if role in positions:
+        raise InputError(
+            f"{path}: both {quoted(names[positions[role]])} and {quoted(names[position])} give "
+            f"the {role}; choose one in observations.columns"
+        )
+    positions[role] = position
+
+
 def _refuse_near_miss(name: str, present: Collection[str], path: Path) -> None:
-    close = difflib.get_close_matches(_plain(name), ("variance", "variable", "time"), 1, 0.75)
+    plain = plain_name(name)
+    close = difflib.get_close_matches(plain, ("variance", "variable"), 1, 0.75)
+    # Many words differ from time by one letter, such as tide.
+    if sorted(plain) == sorted("time") or difflib.get_close_matches(plain, ["time"], 1, 0.85):
+        close = ["time"]
     if close and close[0] not in present:
         raise InputError(f"{path}: {quoted(name)} is unknown; name it {close[0]}, or remove it")
-    if "variance" not in present and LIKE_AN_ERROR.search(_plain(name)):
+    if "variance" not in present and LIKE_AN_ERROR.search(plain):
         raise InputError(
-            f"{path}: {quoted(name)} may hold the observation error; name it variance (square a "
-            "standard deviation first), or remove it"
+            f"{path}: {quoted(name)} may hold the observation error; give it as std or variance "
+            "in observations.columns, or remove it"
         )

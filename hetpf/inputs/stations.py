@@ -36,8 +36,8 @@ def place_stations(
         else:
             raise InputError(
                 f"{where(names.index(name))}: station {quoted(name)} has no place; give its index "
-                "or [location] in observations.stations, remove it, or use the columns "
-                "time,index,value"
+                "or [location] in observations.stations, or if it is no station, give its role in "
+                "observations.columns"
             )
     roles = next(iter(listed.values()), {"index": 0})
     return {role: np.array([places[name][role] for name in names], dtype=float) for role in roles}

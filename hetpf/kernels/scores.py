@@ -1,9 +1,11 @@
 """Scores of one cycle."""
 
+import math
+
 import numpy as np
 
 from hetpf.arrays import Floats, Integers
-from hetpf.kernels.compiling import kernel
+from hetpf.kernels.compiling import kernel, leaf
 from hetpf.kernels.packs import padded
 from hetpf.kernels.vectors import centre, dot, mean, sort_order
 
@@ -33,6 +35,34 @@ def score_rows(
 
 
 @kernel
+def score_observations(
+    anomalies: Floats,
+    innovation: Floats,
+    scales: Floats,
+    alpha: Floats,
+    sizes: Floats,
+    reached: Integers,
+    out: Floats,
+) -> None:
+    """Write the five scores that need no truth. `anomalies` and `innovation` are whitened."""
+    for column in range(5):
+        out[column] = 0.0
+    for domain in reached:
+        out[0] += alpha[domain]
+        out[1] += sizes[domain]
+    out[0] /= reached.size
+    out[1] /= reached.size
+    for index in range(innovation.size):
+        variance = dot(anomalies[index], anomalies[index]) / (anomalies.shape[1] - 1)
+        out[2] += innovation[index] / scales[index]
+        out[3] += (innovation[index] / scales[index]) ** 2
+        out[4] += innovation[index] ** 2 / (1.0 + variance)
+    for column in range(2, 5):
+        out[column] /= innovation.size
+    out[3] = np.sqrt(out[3])
+
+
+@kernel
 def reduce_cycle(
     rows: Floats,
     truth: Floats,
@@ -49,28 +79,16 @@ def reduce_cycle(
     """Reduce a cycle to the nine numbers of `out`. Returns whether the analysis is finite.
 
     Only then does it add to the rank histogram `ranks` (members + 1,) and to `climate` (rows, 2),
-    the sums of the truth and its square. `anomalies` and `innovation` are whitened by `scales`.
+    the sums of the truth and its square.
     """
-    for column in range(9):
+    for column in range(4):
         out[column] = 0.0
     for row in range(rows.shape[0]):
         for column in range(4):
             out[column] += rows[row, column] / rows.shape[0]
     for column in range(3):
         out[column] = np.sqrt(out[column])
-    for domain in reached:
-        out[4] += alpha[domain]
-        out[5] += sizes[domain]
-    out[4] /= reached.size
-    out[5] /= reached.size
-    for index in range(innovation.size):
-        variance = dot(anomalies[index], anomalies[index]) / (anomalies.shape[1] - 1)
-        out[6] += innovation[index] / scales[index]
-        out[7] += (innovation[index] / scales[index]) ** 2
-        out[8] += innovation[index] ** 2 / (1.0 + variance)
-    for column in range(6, 9):
-        out[column] /= innovation.size
-    out[7] = np.sqrt(out[7])
+    score_observations(anomalies, innovation, scales, alpha, sizes, reached, out[4:])
     if not out[2] < np.inf or out[0] == np.inf:
         return False
     if out[0] == out[0]:  # there is a truth
@@ -88,3 +106,57 @@ def mean_error(ensemble: Floats, truth: Floats) -> float:
     for row in range(truth.size):
         squares += (mean(ensemble[row]) - truth[row]) ** 2
     return np.sqrt(squares / truth.size)
+
+
+@kernel
+def mean_and_spread(outputs: Floats, rows: Integers) -> Floats:
+    """The members' mean and standard deviation (2, rows) of `outputs[rows]`."""
+    moments, anomalies = np.empty((2, rows.size)), np.empty(outputs.shape[1])
+    for index in range(rows.size):
+        moments[0, index] = centre(outputs[rows[index]], anomalies)
+        moments[1, index] = np.sqrt(dot(anomalies, anomalies) / (anomalies.size - 1))
+    return moments
+
+
+@leaf
+def _mean_distance(offset: float, variance: float) -> float:
+    """E|X| for a Gaussian X."""
+    width = math.sqrt(2 * variance)
+    ratio = offset / width
+    return offset * math.erf(ratio) + width * math.exp(-ratio * ratio) / math.sqrt(math.pi)
+
+
+@kernel
+def total_crps(predicted: Floats, values: Floats, variances: Floats) -> float:
+    """The CRPS, summed over observations, of members that each carry a Gaussian error.
+
+    It is E|X − y| − E|X − X′|/2, for independent draws X and X′ from that mixture.
+    """
+    total, members = 0.0, predicted.shape[1]
+    for index in range(values.size):
+        row, variance = predicted[index], variances[index]
+        distance, gaps = 0.0, members * _mean_distance(0.0, 2 * variance) / 2
+        for member in range(members):
+            distance += _mean_distance(row[member] - values[index], variance)
+            for other in range(member):
+                gaps += _mean_distance(row[member] - row[other], 2 * variance)
+        total += distance / members - gaps / members**2
+    return total
+
+
+@kernel
+def survey_field(forecast: Floats, analysis: Floats, peaks: Floats) -> tuple[float, float, bool]:
+    """The least values of both, and whether the forecast has spread anywhere.
+
+    `peaks` (members,) gets each forecast member's largest magnitude.
+    """
+    before, after, has_spread = np.inf, np.inf, False
+    for member in range(peaks.size):
+        peaks[member] = 0.0
+    for row in range(forecast.shape[0]):
+        for member in range(peaks.size):
+            value = forecast[row, member]
+            before, after = min(before, value), min(after, analysis[row, member])
+            peaks[member] = max(peaks[member], abs(value))
+            has_spread |= value != forecast[row, 0]
+    return before, after, has_spread

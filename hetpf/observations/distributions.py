@@ -1,5 +1,14 @@
-"""Observation errors that are not Gaussian. The stated variance is always the error's variance."""
+"""Likelihoods that are not Gaussian.
 
+For errors that add to the true value μ, the stated variance is always the error's variance. For
+the others the variance depends on μ:
+
+    poisson              μ
+    negative_binomial    μ + μ² / dispersion
+    proportional         stated variance + (relative_error × μ)², and the error is Gaussian
+"""
+
+import inspect
 import math
 from abc import ABC, abstractmethod
 from typing import Any
@@ -8,27 +17,37 @@ import numpy as np
 
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
+from hetpf.observations.likelihood import Likelihood
+from hetpf.settings.observation_keys import ObservationsConfig
 from hetpf.user_code import UserFunction
 
 # Stands in for the logarithm of zero, so that weights exist even if no member is possible.
 _IMPOSSIBLE = -1e12
 # Bounds on a fitted precision. An impossible member would drive it without limit.
 _PRECISIONS = 1e-200, 3.0
+# A member that predicts no count, or a negative one, is all but impossible beside a positive one.
+_LEAST_RATE = 1e-9
+# A forecast of no counts must not make their observation infinitely precise.
+_LEAST_COUNT_VARIANCE = 0.25
 
 
 class Distribution(ABC):
     """`errors` are observed values minus the members', over the standard deviation."""
 
     @abstractmethod
-    def log_density(self, errors: Floats, scales: Floats) -> Floats:
-        """Up to a constant, for `errors` (observations, members); `scales` is one over each σ."""
+    def log_density(self, errors: Floats, likelihood: Likelihood) -> Floats:
+        """Up to a constant, for `errors` (observations, members)."""
 
-    @abstractmethod
-    def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         """Errors of variance 1."""
+        raise InputError("a twin run cannot draw from an own likelihood: give observations.file")
+
+    def observe(self, truth: Floats, variance: float, rng: np.random.Generator) -> Floats:
+        """Simulated observations of `truth`."""
+        return variance**0.5 * self.draw(rng, truth.shape) + truth
 
     def gaussian_factor(
-        self, anomalies: Floats, innovation: Floats, scales: Floats, particle_first: bool
+        self, anomalies: Floats, innovation: Floats, likelihood: Likelihood, particle_first: bool
     ) -> Floats:
         """Precisions (observations,) for the Gaussian that the stages share, over the stated ones.
 
@@ -37,7 +56,7 @@ class Distribution(ABC):
         the forecast members.
         """
         errors = innovation[:, None] - anomalies
-        logs = self.log_density(errors, scales)
+        logs = self.log_density(errors, likelihood)
         squares = anomalies * (innovation[:, None] - anomalies / 2)  # −e²/2, up to a constant
         squares -= squares.mean(axis=1, keepdims=True)
         slope = ((logs - logs[:, :1]) * squares).sum(axis=1)
@@ -52,11 +71,11 @@ class ScaleMixture(Distribution):
         """The expected precision, given the error's mean square."""
 
     def gaussian_factor(
-        self, anomalies: Floats, innovation: Floats, scales: Floats, particle_first: bool
+        self, anomalies: Floats, innovation: Floats, likelihood: Likelihood, particle_first: bool
     ) -> Floats:
         """After a Kalman stage the members are near the posterior, so the fit is made there."""
         if particle_first:
-            return super().gaussian_factor(anomalies, innovation, scales, particle_first)
+            return super().gaussian_factor(anomalies, innovation, likelihood, particle_first)
         variance = anomalies.var(axis=1, ddof=1)
         precision = self.precision(innovation**2 + variance)
         for _ in range(4):  # variational Bayes, for each observation alone
@@ -66,10 +85,10 @@ class ScaleMixture(Distribution):
 
 
 class Laplace(ScaleMixture):
-    def log_density(self, errors: Floats, scales: Floats) -> Floats:
+    def log_density(self, errors: Floats, likelihood: Likelihood) -> Floats:
         return -math.sqrt(2) * np.abs(errors)
 
-    def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         return rng.laplace(scale=math.sqrt(0.5), size=shape)
 
     def precision(self, mean_square: Floats) -> Floats:
@@ -80,37 +99,134 @@ class StudentT(ScaleMixture):
     def __init__(self, freedom: float) -> None:
         self.freedom = freedom
 
-    def log_density(self, errors: Floats, scales: Floats) -> Floats:
+    def log_density(self, errors: Floats, likelihood: Likelihood) -> Floats:
         return -(self.freedom + 1) * np.log(np.hypot(math.sqrt(self.freedom - 2), errors))
 
-    def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         return rng.standard_t(self.freedom, shape) * math.sqrt(1 - 2 / self.freedom)
 
     def precision(self, mean_square: Floats) -> Floats:
         return (self.freedom + 1) / (self.freedom - 2 + mean_square)
 
 
+class ValueDependent(Distribution):
+    """A likelihood whose variance depends on the true value."""
+
+    @abstractmethod
+    def variances(self, predicted: Floats, stated: Floats) -> Floats:
+        """The variances (observations,) that `predicted` (observations, members) make one expect.
+
+        With these, a Kalman filter is the best linear estimate.
+        """
+
+
+class Counts(ValueDependent):
+    """Negative binomial counts, or Poisson ones if the dispersion is infinite."""
+
+    def __init__(self, dispersion: float) -> None:
+        self.dispersion = dispersion
+
+    def log_density(self, errors: Floats, likelihood: Likelihood) -> Floats:
+        counts, size = likelihood.values[:, None], self.dispersion
+        rates = np.maximum(_predicted(errors, likelihood), _LEAST_RATE)
+        decay = rates if size == math.inf else (counts + size) * np.log1p(rates / size)
+        return counts * np.log(rates) - decay
+
+    def observe(self, truth: Floats, variance: float, rng: np.random.Generator) -> Floats:
+        if not -_LEAST_RATE <= truth.min() <= truth.max() < 1e15:
+            raise InputError(
+                f"counts cannot be drawn from values between {truth.min():.3g} and "
+                f"{truth.max():.3g}: observe something that is not negative"
+            )
+        rates = np.maximum(truth, 0.0)
+        if self.dispersion < math.inf:
+            rates = rng.gamma(self.dispersion, rates / self.dispersion)
+        return rng.poisson(rates).astype(np.float64)
+
+    def variances(self, predicted: Floats, stated: Floats) -> Floats:
+        rates = np.maximum(predicted, 0.0)
+        return np.maximum((rates + rates**2 / self.dispersion).mean(axis=1), _LEAST_COUNT_VARIANCE)
+
+
+class Proportional(ValueDependent):
+    def __init__(self, relative_error: float) -> None:
+        self.relative_error = relative_error
+
+    def log_density(self, errors: Floats, likelihood: Likelihood) -> Floats:
+        assert likelihood.stated is not None
+        proportional = (self.relative_error * _predicted(errors, likelihood)) ** 2
+        # Over the variance by which `errors` are scaled.
+        ratios = (likelihood.stated[:, None] + proportional) * likelihood.scales[:, None] ** 2
+        ratios = np.maximum(ratios, 1e-100)
+        return np.maximum(-(errors**2 / ratios + np.log(ratios)) / 2, _IMPOSSIBLE)
+
+    def observe(self, truth: Floats, variance: float, rng: np.random.Generator) -> Floats:
+        return rng.normal(truth, np.sqrt(variance + (self.relative_error * truth) ** 2))
+
+    def variances(self, predicted: Floats, stated: Floats) -> Floats:
+        return stated + self.relative_error**2 * (predicted**2).mean(axis=1)
+
+
 class OwnDistribution(Distribution):
-    """`log_likelihood(errors, variances)`, with errors (members, observations) in their units."""
+    """`log_likelihood(errors, variances)`, which also gets `observed` and `predicted` by name."""
 
     def __init__(self, reference: Any) -> None:
         self._function = UserFunction("observations.distribution", reference)
+        try:
+            parameters = dict(inspect.signature(self._function.function).parameters)
+        except (TypeError, ValueError):
+            parameters = {}
+        self._by_name, self._by_position = [], 2
+        if parameters.keys() & {"observed", "predicted"}:
+            offered = "errors", "variances", "observed", "predicted"
+            self._by_name = [name for name in offered if parameters.pop(name, None)]
+            self._by_position = sum(other.default is other.empty for other in parameters.values())
 
-    def log_density(self, errors: Floats, scales: Floats) -> Floats:
+    def log_density(self, errors: Floats, likelihood: Likelihood) -> Floats:
+        scales: Any = getattr(likelihood, "scales", likelihood)
         raw = errors.T / scales
-        logs = self._function.array(raw.shape, raw, scales**-2)
+        offered = {"errors": raw, "variances": scales**-2}
+        if self._by_name:
+            offered |= {"observed": likelihood.values.copy(), "predicted": likelihood.values - raw}
+        leading = list(offered.values())[: self._by_position]
+        named = {name: offered[name] for name in self._by_name}
+        logs = self._function.array(raw.shape, *leading, **named)
         if not (logs < np.inf).all():
             raise InputError(f"{self._function.label} returned NaN or +inf: use -inf for zero")
         return np.maximum(logs.T, _IMPOSSIBLE)
 
-    def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
-        raise InputError("a twin run cannot draw from an own likelihood: give observations.file")
+
+def _predicted(errors: Floats, likelihood: Likelihood) -> Floats:
+    return likelihood.values[:, None] - errors / likelihood.scales[:, None]
 
 
-def make_distribution(name: Any, freedom: float) -> Distribution | None:
+def make_distribution(
+    name: Any, freedom: float, dispersion: float | None = None, relative_error: float | None = None
+) -> Distribution | None:
     """None stands for the Gaussian."""
-    if name == "gaussian":
-        return None
-    if name == "laplace":
-        return Laplace()
-    return StudentT(freedom) if name == "student_t" else OwnDistribution(name)
+    match name:
+        case "gaussian":
+            return None
+        case "laplace":
+            return Laplace()
+        case "student_t":
+            return StudentT(freedom)
+        case "poisson" | "negative_binomial":
+            return Counts(dispersion if name != "poisson" and dispersion else math.inf)
+        case "proportional":
+            return Proportional(relative_error or 0.0)
+    return OwnDistribution(name)
+
+
+def distribution_of(settings: ObservationsConfig) -> Distribution | None:
+    shape = settings.degrees_of_freedom, settings.dispersion, settings.relative_error
+    return make_distribution(settings.distribution, *shape)
+
+
+def draw_observations(
+    distribution: Distribution | None, truth: Floats, variance: float, rng: np.random.Generator
+) -> Floats:
+    """Simulated observations of `truth` (times, observations)."""
+    if distribution is None:
+        return np.add(variance**0.5 * rng.standard_normal(truth.shape), truth, order="C")
+    return np.ascontiguousarray(distribution.observe(truth, variance, rng))

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from hetpf.arrays import Floats, as_floats
 from hetpf.errors import InputError
 from hetpf.geometry.grid import as_points
+from hetpf.observations.table import ObservationTable, check_counts
 from hetpf.settings.fields import fill
-from hetpf.settings.schema import ObservationsConfig
+from hetpf.settings.observation_keys import ObservationsConfig
 
 
 class Observations:
@@ -21,22 +22,30 @@ class Observations:
         operator: a function from (members, state) to (members, observations), or a dense or
             sparse matrix (observations, state).
         noise: the errors' variance: a number, (observations,), or for unlocalized filters a
-            covariance (observations, observations).
+            covariance (observations, observations). Counts and proportional errors need none.
         locations: (observations,) or (observations, dimensions), for localized filters.
-        distribution: of the errors: "gaussian", "laplace", "student_t", or a function
-            `log_likelihood(errors, variances)` that returns (members, observations).
-        degrees_of_freedom: of "student_t".
+        distribution: of the errors: "gaussian", "laplace", "student_t", "poisson",
+            "negative_binomial", "proportional", or a function `log_likelihood(errors, variances)`
+            that returns (members, observations). It may also name `observed` and `predicted`.
+        degrees_of_freedom, dispersion, relative_error: of "student_t", "negative_binomial" and
+            "proportional".
+        outlier_limit: reject beyond this many standard deviations of the innovation.
+        withhold: the share that is kept out, to verify the analysis.
     """
 
     def __init__(
         self,
         values: ArrayLike,
         operator: Callable[[Floats], ArrayLike] | Any,
-        noise: ArrayLike,
+        noise: ArrayLike | None = None,
         locations: ArrayLike | None = None,
         *,
-        distribution: str | Callable[[Floats, Floats], ArrayLike] = "gaussian",
+        distribution: str | Callable[..., ArrayLike] = "gaussian",
         degrees_of_freedom: float = 4.0,
+        dispersion: float | None = None,
+        relative_error: float | None = None,
+        outlier_limit: float | None = None,
+        withhold: float = 0.0,
     ) -> None:
         self.values = np.atleast_1d(as_floats("values", values))
         if self.values.ndim != 1:
@@ -44,12 +53,34 @@ class Observations:
         if np.isinf(self.values).any():
             raise InputError("an observed value is infinite: mark a missing one with NaN")
         self.operator: Any = operator
+        self.distribution, self.degrees_of_freedom = distribution, degrees_of_freedom
+        self.dispersion, self.relative_error = dispersion, relative_error
+        self.outlier_limit, self.withhold = outlier_limit, withhold
+        settings = self._settings()
+        noise = settings.stated_variance if noise is None else noise
+        if noise is None:
+            raise InputError("noise is not given: it is the variance of the observations' errors")
         self.noise = _checked_noise(as_floats("noise", noise), ~np.isnan(self.values))
         self.locations = None if locations is None else self._checked_locations(locations)
-        errors = {"distribution": distribution, "degrees_of_freedom": degrees_of_freedom}
-        checked = fill(ObservationsConfig, errors)
-        self.distribution = checked.distribution
-        self.degrees_of_freedom = checked.degrees_of_freedom
+        check_counts(self.values, settings, "observation {}".format)
+
+    def _settings(self) -> ObservationsConfig:
+        names = "distribution degrees_of_freedom dispersion relative_error outlier_limit withhold"
+        return fill(ObservationsConfig, {name: getattr(self, name) for name in names.split()})
+
+    def _table(self) -> ObservationTable:
+        """The values that are present. Their indices count the operator's outputs."""
+        present = np.flatnonzero(~np.isnan(self.values))
+        variances = self.noise if self.noise.ndim == 1 else self.noise.diagonal()
+        return ObservationTable(
+            source="observations",
+            where=lambda row: f"observation {present[row]}",
+            times=np.zeros(1),
+            starts=np.array([0, present.size]),
+            values=self.values[present],
+            variances=variances[present],
+            indices=present,
+        )
 
     def _checked_locations(self, locations: ArrayLike) -> Floats:
         points, count = as_points("locations", locations), self.values.size

@@ -37,6 +37,20 @@ def function_operator(reference: Any, size: int, outputs: int | None) -> Operato
     return operator
 
 
+def count_outputs(reference: Any, probe: Floats) -> int:
+    """Try a user's function on a few members near `probe` (state,)."""
+    operator = function_operator(reference, probe.size, None)
+    noise = np.random.default_rng(0).random((probe.size, 4 if probe.size == 3 else 3))
+    ensemble = probe[:, None] + 1e-3 * noise
+    together, alone = operator(ensemble), operator(ensemble[:, :1])
+    if len(together) != len(alone) or not np.allclose(together[:, :1], alone, equal_nan=True):
+        raise InputError(
+            "observations.operator mixes the members: it gets (members, state), so index "
+            "it as ensemble[:, i]"
+        )
+    return len(together)
+
+
 def matrix_operator(matrix: Any, size: int, members: int, outputs: int) -> Operator:
     """From a dense or sparse matrix (outputs, size)."""
     if not issparse(matrix):

@@ -1,238 +1,117 @@
 """One analysis for a model outside Python: NetCDF forecast in, NetCDF analysis out."""
 
-import dataclasses
 import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from hetpf.api.analysis import analyse_with
-from hetpf.arrays import Booleans, Floats
+from hetpf.arrays import Floats
+from hetpf.cycle.field_watch import no_spread_warning
 from hetpf.errors import InputError
-from hetpf.geometry.grid import Grid
+from hetpf.geometry.localization import Domains, make_domains
 from hetpf.inputs.model_files.analysis_files import analysis_paths, write_analysis
-from hetpf.inputs.model_files.forecast import Forecast, read_forecast
-from hetpf.inputs.model_files.layout import Field
-from hetpf.inputs.observation_files import ObservationTable, read_observations_at
-from hetpf.inputs.text.delimited import quoted
-from hetpf.observations.field_operator import operator_at_indices, operator_at_locations
-from hetpf.observations.given import Observations
-from hetpf.settings.fields import POSITIVE
+from hetpf.inputs.model_files.forecast import Forecast, forecast_date, read_forecast, with_levels
+from hetpf.inputs.observation_window import analysis_time, read_observations_at
+from hetpf.observations.diagnostics import STATUSES, ObservationLog
+from hetpf.observations.distributions import distribution_of
+from hetpf.observations.likelihood import Likelihood
+from hetpf.observations.networks import NetworkBuilder
+from hetpf.observations.placement import Placement, place, warn_of_zeros_as_land
+from hetpf.observations.screening import Screening
+from hetpf.observations.table import ObservationTable
+from hetpf.runs import offline_state
+from hetpf.runs.one_analysis import DiagnosedAnalysis, analyse_once
 from hetpf.settings.paths import forecast_files
 from hetpf.settings.schema import Config
+from hetpf.store.maps import MAPS, Maps
+from hetpf.store.observation_report import REPORT, write_report
 
-_SUSPECT_RATIO = 16
+_CURE = "set offline.variables"
 
 
 def run_offline(config: Config, folder: Path) -> dict[str, Any]:
     """Write the analysis into folder/analysis, and return its entries for result.json."""
-    files = forecast_files(config.offline)
-    table = read_observations_at(config.observations, config.offline.time)
-    targets = analysis_paths(files, folder / "analysis", [Path(str(config.observations.file))])
-    forecast = read_forecast(files, config.offline)
-    observed = _observed_rows(table, forecast, config)
+    files, settings = forecast_files(config.offline), config.observations
+    targets = analysis_paths(files, folder / "analysis", [Path(str(settings.file))])
+    forecast, placement = _read(config, files)
+    ensemble, table = offline_state.as_state(forecast, config), placement.table
+    warn_of_zeros_as_land(placement, ensemble)
+    grid = offline_state.grid_of(forecast) if config.filter.localized else None
+    cost_mask = offline_state.cost_mask(forecast, config)
+    domains = make_domains(len(ensemble), grid, cost_mask, config.cost_radius)
+
+    screening = Screening(settings, distribution_of(settings), config.inflation, config.seed)
+    rows = np.flatnonzero(placement.reasons == "")
+    builder = NetworkBuilder(domains, grid, config.loc_radius, screening)
+    network = builder.for_placed(placement, rows)
+    offered = Likelihood(network, table.values[rows], table.variances[rows] ** -0.5)
+    log = ObservationLog(screening, 1, table, placement.reasons)
+    sizes = {f"'{name}'": size for name, size in offline_state.entry_counts(forecast).items()}
+    rng, in_km = np.random.default_rng(config.seed), grid is not None and grid.spherical
+    analysis = analyse_once(config, ensemble, offered, log, rng, sizes, in_km)
+
+    noted = analysis.warnings + no_spread_warning([f"'{n}'" for n in forecast.without_spread])
+    if not analysis.scores["observations_used"]:
+        noted.append("no observation can be used, so the analysis is the forecast")
+    for message in noted:
+        warnings.warn(message, stacklevel=2)
+    write_analysis(forecast, offline_state.as_fields(analysis.ensemble, forecast), targets)
+    _maps(forecast, ensemble, analysis, domains, placement, log).write(folder / MAPS)
+    write_report(folder / REPORT, log.report())
+    outputs = [target.relative_to(folder).as_posix() for target in targets]
+    return {"outputs": [*outputs, REPORT, MAPS]} | analysis.scores
+
+
+def _read(config: Config, files: list[Path]) -> tuple[Forecast, Placement]:
+    """The variables to update, and the observations placed among their entries."""
+    time = analysis_time(config.offline.time, config.observations.date_format)
+    date = forecast_date(files, config.offline, time)
+    table = read_observations_at(config.observations, time, date)
+    named = [] if table.variables is None else np.unique(table.variables).tolist()
+    forecast = read_forecast(files, config.offline, time, named)
+    observed = _observed_names(table, forecast, config)
     if config.filter.localized:
-        forecast = _on_one_grid(forecast, observed, config)
-    periods = _periods(forecast, config)
-    cost_mask = _cost_mask(forecast, config)
-    ensemble = _state(forecast, config)
-
-    summary: dict[str, Any] = {
-        "outputs": [target.relative_to(folder).as_posix() for target in targets],
-        "observations_used": 0,
-        "observations_unused": len(table.values),
-        "innovation_mean": None,
-        "innovation_rmse": None,
-        "innovation_ratio": None,
-        "mean_alpha": None,
-    }
-    observations = _observations(table, observed, forecast, periods, config)
-    if observations is None:
-        warnings.warn("no observation can be used, so the analysis is the forecast", stacklevel=2)
-        write_analysis(forecast, {}, targets)
-        return summary
-    grid = _grid(forecast, periods) if config.filter.localized else None
-    rng = np.random.default_rng(config.seed)
-    analysis, out_of_reach = analyse_with(config, ensemble, observations, grid, rng, cost_mask)
-    write_analysis(forecast, _as_fields(analysis.ensemble, forecast), targets)
-    predicted = np.asarray(observations.operator @ ensemble.T)
-    innovations = observations.values - predicted.mean(axis=1)
-    ratio = float(np.mean(innovations**2 / (predicted.var(axis=1, ddof=1) + observations.noise)))
-    if ratio > _SUSPECT_RATIO:
-        warnings.warn(
-            f"the observations miss the forecast by {ratio**0.5:.3g} times what its spread and "
-            "their variance allow: check their units, places and time",
-            stacklevel=2,
-        )
-    used = len(innovations) - out_of_reach
-    return summary | {
-        "observations_used": used,
-        "observations_unused": len(table.values) - used,
-        "innovation_mean": float(innovations.mean()),
-        "innovation_rmse": float(np.sqrt(np.mean(innovations**2))),
-        "innovation_ratio": ratio,
-        "mean_alpha": float(np.mean(analysis.alpha)),
-    }
+        forecast = offline_state.on_one_grid(forecast, observed, config)
+    forecast = offline_state.with_periods(forecast, config)
+    fields = [
+        with_levels(forecast, field) if field.name in observed and "z" in table.axes else field
+        for field in forecast.fields
+    ]
+    numbers = table.field_numbers([field.name for field in fields], _CURE)
+    return forecast, place(table, fields, [forecast.valid(field) for field in fields], numbers)
 
 
-def _observed_rows(
-    table: ObservationTable, forecast: Forecast, config: Config
-) -> dict[str, Booleans]:
-    """Which rows (N,) of the table observe each variable that is observed at all."""
+def _observed_names(table: ObservationTable, forecast: Forecast, config: Config) -> set[str]:
     names = [field.name for field in forecast.fields]
-    if not len(table.values):
-        return {}
-    if table.variables is None:
-        if len(names) > 1 and config.offline.variables is None:
-            raise InputError(
-                f"{config.observations.file} does not say which of {', '.join(names)} is observed: "
-                "add a column variable, or list the observed one first in offline.variables"
-            )
-        return {names[0]: np.ones(len(table.values), dtype=bool)}
-    rows: dict[str, Booleans] = {}
-    for text in np.unique(table.variables):
-        matches = [text] if text in names else [n for n in names if n.lower() == text.lower()]
-        if len(matches) != 1:
-            raise InputError(
-                f"{config.observations.file} observes {quoted(text)}, which is not among the "
-                f"updated variables ({', '.join(names)}): correct it, or set offline.variables"
-            )
-        rows[matches[0]] = (table.variables == text) | rows.get(matches[0], False)
-    return rows
-
-
-def _on_one_grid(forecast: Forecast, observed: dict[str, Booleans], config: Config) -> Forecast:
-    """The forecast without the variables that have no distance to the observations."""
-    main = next((field for field in forecast.fields if field.name in observed), forecast.fields[0])
-    apart = [field.name for field in forecast.fields if not main.space or field.space != main.space]
-    if not apart:
-        return forecast
-    cause = f"{', '.join(apart)} cannot be placed on the grid of '{main.name}'"
-    if config.offline.variables is not None or main.name in apart or observed.keys() & apart:
+    is_open = table.variables is None and len(names) > 1 and config.offline.variables is None
+    if is_open and table.values.size:
         raise InputError(
-            f"{cause}: list only variables with the same coordinates in offline.variables, "
-            "or use a filter that is not localized"
+            f"{table.source} does not say which of {', '.join(names)} is observed: add a column "
+            "variable, or set observations.variable"
         )
-    if observed:
-        warnings.warn(f"{cause}: left as forecast", stacklevel=3)
-    fields = [field for field in forecast.fields if field.name not in apart]
-    return dataclasses.replace(forecast, fields=fields)
+    return {names[number] for number in np.unique(table.field_numbers(names, _CURE))}
 
 
-def _periods(forecast: Forecast, config: Config) -> dict[str, float]:
-    """The period of each periodic dimension. Staggered dimensions share that of their axis."""
-    axes = [a for field in forecast.fields if field.geography is None for a in field.horizontal]
-    kinds = {axis.name: axis.role or axis.name for axis in axes}
-    periods: dict[str, float] = {}
-    for name, period in (config.offline.period or {}).items():
-        if name not in kinds:
-            raise InputError(
-                f"offline.period: {quoted(name)} is not among the dimensions that can have a "
-                f"period ({', '.join(kinds) or 'longitude wraps by itself'}); correct or remove it"
-            )
-        try:
-            length = POSITIVE.convert(period)
-        except (TypeError, ValueError):
-            raise InputError(f"offline.period.{name} must be {POSITIVE.description}") from None
-        periods |= {other: length for other, kind in kinds.items() if kind == kinds[name]}
-    return periods
-
-
-def _cost_mask(forecast: Forecast, config: Config) -> Booleans | None:
-    if config.cost_fields is None:
-        return None
-    names = [field.name for field in forecast.fields]
-    if unknown := sorted(set(config.cost_fields) - set(names)):
-        raise InputError(
-            f"cost_fields: {quoted(unknown[0])} is not updated; choose from {', '.join(names)}"
-        )
-    sizes = [forecast.valid(field).sum() for field in forecast.fields]
-    return np.repeat([name in config.cost_fields for name in names], sizes)
-
-
-def _state(forecast: Forecast, config: Config) -> Floats:
-    """The ensemble (members, state) of all entries that are not masked."""
-    ensemble = np.hstack([forecast.values[f.name][:, forecast.valid(f)] for f in forecast.fields])
-    if config.ensemble_size not in (None, len(ensemble)):
-        raise InputError(
-            f"ensemble_size is {config.ensemble_size}, but the forecast has {len(ensemble)} "
-            "members: unset ensemble_size, or check offline.forecast"
-        )
-    return ensemble
-
-
-def _as_fields(ensemble: Floats, forecast: Forecast) -> dict[str, Floats]:
-    """The inverse of _state."""
-    fields, start = {}, 0
-    for field in forecast.fields:
-        valid = forecast.valid(field)
-        fields[field.name] = forecast.values[field.name].copy()
-        fields[field.name][:, valid] = ensemble[:, start : start + valid.sum()]
-        start += valid.sum()
-    return fields
-
-
-def _grid(forecast: Forecast, periods: dict[str, float]) -> Grid:
-    coordinates = np.vstack([_coordinates(field, forecast) for field in forecast.fields])
-    first = forecast.fields[0]
-    if first.geography is not None:
-        return Grid(coordinates=coordinates, spherical=True)
-    period = [periods.get(axis.name) for axis in first.axes_in_space_order()]
-    return Grid(coordinates=coordinates, period=period)
-
-
-def _coordinates(field: Field, forecast: Forecast) -> Floats:
-    coordinates = field.coordinates()[forecast.valid(field)]
-    if not np.isfinite(coordinates).all():
-        raise InputError(
-            f"'{field.name}' has values where its {' or '.join(field.space)} is missing: "
-            "give the coordinates, or mask those points"
-        )
-    return coordinates
-
-
-def _observations(
-    table: ObservationTable,
-    observed: dict[str, Booleans],
+def _maps(
     forecast: Forecast,
-    periods: dict[str, float],
-    config: Config,
-) -> Observations | None:
-    """Those observations that the forecast can be interpolated to, if there are any."""
-    blocks, used, positions = [], [], []
-    for field in forecast.fields:
+    ensemble: Floats,
+    analysis: DiagnosedAnalysis,
+    domains: Domains,
+    placement: Placement,
+    log: ObservationLog,
+) -> Maps:
+    maps, alpha, start = Maps(), np.empty(len(ensemble)), 0
+    alpha[domains.rows.targets] = analysis.alpha[domains.rows.owners]
+    numbers = placement.table.field_numbers([field.name for field in forecast.fields], _CURE)
+    used = log.statuses == STATUSES.index("used")
+    for number, field in enumerate(forecast.fields):
         valid = forecast.valid(field)
-        if field.name not in observed:
-            blocks.append(sparse.csr_array((0, valid.sum())))
-            continue
-        rows = np.flatnonzero(observed[field.name])
-        if table.indices is not None:
-            matrix, reached, at = operator_at_indices(field, valid, table.indices[rows])
-        else:
-            assert table.locations is not None
-            matrix, reached, at = operator_at_locations(
-                field, valid, table.axes, table.locations[rows], periods
-            )
-        blocks.append(matrix[reached][:, valid])
-        used.append(rows[reached])
-        positions += [] if at is None else [at[reached]]
-    count = sum(map(len, used))
-    if count < len(table.values):
-        warnings.warn(
-            f"{len(table.values) - count} of {len(table.values)} observations lie outside the "
-            "grid or at masked points and are not used",
-            stacklevel=3,
-        )
-    if count == 0:
-        return None
-    rows = np.concatenate(used)
-    return Observations(
-        values=table.values[rows],
-        operator=sparse.csr_array(sparse.block_diag(blocks)),
-        noise=table.variances[rows],
-        locations=np.vstack(positions) if config.filter.localized else None,
-        distribution=config.observations.distribution,
-        degrees_of_freedom=config.observations.degrees_of_freedom,
-    )
+        rows = slice(start, start := start + int(valid.sum()))
+        if field.space:
+            members = ensemble[rows].T, analysis.ensemble[rows].T
+            places = field.space, field.coordinates()[valid]
+            maps.add(field.name, *places, *members, alpha[rows], field.unit)
+            if placement.sites is not None and (seen := used & (numbers == number)).any():
+                maps.add_sites(field.name, placement.sites[seen])
+    return maps

@@ -9,8 +9,10 @@ from hetpf.cycle.sources import Source
 from hetpf.cycle.trajectories import Trajectories
 from hetpf.filters.build import spinup_filter
 from hetpf.models.build import build_model
-from hetpf.observations.distributions import make_distribution
-from hetpf.observations.networks import NetworkBuilder
+from hetpf.observations.diagnostics import ObservationLog
+from hetpf.observations.distributions import distribution_of
+from hetpf.observations.screening import Screening
+from hetpf.runs.model_networks import network_builder
 from hetpf.runs.start import draw_first_ensemble, read_first_ensemble, typical_state
 from hetpf.runs.twin import twin_source
 from hetpf.settings.memory import check_memory
@@ -24,9 +26,8 @@ class Setup:
     config: Config
     assimilation: Assimilation
     start: float
-    # The observations' typical error, and how many lie outside the grid.
-    error_size: float
-    outside: int
+    error_size: float  # the observations' typical error
+    outside: int = 0
 
 
 def set_up(config: Config) -> Setup:
@@ -34,20 +35,24 @@ def set_up(config: Config) -> Setup:
     ensemble, start = read_first_ensemble(config, model)
     probe = typical_state(config, model) if ensemble is None else ensemble[:, 0]
     model.check(probe, start)
-    networks = NetworkBuilder(config, probe)
     errors = config.observations
-    distribution = make_distribution(errors.distribution, errors.degrees_of_freedom)
+    distribution = distribution_of(errors)
+    screening = Screening(errors, distribution, config.inflation, config.seed)
+    is_screened = screening.is_needed or errors.file is not None
+    networks = network_builder(config, probe, screening if is_screened else None)
 
     source: Source
     if errors.file is None:
         source = twin_source(config, networks, distribution, start)
-        error_size, outside, exported = (errors.variance or 0.0) ** 0.5, 0, source.count
+        log = ObservationLog(screening, source.times.size)
+        error_size, exported = (errors.variance or 0.0) ** 0.5, source.count
     else:
         # Not at the top: twin runs need not wait for pandas and xarray.
-        from hetpf.runs.record import read_record
+        from hetpf.runs.from_file import file_source
 
-        config, source, error_size, outside = read_record(config, model, networks, start)
-        exported = 0
+        config, source, log = file_source(config, model, networks, screening, start)
+        assert log.table is not None
+        error_size, exported = float(log.table.variances.mean() ** 0.5), 0
     if ensemble is None:
         ensemble = draw_first_ensemble(config, model, source.first_truth, start)
     config = replace(config, ensemble_size=ensemble.shape[1])
@@ -62,9 +67,9 @@ def set_up(config: Config) -> Setup:
     assimilation = Assimilation(
         source,
         build_update(config, model, networks.domains, distribution, ensemble, start),
-        Scores(model, ensemble.shape[1], spinup, total - spinup, config.lag),
+        Scores(config, model, log),
         trajectories,
         spinup,
         spinup_filter(config) if model.has_balance else None,
     )
-    return Setup(config, assimilation, start, error_size, outside)
+    return Setup(config, assimilation, start, error_size)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from hetpf.errors import InputError
 from hetpf.settings.fields import (
     FUNCTION,
     MAPPING,
@@ -19,7 +20,14 @@ from hetpf.settings.fields import (
 
 Function = str | Callable[..., Any]
 
-DISTRIBUTION = choice("gaussian", "laplace", "student_t") | FUNCTION
+COUNTS = ("poisson", "negative_binomial")
+BUILT_IN_DISTRIBUTIONS = ("gaussian", "laplace", "student_t", *COUNTS, "proportional")
+DISTRIBUTION = choice(*BUILT_IN_DISTRIBUTIONS) | FUNCTION
+# What a column can hold. One of level, depth, height and pressure may stand for z.
+COLUMN_ROLES = (
+    *("time", "date", "value", "variance", "std", "quality", "variable", "unit", "station"),
+    *("index", "location", "x", "y", "z", "level", "depth", "height", "pressure", "lat", "lon"),
+)
 DEGREES_OF_FREEDOM = NUMBER.where("a number above 2", lambda value: value > 2)
 
 
@@ -29,15 +37,42 @@ class ObservationsConfig:
     variance: float | None = key(POSITIVE, None, "error variance, where a file gives none")
     stride: int = key(whole(1), 1, "observe every n-th point of the first field")
     indices: tuple[int, ...] | None = key(list_of(whole(0)), None, "or these state entries")
+    moving: int | None = key(
+        whole(1), None, "or this many evenly spaced entries, shifted at random each cycle"
+    )
     operator: Function | None = key(FUNCTION, None, "or this function of the ensemble")
     locations: tuple[tuple[float, ...], ...] | None = key(
         list_of(list_of(NUMBER)), None, "where the operator's outputs lie"
     )
     distribution: Function = key(
-        DISTRIBUTION, "gaussian", "gaussian, laplace, student_t or an own log-likelihood"
+        DISTRIBUTION, "gaussian", ", ".join(BUILT_IN_DISTRIBUTIONS) + " or an own log-likelihood"
     )
     degrees_of_freedom: float = key(DEGREES_OF_FREEDOM, 4.0, "of student_t")
-    file: str | None = key(PATH, None, "CSV or NetCDF file to assimilate")
+    dispersion: float | None = key(
+        POSITIVE, None, "k of negative_binomial, whose variance is μ + μ²/k"
+    )
+    relative_error: float | None = key(
+        POSITIVE, None, "of proportional: the standard deviation over the true value"
+    )
+    outlier_limit: float | None = key(
+        POSITIVE, None, "reject beyond this many standard deviations of the innovation"
+    )
+    withhold: float = key(
+        NUMBER.where("a number from 0 to below 1", lambda value: 0 <= value < 1),
+        0.0,
+        "the share kept out, to verify the analysis",
+    )
+    file: str | None = key(PATH, None, "CSV, Excel, NetCDF or DART file to assimilate")
+    columns: dict[str, Any] | None = key(
+        MAPPING, None, "the file's name for each role, such as {time: day, value: in_bed}"
+    )
+    variable: str | dict[str, Any] | None = key(
+        MAPPING | TEXT, None, "the observed field, or the field for each name in the file"
+    )
+    good_quality: tuple[str, ...] | None = key(
+        list_of(TEXT), None, "the flags to accept in the column quality"
+    )
+    window: str | None = key(TEXT, None, "offline: use those this near in time, such as 3h")
     stations: dict[str, Any] | None = key(
         MAPPING, None, "index or [location] of each column of a wide table"
     )
@@ -46,6 +81,28 @@ class ObservationsConfig:
     date_format: str | None = key(TEXT, None, "such as %d/%m/%Y, where dates are ambiguous")
     decimal: str | None = key(choice("point", "comma"), None, "where numbers are ambiguous")
     encoding: str | None = key(TEXT, None, "where the file's is not detected")
+
+    def __post_init__(self) -> None:
+        for name, owner in ("dispersion", "negative_binomial"), ("relative_error", "proportional"):
+            if self.distribution == owner and getattr(self, name) is None:
+                raise InputError(f"the distribution {owner} needs observations.{name}: give it")
+        if self.relative_error is not None and self.distribution == "gaussian":
+            raise InputError(
+                "observations.relative_error goes with observations.distribution=proportional: "
+                "set both"
+            )
+        for role, name in (self.columns or {}).items():
+            if role not in COLUMN_ROLES or name is None or isinstance(name, list | dict):
+                raise InputError(
+                    f"observations.columns has {role}: {name}, but it maps a role to one name in "
+                    f"the file, as in {{value: TEMP}}. The roles are {', '.join(COLUMN_ROLES)}"
+                )
+
+    @property
+    def stated_variance(self) -> float | None:
+        """`variance`, or next to nothing for a distribution that has a variance of its own."""
+        needs_none = self.distribution in (*COUNTS, "proportional")
+        return 1e-100 if self.variance is None and needs_none else self.variance
 
 
 @dataclass(frozen=True)
@@ -56,4 +113,4 @@ class OfflineConfig:
     variables: tuple[str, ...] | None = key(list_of(TEXT), None, "variables to update")
     member_dimension: str | None = key(TEXT, None, "where it is not detected")
     period: dict[str, Any] | None = key(MAPPING, None, "length of each periodic dimension")
-    time: str | None = key(TEXT, None, "which time of the observation file to use")
+    time: str | None = key(TEXT, None, "the time of the analysis, if a file has several")

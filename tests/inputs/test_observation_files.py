@@ -5,9 +5,9 @@ import xarray as xr
 from hetpf.errors import InputError
 from hetpf.inputs.observation_files import (
     read_observations,
-    read_observations_at,
     write_observations,
 )
+from hetpf.inputs.observation_window import analysis_time, read_observations_at
 from hetpf.inputs.text.decoding import read_text
 from hetpf.settings.schema import ObservationsConfig
 
@@ -204,7 +204,6 @@ def test_other_cells_can_settle_the_mark(read):
         ("time,index,value,varaince\n1,0,2,3\n", {}, "name it variance"),
         ("time,index,value,Value\n1,0,2,3\n", {}, "both 'value' and 'Value'"),
         ("time,index,x,value\n1,0,2,3\n", {}, "in two ways"),
-        ("time,value\n1,2\n", {}, "does not say where"),
         ("time,index,reading\n1,0,2\n", {}, "no column 'value'"),
         ("index,value\n1,2\n", {}, "no column 'time'"),
         ("time,lat,lon,value\n1,120,40,3\n", {}, "swapped"),
@@ -262,8 +261,8 @@ def test_netcdf_by_station_and_time(read, kind):
     assert rows(table) == [(0.5, 0, 3, 6), (0.5, 8, 1, 5), (4, 0, 4, 6)]
     located = dataset.assign(lat=("station", np.float32([59.9, -22.9])), lon=("station", [11, -43]))
     assert read(located, **DATES).locations.tolist() == [[-22.9, -43], [59.9, 11], [-22.9, -43]]
-    with pytest.raises(InputError, match="does not say where"):
-        read(dataset.drop_vars("station"), **DATES)
+    unplaced = read(dataset.drop_vars("station"), **DATES)
+    assert unplaced.indices is unplaced.locations is None
 
 
 @pytest.mark.parametrize(
@@ -286,8 +285,10 @@ def test_one_time_is_picked_without_an_origin(tmp_path):
     path = tmp_path / "observations.csv"
     path.write_text(HEADER + "2024-01-02T06:00,0,1\n2024-01-02T12:00,0,2\n")
     settings = ObservationsConfig(file=str(path), variance=1.0)
-    assert read_observations_at(settings, "2024-01-02 13:00+01:00").values.tolist() == [2]
+    assert read_observations_at(
+        settings, analysis_time("2024-01-02 13:00+01:00", None)
+    ).values.tolist() == [2]
     with pytest.raises(InputError, match=r"2 times: pick one with offline\.time"):
         read_observations_at(settings, None)
     with pytest.raises(InputError, match="not among the 2 time"):
-        read_observations_at(settings, "2024-01-02")
+        read_observations_at(settings, analysis_time("2024-01-02", None))

@@ -95,9 +95,15 @@ def test_all_variables_get_the_kalman_update_and_the_rest_is_kept():
     assert (result.h.dims, result.h.attrs) == (forecast.h.dims, {"units": "m"})
     assert result.u.dtype == np.float32
     assert json.loads(json.dumps(summary)) == {
-        "outputs": ["analysis/forecast.nc"],
+        "outputs": ["analysis/forecast.nc", "observation_report.csv", "maps.nc"],
         "observations_used": 1,
         "observations_unused": 0,
+        "observations_unused_by_reason": {},
+        "observations_rejected": 0,
+        "observations_withheld": 0,
+        "withheld_rmse": None,
+        "withheld_crps": None,
+        "effective_size": MEMBERS,
         "innovation_mean": pytest.approx(2 - predicted.mean()),
         "innovation_rmse": pytest.approx(abs(2 - predicted.mean())),
         "innovation_ratio": pytest.approx(
@@ -120,7 +126,7 @@ def test_one_file_a_member_equals_one_file(name):
 
     summary = run(name.format("*"), observations, **keys)
 
-    assert summary["outputs"] == [f"analysis/{name}" for name in names]
+    assert summary["outputs"][:-2] == [f"analysis/{name}" for name in names]
     np.testing.assert_array_equal([analysis(name).h for name in names], analysis().h)
     np.testing.assert_array_equal(analysis(names[3]).depth, forecast.h[0])
 

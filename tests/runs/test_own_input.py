@@ -114,7 +114,7 @@ def test_inflation_does_not_blow_up_what_nothing_observes(from_file):
 
 def test_locations_are_interpolated_and_those_outside_are_counted(from_file):
     model = STILL | {"size": [3, 4], "grid": ["bounded", "periodic"]}
-    with pytest.warns(UserWarning, match="2 observations lie outside"):
+    with pytest.warns(UserWarning, match="2 of 3 observations lie outside"):
         ensemble, result = from_file("time,y,x,value\n1,3.25,1,2\n1,0,9,1\n2,0,-4,1\n", model=model)
     operator = np.zeros((3, 4))
     operator[1, [3, 0]] = 0.75, 0.25

@@ -1,6 +1,7 @@
 """Write an analysis as copies of the forecast files in which only the updated entries differ."""
 
 import os
+import re
 import shutil
 import warnings
 from collections import Counter
@@ -16,6 +17,7 @@ from hetpf.atomic import atomic_path
 from hetpf.errors import InputError
 from hetpf.inputs import netcdf
 from hetpf.inputs.model_files.forecast import Forecast, as_members
+from hetpf.inputs.model_files.records import at_time
 
 
 def analysis_paths(files: Sequence[Path], folder: Path, other_inputs: Sequence[Path]) -> list[Path]:
@@ -51,10 +53,13 @@ def write_analysis(
             shutil.copyfile(source, temporary)
             with netCDF4.Dataset(temporary, "r+") as dataset:
                 member = forecast.member_dimension
+                variables = at_time(dataset, member, forecast.time).variables
                 rows = slice(start, start + (len(dataset.dimensions[member]) if member else 1))
                 for name, values in analysis.items():
                     before = forecast.values[name][rows]
-                    clipped[name] += _update(dataset[name], member, before, values[rows])
+                    clipped[name] += _update(variables[name], member, before, values[rows])
+                    if not np.array_equal(before, values[rows], equal_nan=True):
+                        _renew_attributes(dataset[name])
             start = rows.stop
     for name, count in (+clipped).items():
         warnings.warn(
@@ -83,6 +88,18 @@ def _update(variable: netcdf.Variable, member: str | None, before: Floats, after
     return clipped
 
 
+def _renew_attributes(variable: netcdf.Variable) -> None:
+    """Those that describe the values. Each model has its own checksum, and skips an absent one."""
+    for name in variable.ncattrs():
+        if re.search("checksum|chksum|md5|sha(1|256)|crc32", name.lower()):
+            variable.delncattr(name)
+        elif name == "actual_range":
+            variable.set_auto_maskandscale(True)
+            values, kind = netcdf.read_floats(variable), np.asarray(variable.actual_range).dtype
+            ends = np.array([np.nanmin(values), np.nanmax(values)])
+            variable.actual_range = ends.astype(kind if kind.kind == "f" else np.float64)
+
+
 def _pack(variable: netcdf.Variable, values: Floats, old: np.ndarray) -> tuple[np.ndarray, int]:
     """`values` (n,) as the file stores them, such that none reads back as masked."""
     import netCDF4
@@ -91,9 +108,13 @@ def _pack(variable: netcdf.Variable, values: Floats, old: np.ndarray) -> tuple[n
 
     def stated(name: str, default: Any = ()) -> np.ndarray:
         numbers = np.ravel(getattr(variable, name, default))
-        # Some packed files state their valid range in unpacked numbers, which masks nothing.
-        if numbers.dtype.kind not in ("iu" if whole and name.startswith("valid") else "fiu"):
+        if numbers.dtype.kind not in "fiu":
             return np.empty(0)
+        # The library masks by a range of floats only if the stored type holds them exactly.
+        if whole and numbers.dtype.kind == "f" and name.startswith("valid"):
+            with np.errstate(invalid="ignore"):
+                if (numbers.astype(variable.dtype) != numbers).any():
+                    return np.empty(0)
         # The attributes of an _Unsigned variable are signed, as its values are.
         return (
             numbers.astype(variable.dtype).astype(old.dtype) if old.dtype.kind == "u" else numbers

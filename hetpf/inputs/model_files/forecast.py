@@ -1,49 +1,127 @@
 """Read a forecast ensemble from NetCDF: one file with a member dimension, or one a member."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats
 from hetpf.errors import InputError
+from hetpf.geometry.fields import Field, Levels
 from hetpf.inputs import netcdf
 from hetpf.inputs.ensembles import check_ensemble_size
-from hetpf.inputs.model_files.layout import Field, describe_field
+from hetpf.inputs.model_files.layout import describe_field
+from hetpf.inputs.model_files.records import Time, at_time, date_of, refuse_several_times
+from hetpf.inputs.model_files.vertical import physical_levels
 from hetpf.inputs.roles import role_of_variable
-from hetpf.settings.schema import OfflineConfig
+from hetpf.observations.table import matching_names
+from hetpf.settings.observation_keys import OfflineConfig
+from hetpf.units import plain_unit
+
+# Values that mark land or rock without being declared, where every member has them.
+_FILL_CODES, _LEAST_HUGE_FILL = (-999.0, -9999.0, -99999.0), 1e20
 
 
 @dataclass(frozen=True)
 class Forecast:
     files: Sequence[Path]
     member_dimension: str | None
+    time: Time | None  # picks the record of a file that has several
     fields: list[Field]
     values: dict[str, Floats]  # (members, field.size) by name, NaN where masked
+    without_spread: list[str]  # variables with a member dimension, left out for want of spread
 
     def valid(self, field: Field) -> Booleans:
         """Which entries (field.size,) are not masked."""
         return ~np.isnan(self.values[field.name][0])
 
 
-def read_forecast(files: Sequence[Path], settings: OfflineConfig) -> Forecast:
+@contextmanager
+def _open(path: Path, member: str | None, time: Time | None) -> Iterator[netcdf.Dataset]:
+    with netcdf.open_netcdf(path) as dataset:
+        yield at_time(dataset, member, time)
+
+
+def forecast_date(
+    files: Sequence[Path], settings: OfflineConfig, time: Time | None
+) -> datetime | None:
+    """The date of the forecast, if its files state one."""
     with netcdf.open_netcdf(files[0]) as dataset:
         member = _member_dimension(dataset, files, settings.member_dimension)
+    dates = []
+    for path in files:
+        with _open(path, member, time) as dataset:
+            dates.append(date_of(dataset, member))
+    if odd := [path for path, date in zip(files, dates, strict=True) if date != dates[0]]:
+        warnings.warn(
+            f"{files[0]} is at {dates[0]}, but {odd[0]} at {dates[files.index(odd[0])]}: check "
+            "that all members belong to one forecast",
+            stacklevel=2,
+        )
+    return dates[0]
+
+
+def read_forecast(
+    files: Sequence[Path], settings: OfflineConfig, time: Time | None, observed: Sequence[str]
+) -> Forecast:
+    """The variables that are `observed` are kept even if the members agree on them."""
+    with netcdf.open_netcdf(files[0]) as whole:
+        member = _member_dimension(whole, files, settings.member_dimension)
+        dataset = at_time(whole, member, time)
         variables = _choose_variables(dataset, member, settings.variables, files[0])
         check_ensemble_size(len(files) * sum(map(netcdf.size, variables)), files[0])
+        refuse_several_times(dataset, member, variables, time)
         fields = [describe_field(dataset, variable, member) for variable in variables]
-    parts = [_read_members(path, fields, member, files[0]) for path in files]
+    parts = [_read_members(path, fields, member, time, files[0]) for path in files]
     values = {field.name: np.vstack([part.pop(field.name) for part in parts]) for field in fields}
     members = len(values[fields[0].name])
     if members < 2:
         raise InputError(f"{files[0]} has {members} member(s): an ensemble needs at least 2")
     if settings.variables is None:
         # Each member's file repeats what is constant, such as the depth of the sea.
-        fields = [field for field in fields if _varies(values[field.name])] or fields
+        wanted = {name for text in observed for name in matching_names(text, list(values))}
+        fields = [f for f in fields if f.name in wanted or _varies(values[f.name])] or fields
     for field in fields:
         _check_members(values[field.name], field, files)
-    return Forecast(files, member, fields, {field.name: values[field.name] for field in fields})
+        values[field.name][:, _undeclared_mask(values[field.name], field)] = np.nan
+    kept = {field.name: values[field.name] for field in fields}
+    flat = [name for name in values if name not in kept and member is not None]
+    return Forecast(files, member, time, fields, kept, flat)
+
+
+def with_levels(forecast: Forecast, field: Field) -> Field:
+    """The field with the depths, heights or pressures of its entries, averaged over members."""
+    member, count = forecast.member_dimension, len(forecast.files)
+    levels: list[Levels] = []
+    for number, path in enumerate(forecast.files):
+        with _open(path, member, forecast.time) as dataset:
+            found = physical_levels(dataset, field, member)
+        if not found:
+            return field
+        levels = levels if number else [replace(each, values=0 * each.values) for each in found]
+        pairs = zip(levels, found, strict=False)
+        levels = [replace(mean, values=mean.values + each.values / count) for mean, each in pairs]
+    return replace(field, levels=tuple(levels))
+
+
+def _undeclared_mask(values: Floats, field: Field) -> Booleans:
+    """The entries (size,) that hold a fill value, or the zeros that lie below the sea floor."""
+    first, is_constant = values[0], (values == values[0]).all(axis=0)
+    if is_constant.all():
+        return ~is_constant
+    masked = is_constant & (np.isin(first, _FILL_CODES) | (np.abs(first) >= _LEAST_HUGE_FILL))
+    for number, axis in enumerate(field.axes):
+        is_under_water = axis.kind == "height" and (axis.coordinates <= 0).all()
+        if axis.kind == "depth" or is_under_water:
+            is_zero = (is_constant & (first == 0) | np.isnan(first)).reshape(field.shape)
+            upwards = np.argsort(-np.abs(axis.coordinates))
+            dry = np.logical_and.accumulate(is_zero.take(upwards, number), axis=number)
+            masked |= dry.take(np.argsort(upwards), number).ravel()
+    return masked
 
 
 def as_members(values: np.ndarray, dimensions: Sequence[str], member: str | None) -> np.ndarray:
@@ -101,14 +179,15 @@ def _is_field(variable: netcdf.Variable, member: str | None) -> bool:
         (variable.dtype.kind == "f" or bool(packed))
         and any(length > 1 for name, length in lengths.items() if name != member)
         and role_of_variable(variable) not in ("lat", "lon")
+        and " since " not in netcdf.attribute(variable, "units")
     )
 
 
 def _read_members(
-    path: Path, fields: list[Field], member: str | None, first: Path
+    path: Path, fields: list[Field], member: str | None, time: Time | None, first: Path
 ) -> dict[str, Floats]:
     values = {}
-    with netcdf.open_netcdf(path) as dataset:
+    with _open(path, member, time) as dataset:
         for field in fields:
             variable = dataset.variables.get(field.name)
             if variable is None or (member is not None and member not in variable.dimensions):
@@ -119,7 +198,7 @@ def _read_members(
             if not _same_grid(field, describe_field(dataset, variable, member)):
                 raise InputError(
                     f"'{field.name}' has other dimensions or coordinates in {path} than in "
-                    f"{first}: put all members on one grid"
+                    f"{first}, or other units: put all members on one grid"
                 )
             members = as_members(netcdf.read_floats(variable), variable.dimensions, member)
             values[field.name] = members.reshape(len(members), field.size)
@@ -128,7 +207,7 @@ def _read_members(
 
 def _same_grid(one: Field, other: Field) -> bool:
     def names(field: Field) -> tuple[object, ...]:
-        return [axis.name for axis in field.axes], field.shape, field.space
+        return field.dimensions, field.shape, field.space, plain_unit(field.unit)
 
     def arrays(field: Field) -> list[Floats]:
         return [*(axis.coordinates for axis in field.axes), *(field.geography or ())]

@@ -1,109 +1,75 @@
-"""Where the entries of a NetCDF variable lie."""
+"""Describe where the entries of a NetCDF variable lie."""
 
-import math
 import re
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from hetpf.arrays import Floats
-from hetpf.errors import InputError
+from hetpf.geometry.fields import Axis, Field
 from hetpf.inputs import netcdf
+from hetpf.inputs.model_files.geography import geography_of
+from hetpf.inputs.model_files.vertical import kind_of_levels
 from hetpf.inputs.roles import role_of, role_of_variable
+from hetpf.units import conversion, measure_of
 
-# Such as x, nx, xc, x_u or west_east.
+# Such as x, nx, xc, x_u, ix, xaxis_1, xi_rho or west_east.
 AXIS_NAMES = {
-    "x": r"n?x([a-z\d]|_.*)?|west_east.*|easting",
-    "y": r"n?y([a-z\d]|_.*)?|south_north.*|northing",
-    "z": r"n?z([a-z\d]|_.*)?|bottom_top.*|.?lev(el)?s?|layers?|depth.?|height|altitude|pressure",
+    "x": r"[ni]?x([a-z\d]|_.*|axis.*)?|xi_.*|west_east.*|easting",
+    "y": r"[nij]?y([a-z\d]|_.*|axis.*)?|eta_.*|south_north.*|northing",
+    "z": r"[nik]?z([a-z\d]|_.*|axis.*)?|bottom_top.*|.?lev(el)?s?|layers?|depth.?|height|altitude"
+    r"|pressure|isobaric.*|s_(rho|w)|sigma|nvertlevels.*",
 }
 
 
-@dataclass(frozen=True)
-class Axis:
-    name: str
-    role: str | None  # x, y, z, lat, lon or time, if the file tells
-    coordinates: Floats  # (length,) 0, 1, 2, ... where the file has none
-
-
-@dataclass(frozen=True)
-class Field:
-    """A variable of one member, without its dimensions of length 1."""
-
-    name: str
-    axes: tuple[Axis, ...]
-    horizontal: tuple[Axis, ...]  # the axes along which distance counts
-    # Latitude and longitude, if any, each shaped to broadcast against the field.
-    geography: tuple[Floats, Floats] | None
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(len(axis.coordinates) for axis in self.axes)
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
-
-    @property
-    def space(self) -> tuple[str, ...]:
-        """The names of the coordinates. Fields with the same names can be localized together."""
-        if self.geography is not None:
-            return ("lat", "lon")
-        return tuple(sorted(axis.role or axis.name for axis in self.horizontal))
-
-    def coordinates(self) -> Floats:
-        """Horizontal position (size, len(space)) of each entry."""
-        names = [axis.name for axis in self.axes]
-        columns = self.geography or [
-            netcdf.spread_over(axis.coordinates, [axis.name], names)
-            for axis in self.axes_in_space_order()
-        ]
-        return np.column_stack([np.broadcast_to(column, self.shape).ravel() for column in columns])
-
-    def axes_in_space_order(self) -> list[Axis]:
-        return sorted(self.horizontal, key=lambda axis: axis.role or axis.name)
-
-
 def describe_field(dataset: netcdf.Dataset, variable: netcdf.Variable, member: str | None) -> Field:
-    names = _long_dimensions(variable, member)
-    axes = tuple(_axis(dataset, name, variable.name) for name in names)
-    latitude, longitude = (_geographic(dataset, variable, names, role) for role in ("lat", "lon"))
-    if latitude is not None and longitude is not None:
-        spanned = {*latitude.dimensions, *longitude.dimensions}
-        if horizontal := tuple(axis for axis in axes if axis.name in spanned):
-            geography = _spread(latitude, names), _spread(longitude, names)
-            return Field(variable.name, axes, horizontal, geography)
+    """Dimensions of length 1 are left out."""
+    names, unit = netcdf.long_dimensions(variable, member), netcdf.attribute(variable, "units")
+    axes = _in_one_unit([_axis(dataset, name, variable.name) for name in names])
+    is_cartesian = any(axis.role in ("x", "y") and not axis.numbered for axis in axes)
+    if geography := geography_of(dataset, variable, names, by_name=not is_cartesian):
+        spans = np.broadcast_shapes(*(values.shape for values in geography))
+        horizontal = tuple(axis for axis, span in zip(axes, spans, strict=True) if span > 1)
+        return Field(variable.name, axes, horizontal, geography, unit)
     horizontal = (
         tuple(axis for axis in axes if axis.role in ("x", "y", "lat", "lon"))
         or tuple(axis for axis in axes if axis.role is None)
         or tuple(axis for axis in axes if axis.role == "z")
     )
-    return Field(variable.name, axes, horizontal, None)
+    return Field(variable.name, axes, horizontal, None, unit)
 
 
-def _long_dimensions(variable: netcdf.Variable, member: str | None = None) -> list[str]:
-    pairs = zip(variable.dimensions, variable.shape, strict=True)
-    return [name for name, length in pairs if length != 1 and name != member]
-
-
-def _spread(variable: netcdf.Variable, names: list[str]) -> Floats:
-    values = netcdf.read_coordinate(variable).squeeze()
-    return netcdf.spread_over(values, _long_dimensions(variable), names)
+def _in_one_unit(axes: list[Axis]) -> tuple[Axis, ...]:
+    """Distances need y in the unit of x."""
+    unit = next((axis.unit for axis in axes if axis.role == "x"), "")
+    for number, axis in enumerate(axes):
+        if axis.role == "y" and measure_of(axis.unit) == measure_of(unit) == "length":
+            factor = conversion(axis.unit, unit)[0]
+            bounds = None if axis.bounds is None else factor * axis.bounds
+            axes[number] = replace(
+                axis, coordinates=factor * axis.coordinates, unit=unit, bounds=bounds
+            )
+    return tuple(axes)
 
 
 def _axis(dataset: netcdf.Dataset, name: str, field: str) -> Axis:
-    variable = _coordinate_variable(dataset, name, field)
+    variable, length = _coordinate_variable(dataset, name, field), len(dataset.dimensions[name])
+    named = next(
+        (role for role, form in AXIS_NAMES.items() if re.fullmatch(form, name.lower())), None
+    )
     if variable is None:
-        coordinates = np.arange(len(dataset.dimensions[name]), dtype=float)
         # Point numbers must not pass for degrees.
-        role = "time" if role_of(name) == "time" else None
-    else:
-        role, coordinates = role_of_variable(variable), netcdf.read_coordinate(variable)
-    if role not in ("x", "y", "z", "lat", "lon", "time"):
-        declared = {"X": "x", "Y": "y", "Z": "z", "T": "time"}
-        named = (axis for axis, form in AXIS_NAMES.items() if re.fullmatch(form, name.lower()))
-        role = declared.get(netcdf.attribute(variable, "axis").upper()) or next(named, None)
-    return Axis(name, role, coordinates)
+        return Axis(name, named, np.arange(length, dtype=float), numbered=True)
+    role, unit = role_of_variable(variable), netcdf.attribute(variable, "units")
+    if role not in ("x", "y", "z", "lat", "lon"):
+        marks = (netcdf.attribute(variable, mark).lower() for mark in ("axis", "cartesian_axis"))
+        is_vertical = netcdf.attribute(variable, "positive") or measure_of(unit) == "pressure"
+        marked = next((mark for mark in marks if mark in AXIS_NAMES), None)
+        role = marked or ("z" if is_vertical else named)
+    coordinates = netcdf.read_coordinate(variable)
+    kind = kind_of_levels(variable, coordinates) if role == "z" else None
+    faces = dataset.variables.get(netcdf.attribute(variable, "bounds"))
+    bounds = netcdf.read_floats(faces) if faces is not None and faces.shape == (length, 2) else None
+    return Axis(name, role, coordinates, "" if kind == "level" else unit, kind, bounds=bounds)
 
 
 def _coordinate_variable(dataset: netcdf.Dataset, name: str, field: str) -> netcdf.Variable | None:
@@ -122,22 +88,3 @@ def _coordinate_variable(dataset: netcdf.Dataset, name: str, field: str) -> netc
         return None
     steps = np.diff(netcdf.read_floats(found[0]))
     return found[0] if (steps > 0).all() or (steps < 0).all() else None
-
-
-def _geographic(
-    dataset: netcdf.Dataset, variable: netcdf.Variable, names: list[str], role: str
-) -> netcdf.Variable | None:
-    """The variable that holds this one's latitude or longitude."""
-    found = [
-        other
-        for other in dataset.variables.values()
-        if role_of_variable(other) == role and set(_long_dimensions(other)) <= set(names)
-    ]
-    declared = [*netcdf.attribute(variable, "coordinates").split(), *variable.dimensions]
-    found = [other for other in found if other.name in declared] or found
-    if len(found) > 1:
-        raise InputError(
-            f"{dataset.filepath()}: {found[0].name} and {found[1].name} could both be the {role} "
-            f"of '{variable.name}'; name the right one in its attribute coordinates"
-        )
-    return found[0] if found else None

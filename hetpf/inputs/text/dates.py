@@ -14,7 +14,7 @@ from hetpf.arrays import Floats
 from hetpf.errors import InputError
 from hetpf.inputs.text.delimited import quoted
 from hetpf.inputs.text.number_cells import is_missing
-from hetpf.settings.schema import ObservationsConfig
+from hetpf.settings.observation_keys import ObservationsConfig
 
 UNIT_SECONDS = {
     name: seconds

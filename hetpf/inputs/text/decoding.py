@@ -25,7 +25,7 @@ ZERO_PATTERNS = {
 }
 PACKED_FORMATS = {
     b"PK\x03\x04": "a workbook or a zip archive: save or unpack it as plain text",
-    b"\xd0\xcf\x11\xe0": "an Office document: save it as plain text",
+    b"\xd0\xcf\x11\xe0": "an old Office document: save it as .xlsx or plain text",
     b"\x1f\x8b": "compressed with gzip: unpack it first",
 }
 
@@ -52,7 +52,10 @@ def read_bytes(path: Path, count: int = -1, limit: int | None = None) -> bytes:
 
 def read_text(path: Path, encoding: str | None = None, limit: int = MAX_TEXT_BYTES) -> str:
     """The file's text, with plain line feeds. A byte-order mark overrules `encoding`."""
-    data = read_bytes(path, limit=limit)
+    return as_text(read_bytes(path, limit=limit), encoding, path)
+
+
+def as_text(data: bytes, encoding: str | None, path: Path) -> str:
     for signature, description in PACKED_FORMATS.items():
         if data.startswith(signature):
             raise InputError(f"{path} is {description}")

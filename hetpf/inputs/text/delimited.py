@@ -1,6 +1,7 @@
 """Split delimited text into cells: find the separator and the header, and skip the clutter."""
 
 import csv
+import itertools
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +11,8 @@ import numpy as np
 
 from hetpf.arrays import Integers
 from hetpf.errors import InputError
-from hetpf.inputs.text.decoding import read_text
+from hetpf.inputs.text.decoding import as_text, read_bytes
+from hetpf.inputs.text.packed import GZIP, ZIP, unpack_gzip, workbook_as_text
 
 MAX_TABLE_BYTES = 500_000_000
 MAX_CELLS = 30_000_000
@@ -62,6 +64,7 @@ def read_cells(
         else:
             if found and _count_numbers(_split(line, found[1])) >= 2:
                 break
+    found = found or _any_header(lines)
     if found is None:
         raise InputError(f"{path} has no header row: add one, such as {expected}")
     start, delimiter, names = found
@@ -72,6 +75,17 @@ def read_cells(
                 "move the header to the top"
             )
     return _collect(path, lines, start + 1, delimiter, names)
+
+
+def _any_header(lines: list[str]) -> tuple[int, str, list[str]] | None:
+    """A row of unknown words above a row with a number."""
+    filled = [pair for pair in enumerate(lines[:MAX_TITLE_LINES]) if pair[1].strip()]
+    for (number, line), (_, below) in itertools.pairwise(filled):
+        delimiter = next((mark for mark in DELIMITERS if mark in below.strip()), ",")
+        names, cells = _split(line.lstrip("#"), delimiter), _split(below, delimiter)
+        if len(names) >= len(cells) and _count_numbers(cells) and not _count_numbers(names):
+            return number, delimiter, names
+    return None
 
 
 def _displaces(
@@ -103,7 +117,11 @@ def read_matrix(path: Path, encoding: str | None) -> CellTable:
 
 
 def _read_lines(path: Path, encoding: str | None) -> list[str]:
-    text = read_text(path, encoding, MAX_TABLE_BYTES)
+    data = read_bytes(path, limit=MAX_TABLE_BYTES)
+    if data.startswith(GZIP):
+        data = unpack_gzip(data, path, MAX_TABLE_BYTES)
+    is_workbook = data.startswith(ZIP)
+    text = workbook_as_text(data, path, MAX_CELLS) if is_workbook else as_text(data, encoding, path)
     if not text or text.isspace():
         raise InputError(f"{path} is empty: export it again")
     if text.count("\n") + max(map(text.count, DELIMITERS[:-1])) > MAX_CELLS:

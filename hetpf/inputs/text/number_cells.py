@@ -12,7 +12,7 @@ from hetpf.inputs.text.delimited import CellTable, quoted
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>", "nan", "nat", "null", "none", "nil"}
-    | {"missing", "-", "--", "---", "–", "—", ".", "?"}
+    | {"missing", "mm", "-", "--", "---", "–", "—", ".", "?"}
 )
 SWAP_MARKS = str.maketrans(",.", ".,")
 THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([,'’\s])\d{3}(\1\d{3})*(\.\d*)?")

@@ -3,7 +3,18 @@ import pytest
 from scipy.interpolate import RegularGridInterpolator
 
 from hetpf.errors import InputError
-from hetpf.geometry.interpolation import interpolation_matrix
+from hetpf.geometry.fields import regular_fields
+from hetpf.observations.placement import place
+from hetpf.observations.table import ObservationTable
+
+
+def interpolation_matrix(axes, periods, locations, valid=None):
+    (field,), (count, dimensions) = regular_fields(["h"], axes, periods), locations.shape
+    valid = np.ones(field.size, dtype=bool) if valid is None else valid
+    columns = np.zeros(1), np.array([0, count]), np.zeros(count), np.ones(count)
+    table = ObservationTable("table", str, *columns, None, locations, ("location",) * dimensions)
+    placement = place(table, [field], [valid], np.zeros(count, dtype=int))
+    return placement.matrix, placement.reasons == ""
 
 
 @pytest.mark.parametrize("shape", [(7,), (5, 6), (3, 4, 5)])
@@ -39,7 +50,7 @@ def test_masked_points_give_their_weight_to_the_others():
     locations = np.array([[0.5, 0.25], [0.0, 1.0], [np.nan, 0.0]])
     matrix, reached = interpolation_matrix(axes, [None, None], locations, valid)
     assert reached.tolist() == [True, False, False]
-    np.testing.assert_allclose(matrix.toarray(), [[3 / 7, 0, 3 / 7, 1 / 7], [0] * 4, [0] * 4])
+    np.testing.assert_allclose(matrix.toarray(), [[3 / 7, 3 / 7, 1 / 7], [0] * 3, [0] * 3])
 
 
 def test_rounding_does_not_push_a_location_off_the_edge():

@@ -14,18 +14,21 @@ from hetpf.inputs.netcdf import is_netcdf
 from hetpf.inputs.observation_files import read_observations
 from hetpf.inputs.text.dates import Clock
 from hetpf.models.base import Model
+from hetpf.observations.diagnostics import ObservationLog
 from hetpf.observations.networks import NetworkBuilder
+from hetpf.observations.screening import Screening
+from hetpf.runs.model_networks import place_in_model
 from hetpf.settings.schema import Config
 from hetpf.store.trajectories import read_dataset, read_truth
 
 
-def read_record(
-    config: Config, model: Model, networks: NetworkBuilder, start: float
-) -> tuple[Config, RecordedSource, float, int]:
-    """The config with its lengths, the record, its typical error, and the count off the grid."""
+def file_source(
+    config: Config, model: Model, networks: NetworkBuilder, screening: Screening, start: float
+) -> tuple[Config, RecordedSource, ObservationLog]:
+    """The config with its lengths, the observations of each cycle, and an empty log of them."""
     table, name = read_observations(config.observations), config.observations.file
     first = _already_assimilated(config, table.times, start)
-    times, starts = table.times[first:], table.starts[first:]
+    times = table.times[first:]
     if times.size == 0:
         raise InputError(f"{name} holds no observed value" + f" after time {start:g}" * (first > 0))
     _check_times(name, times, start, model)
@@ -37,20 +40,21 @@ def read_record(
         raise InputError(f"{name} has only {times.size} times: lower cycles or spinup")
     times = times[: spinup + cycles]
 
-    usable, network_of = networks.for_table(table)
-    kept = np.flatnonzero(usable)
-    record = RecordedSource(
+    table, reasons, network_of = place_in_model(
+        table.at_times(first, first + times.size), config, networks
+    )
+    kept = np.flatnonzero(reasons == "")
+    source = RecordedSource(
         times,
-        np.searchsorted(kept, starts),
+        np.searchsorted(kept, table.starts),
         table.values[kept],
         table.variances[kept],
         lambda rows: network_of(kept[rows]),
         truth.at(times) if truth else np.broadcast_to(np.nan, (times.size, model.size)),
         truth.at(np.array([start]))[0] if truth and truth.has(start) else None,
     )
-    outside = int((~usable[starts[0] : starts[times.size]]).sum())
-    error_size = float(np.sqrt(table.variances.mean()))
-    return replace(config, spinup=spinup, cycles=cycles), record, error_size, outside
+    log = ObservationLog(screening, times.size, table, reasons)
+    return replace(config, spinup=spinup, cycles=cycles), source, log
 
 
 def _already_assimilated(config: Config, times: Floats, start: float) -> int:

@@ -1,0 +1,74 @@
+"""Watch each field of the ensembles for what makes an analysis wrong without making it fail."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from hetpf.arrays import Floats
+from hetpf.cycle.state import Stateful
+from hetpf.kernels.scores import survey_field
+
+# A member this many times larger than most leaves the others half of their digits.
+_HUGE = 1e8
+# A negative value below this share of the field's size is no rounding error.
+_ROUNDING = 1e-6
+
+
+class FieldWatch(Stateful):
+    """`sizes` are the numbers of rows of the fields, by their names in a message."""
+
+    saved = ("with_spread", "signed", "now_negative", "turned_negative", "huge")
+
+    def __init__(self, sizes: Mapping[str, int], signed: bool = False) -> None:
+        """With `signed`, the fields are known to take either sign."""
+        ends = np.cumsum([0, *sizes.values()]).tolist()
+        self._rows = {name: slice(*ends[n : n + 2]) for n, name in enumerate(sizes) if sizes[name]}
+        self.with_spread: dict[str, bool] = {}
+        # Whether the model itself makes negative values, and whether the last analysis has any.
+        self.signed = dict.fromkeys(sizes, signed)
+        self.now_negative = dict.fromkeys(sizes, False)
+        self.turned_negative: list[str] = []
+        self.huge: dict[str, str] = {}
+
+    def record(self, forecast: Floats, analysis: Floats) -> None:
+        """Both are (state, members)."""
+        peaks = np.empty(forecast.shape[1])
+        for name, rows in self._rows.items():
+            before, after, has_spread = survey_field(forecast[rows], analysis[rows], peaks)
+            self.with_spread[name] = has_spread or self.with_spread.get(name, False)
+            ordered = sorted(peaks.tolist())
+            usual, largest = ordered[(len(ordered) - 1) // 2], ordered[-1]
+            if largest > _HUGE * usual > 0:
+                found = f"member {peaks.argmax()} reaches {largest:.3g} in {name}"
+                self.huge.setdefault(name, f"{found}, where most stay within {usual:.3g}")
+            was_negative, is_negative = before < -_ROUNDING * usual, after < -_ROUNDING * largest
+            if was_negative and not self.now_negative[name]:
+                self.signed[name] = True
+            if is_negative and not was_negative and name not in self.turned_negative:
+                self.turned_negative.append(name)
+            self.now_negative[name] = is_negative
+
+    def warnings(self) -> list[str]:
+        flat = [name for name, has_spread in self.with_spread.items() if not has_spread]
+        return [
+            *no_spread_warning(flat),
+            *(
+                f"{found}, so the analysis loses precision: mend or drop that member"
+                for found in self.huge.values()
+            ),
+            *(
+                f"{name} has no negative values in the forecast, but the analysis has: if it "
+                "cannot be negative, clip it or analyse its logarithm"
+                for name in self.turned_negative
+                if not self.signed[name]
+            ),
+        ]
+
+
+def no_spread_warning(names: list[str]) -> list[str]:
+    if not names:
+        return []
+    return [
+        f"there is no spread in {', '.join(names)}: all members are the same there, so no "
+        "observation can change it. Perturb the members, unless it is meant to be constant"
+    ]

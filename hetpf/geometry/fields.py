@@ -1,0 +1,102 @@
+"""Where the entries of one variable lie."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hetpf.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Axis:
+    name: str
+    role: str | None  # x, y, z, lat, lon or time, if known
+    coordinates: Floats  # (length,)
+    unit: str = ""
+    # For levels: depth, height, pressure, or level for numbers and sigma values.
+    kind: str | None = None
+    numbered: bool = False  # it has no coordinates but 0, 1, 2, ...
+    bounds: Floats | None = None  # (length, 2) the faces of each cell
+    period: float | None = None
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The depth, height or pressure of a field's entries. Arrays broadcast against the field."""
+
+    name: str
+    kind: str | None
+    unit: str
+    values: Floats
+    # Where a column is known to end, such as the sea's surface and floor.
+    limits: tuple[Floats, ...] = ()
+
+
+@dataclass(frozen=True)
+class Field:
+    """A variable of one member."""
+
+    name: str
+    axes: tuple[Axis, ...]
+    horizontal: tuple[Axis, ...]  # the axes along which distance counts
+    # Latitude and longitude in degrees, if any, each shaped to broadcast against the field.
+    geography: tuple[Floats, Floats] | None = None
+    unit: str = ""
+    levels: tuple[Levels, ...] = ()  # besides the coordinate of its vertical axis
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis.coordinates) for axis in self.axes)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def dimensions(self) -> list[str]:
+        return [axis.name for axis in self.axes]
+
+    @property
+    def other_axes(self) -> list[Axis]:
+        """Those along which distance does not count."""
+        names = [axis.name for axis in self.horizontal]
+        return [axis for axis in self.axes if axis.name not in names]
+
+    @property
+    def space(self) -> tuple[str, ...]:
+        """The names of the coordinates. Fields with the same names can be localized together."""
+        if self.geography is not None:
+            return ("lat", "lon")
+        return tuple(sorted(axis.role or axis.name for axis in self.horizontal))
+
+    def coordinates(self) -> Floats:
+        """Horizontal position (size, len(space)) of each entry."""
+        columns = self.geography or [
+            spread_over(axis.coordinates, [axis.name], self.dimensions)
+            for axis in self.axes_in_space_order()
+        ]
+        return np.column_stack([np.broadcast_to(column, self.shape).ravel() for column in columns])
+
+    def axes_in_space_order(self) -> list[Axis]:
+        return sorted(self.horizontal, key=lambda axis: axis.role or axis.name)
+
+
+def regular_fields(
+    names: Sequence[str], coordinates: Sequence[Floats], periods: Sequence[float | None]
+) -> list[Field]:
+    """The fields of a Python model, whose axes are called x, y and z in their order."""
+    labels = ["x", "y", "z", *(f"z{number}" for number in range(1, len(coordinates)))]
+    axes = tuple(
+        Axis(label, None, values, period=period)
+        for label, values, period in zip(labels, coordinates, periods, strict=False)
+    )
+    return [Field(name, axes, axes) for name in names]
+
+
+def spread_over(values: np.ndarray, own: Sequence[str], dimensions: Sequence[str]) -> np.ndarray:
+    """Transpose `values`, whose dimensions are `own`, to broadcast against `dimensions`."""
+    order = [own.index(name) for name in dimensions if name in own]
+    shape = [values.shape[own.index(name)] if name in own else 1 for name in dimensions]
+    return values.transpose(order).reshape(shape)

@@ -1,0 +1,155 @@
+"""Place a depth, height or pressure between a field's levels, comparing only like with like."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from hetpf.arrays import Booleans, Floats, Integers
+from hetpf.errors import InputError
+from hetpf.geometry.fields import Axis, Field, Levels, spread_over
+from hetpf.geometry.interpolation import SLACK, require_order
+from hetpf.units import conversion, measure_of, plain_unit
+
+_MEASURES = {"depth": "length", "height": "length", "pressure": "pressure"}
+# A column without a unit is as good as always in these.
+_USUAL_UNITS = ("", "m", "hPa", "dbar")
+
+
+class Vertical(NamedTuple):
+    """What a column of vertical positions holds: depth, height, pressure, level, or None for z."""
+
+    kind: str | None = None
+    unit: str = ""
+
+    @property
+    def measure(self) -> str | None:
+        return measure_of(self.unit) or _MEASURES.get(self.kind or "")
+
+
+class Bracket(NamedTuple):
+    """For N positions in K columns each: the two levels around them. All are (N, K, 2)."""
+
+    indices: Integers
+    weights: Floats  # 0 above and below the column
+    within_cell: Booleans
+
+
+def comparable_levels(
+    field: Field, axis: Axis, given: Vertical, positions: Floats, latitude: Floats | None
+) -> tuple[Levels, Floats]:
+    """The levels that `positions` (N,) can be compared with, and the positions in their terms."""
+    own = _of_axis(field, axis)
+    if given.measure is None:
+        if field.levels and given.kind is None and own.kind == "level":
+            warnings.warn(
+                f"z is taken as a value of {axis.name}, a model level of '{field.name}'. If it "
+                "is, name the column level; if not, give its unit, as in z [m]",
+                stacklevel=2,
+            )
+        if given.kind == "level" and own.kind in ("depth", "height"):
+            warnings.warn(
+                f"the column level is taken as a {own.kind} like {axis.name}, not as a level's "
+                f"number. If it is, name it {own.kind}; if not, give the {own.kind} in its place",
+                stacklevel=2,
+            )
+        return own, positions
+    if given.kind == "depth" and not (positions > 0).any():
+        given = Vertical("height", given.unit)  # depths that count downwards from 0 as negative
+    choices = sorted([own, *field.levels], key=lambda levels: levels.kind != given.kind)
+    for levels in choices:
+        if Vertical(levels.kind, levels.unit).measure == given.measure:
+            return levels, _in_terms_of(levels, given, positions)
+    in_water = [levels for levels in choices if levels.kind == "depth" or _is_below_zero(levels)]
+    if plain_unit(given.unit) == "dbar" and in_water:
+        depths = depth_of_sea_pressure(positions, 45.0 if latitude is None else latitude)
+        return in_water[0], _in_terms_of(in_water[0], Vertical("depth", "m"), depths)
+    if own.kind is None and not own.unit:
+        return own, positions
+    stated = f"{own.kind or 'lengths'} in {own.unit}" if measure_of(own.unit) else own.kind
+    raise InputError(
+        f"the observations give a {given.kind or given.measure}"
+        + f" in {given.unit}" * bool(given.unit)
+        + f", but the levels {axis.name} of '{field.name}' are "
+        + ("numbers or sigma values" if own.kind == "level" else stated or own.unit)
+        + f": give a column level with values of {axis.name}, or add each point's "
+        f"{given.kind or 'height'} to the forecast, as a coordinate with units"
+    )
+
+
+def depth_of_sea_pressure(decibars: Floats, latitude: Floats | float) -> Floats:
+    """In metres, by Saunders's formula for a standard ocean."""
+    linear = 1 - 5.92e-3 - 5.25e-3 * np.sin(np.radians(latitude)) ** 2
+    return linear * decibars - 2.21e-6 * decibars**2
+
+
+def _is_below_zero(levels: Levels) -> bool:
+    return levels.kind == "height" and bool(np.nanmean(levels.values) < 0)
+
+
+def _of_axis(field: Field, axis: Axis) -> Levels:
+    require_order(axis)
+    values = spread_over(axis.coordinates, [axis.name], field.dimensions)
+    ends = () if axis.bounds is None else (axis.bounds.min(), axis.bounds.max())
+    kind = "level" if axis.numbered else axis.kind
+    return Levels(axis.name, kind, axis.unit, values, tuple(map(np.asarray, ends)))
+
+
+def _in_terms_of(levels: Levels, given: Vertical, positions: Floats) -> Floats:
+    if not given.unit and plain_unit(levels.unit) not in _USUAL_UNITS:
+        warnings.warn(
+            f"the observations' {given.kind} has no unit, and is taken in {levels.unit} like "
+            f"{levels.name}: state it in the header, as in {given.kind} [{levels.unit}]",
+            stacklevel=3,
+        )
+    known = measure_of(given.unit) and measure_of(levels.unit)
+    factor = conversion(given.unit, levels.unit)[0] if known else 1.0
+    is_reversed = {given.kind, levels.kind} == {"depth", "height"}
+    return positions * (-factor if is_reversed else factor)
+
+
+def between_levels(
+    field: Field, axis: Axis, levels: Levels, columns: list[Integers], positions: Floats
+) -> Bracket:
+    """`columns` holds the indices (N, K) along each other axis; `positions` is (N,)."""
+    number = field.dimensions.index(axis.name)
+
+    def in_columns(values: Floats) -> Floats:
+        """(N, K, levels), with a length of 1 where the values are the same."""
+        values = np.moveaxis(np.array(values, ndmin=len(field.axes), copy=None), number, -1)
+        if values.size == values.shape[-1]:
+            return values.reshape(1, 1, -1)
+        return values[tuple(at * (n > 1) for at, n in zip(columns, values.shape, strict=False))]
+
+    profiles, z = in_columns(levels.values), positions[:, None, None]
+    # An end level serves all of its cell.
+    for outer, inner in (0, 1), (-1, -2):
+        end = profiles[..., [outer]]
+        step = end - profiles[..., [inner]]
+        limits = [end + SLACK * step, *map(in_columns, levels.limits)]
+        if Vertical(levels.kind, levels.unit).measure == "length":
+            limits.append(np.where(np.abs(end) <= np.abs(step), 0.0, end))  # the surface
+        for limit in limits:
+            z = np.where(((z - end) * step > 0) & ((limit - z) * step >= 0), end, z)
+    around = (profiles[..., :-1] - z) * (profiles[..., 1:] - z) <= 0
+    indices = around.argmax(axis=-1)[..., None] + np.arange(2)
+    pair = np.take_along_axis(profiles, indices, axis=-1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        share = np.nan_to_num((z - pair[..., :1]) / np.diff(pair))
+    weights = np.concatenate([1 - share, share], axis=-1) * around.any(axis=-1, keepdims=True)
+    within_cell = weights >= 0.5
+    if levels.name == axis.name:
+        faces = _cell_faces(axis)[indices]
+        within_cell = (faces[..., 0] - z) * (faces[..., 1] - z) <= 0
+    shape = (len(positions), columns[0].shape[1] if columns else 1, 2)
+    return Bracket(*(np.broadcast_to(part, shape) for part in (indices, weights, within_cell)))
+
+
+def _cell_faces(axis: Axis) -> Floats:
+    """(levels, 2). Unless stated, a cell ends halfway to the next level, or sooner if thin."""
+    if axis.bounds is not None:
+        return axis.bounds
+    steps = np.diff(axis.coordinates)
+    before, after = np.append(steps[0], steps), np.append(steps, steps[-1])
+    reach = np.minimum(np.abs([before, after]) / 2, np.abs([after, before])) * np.sign(steps[0])
+    return np.column_stack([axis.coordinates - reach[0], axis.coordinates + reach[1]])

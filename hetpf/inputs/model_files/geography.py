@@ -1,0 +1,90 @@
+"""Find the latitude and longitude of a NetCDF variable, in degrees."""
+
+import re
+import warnings
+
+import numpy as np
+
+from hetpf.arrays import Floats
+from hetpf.errors import InputError
+from hetpf.geometry.fields import spread_over
+from hetpf.inputs import netcdf
+from hetpf.inputs.roles import role_of_variable
+from hetpf.units import plain_unit
+
+# What models call them without CF's attributes, such as XLAT, nav_lat, lat_rho or latCell.
+_USUAL_NAMES = {
+    role: rf"(x|t|u|nav_|geo)?{stem}(s|_[a-z]+|cell|edge|vertex)?"
+    for role, stem in (("lat", "lat(itude)?"), ("lon", "lon(g|gitude)?"))
+}
+_MPAS_LATITUDES = ("latCell", "latEdge", "latVertex")
+
+
+def geography_of(
+    dataset: netcdf.Dataset, variable: netcdf.Variable, dimensions: list[str], by_name: bool
+) -> tuple[Floats, Floats] | None:
+    """Each is shaped to broadcast along `dimensions`. With `by_name`, a usual name is enough."""
+    north, east = (_find(dataset, variable, dimensions, role, by_name) for role in ("lat", "lon"))
+    if north is None or east is None:
+        return None
+    latitude, longitude = (
+        spread_over(
+            netcdf.read_coordinate(each).squeeze(), netcdf.long_dimensions(each), dimensions
+        )
+        for each in (north, east)
+    )
+    if latitude.size == longitude.size == 1 or np.isnan(latitude).all():
+        return None
+    # A planar MPAS mesh has zeros here, and a Cartesian ROMS grid may have metres.
+    is_declared = role_of_variable(north) == "lat"
+    if not is_declared and not 0 < np.nanmax(np.abs(latitude)) <= 90:
+        return None
+    if _in_radians(north, latitude, longitude):
+        return np.clip(np.degrees(latitude), -90, 90), np.degrees(longitude)
+    return latitude, longitude
+
+
+def _in_radians(north: netcdf.Variable, latitude: Floats, longitude: Floats) -> bool:
+    unit = plain_unit(netcdf.attribute(north, "units"))
+    if unit or north.name in _MPAS_LATITUDES:
+        return unit == "radian" or (not unit and np.nanmax(np.abs(latitude)) <= 1.571)
+    reaches_poles = 1.2 < np.nanmax(np.abs(latitude)) <= 1.571
+    if reaches_poles and 5.7 < np.nanmax(longitude) - np.nanmin(longitude) <= 6.284:
+        warnings.warn(
+            f"{north.name} has no units and is taken in degrees, but spans the globe if it is in "
+            "radians: set the attribute units of the latitude",
+            stacklevel=2,
+        )
+    return False
+
+
+def _find(
+    dataset: netcdf.Dataset,
+    variable: netcdf.Variable,
+    dimensions: list[str],
+    role: str,
+    by_name: bool,
+) -> netcdf.Variable | None:
+    fitting = [
+        other
+        for other in dataset.variables.values()
+        if netcdf.is_numeric(other) and set(netcdf.long_dimensions(other)) <= set(dimensions)
+    ]
+    found = [other for other in fitting if role_of_variable(other) == role]
+    if not found and by_name:
+        found = [other for other in fitting if re.fullmatch(_USUAL_NAMES[role], other.name.lower())]
+    # A cubed sphere also has dimensions in degrees, which are not its coordinates.
+    declared = netcdf.attribute(variable, "coordinates").split()
+    found = (
+        [other for other in found if other.name in declared]
+        or [other for other in found if other.name in variable.dimensions]
+        or found
+    )
+    widest = max((len(netcdf.long_dimensions(other)) for other in found), default=0)
+    found = [other for other in found if len(netcdf.long_dimensions(other)) == widest]
+    if len(found) > 1:
+        raise InputError(
+            f"{dataset.filepath()}: {found[0].name} and {found[1].name} could both be the {role} "
+            f"of '{variable.name}'; name the right one in its attribute coordinates"
+        )
+    return found[0] if found else None

@@ -1,0 +1,156 @@
+"""Count and score the observations of a run, and keep a row for each one of a table."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from hetpf.arrays import Floats
+from hetpf.errors import DivergenceError, InputError
+from hetpf.kernels.scores import mean_and_spread, total_crps
+from hetpf.observations.likelihood import Likelihood
+from hetpf.observations.screening import Screening, Verdict
+from hetpf.observations.table import ObservationTable
+
+# In the order in which `score_observations` writes them.
+OBSERVATION_SCORES = (
+    "mean_alpha",
+    "effective_size",
+    "innovation_mean",
+    "innovation_rmse",
+    "innovation_ratio",
+)
+OUT_OF_REACH = "outside the radius of every grid point"
+STATUSES = ("unknown", "used", "withheld", "rejected", "out of reach")
+_NUMBERS = (
+    "variance",
+    "forecast_mean",
+    "forecast_spread",
+    "analysis_mean",
+    "analysis_spread",
+    "normalized_innovation",
+)
+
+
+class ObservationLog:
+    """Told of one analysis after another.
+
+    `reasons` (N,) tell where those rows of `table` lie that have no place in the state, and are ""
+    for the others. Those others are offered to the filter in the table's order.
+    """
+
+    def __init__(
+        self,
+        screening: Screening,
+        times: int,
+        table: ObservationTable | None = None,
+        reasons: np.ndarray | None = None,
+    ) -> None:
+        self.screening, self.table = screening, table
+        count = 0 if table is None else table.values.size
+        self.reasons = np.full(count, "", dtype=object) if reasons is None else reasons
+        self._placed = np.flatnonzero(self.reasons == "")
+        # One analysis takes all of a table, even if that spans a window of times.
+        self._row_starts = np.array([0, count]) if table is None or times == 1 else table.starts
+        self._starts = np.searchsorted(self._placed, self._row_starts)
+        self._offered_each_time = self.out_of_reach = self.rejected = 0
+        # For each time: the count, the summed squared error and the summed CRPS of the withheld.
+        self.withheld = np.zeros((times if screening.settings.withhold else 0, 3))
+        self.numbers = np.full((len(_NUMBERS), count), np.nan)
+        self.numbers[0] = [] if table is None else table.variances
+        self.statuses = np.where(self.reasons == "", 0, STATUSES.index("out of reach"))
+
+    def record(self, time: int, offered: Likelihood, forecast: Floats, analysis: Floats) -> None:
+        """`time` counts from 0, and the ensembles are (state, members)."""
+        network, self._offered_each_time = offered.network, offered.values.size
+        if network.screen is None:
+            self.out_of_reach += network.out_of_reach
+            return
+        verdict = self.screening.verdict(offered, forecast)
+        self.out_of_reach += verdict.passed.network.out_of_reach
+        self.rejected += int(np.count_nonzero(verdict.rejected))
+        verifies = verdict.withheld.any()
+        if self.table is None and not verifies:
+            return
+        try:
+            outputs = network.outputs(analysis)
+        except (InputError, DivergenceError):
+            # The analysis stands, even if the user's operator cannot describe it.
+            outputs = np.full((network.rows.max(initial=0) + 1, analysis.shape[1]), np.nan)
+        moments = mean_and_spread(outputs, network.rows)
+        if verifies and np.isfinite(moments).all():
+            kept = verdict.withheld
+            values, predicted = offered.values[kept], outputs[network.rows[kept]]
+            squares = ((values - moments[0, kept]) ** 2).sum()
+            crps = total_crps(predicted, values, verdict.variances[kept])
+            self.withheld[time] = values.size, squares, crps
+        if self.table is not None:
+            self._keep_rows(time, verdict, moments)
+
+    def _keep_rows(self, time: int, verdict: Verdict, analysis: Floats) -> None:
+        rows = self._placed[self._starts[time] : self._starts[time + 1]]
+        forecast = verdict.forecast_mean, verdict.forecast_spread
+        self.numbers[1:, rows] = *forecast, *analysis, verdict.misses
+        if verdict.passed.stated is not None:
+            self.numbers[0, rows] = verdict.variances
+        self.statuses[rows] = STATUSES.index("used")
+        self.statuses[rows[~verdict.offered.network.in_reach]] = STATUSES.index("out of reach")
+        self.statuses[rows[verdict.withheld]] = STATUSES.index("withheld")
+        self.statuses[rows[verdict.rejected]] = STATUSES.index("rejected")
+
+    def unplaced(self, done: int) -> Counter[str]:
+        """How many observations of the first `done` times cannot reach the state, by reason."""
+        rows = 0 if self.table is None else self._row_starts[done]
+        return +Counter(filter(None, self.reasons[:rows])) + Counter(
+            {OUT_OF_REACH: self.out_of_reach}
+        )
+
+    def count(self, done: int) -> int:
+        return self._offered_each_time * done if self.table is None else int(self._row_starts[done])
+
+    def summary(self, done: int, spinup: int = 0) -> dict[str, Any]:
+        """The counts over the first `done` times, and the scores of those after the spin-up."""
+        unplaced, withheld = self.unplaced(done), int(self.withheld[:done, 0].sum())
+        unused = unplaced + Counter({} if self.table is None else self.table.left_out)
+        count, squares, crps = self.withheld[spinup:done].sum(axis=0).tolist()
+        return {
+            "observations_used": self.count(done) - unplaced.total() - withheld - self.rejected,
+            "observations_unused": unused.total(),
+            "observations_unused_by_reason": dict(unused),
+            "observations_rejected": self.rejected,
+            "observations_withheld": withheld,
+            "withheld_rmse": (squares / count) ** 0.5 if count else None,
+            "withheld_crps": crps / count if count else None,
+        }
+
+    def report(self) -> dict[str, np.ndarray]:
+        """Columns (N,) with a row for each observation of the table."""
+        table = self.table
+        assert table is not None
+        columns: dict[str, np.ndarray] = {"time": np.repeat(table.times, np.diff(table.starts))}
+        if table.variables is not None:
+            columns["variable"] = table.variables
+        if table.indices is not None:
+            columns["index"] = table.indices
+        if table.locations is not None:
+            for number, axis in enumerate(table.axes):
+                name = f"{axis}{number}" if table.axes.count(axis) > 1 else axis
+                columns[name] = table.locations[:, number]
+        columns |= {"value": table.values, **dict(zip(_NUMBERS, self.numbers, strict=True))}
+        too_far = (self.statuses == STATUSES.index("out of reach")) & (self.reasons == "")
+        return columns | {
+            "status": np.array(STATUSES, dtype=object)[self.statuses],
+            "reason": np.where(too_far, OUT_OF_REACH, self.reasons),
+        }
+
+    def snapshot(self) -> dict[str, Any]:
+        """All that changes as a run goes on, but for `out_of_reach`."""
+        own = {
+            name: getattr(self, name) for name in ("rejected", "withheld", "numbers", "statuses")
+        }
+        screening = self.screening
+        return own | {"times_seen": screening.times_seen, "recent_misses": screening.recent_misses}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            setattr(self if hasattr(self, name) else self.screening, name, value)

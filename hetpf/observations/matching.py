@@ -1,0 +1,123 @@
+"""Match a table's columns to a field's axes, and its units to the field's."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hetpf.arrays import Floats, Integers
+from hetpf.errors import InputError
+from hetpf.geometry.fields import Axis, Field
+from hetpf.observations.table import ObservationTable
+from hetpf.units import UnknownUnitError, UnlikeUnitsError, conversion
+
+
+def in_field_units(
+    table: ObservationTable, fields: Sequence[Field], numbers: Integers
+) -> ObservationTable:
+    """The table with its values and variances in the units of the fields that they observe."""
+    if table.value_units is None:
+        return table
+    values, variances = table.values.copy(), table.variances.copy()
+    for number, unit in sorted(set(zip(numbers.tolist(), table.value_units, strict=True))):
+        field, rows = fields[number], (numbers == number) & (table.value_units == unit)
+        factor, offset = _conversion(table, "values", unit, field.name, field.unit)
+        values[rows] = factor * values[rows] + offset
+        variances[rows] *= factor**2
+    return replace(table, values=values, variances=variances, value_units=None)
+
+
+def _conversion(
+    table: ObservationTable, column: str, unit: str, name: str, wanted: str
+) -> tuple[float, float]:
+    stated = f"{table.source} gives its {column} in {unit!r}, and '{name}' is in {wanted!r}"
+    try:
+        return conversion(unit, wanted)
+    except UnlikeUnitsError:
+        raise InputError(
+            f"{stated}, which measures something else: check the variable, or correct a unit"
+        ) from None
+    except UnknownUnitError as error:
+        warnings.warn(f"{stated}; '{error}' is unknown, so nothing is converted", stacklevel=2)
+        return 1.0, 0.0
+
+
+def positions_by_axis(
+    field: Field, table: ObservationTable, rows: Integers
+) -> tuple[dict[str, Floats], Floats | None, Axis | None]:
+    """The positions (N,) by dimension, latitude and longitude (N, 2), and the vertical axis."""
+    assert table.locations is not None
+    if not field.axes:
+        raise InputError(f"'{field.name}' has no grid: observe it by the index 0")
+    names = _unnamed_columns(field, len(table.axes)) if "location" in table.axes else table.axes
+    columns = dict(zip(names, table.locations[rows].T, strict=True))
+    is_geographic = {"lat", "lon"} <= columns.keys()
+    if is_geographic and field.geography is None:
+        raise InputError(
+            f"the observations give lat and lon, but '{field.name}' has no such coordinates: give "
+            f"places along {', '.join(field.dimensions)}, or add lat and lon to an offline forecast"
+        )
+    if field.geography is not None and not is_geographic:
+        raise InputError(
+            f"'{field.name}' lies on latitude and longitude, but the observations give "
+            f"{', '.join(columns)}: give them the columns lat and lon"
+        )
+    sites = np.column_stack([columns.pop("lat"), columns.pop("lon")]) if is_geographic else None
+    axes = field.other_axes if is_geographic else field.axes
+    along, vertical = {}, None
+    for axis, name in zip(axes, _column_names(field, axes, columns), strict=True):
+        along[axis.name] = columns[name]
+        if "z" in (name, axis.role):
+            vertical = axis
+        elif unit := table.axis_units.get(name):
+            if axis.numbered:
+                raise InputError(
+                    f"{table.source} gives {name} in {unit!r}, but '{field.name}' only numbers its "
+                    f"points along {axis.name}: add that coordinate, or give point numbers"
+                )
+            along[axis.name] = (
+                columns[name] * _conversion(table, name, unit, axis.name, axis.unit)[0]
+            )
+    return along, sites, vertical
+
+
+def _unnamed_columns(field: Field, count: int) -> list[str]:
+    """Unnamed coordinates follow the field's dimensions, but end in latitude and longitude."""
+    names = field.dimensions
+    if field.geography is not None:
+        names = [axis.name for axis in field.other_axes] + ["lat", "lon"]
+    if count != len(names):
+        raise InputError(
+            f"each location has {count} coordinate(s), but '{field.name}' needs "
+            f"{len(names)}: give {', '.join(names)}"
+        )
+    return names
+
+
+def _column_names(field: Field, axes: Sequence[Axis], columns: dict[str, Floats]) -> list[str]:
+    """The column that belongs to each of `axes`."""
+    spare, found = list(columns), {}
+    for axis in axes:
+        if name := next((name for name in (axis.role, axis.name) if name in spare), None):
+            found[axis.name] = name
+            spare.remove(name)
+    unmatched = [axis for axis in axes if axis.name not in found]
+    if len(unmatched) == len(spare) == 1 and unmatched[0].role is None:
+        found[unmatched.pop().name] = spare.pop()
+    # A surface field may share its observation file with fields that have levels.
+    if spare == ["z"] and not unmatched and np.nan_to_num(columns[spare.pop()]).any():
+        warnings.warn(f"'{field.name}' has no levels: its observations' z is ignored", stacklevel=2)
+    if not spare and [axis.role for axis in unmatched] == ["z"]:
+        raise InputError(
+            f"'{field.name}' has levels: give the observations a column z, level, depth, height "
+            "or pressure, or name one in observations.columns"
+        )
+    if unmatched or spare:
+        misfits = ", ".join([*(axis.name for axis in unmatched), *spare])
+        raise InputError(
+            f"the observations' coordinates do not fit '{field.name}' "
+            f"({', '.join(field.dimensions)}) at {misfits}: give one column x, y or z for each "
+            "dimension, and in NetCDF mark dimensions of other names with the attribute axis"
+        )
+    return [found[axis.name] for axis in axes]

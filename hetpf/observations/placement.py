@@ -1,0 +1,157 @@
+"""Place a table's observations among the fields of a state: the operator that interpolates."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from hetpf.arrays import Booleans, Floats, Integers
+from hetpf.errors import InputError
+from hetpf.geometry.fields import Field
+from hetpf.geometry.interpolation import SLACK, cell_corners, neighbours_along
+from hetpf.geometry.levels import between_levels, comparable_levels
+from hetpf.geometry.sphere import neighbours_on_sphere
+from hetpf.observations.matching import in_field_units, positions_by_axis
+from hetpf.observations.table import ObservationTable
+
+_MASKED = "at masked points"
+
+
+@dataclass(frozen=True)
+class Placement:
+    """`matrix` (N, state) predicts the N rows of `table`, which is in the fields' units."""
+
+    table: ObservationTable
+    matrix: sparse.csr_array
+    sites: Floats | None  # (N, d), if the observed fields share a space
+    reasons: np.ndarray  # (N,) of str: where an observation lies if it has no place, else ""
+
+
+@dataclass
+class _Stencil:
+    """The entries (N, K) of a field around N observations, and their weights."""
+
+    entries: Integers
+    weights: Floats
+    sites: Floats | None
+    reasons: np.ndarray
+
+    def refuse(self, unplaced: Booleans | np.bool_, reason: str) -> None:
+        """The first reason stands."""
+        self.reasons[unplaced & (self.reasons == "")] = reason
+
+
+def place(
+    table: ObservationTable, fields: Sequence[Field], masks: Sequence[Booleans], numbers: Integers
+) -> Placement:
+    """Row i observes `fields[numbers[i]]`. The state is the entries that `masks` keep, in order."""
+    count, observed = table.values.size, np.unique(numbers).tolist()
+    spaces = {fields[number].space for number in observed}
+    sites = np.empty((count, len(min(spaces)))) if len(spaces) == 1 and min(spaces) else None
+    reasons = np.full(count, "", dtype=object)
+    firsts = np.cumsum([0, *(mask.sum() for mask in masks)])
+    matrix = sparse.csr_array((count, firsts[-1]))
+    for number in observed:
+        field, valid, rows = fields[number], masks[number], np.flatnonzero(numbers == number)
+        if table.locations is None:
+            stencil = _at_indices(field, table, rows)
+        else:
+            stencil = _at_locations(field, valid, table, rows)
+        # Beside masked points, the other neighbours share the weight.
+        weights = stencil.weights * valid[stencil.entries]
+        totals = weights.sum(axis=1)
+        stencil.refuse(totals <= SLACK, _MASKED)
+        reasons[rows] = stencil.reasons
+        if sites is not None:
+            sites[rows] = stencil.sites
+        row, corner = np.nonzero((weights > 0) & (stencil.reasons == "")[:, None])
+        columns = firsts[number] + np.cumsum(valid)[stencil.entries[row, corner]] - 1
+        shares = weights[row, corner] / totals[row]
+        matrix += sparse.csr_array((shares, (rows[row], columns)), matrix.shape)
+    return Placement(in_field_units(table, fields, numbers), matrix, sites, reasons)
+
+
+def _at_indices(field: Field, table: ObservationTable, rows: Integers) -> _Stencil:
+    """An index counts the field's entries in C order, masked ones included."""
+    if table.indices is None and field.size > 1:
+        raise table.without_place()
+    indices = np.zeros(rows.size, np.int64) if table.indices is None else table.indices[rows]
+    if indices.max() >= field.size:
+        raise InputError(
+            f"{table.where(rows[indices.argmax()])} has the index {indices.max()}, but "
+            f"'{field.name}' has {field.size} entries: count them from 0 to {field.size - 1}"
+        )
+    sites = field.coordinates()[indices] if field.space else None
+    reasons = np.full(rows.size, "", dtype=object)
+    return _Stencil(indices[:, None], np.ones((rows.size, 1)), sites, reasons)
+
+
+def _at_locations(
+    field: Field, valid: Booleans, table: ObservationTable, rows: Integers
+) -> _Stencil:
+    along, geographic, vertical = positions_by_axis(field, table, rows)
+    sides = {} if geographic is None else neighbours_on_sphere(field, geographic)
+    levels = None
+    if vertical is not None:
+        latitude = None if geographic is None else geographic[:, 0]
+        given = table.vertical, along[vertical.name], latitude
+        levels, along[vertical.name] = comparable_levels(field, vertical, *given)
+    has_levels = vertical is not None and not vertical.period and len(vertical.coordinates) > 1
+    flat = [axis for axis in field.axes if not (has_levels and axis is vertical)]
+    for axis in flat:
+        if axis.name not in sides:
+            extent = _extent(axis.name, axis.coordinates, axis.unit)
+            sides[axis.name] = neighbours_along(axis, along[axis.name]), extent
+    indices, weights = cell_corners([sides[axis.name][0] for axis in flat], rows.size)
+    sites = geographic
+    if sites is None:
+        sites = np.column_stack([along[axis.name] for axis in field.axes_in_space_order()])
+    stencil = _Stencil(np.empty(0, np.int64), weights, sites, np.full(rows.size, "", dtype=object))
+    for neighbours, extent in sides.values():
+        stencil.refuse(~neighbours.weights.any(axis=1), f"outside the grid ({extent})")
+    if not has_levels:
+        return replace(stencil, entries=np.ravel_multi_index(indices, field.shape))
+
+    assert vertical is not None and levels is not None
+    bracket = between_levels(field, vertical, levels, indices, along[vertical.name])
+    indices = [index[..., None] for index in indices]
+    indices.insert(field.dimensions.index(vertical.name), bracket.indices)
+    entries = np.ravel_multi_index(indices, field.shape)
+    weights = weights[..., None] * bracket.weights
+    extent = _extent(levels.name, levels.values, levels.unit)
+    stencil.refuse(~weights.any(axis=(1, 2)), f"outside the grid ({extent})")
+    # Between a wet level and a dry one, there is water only as far as the wet cell reaches.
+    wet = valid[entries]
+    in_water = np.all(wet, 2, keepdims=True) | np.any(wet & bracket.within_cell, 2, keepdims=True)
+    stencil.refuse(~(weights * wet).any(axis=(1, 2)), _MASKED)
+    weights = weights * in_water
+    stencil.refuse(~weights.any(axis=(1, 2)), f"beyond the last unmasked level of {vertical.name}")
+    entries, weights = entries.reshape(rows.size, -1), weights.reshape(rows.size, -1)
+    return replace(stencil, entries=entries, weights=weights)
+
+
+def _extent(name: str, values: Floats, unit: str) -> str:
+    return f"{name} {np.nanmin(values):g} to {np.nanmax(values):g} {unit}".strip()
+
+
+def warn_of_zeros_as_land(placement: Placement, ensemble: Floats) -> None:
+    """Some models store 0 on land, which interpolation would mix with the water beside it."""
+    matrix = placement.matrix
+    entries, positions = np.unique(matrix.indices, return_inverse=True)
+    members = ensemble[entries]
+    is_zero = ~members.any(axis=1)
+    is_far_from_zero = np.abs(members.mean(axis=1)) > 5 * members.std(axis=1)
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    counts = matrix.data > SLACK
+    mixed = np.intersect1d(
+        *(rows[kind[positions] & counts] for kind in (is_zero, is_far_from_zero))
+    )
+    if mixed.size:
+        warnings.warn(
+            f"{mixed.size} observation(s), such as {placement.table.where(mixed[0])}, are "
+            "interpolated from points that are 0 in every member: if those are land, give the "
+            "variable the attribute missing_value = 0",
+            stacklevel=2,
+        )

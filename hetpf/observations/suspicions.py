@@ -1,0 +1,68 @@
+"""What the observations' diagnostics give cause to warn of."""
+
+from typing import Any
+
+import numpy as np
+
+from hetpf.observations.diagnostics import OUT_OF_REACH, STATUSES, ObservationLog
+from hetpf.observations.screening import USUAL_MISS
+
+# In standard deviations: of one observation that stands out, and of all of them together.
+_GROSS_MISS, _SUSPECT_MISS = 8.0, 4.0
+# Weights have collapsed if their effective size is below both this share of M and this number.
+_COLLAPSED_SHARE, _COLLAPSED_SIZE = 0.3, 20.0
+
+
+def unused_warnings(log: ObservationLog, done: int, in_km: bool = False) -> list[str]:
+    cures = {OUT_OF_REACH: ": raise loc_radius" + ", which is in km" * in_km}
+    return [
+        f"{count} of {log.count(done)} observations lie {reason}, and are not used"
+        + cures.get(reason, "")
+        for reason, count in log.unplaced(done).items()
+    ]
+
+
+def misfit_warnings(log: ObservationLog, scores: dict[str, Any], has_spread: bool) -> list[str]:
+    """Of observations that the forecast cannot explain. Simulated ones are beyond doubt.
+
+    `has_spread` is false if a whole field is known to have none, which is warned of elsewhere.
+    """
+    used = np.flatnonzero(log.statuses == STATUSES.index("used"))
+    if log.table is None or not used.size:
+        return []
+    _, mean, spread, _, _, misses = log.numbers[:, used]
+    sizes, found = np.abs(misses), []
+    gross = sizes > _GROSS_MISS * max(1.0, np.median(sizes) / USUAL_MISS)
+    if gross.any():
+        worst = sizes.argmax()
+        others = f", and {gross.sum() - 1} more are gross outliers" * int(gross.sum() > 1)
+        found.append(
+            f"{log.table.where(used[worst])}: the value {log.table.values[used[worst]]:.6g} is "
+            f"{sizes[worst]:.3g} standard deviations from the forecast's {mean[worst]:.6g}"
+            f"{others}. Check it, or set observations.outlier_limit"
+        )
+    elif (ratio := scores["innovation_ratio"] or 0.0) > _SUSPECT_MISS**2:
+        found.append(
+            f"the observations miss the forecast by {ratio**0.5:.3g} times what its spread and "
+            "their variance allow: check their units, places and time"
+        )
+    if has_spread and (spread <= 1e-14 * np.abs(mean)).all():
+        found.append(
+            "the forecast has no spread where it is observed, so the observations change nothing: "
+            "perturb the members"
+        )
+    return found
+
+
+def collapse_warnings(scores: dict[str, Any], members: int, theta: float | None) -> list[str]:
+    """With `theta`, the effective size is the user's own choice."""
+    size = scores["effective_size"]
+    if theta is not None or size is None:
+        return []
+    if size >= min(_COLLAPSED_SHARE * members, _COLLAPSED_SIZE):
+        return []
+    return [
+        f"the particle weights collapsed: their effective size is {size:.0f} of {members} members, "
+        "so the analysis is likely worse than a Kalman filter's. Choose filter=adaptive, or "
+        "theta=0.9 in place of alpha"
+    ]

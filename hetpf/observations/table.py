@@ -1,0 +1,80 @@
+"""Observations as one checked table, wherever they came from."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from hetpf.arrays import Floats, Integers
+from hetpf.errors import InputError
+from hetpf.geometry.levels import Vertical
+from hetpf.settings.observation_keys import COUNTS, ObservationsConfig
+
+
+@dataclass(frozen=True)
+class ObservationTable:
+    """N observations at T times. They have `indices` or `locations`, or say nothing of a place."""
+
+    source: str  # the file, for messages
+    where: Callable[[int], str]  # the line of a row, for messages
+    times: Floats  # (T,) strictly increasing model times
+    starts: Integers  # (T + 1,) rows starts[k]:starts[k + 1] belong to times[k]
+    values: Floats  # (N,)
+    variances: Floats  # (N,)
+    indices: Integers | None = None  # (N,) from zero
+    locations: Floats | None = None  # (N, d)
+    axes: tuple[str, ...] = ()  # (d,) of z, y, x, lat, lon, or "location" for an unnamed one
+    variables: np.ndarray | None = None  # (N,) of str
+    value_units: np.ndarray | None = None  # (N,) of str
+    axis_units: Mapping[str, str] = field(default_factory=dict)
+    vertical: Vertical = field(default_factory=Vertical)
+    # How many rows of the source were left out, by reason.
+    left_out: Mapping[str, int] = field(default_factory=dict)
+
+    def at_times(self, first: int, stop: int) -> "ObservationTable":
+        """The part from `times[first]` up to, but not including, `times[stop]`."""
+        rows = slice(self.starts[first], self.starts[stop])
+        names = "values", "variances", "indices", "locations", "variables", "value_units"
+        columns = {name: getattr(self, name) for name in names}
+        return replace(
+            self,
+            where=lambda row: self.where(row + rows.start),
+            times=self.times[first:stop],
+            starts=self.starts[first : stop + 1] - rows.start,
+            **{name: column[rows] for name, column in columns.items() if column is not None},
+        )
+
+    def without_place(self) -> InputError:
+        return InputError(
+            f"{self.source} does not say where the values are observed: add index, location, x "
+            "and y, or lat and lon; or if it is one entry of a model, set observations.indices"
+        )
+
+    def field_numbers(self, names: Sequence[str], cure: str) -> Integers:
+        """Which of `names` each row (N,) observes: the first, unless it has a variable."""
+        if self.variables is None:
+            return np.zeros(self.values.size, np.int64)
+        texts, positions = np.unique(self.variables, return_inverse=True)
+        numbers = []
+        for text in texts.tolist():
+            matches = matching_names(text, names)
+            if len(matches) != 1:
+                raise InputError(
+                    f"{self.source} observes {text[:40]!r}, which is none of {', '.join(names)}: "
+                    f"correct it, translate it in observations.variable, or {cure}"
+                )
+            numbers.append(names.index(matches[0]))
+        return np.array(numbers, np.int64)[positions]
+
+
+def matching_names(text: str, names: Sequence[str]) -> list[str]:
+    """Letter case counts only where it tells two names apart."""
+    return [text] if text in names else [name for name in names if name.lower() == text.lower()]
+
+
+def check_counts(values: Floats, settings: ObservationsConfig, where: Callable[[int], str]) -> None:
+    if settings.distribution in COUNTS and (odd := (values < 0) | (values % 1 > 0)).any():
+        raise InputError(
+            f"{where(int(odd.argmax()))}: the count {values[odd][0]:g} is negative or not whole, "
+            f"which {settings.distribution} rules out; correct it, or mark it as missing"
+        )
