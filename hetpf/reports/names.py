@@ -102,7 +102,7 @@ def caption(settings: Mapping[str, Any], seeds: Iterable[Any] = ()) -> str:
     if show(cycles := settings.get("cycles")):
         spinup = settings.get("spinup") or 0
         after = f" after {spinup:,.0f} of spin-up" if spinup > 0 else ""
-        parts.append(f"{cycles:,.0f} cycle{'s' * (cycles != 1)}{after}")
+        parts.append(f"{cycles:,.0f} cycle{'' if cycles == 1 else 's'}{after}")
     if seeds := list(dict.fromkeys(map(show, seeds))):
         parts.append(f"seed {seeds[0]}" if len(seeds) == 1 else f"{len(seeds)} seeds")
     return ", ".join(filter(None, parts))

@@ -55,7 +55,7 @@ def _plot_states(states: States, field: str | None, entries: Sequence[str] | Non
     )
 
 
-def _draw_offline(result: dict[str, Any], path: Path, field: str | None) -> dict[str, Figure]:
+def draw_offline(result: dict[str, Any], path: Path, field: str | None) -> dict[str, Figure]:
     variables = {data.attrs["variable"]: data for data in read_maps(path)}
     if field is not None and field not in variables:
         raise InputError(f"--field: the maps are of {', '.join(variables)}, and not of '{field}'")
@@ -80,7 +80,7 @@ def report_run(
     if animate and (data is None or "y" not in data.dims or not data.sizes["time"]):
         raise InputError(f"--animate needs the states of a 2-D grid over time: {_STORE} on one")
     if MAPS in outputs:
-        figures = _draw_offline(result, folder / MAPS, field)
+        figures = draw_offline(result, folder / MAPS, field)
     elif SERIES in outputs:
         figures = draw_run(result, read_series(folder / SERIES), data, observed, field, entries)
         if data is None:
