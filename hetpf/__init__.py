@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hetpf.api.analysis import analyse
     from hetpf.api.experiment import run_experiment
+    from hetpf.api.sweep import run_sweep
     from hetpf.geometry.grid import Grid
     from hetpf.observations.given import Observations
 
 __version__ = "0.1.0"
-__all__ = ["Grid", "Observations", "analyse", "run_experiment"]
+__all__ = ["Grid", "Observations", "analyse", "run_experiment", "run_sweep"]
 
 # Loaded on first use: the command line answers --help without waiting for numba.
 _HOMES = {
@@ -21,6 +22,7 @@ _HOMES = {
     "Observations": "hetpf.observations.given",
     "analyse": "hetpf.api.analysis",
     "run_experiment": "hetpf.api.experiment",
+    "run_sweep": "hetpf.api.sweep",
 }
 
 

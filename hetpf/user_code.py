@@ -36,10 +36,12 @@ def _forget_if_edited(source: str) -> None:
     files = [file.resolve() for file in source_files(source) if not is_installed(file)]
     digests = {file: file_digest(file) for file in files if file.suffix == ".py"}
     if any(_loaded.get(file, digest) != digest for file, digest in digests.items()):
-        for name, module in list(sys.modules.items()):
-            file = getattr(module, "__dict__", {}).get("__file__")
-            if name != "__main__" and file and Path(file).resolve() in digests:
-                del sys.modules[name]
+        # All of them, since any may hold values that it imported from the edited one.
+        stale = {*_loaded, *digests}
+        names = [name for name, module in sys.modules.copy().items() if _file_of(module) in stale]
+        prefixes = tuple(f"{name}." for name in names if name != "__main__")
+        for name in [name for name in sys.modules if f"{name}.".startswith(prefixes)]:
+            del sys.modules[name]
     _loaded.update(digests)
     for file in digests:
         # Python's own check misses an edit within the same second that keeps the length.
@@ -47,6 +49,11 @@ def _forget_if_edited(source: str) -> None:
         with contextlib.suppress(OSError):
             if bytecode.stat().st_mtime_ns <= file.stat().st_mtime_ns:
                 bytecode.unlink()
+
+
+def _file_of(module: Any) -> Path | None:
+    file = getattr(module, "__dict__", {}).get("__file__")
+    return Path(file).resolve() if file else None
 
 
 def _import_file(path: Path) -> Any:

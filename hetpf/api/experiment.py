@@ -1,78 +1,107 @@
 """Run an experiment from Python."""
 
+import os
+import tempfile
 import warnings
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
 
-from hetpf.arrays import Floats
+from hetpf.api.data import DataFiles
+from hetpf.api.result import Result
 from hetpf.errors import DivergenceError, InputError
 from hetpf.progress import ProgressBar
-from hetpf.runs.cycling import run_cycles
-from hetpf.settings.compose import make_config
-from hetpf.settings.unused import warn_of_unused
+from hetpf.runs.cycling import CyclingResult, run_cycles
+from hetpf.runs.execute import execute
+from hetpf.runs.single_step import run_single_step
+from hetpf.settings.compose import Composer, shipped_composer
+from hetpf.settings.fingerprint import fingerprint
+from hetpf.settings.given import warn_of_ignored
+from hetpf.settings.memory import check_memory
+from hetpf.settings.schema import Config
+from hetpf.store.results import config_values
 
-if TYPE_CHECKING:
-    import xarray
-
-
-@dataclass(frozen=True)
-class Result:
-    """The outcome of `run_experiment`.
-
-    Attributes:
-        status: "ok", "diverged", or "failed" if a function of yours raised in mid-run.
-        rmse, rmse_stderr: None without a truth.
-        scores: the time means and the other entries of result.json.
-        series: each score for every cycle, spin-up included, and `time`.
-        ensemble: the last analysis (members, state).
-        trajectories: what analysis.nc holds, if trajectories were stored.
-    """
-
-    status: str
-    rmse: float | None
-    rmse_stderr: float | None
-    scores: dict[str, Any] = field(repr=False)
-    series: dict[str, Floats] = field(repr=False)
-    ensemble: Floats = field(repr=False)
-    trajectories: "xarray.Dataset | None" = field(repr=False)
+Folder = str | os.PathLike[str] | None
 
 
-def run_experiment(**keys: Any) -> Result:
-    """Run what `hetpf-run` runs with these keys, and write no file.
+def run_experiment(*, folder: Any = None, config_dir: Any = None, **keys: Any) -> Result:
+    """Run what `hetpf-run` runs with these keys. It writes its files only if given a `folder`.
 
     `model` and `filter` are names or dictionaries, the other groups are dictionaries, and a
     function may stand where the command line takes file.py:name. Keys may be dotted, as in
-    `run_experiment(model="lorenz96", **{"model.size": 400})`. Bad input raises ValueError.
+    `run_experiment(model="lorenz96", **{"model.size": 400})`. `observations` may be a DataFrame,
+    and `initial` an array (members, state). `config_dir` holds your own YAML files. Bad input
+    raises ValueError.
     """
-    config = make_config(**keys)
-    if config.task != "cycle" or config.output.export:
-        raise InputError("run_experiment cycles a model and writes no file: use hetpf-run for this")
-    warn_of_unused([config], _given(keys))
+    folder = keys.pop("hydra.run.dir", folder)
+    place = None if folder is None else Path(folder).expanduser()
+    composer = composer_for(config_dir)
+    with data_files(place) as files:
+        keys = files.replace(keys)
+        if composer.holds_sweep(keys):
+            raise InputError(f"experiment={keys['experiment']} is a sweep: use hetpf.run_sweep")
+        config = composer.config(keys)
+        check_memory(config)
+        warn_of_ignored(composer, [(keys, config)], keys)
+        if config.task == "offline" and place is None:
+            place = Path(f"outputs/offline-{fingerprint(config)}")  # its result is its files
+        if config.output.export and place is None and "format_version" not in keys:
+            warnings.warn("output.export writes no file unless you give folder", stacklevel=2)
+        summary, cycled = _run(config, place)
+        if cycled and cycled.setup is None:
+            raise DivergenceError(summary["reason"])
+        if cycled and cycled.error and cycled.setup and cycled.setup.assimilation.done == 0:
+            raise cycled.error
+    for message in filter(None, [summary.get("reason"), *summary.get("warnings", [])]):
+        warnings.warn(files.reword(message), stacklevel=2)
+    return _result(summary, cycled, files.restore(config_values(config)), place)
+
+
+def composer_for(config_dir: Folder) -> Composer:
+    """A new one for the user's files, which may have been edited since the last call."""
+    return shipped_composer() if config_dir is None else Composer(config_dir)
+
+
+@contextmanager
+def data_files(folder: Path | None) -> Iterator[DataFiles]:
+    """Kept beside the results, if those are kept, so that their stored config repeats them."""
+    with tempfile.TemporaryDirectory(prefix="hetpf-") as scratch:
+        files = DataFiles(Path(scratch) if folder is None else folder / "inputs")
+        try:
+            with warnings.catch_warnings(record=True) as caught:
+                yield files
+        except InputError as error:
+            error.args = (files.reword(str(error)),)
+            raise
+        for warning in caught:
+            warnings.warn(files.reword(str(warning.message)), warning.category, stacklevel=4)
+
+
+def _run(config: Config, folder: Path | None) -> tuple[dict[str, Any], CyclingResult | None]:
     with ProgressBar(config.output.progress, "cycle") as progress:
-        finished = run_cycles(config, progress)
-    summary, setup = finished.summary, finished.setup
-    if setup is None:
-        raise DivergenceError(summary["reason"])
-    run = setup.assimilation
-    if finished.error is not None and run.done == 0:
-        raise finished.error
-    for message in filter(None, [summary.get("reason"), *summary["warnings"]]):
-        warnings.warn(message, stacklevel=2)
-    trajectories = None
-    if run.trajectories is not None:
-        from hetpf.runs.outputs import analysis_dataset
-
-        trajectories = analysis_dataset(setup)
-    series = {"time": run.source.times[: run.done]} | run.scores.series(run.done)
-    scores = summary["status"], summary["rmse"], summary["rmse_stderr"], summary
-    return Result(*scores, series, run.update.ensemble.T.copy(), trajectories)
+        if folder is not None:
+            return execute(config, folder, progress)
+        if config.task == "single_step":
+            return run_single_step(config, progress), None
+        cycled = run_cycles(config, progress)
+    return cycled.summary, cycled
 
 
-def _given(keys: dict[str, Any]) -> list[str]:
-    """The dotted keys that the caller chose. A stored config holds every key, by no choice."""
-    if "format_version" in keys:
-        return []
-    inner = [
-        f"{name}.{key}" for name, value in keys.items() if isinstance(value, dict) for key in value
-    ]
-    return [*keys, *inner]
+def _result(
+    summary: dict[str, Any],
+    cycled: CyclingResult | None,
+    config: dict[str, Any],
+    folder: Path | None,
+) -> Result:
+    series, ensemble, trajectories, observed = {}, None, None, None
+    if cycled and cycled.setup:
+        run = cycled.setup.assimilation
+        series = {"time": run.source.times[: run.done]} | run.scores.series(run.done)
+        ensemble = run.update.ensemble.T.copy()
+        if run.trajectories is not None:
+            from hetpf.runs.outputs import analysis_dataset, observed_dataset
+
+            trajectories, observed = analysis_dataset(cycled.setup), observed_dataset(cycled.setup)
+    headline = summary["status"], summary["rmse"], summary["rmse_stderr"]
+    return Result(*headline, summary, series, ensemble, trajectories, config, folder, observed)

@@ -31,9 +31,7 @@ def sweep_command(context: Any, config: DictConfig, arguments: list[str]) -> Non
     is_ours = sweep.launcher in OWN_LAUNCHERS and not config.hydra.callbacks
     other = None if is_ours else functools.partial(_through_hydra, context, config)
     with owning(folder):
-        is_whole = sweep.run(
-            folder, lambda count: print(f"Runs in {name}: {count}", file=sys.stderr), other
-        )
+        is_whole = sweep.run(folder, name, other)
         from hetpf.reports.sweep import report_sweep
 
         print(report_sweep(name))

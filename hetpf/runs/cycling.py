@@ -62,7 +62,6 @@ def run_cycles(
             reason = f"{status} in cycle {cycle} of {run.source.times.size}{phase}: {error}"
             summary = {"status": status, "reason": reason, "stopped_cycle": cycle}
         summary |= run.scores.summary(run.done, setup.error_size) | {"seconds": run.seconds}
-    summary["observations_unused"] += setup.outside
     summary["warnings"] = warnings_of(summary)
     return CyclingResult(summary, setup, fault)
 

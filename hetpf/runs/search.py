@@ -18,8 +18,8 @@ from hetpf.settings.compose import Composer
 from hetpf.settings.fields import choice, convert, whole
 from hetpf.settings.overrides import MOST_RUNS, Interval, Values
 from hetpf.settings.schema import RULE_KEYS
+from hetpf.store.score_table import TRIAL, WINNER, ranking_score
 
-TRIAL, WINNER = "search trial", "search winner"
 # A list of values of these is searched. A list for any other key gives each value its own search.
 _TUNING_KEYS = (*RULE_KEYS, "loc_radius", "beta", "inflation")
 
@@ -44,15 +44,10 @@ class Search:
         self._batch = setting("n_jobs", sweeper["n_jobs"], 1)
         seed = setting("sampler.seed", sweeper["sampler"]["seed"], 0)
         convert("hydra.sweeper.direction", choice("minimize"), sweeper["direction"])
-        self._studies = [
-            _Study(composer, group, point, seed)
-            for group, keys in grids.items()
-            for point in expand(
-                composer,
-                keys,
-                [k for k, v in keys.items() if k != "seed" and not _is_searched(k, v)],
-            )
-        ]
+        self._studies = []
+        for keys in grids.values():
+            listed = [key for key in keys if key != "seed" and not _is_searched(key, keys[key])]
+            self._studies += [_Study(composer, one, seed) for one in expand(composer, keys, listed)]
         if not any(study.space for study in self._studies):
             raise InputError("there is nothing to search: give a key such as alpha='interval(0,1)'")
         self.size = sum((self.trials + 1) * len(study.seeds) for study in self._studies)
@@ -78,23 +73,18 @@ class Search:
 
 
 class _Study:
-    def __init__(self, composer: Composer, group: str, keys: Keys, seed: int) -> None:
-        self._composer, self._group, self._keys = composer, group, keys
+    def __init__(self, composer: Composer, keys: Keys, seed: int) -> None:
+        self._composer, self._keys = composer, keys
         self.space = {key: value for key, value in keys.items() if _is_searched(key, value)}
-        first = keys | {key: _ends(value)[0] for key, value in self.space.items()}
-        self.seeds = [
-            composer.config(first | given).seed
-            for given in (
-                [{"seed": s} for s in values_of(keys["seed"])] if "seed" in keys else [{}]
-            )
-        ]
+        self._lowest = keys | {key: _ends(value)[0] for key, value in self.space.items()}
+        seeds = [{"seed": one} for one in values_of(keys["seed"])] if "seed" in keys else [{}]
+        self.seeds = [composer.config(self._lowest | one).seed for one in seeds]
         self._optuna = _new_study(seed)
         self._best: tuple[float, Keys | None] = math.inf, None
 
     def extremes(self) -> list[PlannedRun]:
-        first = self._keys | {key: _ends(value)[0] for key, value in self.space.items()}
         changes = [{key: end} for key, value in self.space.items() for end in _ends(value)[1:]]
-        return [self._runs(first | change, self.seeds[:1], TRIAL)[0] for change in [{}, *changes]]
+        return [self._runs(self._lowest | one, self.seeds[:1], TRIAL)[0] for one in [{}, *changes]]
 
     def ask(self) -> tuple[Any, list[PlannedRun]]:
         trial = self._optuna.ask()
@@ -118,8 +108,7 @@ class _Study:
         return self._runs(self._best[1], fresh, WINNER)
 
     def _runs(self, keys: Keys, seeds: list[int], role: str) -> list[PlannedRun]:
-        group = f"{self._group} {role}".strip()
-        return [plan_run(self._composer, group, keys | {"seed": seed}) for seed in seeds]
+        return [plan_run(self._composer, role, keys | {"seed": seed}) for seed in seeds]
 
 
 def _new_study(seed: int) -> Any:
@@ -152,6 +141,5 @@ def _draw(trial: Any, key: str, value: Interval | Values) -> Any:
 
 def _score(result: dict[str, Any]) -> float:
     """A run that did not reach its end is the worst, whatever it scored until then."""
-    scores = [result.get(name) for name in ("rmse", "withheld_rmse", "innovation_rmse")]
-    known = [float(score) for score in scores if score is not None]
-    return known[0] if known and result["status"] == "ok" else math.inf
+    score = result.get(ranking_score(result))
+    return float(score) if score is not None and result["status"] == "ok" else math.inf

@@ -3,7 +3,8 @@
 import contextlib
 import os
 import re
-from collections.abc import Callable, Iterator
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,6 @@ from hetpf.atomic import remove_leftovers
 from hetpf.errors import InputError
 from hetpf.runs.job import Job, Launch, SweepProgress
 from hetpf.runs.plan import Keys, PlannedRun, grids_of, plan_grids
-from hetpf.runs.search import Search
 from hetpf.settings.compose import Composer
 from hetpf.settings.given import warn_of_ignored
 from hetpf.settings.memory import check_memory
@@ -32,7 +32,11 @@ class Sweep:
         self.launcher = hydra.launcher._target_.rpartition(".")[2]
         sweeper: Any = OmegaConf.to_container(hydra.sweeper)
         grids = grids_of(composer, sweeper, given)
-        self._search = Search(composer, grids, sweeper) if "n_trials" in sweeper else None
+        self._search = None
+        if "n_trials" in sweeper:
+            from hetpf.runs.search import Search
+
+            self._search = Search(composer, grids, sweeper)
         # All runs of a grid, or a sample of a search's.
         self.planned = self._search.samples if self._search else plan_grids(composer, grids)
         self._is_draft = bool(sweeper["grids"]) and "cycles" in given
@@ -58,10 +62,11 @@ class Sweep:
     def _set_folder(self, name: str) -> None:
         OmegaConf.update(self._config, "hydra.sweep.dir", name)
 
-    def run(self, folder: Path, say: Callable[[str], None], other: Launch | None = None) -> bool:
+    def run(self, folder: Path, announce_as: Path | None, other: Launch | None = None) -> bool:
         """In a folder that the caller owns. Returns whether no run failed.
 
-        `other` launches the jobs in place of our own launchers.
+        `announce_as` is the folder's name in an opening line, if one is wanted. `other` launches
+        the jobs in place of our own launchers.
         """
         if self._is_draft:
             _protect_longer_results(folder, self.planned)
@@ -71,6 +76,10 @@ class Sweep:
         runs: dict[str, PlannedRun] = {}
         total = self._search.size if self._search else len(self.planned)
         watch = SweepProgress(self.planned[0].config.output.progress, total)
+
+        def say(count: str) -> None:
+            if announce_as:
+                print(f"Runs in {announce_as}: {count}", file=sys.stderr)
 
         def evaluate(batch: list[PlannedRun]) -> list[dict[str, Any]]:
             new = {run.folder: run for run in batch if run.folder not in runs}

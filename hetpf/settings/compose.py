@@ -65,6 +65,9 @@ class Composer:
         with self._hydra():
             return self.loader.load_configuration(self._name, [*self._flags, *overrides], mode)
 
+    def holds_sweep(self, keys: Mapping[str, Any]) -> bool:
+        return self._files(keys)["hydra"]["mode"] == RunMode.MULTIRUN
+
     def own_file(self, group: str, keys: Mapping[str, Any]) -> dict[str, Any]:
         """What the chosen option's file sets, if that file is the user's."""
         name = f"{group}/{self._files(keys)['hydra']['runtime']['choices'].get(group)}"

@@ -1,0 +1,75 @@
+"""What `run_experiment` returns."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hetpf.arrays import Floats
+from hetpf.errors import InputError
+from hetpf.reports.run_text import run_text
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """The outcome of `run_experiment`.
+
+    Attributes:
+        status: "ok", "diverged", or "failed" if a function of yours raised in mid-run.
+        rmse, rmse_stderr: None without a truth.
+        scores: the time means and the other entries of result.json.
+        series: each score for every cycle, spin-up included, and `time`.
+        ensemble: the last analysis (members, state), or None if no model was cycled.
+        trajectories: what analysis.nc holds, if trajectories were stored.
+        config: every key of the run. `run_experiment(**result.config)` repeats it.
+        folder: where its files are, if it wrote any.
+    """
+
+    status: str
+    rmse: float | None
+    rmse_stderr: float | None
+    scores: dict[str, Any]
+    series: dict[str, Floats]
+    ensemble: Floats | None
+    trajectories: "xarray.Dataset | None"
+    config: dict[str, Any] = field(default_factory=dict)
+    folder: Path | None = None
+    _observed: "xarray.Dataset | None" = None
+
+    def plot(
+        self,
+        which: str | None = None,
+        *,
+        field: str | None = None,
+        entries: list[Any] | None = None,
+    ) -> "Figure":
+        """The figure "states" if trajectories were stored, and else "run", of the scores.
+
+        `field` and `entries` choose what to draw of the state, as for hetpf-plot. An offline
+        analysis has the one figure "maps".
+        """
+        figures = self._figures(field, entries)
+        which = which or next(reversed(figures), "maps")
+        if which not in figures:
+            cure = '. For "states", run with output.trajectories=true' * (which == "states")
+            raise InputError(f"this run has no figure '{which}', but: {', '.join(figures)}{cure}")
+        return figures[which]
+
+    def _figures(self, field: str | None, entries: list[Any] | None) -> dict[str, "Figure"]:
+        from hetpf.reports.single_run import draw_offline, draw_run
+        from hetpf.store.maps import MAPS
+
+        result = self.scores | {"config": self.config}
+        if self.folder and MAPS in self.scores.get("outputs", []):
+            return draw_offline(result, self.folder / MAPS, field)
+        if not self.series:
+            raise InputError("this run has only its scores, and nothing to draw")
+        return draw_run(result, self.series, self.trajectories, self._observed, field, entries)
+
+    def __repr__(self) -> str:
+        title, *scores = run_text(self.scores | {"config": self.config}).splitlines()
+        headline = " ".join(scores[0].split()) if scores else self.status
+        return f"<Result {title}: {headline}>"

@@ -1,0 +1,117 @@
+"""Run a sweep from Python."""
+
+import tempfile
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from hydra.types import RunMode
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from hetpf.api.experiment import Folder, composer_for, data_files
+from hetpf.errors import InputError
+from hetpf.locks import owning
+from hetpf.runs.plan import Keys
+from hetpf.runs.sweep import Sweep
+from hetpf.settings.compose import choices, dotted
+from hetpf.settings.fields import MAPPING, walk
+from hetpf.settings.overrides import SWEEP_CALL, Interval, Values, parse_overrides, quoted
+from hetpf.settings.schema import Config
+from hetpf.settings.shipped import GROUPS
+from hetpf.store.sweeps import read_sweep
+
+if TYPE_CHECKING:
+    import pandas
+
+_KINDS = {key: field.metadata["kind"] for key, field in walk(Config)}
+_MOST_WARNINGS = 8
+
+
+def run_sweep(
+    *, folder: Folder = None, config_dir: Folder = None, n_jobs: int | None = None, **keys: Any
+) -> "pandas.DataFrame":
+    """Run what `hetpf-run -m` runs, on `n_jobs` cores or all. Returns the columns of rmse.csv.
+
+    The keys are those of `run_experiment`, and Hydra's, such as "hydra/launcher". Lists, ranges and
+    arrays are swept, and text such as "interval(0,1)" is searched. With a `folder`, the runs and
+    their tables and figures are kept there, and the same call again resumes.
+    """
+    folder = keys.pop("hydra.sweep.dir", folder)
+    place = None if folder is None else Path(folder).expanduser()
+    settings = {key: keys.pop(key) for key in list(keys) if key.startswith(("hydra.", "hydra/"))}
+    if n_jobs is not None:
+        settings["hydra.launcher.n_jobs"] = n_jobs
+    composer = composer_for(config_dir)
+    with data_files(place) as files, tempfile.TemporaryDirectory(prefix="hetpf-") as scratch:
+        given = _swept(files.replace(keys))
+        if any(isinstance(value, Interval) for value in given.values()):
+            settings.setdefault("hydra/sweeper", "optuna")
+        groups = [f"{key}={quoted(name)}" for key, name in settings.items() if "/" in key]
+        config = composer.load([*choices(given), *groups], RunMode.MULTIRUN)
+        for key, value in settings.items():
+            if "/" not in key:
+                _set(config, key, value)
+        sweep = Sweep(composer, config, given)
+        if sweep.launcher == "SlurmLauncher" and place is None:
+            raise InputError(
+                "a sweep on Slurm needs a folder on a file system that the nodes share"
+            )
+        home = (place or Path(scratch)).absolute()
+        with owning(home):
+            is_told = place is not None and sweep.planned[0].config.output.progress
+            sweep.run(home, announce_as=place if is_told else None)
+            return _table(home, is_kept=place is not None)
+
+
+def _set(config: Any, key: str, value: Any) -> None:
+    try:
+        OmegaConf.update(config, key, value, force_add=".additional_parameters." in key)
+    except OmegaConfBaseException as error:
+        raise InputError(f"cannot set {key}: {str(error).splitlines()[0]}") from None
+
+
+def _swept(keys: Mapping[str, Any]) -> Keys:
+    """Dotted keys, with `Values` in place of what is swept.
+
+    A key that takes a list itself, such as observations.indices, keeps a list that stands in its
+    group's dictionary, so that a stored config means the same here. Written dotted, it is swept.
+    """
+    given: Keys = {}
+    for name, value in keys.items():
+        if name in GROUPS and isinstance(value, Mapping):
+            given[name] = {}  # which stands on its own, in place of a shipped file
+        for key, item in dotted({name: value}).items():
+            kind = _KINDS.get(key)
+            takes_many = kind is not None and (kind.is_list or kind is MAPPING)
+            if isinstance(item, str) and SWEEP_CALL.fullmatch(item):
+                item = parse_overrides([f"{key}={item}"])[key]
+            elif isinstance(item, list | range | np.ndarray) or (
+                isinstance(item, tuple) and (key in GROUPS or kind is not None) and not takes_many
+            ):
+                items = item.tolist() if isinstance(item, np.ndarray) else list(item)
+                is_nested = name == key and all(isinstance(one, list | tuple) for one in items)
+                is_swept = not takes_many or "." in name or is_nested
+                item = Values(tuple(items)) if is_swept else item
+            given[key] = item
+            for inner, text in item.items() if isinstance(item, Mapping) else ():
+                if isinstance(text, str) and SWEEP_CALL.fullmatch(text):
+                    given |= parse_overrides([f"{key}.{inner}={text}"])
+    return given
+
+
+def _table(folder: Path, is_kept: bool) -> "pandas.DataFrame":
+    from hetpf.store.score_table import score_table
+
+    stored = read_sweep(folder, everything=False)
+    if is_kept:
+        from hetpf.reports.sweep import report_sweep
+
+        report_sweep(folder)
+    troubles = [run["reason"] for run in stored.results if run["status"] == "failed"]
+    troubles += [note for run in stored.results for note in run.get("warnings", [])]
+    for message in list(dict.fromkeys(troubles))[:_MOST_WARNINGS]:
+        warnings.warn(message, stacklevel=3)
+    return score_table(stored).infer_objects()
