@@ -4,5 +4,5 @@
 set -e
 python "$(dirname "$0")/make_inputs.py"
 hetpf-run experiment=offline offline.forecast=forecast.nc observations.file=observations.csv \
-    filter=etpf_letkf loc_radius=500 hydra.run.dir=offline_run
+    filter=etpf_letkf theta=0.9 loc_radius=500 hydra.run.dir=offline_run
 hetpf-plot offline_run

@@ -70,23 +70,17 @@ class Trajectories(Stateful):
             self.arrays["alpha"][index] = alpha[: shape[1]]
 
     def _record_observations(self, batch: ObservedTime, cycle: CycleEnsembles) -> None:
-        likelihood = batch.likelihood
-        network: Any = likelihood.network
-        new: dict[str, Any] = {
-            "time": batch.time,
-            "value": likelihood.values,
-            "error": 1 / likelihood.scales,
-        }
-        if network.operator is None:
-            new["entry"] = network.rows
-        elif (entries := getattr(network, "entries", None)) is not None:
-            new["entry"] = entries
+        likelihood = batch.likelihood.screened(cycle.forecast)
+        network, errors = likelihood.network, 1 / likelihood.scales
+        new: dict[str, Any] = {"time": batch.time, "value": likelihood.values, "error": errors}
+        if network.entries is not None and network.sites is not None:
+            new["entry"] = network.entries
             new |= dict(zip("xyz", network.sites.T, strict=False))
+        elif network.operator is None:
+            new["entry"] = network.rows
         else:
-            new["output"] = network.rows
-            new["forecast"] = (
-                likelihood.values - cycle.outcome.context.forecast_misfit[1] * new["error"]
-            )
+            _, innovation = cycle.outcome.context.forecast_misfit
+            new |= {"output": network.rows, "forecast": likelihood.values - innovation * errors}
         start, self.count = self.count, self.count + likelihood.values.size
         for name, values in new.items():
             column = self.columns.get(name, np.empty(0))

@@ -49,7 +49,9 @@ def show(value: Any) -> str:
 
 
 def key_name(key: str) -> str:
-    return _SYMBOLS.get(key) or key.removeprefix("model.parameters.")
+    return _SYMBOLS.get(key) or key.removeprefix("model.parameters.").replace(
+        "observations.", "obs. "
+    )
 
 
 def axis_label(key: str) -> str:

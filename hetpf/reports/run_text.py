@@ -19,7 +19,7 @@ def with_error(value: float | None, error: float | None) -> str:
     """To the second digit of the error."""
     if value is None or math.isnan(value):
         return "–"
-    if error is None or not 0 < error < math.inf:
+    if error is None or not 0 < float(error) < math.inf:
         return f"{value:.4g}"
     decimals = max(0, 1 - math.floor(math.log10(error)))
     if decimals > 8 or abs(value) > 1e8:
@@ -45,16 +45,17 @@ def run_caption(config: dict[str, Any]) -> str:
 
 
 def run_text(result: dict[str, Any]) -> str:
+    """An infinite score is text in result.json."""
     has_truth = result["rmse"] is not None
     name, label = ("rmse", "RMSE") if has_truth else ("innovation_rmse", "Innovation RMSE")
     lines = [run_title(result["config"])]
     if result.get(name) is not None:
         cycles = f"{result['scored_cycles']:,} cycles, " if "scored_cycles" in result else ""
-        score = with_error(result[name], result.get(f"{name}_stderr"))
+        score = with_error(float(result[name]), result.get(f"{name}_stderr"))
         lines.append(f"{label} {score}   ({cycles}{result['seconds']:.1f} s, {result['status']})")
     for key in _SCORES:
         is_idle = key == "observations_rejected" and not result.get(key)
         is_minor = has_truth and key.startswith("innovation")
         if result.get(key) is not None and not (is_idle or is_minor):
-            lines.append(f"  {score_name(key):<22} {result[key]:.4g}")
+            lines.append(f"  {score_name(key):<22} {float(result[key]):.4g}")
     return "\n".join(lines)

@@ -62,6 +62,6 @@ def as_latex(rows: Rows, caption: str = "") -> str:
 def wrapped(text: str, width: int) -> str:
     """In lines of at most `width`. They break between settings such as "M = 15" if they can."""
     glue = "\N{NO-BREAK SPACE}"
-    parts = re.split(r"(?<=[,.]) ", text)
+    parts = re.split(r"(?<=[,.])(?<!obs\.) ", text)
     glued = " ".join(part.replace(" ", glue) if len(part) <= width else part for part in parts)
     return "\n".join(textwrap.wrap(glued, width, break_on_hyphens=False)).replace(glue, " ")

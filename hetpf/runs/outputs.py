@@ -9,6 +9,7 @@ from hetpf.cycle.sources import TwinSource
 from hetpf.cycle.statistics import block_means
 from hetpf.runs.setup import Setup
 from hetpf.settings.schema import Config
+from hetpf.store.observation_report import REPORT, write_report
 from hetpf.store.series import SERIES, write_series
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ def output_names(config: Config) -> list[str]:
         SERIES,
         *(["analysis.nc", "ensemble.nc"] if stored else []),
         *(["observations.csv", "truth.nc"] if config.output.export else []),
+        *([REPORT] if config.observations.file else []),
     ]
 
 
@@ -66,6 +68,8 @@ def write_outputs(setup: Setup, folder: Path) -> list[str]:
         _write_states(setup, folder)
     if setup.config.output.export:
         _export(setup, folder)
+    if REPORT in names:
+        write_report(folder / REPORT, run.scores.observations.report())
     return names
 
 
@@ -91,7 +95,7 @@ def _export(setup: Setup, folder: Path) -> None:
     )
     times, arrays, rows = twin.times[: run.done], run.trajectories.arrays, twin.network.rows
     values = arrays["observed"][: run.done].ravel()
-    variances = np.full(values.size, setup.config.observations.variance)
+    variances = np.full(values.size, setup.config.observations.stated_variance)
     write_observations(
         folder / "observations.csv",
         times.repeat(rows.size),

@@ -57,13 +57,15 @@ def changed_options(settings: dict[str, Any]) -> list[str]:
 def changed_set_up(settings: dict[str, Any]) -> list[str]:
     """The keys of the model and its observations that differ from the shipped model's file.
 
+    For any other model, they are the observations' keys that are not at their default.
     Those that only say how to read a file, such as a date format or the stations, are left out.
     """
     usual = _shipped_model(settings["model.name"])
     return [
         key
         for key, value in settings.items()
-        if usual and _in_section(key) and value != usual.get(key)
+        if _in_section(key) and value != (usual or DEFAULTS).get(key)
+        if usual or key.startswith("observations.")
         if not key.startswith(("filter.", "output.")) and key not in _TEXTS
         if not (key.startswith("observations.") and key.count(".") > 1)
     ]

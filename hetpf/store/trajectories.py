@@ -11,6 +11,7 @@ import xarray as xr
 from hetpf.arrays import Floats, Integers
 from hetpf.atomic import atomic_path
 from hetpf.errors import InputError
+from hetpf.inputs.classic_netcdf import require_complete
 from hetpf.inputs.netcdf import is_netcdf
 from hetpf.settings.schema import ModelConfig
 from hetpf.store.results import check_version
@@ -63,6 +64,7 @@ def read_observed(path: Path) -> xr.Dataset | None:
 def read_dataset(path: Path, group: str | None = None) -> xr.Dataset:
     if not is_netcdf(path):
         raise InputError(f"{path} is not a NetCDF file: check the path")
+    require_complete(path)
     try:
         dataset = xr.load_dataset(
             path, engine="netcdf4", group=group, decode_times=False, decode_timedelta=False

@@ -75,6 +75,17 @@ def test_dated_observations_are_drawn_on_their_dates(stored, tmp_path, figures):
     assert list(dots.get_ydata()) == [5, 6]
 
 
+def test_observations_between_points_keep_their_sites(stored, tmp_path, figures):
+    rows = "0.11,3.2,2\n0.11,9.9,3\n0.11,20,900\n"
+    (tmp_path / "in.csv").write_text(f"time,location,value\n{rows}")
+    observations = {"file": str(tmp_path / "in.csv"), "outlier_limit": 5}
+    stored(model="lorenz96", observations=observations, cycles=1, initial={"mean": 2})
+    assert read_observed(tmp_path / "analysis.nc")["entry"].data.tolist() == [3, 10]
+    assert len(pd.read_csv(tmp_path / "observation_report.csv")) == 3
+    report_run(tmp_path)
+    assert list(lines(figures["states"].axes[0])["observation sites"].get_ydata()) == [3.2, 9.9]
+
+
 def test_an_operators_outputs_get_panels_of_their_own(stored, tmp_path, figures):
     (tmp_path / "sum.py").write_text("def total(states): return states.sum(1, keepdims=True)")
     data = stored(**{"observations.operator": f"{tmp_path}/sum.py:total"})

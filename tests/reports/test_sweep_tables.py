@@ -139,7 +139,7 @@ def test_two_keys_are_pivoted_and_the_fixed_ones_stated(stored_sweep):
         ["α = 0.4", "diverged", "**2.05 ± 0.30**"],
     ]
     assert (folder / "rmse.tex").read_text().count(r"\textbf{2.05 $\pm$ 0.30}") == 2
-    stated = "Lorenz-63, ETPF-ESRF, β = 0.2, lag = 2, observations.variance = 3,"
+    stated = "Lorenz-63, ETPF-ESRF, β = 0.2, lag = 2, obs. variance = 3,"
     assert stated in (folder / "rmse.md").read_text()
 
 
