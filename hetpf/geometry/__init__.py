@@ -4,5 +4,6 @@
 - `interpolation`, `levels`, `sphere`: the neighbours of a position along an axis, between levels,
   and on latitude and longitude.
 - `grid`: the positions of a state's entries, between which distances are measured.
-- `localization`: the taper, the local domains, and their links to nearby points.
+- `localization`: the taper, the local domains, and their links to nearby points. `lattice`
+  finds those links more quickly on a regular grid.
 """

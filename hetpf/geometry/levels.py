@@ -17,7 +17,11 @@ _USUAL_UNITS = ("", "m", "hPa", "dbar")
 
 
 class Vertical(NamedTuple):
-    """What a column of vertical positions holds: depth, height, pressure, level, or None for z."""
+    """What a column of vertical positions holds.
+
+    `kind` is depth, height or pressure; level for a value of the field's own coordinate; number
+    for a count of levels from 0; or None for a plain z.
+    """
 
     kind: str | None = None
     unit: str = ""
@@ -40,6 +44,9 @@ def comparable_levels(
 ) -> tuple[Levels, Floats]:
     """The levels that `positions` (N,) can be compared with, and the positions in their terms."""
     own = _of_axis(field, axis)
+    if given.kind == "number":
+        numbers = np.arange(own.values.size, dtype=np.float64).reshape(own.values.shape)
+        return Levels(f"the numbers of {axis.name}", "level", "", numbers), positions
     if given.measure is None:
         if field.levels and given.kind is None and own.kind == "level":
             warnings.warn(

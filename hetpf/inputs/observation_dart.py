@@ -1,5 +1,6 @@
 """Read DART's observation sequences, as text or binary, through pydartdiags."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from hetpf.settings.observation_keys import ObservationsConfig
 
 _MISSING = -888888.0
 # By the first word of what pydartdiags calls them. The surface and "undefined" have no z.
-_VERTICALS = {"model": ("level", ""), "pressure": ("pressure", "Pa"), "height": ("height", "m")}
+_VERTICALS = {"model": ("number", ""), "pressure": ("pressure", "Pa"), "height": ("height", "m")}
 
 
 def is_dart(path: Path) -> bool:
@@ -28,7 +29,8 @@ def read_dart_columns(path: Path, settings: ObservationsConfig, clock: Clock) ->
             f"{path} is a DART observation sequence: to read it, pip install 'hetpf[dart]'"
         ) from None
     try:
-        sequence = ObsSequence(str(path))
+        with warnings.catch_warnings(action="ignore"):  # of its own use of pandas
+            sequence = ObsSequence(str(path))
     except Exception as error:  # its parser raises many kinds
         cause = " ".join(str(error).split())[:80]
         raise InputError(f"{path} is a DART file that pydartdiags cannot read ({cause})") from None
@@ -38,11 +40,11 @@ def read_dart_columns(path: Path, settings: ObservationsConfig, clock: Clock) ->
     usual = {"value": "observation", "variance": "obs_err_var", "variable": "type"}
     is_spherical = "latitude" in names
     usual |= {"lat": "latitude", "lon": "longitude"} if is_spherical else {"location": "location"}
-    mapping = {r: n for r, n in (settings.columns or {}).items() if r not in ("depth", "height")}
+    mapping = {role: name for role, name in (settings.columns or {}).items() if role != "depth"}
     positions = mapped_positions(names, usual | mapping, path)
     columns = Columns({}, lambda row: f"{path}, OBS {frame['obs_num'].iloc[row]}", is_dated=True)
     for role, position in positions.items():
-        values = frame.iloc[:, position].to_numpy(str if role == "variable" else float)
+        values = frame.iloc[:, position].to_numpy(str if role in ("variable", "quality") else float)
         columns.by_role[role] = values
     columns.leave_out(columns.by_role["value"] == _MISSING, None)
     origin, unit = clock.scale(str(path))
@@ -51,6 +53,12 @@ def read_dart_columns(path: Path, settings: ObservationsConfig, clock: Clock) ->
     if is_spherical:
         kinds = np.array([text.split()[0] for text in frame["vert_unit"]])
         _add_vertical(columns, frame["vertical"].to_numpy(float), kinds, settings, path)
+    else:
+        warnings.warn(
+            f"{path} has locations from 0 to 1: the grid must span the same, as with "
+            "model.spacing = 1 / model.size",
+            stacklevel=2,
+        )
     return columns
 
 
@@ -76,6 +84,6 @@ def _add_vertical(
     if found:
         kind, columns.units["z"] = _VERTICALS[found[0]]
         # DART counts levels from 1, and calls an ocean's depth its height.
-        columns.by_role["z"] = np.where(chosen, z - (kind == "level"), np.nan)
+        columns.by_role["z"] = np.where(chosen, z - (kind == "number"), np.nan)
         is_depth = kind == "height" and "depth" in (settings.columns or {})
         columns.vertical_kind, columns.may_have_gaps = "depth" if is_depth else kind, ("z",)

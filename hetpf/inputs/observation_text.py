@@ -70,7 +70,9 @@ def _read_long(
     vertical = [at for at, kind in enumerate(kinds) if kind]
     positions = assign_roles(table.names, roles, table.path, mapped, vertical)
     numeric = {role: at for role, at in positions.items() if role in _NUMERIC}
-    columns = Columns({}, table.where, {role: units[at] for role, at in positions.items()})
+    columns = Columns(
+        {}, _without_cells(table).where, {role: units[at] for role, at in positions.items()}
+    )
     numbers = _read_numbers(table, positions, list(numeric.values()), settings, clock, columns)
     columns.by_role |= dict(zip(numeric, numbers.T, strict=True))
     for role in {"variable", "station", "quality", "unit"} & positions.keys():
@@ -79,7 +81,7 @@ def _read_long(
         stated = next((kind for kind in VERTICAL_KINDS if kind in mapped), None)
         columns.vertical_kind = stated or kinds[positions["z"]]
         # It may be just another measurement, of no use to a field without levels.
-        if roles[positions["z"]] is None and positions["z"] not in mapped.values():
+        if roles[positions["z"]] is None:
             columns.may_have_gaps = ("z",)
     return columns
 
@@ -124,9 +126,10 @@ def _read_wide(
         stations = [column for column in stations if column not in remarks]
         names = [named[column] for column in stations]
     places = place_stations(names, settings.stations, lambda _: f"{table.path}, header")
+    locate = _without_cells(table).where
     columns = Columns(
         {},
-        lambda row: table.where(row // len(names), stations[row % len(names)]),
+        lambda row: locate(row // len(names), stations[row % len(names)]),
         {role: units[at] for role, at in positions.items()},
     )
     values = _read_numbers(table, positions, stations, settings, clock, columns)
@@ -135,6 +138,11 @@ def _read_wide(
     columns.by_role = {role: at[np.arange(values.size) % len(names)] for role, at in places.items()}
     columns.by_role |= {"time": times, "value": values.ravel()}
     return columns
+
+
+def _without_cells(table: CellTable) -> CellTable:
+    """Enough to name a line for as long as the run lasts."""
+    return replace(table, cells=table.cells[:0].copy())
 
 
 def _is_remarks(table: CellTable, column: int, listed: set[str]) -> bool:

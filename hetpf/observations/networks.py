@@ -8,6 +8,7 @@ import numpy as np
 
 from hetpf.arrays import Floats, Integers
 from hetpf.geometry.grid import Grid
+from hetpf.geometry.lattice import LatticeTaper
 from hetpf.geometry.localization import Domains, Links, links_within
 from hetpf.observations.likelihood import Network, Operator, Screen
 
@@ -31,6 +32,8 @@ class NetworkBuilder:
     operator_sites: Floats | None = None
     # The indices that a twin run observes.
     twin_indices: Integers | None = None
+    # Spares the search for neighbours, where the observed entries change in every cycle.
+    lattice: LatticeTaper | None = None
 
     def _links(self, count: int, sites: Floats | None) -> Links:
         if self.grid is None:
@@ -41,6 +44,8 @@ class NetworkBuilder:
         return links_within(self.grid, sites, self.radius or math.inf)
 
     def for_indices(self, indices: Integers) -> Network:
+        if self.lattice is not None:
+            return Network(self.domains, self.lattice.links(indices), indices, None, self.screen)
         sites = self.operator_sites
         if self.operator is None and self.grid is not None:
             sites = self.grid.coordinates

@@ -121,6 +121,7 @@ def _at_locations(
     entries = np.ravel_multi_index(indices, field.shape)
     weights = weights[..., None] * bracket.weights
     extent = _extent(levels.name, levels.values, levels.unit)
+    stencil.refuse(np.isnan(along[vertical.name]), "at an unknown level")
     stencil.refuse(~weights.any(axis=(1, 2)), f"outside the grid ({extent})")
     # Between a wet level and a dry one, there is water only as far as the wet cell reaches.
     wet = valid[entries]

@@ -11,6 +11,7 @@ from hetpf.arrays import Floats, Integers
 from hetpf.errors import InputError
 from hetpf.geometry.fields import regular_fields
 from hetpf.geometry.grid import Grid
+from hetpf.geometry.lattice import LatticeTaper
 from hetpf.geometry.localization import make_domains
 from hetpf.models.build import grid_axes
 from hetpf.observations.likelihood import Network, Screen
@@ -50,6 +51,9 @@ def network_builder(config: Config, probe: Floats, screen: Screen | None) -> Net
         return replace(
             builder, operator=operator, operator_sites=sites, twin_indices=np.arange(outputs)
         )
+    if observations.moving and grid is not None:
+        taper = LatticeTaper(*grid_axes(model), config.loc_radius or math.inf)
+        builder = replace(builder, lattice=taper)
     if observations.indices is not None:
         return replace(builder, twin_indices=np.array(sorted(observations.indices)))
     every = tuple(slice(None, None, observations.stride) for _ in shape)

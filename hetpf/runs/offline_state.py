@@ -13,6 +13,7 @@ from hetpf.inputs.model_files.forecast import Forecast
 from hetpf.inputs.text.delimited import quoted
 from hetpf.settings.fields import POSITIVE
 from hetpf.settings.schema import Config
+from hetpf.units import measure_of, plain_unit
 
 
 def on_one_grid(forecast: Forecast, observed: set[str], config: Config) -> Forecast:
@@ -105,6 +106,10 @@ def grid_of(forecast: Forecast) -> Grid:
     first = forecast.fields[0]
     if first.geography is not None:
         return Grid(coordinates=coordinates, spherical=True)
+    lengths = {a.name: a.unit for f in forecast.fields for a in f.horizontal if measure_of(a.unit)}
+    if len(set(map(plain_unit, lengths.values()))) > 1:
+        stated = ", ".join(f"{name} in {unit}" for name, unit in lengths.items())
+        raise InputError(f"the forecast has {stated}: loc_radius needs them in one unit")
     axis, *others = first.horizontal
     if not others and axis.role is None and axis.period is None and _counts_cells(axis):
         warnings.warn(

@@ -27,7 +27,6 @@ class Setup:
     assimilation: Assimilation
     start: float
     error_size: float  # the observations' typical error
-    outside: int = 0
 
 
 def set_up(config: Config) -> Setup:

@@ -15,7 +15,7 @@ from hetpf.geometry.fields import Field, Levels
 from hetpf.inputs import netcdf
 from hetpf.inputs.ensembles import check_ensemble_size
 from hetpf.inputs.model_files.layout import describe_field
-from hetpf.inputs.model_files.records import Time, at_time, date_of, refuse_several_times
+from hetpf.inputs.model_files.records import Time, at_time, cures_for_several_times, date_of
 from hetpf.inputs.model_files.vertical import physical_levels
 from hetpf.inputs.roles import role_of_variable
 from hetpf.observations.table import matching_names
@@ -74,7 +74,7 @@ def read_forecast(
         dataset = at_time(whole, member, time)
         variables = _choose_variables(dataset, member, settings.variables, files[0])
         check_ensemble_size(len(files) * sum(map(netcdf.size, variables)), files[0])
-        refuse_several_times(dataset, member, variables, time)
+        cures = cures_for_several_times(dataset, member)
         fields = [describe_field(dataset, variable, member) for variable in variables]
     parts = [_read_members(path, fields, member, time, files[0]) for path in files]
     values = {field.name: np.vstack([part.pop(field.name) for part in parts]) for field in fields}
@@ -86,6 +86,8 @@ def read_forecast(
         wanted = {name for text in observed for name in matching_names(text, list(values))}
         fields = [f for f in fields if f.name in wanted or _varies(values[f.name])] or fields
     for field in fields:
+        for dimension in cures.keys() & field.dimensions:
+            raise InputError(f"'{field.name}' holds several times: {cures[dimension]}")
         _check_members(values[field.name], field, files)
         values[field.name][:, _undeclared_mask(values[field.name], field)] = np.nan
     kept = {field.name: values[field.name] for field in fields}

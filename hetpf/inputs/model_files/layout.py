@@ -1,7 +1,6 @@
 """Describe where the entries of a NetCDF variable lie."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from hetpf.inputs import netcdf
 from hetpf.inputs.model_files.geography import geography_of
 from hetpf.inputs.model_files.vertical import kind_of_levels
 from hetpf.inputs.roles import role_of, role_of_variable
-from hetpf.units import conversion, measure_of
+from hetpf.units import measure_of
 
 # Such as x, nx, xc, x_u, ix, xaxis_1, xi_rho or west_east.
 AXIS_NAMES = {
@@ -24,7 +23,7 @@ AXIS_NAMES = {
 def describe_field(dataset: netcdf.Dataset, variable: netcdf.Variable, member: str | None) -> Field:
     """Dimensions of length 1 are left out."""
     names, unit = netcdf.long_dimensions(variable, member), netcdf.attribute(variable, "units")
-    axes = _in_one_unit([_axis(dataset, name, variable.name) for name in names])
+    axes = tuple(_axis(dataset, name, variable.name) for name in names)
     is_cartesian = any(axis.role in ("x", "y") and not axis.numbered for axis in axes)
     if geography := geography_of(dataset, variable, names, by_name=not is_cartesian):
         spans = np.broadcast_shapes(*(values.shape for values in geography))
@@ -36,19 +35,6 @@ def describe_field(dataset: netcdf.Dataset, variable: netcdf.Variable, member: s
         or tuple(axis for axis in axes if axis.role == "z")
     )
     return Field(variable.name, axes, horizontal, None, unit)
-
-
-def _in_one_unit(axes: list[Axis]) -> tuple[Axis, ...]:
-    """Distances need y in the unit of x."""
-    unit = next((axis.unit for axis in axes if axis.role == "x"), "")
-    for number, axis in enumerate(axes):
-        if axis.role == "y" and measure_of(axis.unit) == measure_of(unit) == "length":
-            factor = conversion(axis.unit, unit)[0]
-            bounds = None if axis.bounds is None else factor * axis.bounds
-            axes[number] = replace(
-                axis, coordinates=factor * axis.coordinates, unit=unit, bounds=bounds
-            )
-    return tuple(axes)
 
 
 def _axis(dataset: netcdf.Dataset, name: str, field: str) -> Axis:

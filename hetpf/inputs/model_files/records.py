@@ -1,12 +1,10 @@
 """The times in a model's file, and a view of the file at one of them."""
 
-from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
 
-from hetpf.errors import InputError
 from hetpf.inputs import netcdf
 from hetpf.inputs.cf_time import counts_from_a_date
 from hetpf.inputs.roles import role_of, role_of_variable
@@ -62,20 +60,14 @@ def date_of(dataset: netcdf.Dataset, member: str | None) -> datetime | None:
     return times[0] if times and isinstance(times[0], datetime) else None
 
 
-def refuse_several_times(
-    dataset: netcdf.Dataset,
-    member: str | None,
-    variables: Sequence[netcdf.Variable],
-    time: Time | None,
-) -> None:
+def cures_for_several_times(dataset: netcdf.Dataset, member: str | None) -> dict[str, str]:
+    """For each dimension of time, what to do if a variable still has several times along it."""
+    cures = {}
     for dimension in _time_dimensions(dataset, member):
-        for variable in variables:
-            if dimension in netcdf.long_dimensions(variable):
-                cure = "cut the forecast to one time"
-                if times := _times_along(dataset, dimension, member):
-                    cure = f"set offline.time to one of them ({times[0]} to {times[-1]})"
-                    cure += f", which {time} is not" * (time is not None)
-                raise InputError(f"'{variable.name}' holds several times: {cure}")
+        cures[dimension] = "cut the forecast to one time"
+        if times := _times_along(dataset, dimension, member):
+            cures[dimension] = f"set offline.time to one of them ({times[0]} to {times[-1]})"
+    return cures
 
 
 def _is_same(one: Time | None, other: Time | None) -> bool:

@@ -80,10 +80,14 @@ def read_cells(
 def _any_header(lines: list[str]) -> tuple[int, str, list[str]] | None:
     """A row of unknown words above a row with a number."""
     filled = [pair for pair in enumerate(lines[:MAX_TITLE_LINES]) if pair[1].strip()]
-    for (number, line), (_, below) in itertools.pairwise(filled):
+    for position, ((number, line), (_, below)) in enumerate(itertools.pairwise(filled)):
         delimiter = next((mark for mark in DELIMITERS if mark in below.strip()), ",")
         names, cells = _split(line.lstrip("#"), delimiter), _split(below, delimiter)
         if len(names) >= len(cells) and _count_numbers(cells) and not _count_numbers(names):
+            # The last row of words may hold the units of the one above it.
+            earlier = _split(filled[position - 1][1].lstrip("#"), delimiter) if position else []
+            if len(earlier) == len(names) > 1:
+                return filled[position - 1][0], delimiter, earlier
             return number, delimiter, names
     return None
 

@@ -1,0 +1,43 @@
+"""Links to points of a regular grid without a search: the taper around each is the same."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hetpf.arrays import Floats, Integers
+from hetpf.geometry.localization import Links, gaspari_cohn
+
+
+class LatticeTaper:
+    """For a grid with these evenly spaced `axes`, in which each point is a domain."""
+
+    def __init__(
+        self, axes: Sequence[Floats], periods: Sequence[float | None], radius: float
+    ) -> None:
+        self._shape = tuple(map(len, axes))
+        self._wraps = [period is not None for period in periods]
+        self._steps, squares = [], []
+        for axis, wraps in zip(axes, self._wraps, strict=True):
+            count = len(axis)
+            steps = np.arange(count) - count // 2 if wraps else np.arange(1 - count, count)
+            distances = axis[np.abs(steps)] - axis[0]
+            self._steps.append(steps[distances < 2 * radius])
+            squares.append(distances[distances < 2 * radius] ** 2)
+        self._taper = gaspari_cohn(np.sqrt(sum(np.ix_(*squares))) / radius)
+
+    def links(self, entries: Integers) -> Links:
+        """Link each domain to the `entries` (count,) of any of the fields on this grid."""
+        from scipy.sparse import csc_array
+
+        points, rank = math.prod(self._shape), len(self._shape)
+        owners, inside = np.zeros(1, np.int64), self._taper > 0
+        for number, index in enumerate(np.unravel_index(entries % points, self._shape)):
+            length, others = self._shape[number], [1 + n for n in range(rank) if n != number]
+            along = np.expand_dims(index[:, None] + self._steps[number], others)
+            owners = owners * length + along % length
+            inside = inside & (self._wraps[number] | (along >= 0) & (along < length))
+        starts = np.append(0, np.cumsum(inside.reshape(entries.size, -1).sum(axis=1)))
+        weights = np.broadcast_to(self._taper, inside.shape)[inside]
+        matrix = csc_array((weights, owners[inside], starts), (points, entries.size)).tocsr()
+        return Links(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data)
