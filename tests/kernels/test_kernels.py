@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 from hetpf.errors import DivergenceError
 from hetpf.geometry.localization import gaspari_cohn
-from hetpf.kernels import chebyshev, transport
+from hetpf.kernels import chebyshev, pot_solvers, transport
 from hetpf.kernels.sorted_transport import transport_sorted
 from hetpf.kernels.weights import normalize
 
@@ -48,7 +48,7 @@ def test_plans_are_optimal_and_have_their_marginals(members, concentration, scal
     ensemble, weights = rng.normal(size=(3, members)), random_weights(rng, members, concentration)
     links = np.array([0, 3]), np.arange(3), np.ones(3)
     cost = transport.transport_cost(scale * ensemble, weights, *links, 0, True)
-    for solver in (transport.exact_solver(), transport.public_plan):
+    for solver in (pot_solvers.exact_solver(), pot_solvers.public_plan):
         plan = solver(weights, cost)
         assert plan.min() >= 0
         assert_allclose(plan.sum(axis=1), weights, atol=1e-13)
@@ -57,21 +57,21 @@ def test_plans_are_optimal_and_have_their_marginals(members, concentration, scal
 
 
 def test_the_direct_solver_falls_back_if_pot_changes(monkeypatch):
-    assert transport.exact_solver() is not transport.public_plan
+    assert pot_solvers.exact_solver() is not pot_solvers.public_plan
     monkeypatch.setattr("ot.lp.emd_wrap.emd_c", lambda other, signature: None)
-    assert transport.exact_solver.__wrapped__() is transport.public_plan
+    assert pot_solvers.exact_solver.__wrapped__() is pot_solvers.public_plan
 
 
 def test_an_unfinished_plan_is_refused(rng, monkeypatch):
-    monkeypatch.setattr(transport, "_MOST_PIVOTS", 1)
+    monkeypatch.setattr(pot_solvers, "_MOST_PIVOTS", 1)
     with pytest.raises(DivergenceError, match="transport"):
-        transport.public_plan(random_weights(rng, 20, 1), rng.random((20, 20)))
+        pot_solvers.public_plan(random_weights(rng, 20, 1), rng.random((20, 20)))
 
 
 def test_sinkhorn_plans_have_their_marginals_even_when_hard(rng):
     points, weights = rng.normal(size=15), random_weights(rng, 15, 0.1)
     for epsilon in (1.0, 1e-5):
-        plan = transport.sinkhorn_solver(epsilon)(weights, (points[:, None] - points) ** 2)
+        plan = pot_solvers.sinkhorn_solver(epsilon)(weights, (points[:, None] - points) ** 2)
         assert_allclose(plan.sum(axis=1), weights, atol=1e-4)
         assert_allclose(plan.sum(axis=0), 1 / 15, atol=1e-12)
 

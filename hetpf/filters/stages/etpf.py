@@ -13,9 +13,10 @@ from hetpf.errors import DivergenceError
 from hetpf.filters.context import StageContext
 from hetpf.filters.stages import Transform
 from hetpf.geometry.localization import Domains
+from hetpf.kernels.pot_solvers import Solver, exact_solver
 from hetpf.kernels.sorted_transport import transport_sorted
 from hetpf.kernels.threads import split
-from hetpf.kernels.transport import Solver, apply_plan, exact_solver, transport_cost
+from hetpf.kernels.transport import apply_plan, transport_cost
 from hetpf.settings.schema import AnalysisConfig
 
 

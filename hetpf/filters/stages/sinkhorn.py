@@ -9,7 +9,7 @@ second-order correction restores.
 from hetpf.filters.stages import Transform
 from hetpf.filters.stages.second_order import SecondOrder
 from hetpf.geometry.localization import Domains
-from hetpf.kernels.transport import sinkhorn_solver
+from hetpf.kernels.pot_solvers import sinkhorn_solver
 from hetpf.settings.schema import AnalysisConfig
 
 
