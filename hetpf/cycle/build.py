@@ -1,8 +1,9 @@
 """From a checked config to the update that carries an ensemble through its cycles."""
 
 from hetpf.arrays import Floats
+from hetpf.cycle.lag import LaggedUpdate
 from hetpf.cycle.tuning import TunedUpdate
-from hetpf.cycle.updates import IncrementalUpdate, LaggedUpdate, Update
+from hetpf.cycle.updates import IncrementalUpdate, Update
 from hetpf.filters.build import build_filter
 from hetpf.geometry.localization import Domains
 from hetpf.models.base import Model
@@ -26,7 +27,7 @@ def build_update(
     def make_update() -> Update:
         parts = model, build_filter(config, domains, distribution), ensemble, start
         if config.lag:
-            return LaggedUpdate(*parts, config.seed, config.lag)
+            return LaggedUpdate(*parts, config)
         if config.update_window:
             return IncrementalUpdate(*parts, config.seed, config.update_window)
         return Update(*parts, config.seed)

@@ -10,7 +10,7 @@ from hetpf.arrays import Floats, Integers
 from hetpf.cycle.state import Stateful
 from hetpf.errors import DivergenceError, InputError
 from hetpf.models.base import Model
-from hetpf.observations.distributions import Distribution
+from hetpf.observations.distributions import Distribution, draw_observations
 from hetpf.observations.likelihood import Likelihood, Network
 
 _BLOCK_CYCLES, _BLOCK_VALUES = 128, 40_000
@@ -43,32 +43,38 @@ class TwinSource(Source):
         self,
         model: Model,
         truth: Floats,
-        start: float,
+        size: int,
         times: Floats,
         network: Network,
         variance: float,
         distribution: Distribution | None,
         rngs: tuple[np.random.Generator, np.random.Generator],
+        moved: Callable[[int], Network] | None = None,
     ) -> None:
-        """`truth` (state,) is at time `start`."""
-        self.first_truth, self.times = truth, times
+        """`truth` is at the first of `times`, and the cycles at the others.
+
+        Its first `size` entries are what the ensemble estimates. If the observations move, `moved`
+        gives each cycle's network.
+        """
+        self.first_truth, self.times = truth[:size], times[1:]
         self.first_cycle, self.truths, self.values = -1, truth[None], np.empty((1, 0))
         self.truth_rng, self.error_rng = rngs
-        self.network, self.count = network, network.rows.size
-        self._model, self._times = model, np.concatenate([[start], times])
-        self._deviation, self._distribution = variance**0.5, distribution
+        self.network_at, self.count = moved or (lambda cycle: network), network.rows.size
+        self.network = network
+        self._model, self._size, self._times = model, size, times
+        self._variance, self._distribution = variance, distribution
         self._scales = np.full(network.rows.size, variance) ** -0.5
-        self._block = max(1, min(_BLOCK_CYCLES, _BLOCK_VALUES // truth.size))
+        self._block = 1 if moved else max(1, min(_BLOCK_CYCLES, _BLOCK_VALUES // truth.size))
 
     def batch(self, cycle: int) -> ObservedTime:
         if cycle - self.first_cycle == len(self.truths):
             self._simulate(cycle)
         row = cycle - self.first_cycle
-        likelihood = Likelihood(self.network, self.values[row], self._scales)
-        return ObservedTime(self.times.item(cycle), likelihood, self.truths[row])
+        likelihood = Likelihood(self.network_at(cycle), self.values[row], self._scales)
+        return ObservedTime(self.times.item(cycle), likelihood, self.truths[row, : self._size])
 
     def _simulate(self, cycle: int) -> None:
-        times, network = self._times[cycle : cycle + self._block + 1], self.network
+        times, network = self._times[cycle : cycle + self._block + 1], self.network_at(cycle)
         try:
             truths = self._model.trajectory(self.truths[-1], times, self.truth_rng)
             observed = truths if network.operator is None else network.operator(truths.T).T
@@ -80,12 +86,8 @@ class TwinSource(Source):
             # Go on cycle by cycle, to run all that can be run and to name the one that fails.
             self._block = 1
             return self._simulate(cycle)
-        shape = len(truths), network.rows.size
-        draw = (
-            self._distribution.draw if self._distribution else np.random.Generator.standard_normal
-        )
-        self.values = self._deviation * draw(self.error_rng, shape)
-        self.values += observed[:, network.rows]
+        exact = observed[:, network.rows]
+        self.values = draw_observations(self._distribution, exact, self._variance, self.error_rng)
         self.first_cycle, self.truths = cycle, truths
 
 

@@ -1,11 +1,11 @@
 """Take and restore the state of a run's parts, as plain values and arrays."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 # Random streams. Runs with one seed share the first two, whatever their filter or M.
-TRUTH, OBSERVATIONS, FIRST_ENSEMBLE, FILTER, MODEL_NOISE = range(5)
+TRUTH, OBSERVATIONS, FIRST_ENSEMBLE, FILTER, MODEL_NOISE, PLACES = range(6)
 
 
 def stream(seed: int, purpose: int) -> np.random.Generator:
@@ -18,7 +18,7 @@ class Stateful:
     These names are the checkpoint format: a change needs a new version and a migration.
     """
 
-    saved: ClassVar[tuple[str, ...]] = ()
+    saved: tuple[str, ...] = ()
 
     def snapshot(self) -> dict[str, Any]:
         state = {}

@@ -1,11 +1,11 @@
 """Ways to carry an ensemble through a cycle. They differ in when the filter's transform acts.
 
 To apply a transform to an earlier ensemble, that ensemble rides through the filter as extra rows
-of the same domains. So no transform is ever stored.
+of the same domains. So no transform is ever stored. `lag.py` has a third way.
 """
 
-from itertools import pairwise
-from typing import ClassVar, NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class CycleEnsembles(NamedTuple):
 class Update(Stateful):
     """The paper's: transform the forecast."""
 
-    saved: ClassVar[tuple[str, ...]] = ("ensemble", "time", "filter_rng", "noise_rng")
+    saved: tuple[str, ...] = ("ensemble", "time", "filter_rng", "noise_rng")
 
     def __init__(
         self, model: Model, filter: Filter, ensemble: Floats, time: float, seed: int
@@ -40,49 +40,24 @@ class Update(Stateful):
     def cycle(self, batch: ObservedTime, balancing: Filter | None) -> CycleEnsembles:
         """With `balancing`, that filter stands in, and its analysis is put in balance."""
         forecast = self.model.forecast(self.ensemble, self.time, batch.time, self.noise_rng)
-        outcome = (balancing or self.filter).analyse(forecast, batch.likelihood, self.filter_rng)
+        likelihood = batch.likelihood.screened(forecast)
+        outcome = self._acting(balancing).analyse(forecast, likelihood, self.filter_rng)
         self.ensemble, self.time = outcome.ensemble, batch.time
         if balancing:
             self.model.balance(self.ensemble)
         return CycleEnsembles(forecast, self.ensemble, outcome)
 
-    def _analyse_earlier(
-        self, forecast: Floats, earlier: Floats, batch: ObservedTime, balancing: Filter | None
-    ) -> tuple[Floats, FilterOutput]:
-        both = np.concatenate([forecast, earlier])
-        outcome = (balancing or self.filter).analyse(both, batch.likelihood, self.filter_rng)
-        transformed = outcome.ensemble[len(forecast) :]
-        if balancing:
-            self.model.balance(transformed)
-        return transformed, outcome
+    def _acting(self, balancing: Filter | None) -> Filter:
+        return self.filter if balancing is None else replace(balancing, spread=self.filter.spread)
 
+    def snapshot(self) -> dict[str, Any]:
+        spread = self.filter.spread
+        return super().snapshot() | {"learned": [spread.excess, spread.ratio]}
 
-class LaggedUpdate(Update):
-    """Transform the ensemble `lag` cycles back, and forecast to the present again."""
-
-    saved = (*Update.saved, "earlier", "window")
-
-    def __init__(
-        self, model: Model, filter: Filter, ensemble: Floats, time: float, seed: int, lag: int
-    ) -> None:
-        super().__init__(model, filter, ensemble, time, seed)
-        self._lag = lag
-        # The times from that of `earlier` to the present.
-        self.earlier, self.window = ensemble, [time]
-
-    def cycle(self, batch: ObservedTime, balancing: Filter | None) -> CycleEnsembles:
-        forecast = self.model.forecast(self.ensemble, self.time, batch.time, self.noise_rng)
-        smoothed, outcome = self._analyse_earlier(forecast, self.earlier, batch, balancing)
-        window = [*self.window, batch.time]
-        is_full = len(window) > self._lag
-        self.earlier = ensemble = smoothed
-        for index, (start, end) in enumerate(pairwise(window)):
-            ensemble = self.model.forecast(ensemble, start, end, self.noise_rng)
-            if is_full and index == 0:
-                self.earlier = ensemble
-        self.ensemble, self.time = ensemble, batch.time
-        self.window = window[1:] if is_full else window
-        return CycleEnsembles(forecast, ensemble, outcome, smoothed if is_full else None)
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        if "learned" in state:  # older checkpoints have nothing that learns
+            self.filter.spread.excess, self.filter.spread.ratio = state["learned"]
 
 
 class IncrementalUpdate(Update):
@@ -111,7 +86,11 @@ class IncrementalUpdate(Update):
         ensemble = advance(self.ensemble, steps, steps - 2 * half)
         middle = advance(ensemble, 2 * half, half)
         forecast = advance(middle, half, half)
-        transformed, outcome = self._analyse_earlier(forecast, middle, batch, balancing)
+        both, likelihood = np.concatenate([forecast, middle]), batch.likelihood.screened(forecast)
+        outcome = self._acting(balancing).analyse(both, likelihood, self.filter_rng)
+        transformed = outcome.ensemble[len(forecast) :]
+        if balancing:
+            self.model.balance(transformed)
         increment = transformed - middle
         arch = np.sin(np.pi * np.arange(1, half + 2) / (half + 2))
         bell = np.convolve(arch, arch)

@@ -3,9 +3,11 @@
 from importlib import import_module
 
 from hetpf.filters.hybrid import Filter, Stage
+from hetpf.filters.riders import LocalSecondStage
 from hetpf.filters.rules import Rule
 from hetpf.filters.rules.fixed import fixed
 from hetpf.filters.rules.shared import shared
+from hetpf.filters.spread import SpreadControl
 from hetpf.filters.stages.esrf import square_root
 from hetpf.filters.stages.own import own_stage
 from hetpf.geometry.localization import Domains
@@ -24,6 +26,12 @@ def _rule(config: AnalysisConfig) -> Rule:
     return shared(rule) if config.shared_alpha else rule
 
 
+def _spread(config: AnalysisConfig) -> SpreadControl:
+    return SpreadControl(
+        config.beta, config.inflation, config.recovery, config.relaxation, bool(config.rotation)
+    )
+
+
 def build_filter(
     config: AnalysisConfig, domains: Domains, distribution: Distribution | None
 ) -> Filter:
@@ -39,9 +47,10 @@ def build_filter(
         else:
             transform = own_stage(name)
         stages.append(Stage(transform, role, always))
-    return Filter(stages, _rule(config), config.beta, config.inflation, distribution)
+    local = LocalSecondStage() if config.second_stage == "local" else None
+    return Filter(stages, _rule(config), _spread(config), distribution, local)
 
 
 def spinup_filter(config: AnalysisConfig) -> Filter:
     """The square-root filter alone, which spins up a model that has a balance."""
-    return Filter([Stage(square_root, False)], fixed(0.0), config.beta, config.inflation)
+    return Filter([Stage(square_root, False)], fixed(0.0), _spread(config))

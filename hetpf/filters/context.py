@@ -21,33 +21,37 @@ class StageContext:
         self,
         ensemble: Floats,
         likelihood: Likelihood,
-        distribution: Distribution | None,
-        particle_first: bool,
         rng: np.random.Generator,
+        distribution: Distribution | None = None,
+        particle_first: bool = False,
+        power: float = 1.0,
     ) -> None:
+        """The stages share the likelihood to this `power`."""
         self.network = likelihood.network
         self.rng = rng
         self.sizes: Floats | None = None
-        self._likelihood = likelihood
-        self._distribution = distribution
-        self._log_likelihood: Floats | None = None
-        self.forecast_misfit = self.anomalies, self.innovation = likelihood.misfit(ensemble)
+        self._likelihood, self._distribution, self._power = likelihood, distribution, power
+        self.forecast_misfit = likelihood.misfit(ensemble)
+        # On the whitened misfit, for the Gaussian that the stages share.
+        self._rescale: Floats | None = None
         if distribution is not None:
-            fit = *self.forecast_misfit, likelihood.scales, particle_first
-            self._rescale = np.sqrt(distribution.gaussian_factor(*fit))
-            self._use_gaussian_factor()
-
-    def _use_gaussian_factor(self) -> None:
-        self._errors = self.innovation[:, None] - self.anomalies
-        self.anomalies = self.anomalies * self._rescale[:, None]
-        self.innovation = self.innovation * self._rescale
+            fit = *self.forecast_misfit, likelihood, particle_first
+            self._rescale = np.sqrt(power * distribution.gaussian_factor(*fit))
+        elif power != 1.0:
+            self._rescale = np.full(likelihood.values.size, power**0.5)
+        self._use(*self.forecast_misfit)
 
     def observe(self, ensemble: Floats) -> None:
         """Evaluate the operator afresh, after a stage has changed the ensemble."""
-        self.anomalies, self.innovation = self._likelihood.misfit(ensemble)
-        self._log_likelihood = None
+        self._use(*self._likelihood.misfit(ensemble))
+
+    def _use(self, anomalies: Floats, innovation: Floats) -> None:
+        self._log_likelihood: Floats | None = None
         if self._distribution is not None:
-            self._use_gaussian_factor()
+            self._errors = innovation[:, None] - anomalies
+        if self._rescale is not None:
+            anomalies, innovation = anomalies * self._rescale[:, None], innovation * self._rescale
+        self.anomalies, self.innovation = anomalies, innovation
 
     def log_likelihood(self) -> Floats:
         """The whole tapered Gaussian log-likelihood (domains, members)."""
@@ -69,7 +73,7 @@ class StageContext:
         """Weights (domains, members) for all of the likelihood that the Kalman stage leaves."""
         if self._distribution is None:
             return self.normalize(self.log_likelihood(), alpha)
-        true = self._distribution.log_density(self._errors, self._likelihood.scales)
+        true = self._power * self._distribution.log_density(self._errors, self._likelihood)
         logs = self.network.nearby.total(true) - (1 - alpha[:, None]) * self.log_likelihood()
         return self.normalize(logs, np.ones_like(alpha))
 

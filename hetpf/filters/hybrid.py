@@ -1,6 +1,6 @@
 """A filter: inflate, let a rule share the likelihood out, run the stages, rejuvenate."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,10 +8,10 @@ import numpy as np
 
 from hetpf.arrays import Floats
 from hetpf.filters.context import StageContext
+from hetpf.filters.riders import LocalSecondStage
 from hetpf.filters.rules import Rule
+from hetpf.filters.spread import SpreadControl
 from hetpf.filters.stages import Transform
-from hetpf.kernels.ensemble import ROWS_PER_BLOCK, inflate, rejuvenate, rejuvenate_few_rows
-from hetpf.kernels.threads import split
 from hetpf.observations.distributions import Distribution
 from hetpf.observations.likelihood import Likelihood
 
@@ -35,37 +35,55 @@ class FilterOutput(NamedTuple):
 class Filter:
     stages: Sequence[Stage]
     rule: Rule
-    beta: float = 0.0
-    inflation: float = 1.0
+    spread: SpreadControl
     distribution: Distribution | None = None
+    local_second_stage: LocalSecondStage | None = None
 
     def analyse(
-        self, forecast: Floats, likelihood: Likelihood, rng: np.random.Generator
+        self,
+        forecast: Floats,
+        likelihood: Likelihood,
+        rng: np.random.Generator,
+        powers: Sequence[float] = (1.0,),
+        forecast_again: Callable[[Floats], None] | None = None,
     ) -> FilterOutput:
-        """`forecast` (rows, members) is not changed, nor is a domain that nothing observes."""
-        active = likelihood.network.reached_rows
-        ensemble = forecast.copy()
-        if self.inflation != 1.0:
-            split(inflate, len(ensemble), ensemble, active, self.inflation)
-        context = StageContext(
-            ensemble, likelihood, self.distribution, self.stages[0].takes_alpha, rng
-        )
+        """`forecast` (rows, members) is not changed.
+
+        The likelihood is given in `powers` that sum to 1. Between two of them, `forecast_again`
+        renews the ensemble in place. The output's α and context are those of the first.
+        """
+        ensemble, factors = self.spread.inflated(forecast, likelihood)
+        output = self._run_stages(ensemble, likelihood, rng, powers[0])
+        for power in powers[1:]:
+            assert forecast_again is not None
+            forecast_again(ensemble)
+            self._run_stages(ensemble, likelihood, rng, power)
+        misfit = output.context.forecast_misfit
+        self.spread.restore(ensemble, forecast, factors, likelihood.network, misfit, rng)
+        return output
+
+    def _run_stages(
+        self, ensemble: Floats, likelihood: Likelihood, rng: np.random.Generator, power: float
+    ) -> FilterOutput:
+        particle_first = self.stages[0].takes_alpha
+        context = StageContext(ensemble, likelihood, rng, self.distribution, particle_first, power)
         shares = self.rule(context)
-        changed = False
-        for transform, takes_alpha, always in self.stages if likelihood.values.size else ():
-            share = shares.particle if takes_alpha else shares.kalman
-            if always or (shares.any_particle if takes_alpha else shares.any_kalman):
-                if changed:
-                    context.observe(ensemble)
-                transform(ensemble, context, share)
-                changed = True
-        if self.beta:
-            rows, members = ensemble.shape
-            noise = rng.standard_normal((min(rows, members), members))
-            # The anomalies are those of the inflated forecast.
-            arguments = ensemble, forecast, active, noise, self.beta * self.inflation
-            if rows < members:
-                rejuvenate_few_rows(*arguments)
-            else:
-                split(rejuvenate, -(-rows // ROWS_PER_BLOCK), *arguments)
+        work = [
+            (transform, shares.particle if takes_alpha else shares.kalman)
+            for transform, takes_alpha, always in self.stages
+            if always or (shares.any_particle if takes_alpha else shares.any_kalman)
+        ]
+        if not likelihood.values.size:
+            return FilterOutput(ensemble, shares.particle, context)
+        (first, first_shares), (last, last_shares) = work[0], work[-1]
+        if len(work) == 1:
+            first(ensemble, context, first_shares)
+        elif self.local_second_stage is None:
+            first(ensemble, context, first_shares)
+            context.observe(ensemble)
+            last(ensemble, context, last_shares)
+        else:
+            local = self.local_second_stage.run_first(first, ensemble, context, first_shares)
+            last(ensemble, local, last_shares)
+            context.sizes = context.sizes if particle_first else local.sizes
         return FilterOutput(ensemble, shares.particle, context)

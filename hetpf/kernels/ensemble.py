@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hetpf.arrays import Booleans, Floats, Integers
+from hetpf.arrays import Floats, Integers
 from hetpf.kernels.compiling import kernel
 from hetpf.kernels.vectors import add_multiple, centre, dot, mean
 
@@ -30,11 +30,11 @@ def whiten(
 
 
 @kernel
-def inflate(ensemble: Floats, active: Booleans, factor: float, start: int, stop: int) -> None:
-    """Multiply the anomalies of the active rows by `factor`, in place."""
+def inflate(ensemble: Floats, factors: Floats, start: int, stop: int) -> None:
+    """Multiply each row's anomalies by its factor, in place."""
     for row in range(start, stop):
-        if active[row]:
-            values = ensemble[row]
+        if factors[row] != 1.0:
+            values, factor = ensemble[row], factors[row]
             average = mean(values)
             for member in range(values.size):
                 values[member] = average + factor * (values[member] - average)
@@ -44,9 +44,8 @@ def inflate(ensemble: Floats, active: Booleans, factor: float, start: int, stop:
 def rejuvenate(
     ensemble: Floats,
     forecast: Floats,
-    active: Booleans,
+    betas: Floats,
     noise: Floats,
-    beta: float,
     start: int,
     stop: int,
 ) -> None:
@@ -61,22 +60,20 @@ def rejuvenate(
             centre(forecast[first + row], anomalies[row])
         np.dot(anomalies, noise, kicks)
         for row in range(count):
-            if active[first + row]:
+            beta = betas[first + row]
+            if beta:
                 centre(kicks[row], anomalies[row])
                 add_multiple(ensemble[first + row], beta / np.sqrt(members - 1), anomalies[row])
 
 
 @kernel
-def rejuvenate_few_rows(
-    ensemble: Floats, forecast: Floats, active: Booleans, noise: Floats, beta: float
-) -> None:
+def rejuvenate_few_rows(ensemble: Floats, forecast: Floats, betas: Floats, noise: Floats) -> None:
     """As `rejuvenate` in distribution, from `noise` of only (rows, members).
 
     Gram-Schmidt writes the anomalies as LQ, and Q times white noise is white noise again.
     """
     rows, members = ensemble.shape
     basis = np.empty((rows, members))
-    scale = beta / np.sqrt(members - 1)
     for row in range(rows):
         centre(forecast[row], basis[row])
         centre(noise[row], noise[row])
@@ -88,5 +85,18 @@ def rejuvenate_few_rows(
             factor = dot(basis[row], basis[pivot]) / length
             if row > pivot:
                 add_multiple(basis[row], -factor / length, basis[pivot])
-            if active[row]:
+            if betas[row]:
+                scale = betas[row] / np.sqrt(members - 1)
                 add_multiple(ensemble[row], scale * factor, noise[pivot])
+
+
+@kernel
+def orthonormal_anomalies(noise: Floats) -> None:
+    """Make the rows of `noise` (members − 1, members) orthonormal, each with a sum of zero."""
+    for row in range(noise.shape[0]):
+        vector = noise[row]
+        for _ in range(2):  # the second pass removes the first one's rounding
+            centre(vector, vector)
+            for other in range(row):
+                add_multiple(vector, -dot(vector, noise[other]), noise[other])
+        vector /= np.sqrt(dot(vector, vector))

@@ -1,21 +1,48 @@
 """The nonlinear ensemble transform filter (NETF) of Tödter and Ahrens, without a matrix.
 
-Its transform of the anomalies is √M (W − wwᵀ)^(1/2), with W = diag(w). The Sherman-Morrison
-formula in the integral for a square root gives
+Its transform of the anomalies is √M C^(1/2), with C = diag(w) − wwᵀ. A quadrature of
+√λ = (2/π) ∫ λ/(t² + λ) dt over t > 0, and the Sherman-Morrison formula, give
 
-    (W − wwᵀ)^(1/2) = W^(1/2) − (2/π) ∫ uuᵀ / Σu dt  over t > 0,  where uᵢ = wᵢ / (t² + wᵢ),
+    C^(1/2) = Σₖ cₖ (diag(u) − uuᵀ / Σu),  where uᵢ = wᵢ / (tₖ² + wᵢ).
 
-and the trapezoidal rule in log t converges as exp(−π² / step).
+Apart from a zero, the eigenvalues of C lie between the least and the largest weight. The nearer
+those are, the fewer nodes tₖ it takes.
 """
+
+import functools
 
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.kernels.compiling import kernel
-from hetpf.kernels.vectors import add_multiple, centre, dot
+from hetpf.kernels.packs import PACK, load, packed_dot, padded, store
+from hetpf.kernels.vectors import centre, dot
 
-_STEP = 0.4
-_NODES = np.exp(np.arange(-25, 25, _STEP))
+# Each quadrature serves eigenvalues from one of these up to 1.
+FLOORS = np.append(0.25 ** np.arange(1, 13), 0.0)
+_STEP = 0.35
+
+
+@functools.cache
+def quadratures() -> tuple[Integers, Floats, Floats]:
+    """Where each quadrature starts, and the nodes and weights of all. The error is below 10⁻¹¹.
+
+    They are midpoint rules after a substitution by Jacobi's elliptic functions. The last one, which
+    must reach down to 0, is the trapezoidal rule in log t.
+    """
+    from scipy.special import ellipj, ellipkm1
+
+    nodes, weights = [], []
+    for floor in FLOORS[:-1]:
+        count = int(np.ceil(1.6 * (3 - np.log(floor))))
+        step = ellipkm1(floor) / count
+        sn, cn, dn, _ = ellipj(step * (np.arange(count) + 0.5), 1 - floor)
+        nodes.append(np.sqrt(floor) * sn / cn)
+        weights.append(np.sqrt(floor) * step * dn / cn**2)
+    nodes.append(np.exp(np.arange(-27, 28, _STEP)))
+    weights.append(_STEP * nodes[-1])
+    starts = np.cumsum([0, *map(len, nodes)])
+    return starts, np.concatenate(nodes), 2 / np.pi * np.concatenate(weights)
 
 
 @kernel
@@ -25,29 +52,44 @@ def transform_netf(
     active: Booleans,
     row_starts: Integers,
     rows: Integers,
+    node_starts: Integers,
+    nodes: Floats,
+    node_weights: Floats,
     start: int,
     stop: int,
 ) -> None:
     """Give each active domain its weighted mean and covariance, in place."""
     members = ensemble.shape[1]
-    shapes, factors = np.empty((_NODES.size, members)), np.empty(_NODES.size)
-    anomalies, moved = np.empty(members), np.empty(members)
+    most = node_starts[-1] - node_starts[-2]
+    shapes, factors, pulls = padded(most + 3, members), np.empty(most), np.empty(most)
+    anomalies, diagonal, moved = shapes[most], shapes[most + 1], shapes[most + 2]
     for domain in range(start, stop):
         if not active[domain]:
             continue
         weight = weights[domain]
-        for node in range(_NODES.size):
-            total = 0.0
+        largest, least, level = weight.max(), weight.min(), 0
+        while least < FLOORS[level] * largest:
+            level += 1
+        count = node_starts[level + 1] - node_starts[level]
+        diagonal[:] = 0.0
+        for node in range(count):
+            square = largest * nodes[node_starts[level] + node] ** 2
+            factor = np.sqrt(members * largest) * node_weights[node_starts[level] + node]
+            shape, total = shapes[node], 0.0
             for member in range(members):
-                shapes[node, member] = weight[member] / (_NODES[node] ** 2 + weight[member])
-                total += shapes[node, member]
-            factors[node] = 2.0 / np.pi * _STEP * _NODES[node] / total
+                shape[member] = weight[member] / (square + weight[member])
+                diagonal[member] += factor * shape[member]
+                total += shape[member]
+            factors[node] = factor / total
         for position in range(row_starts[domain], row_starts[domain + 1]):
             row = ensemble[rows[position]]
             average = centre(row, anomalies) + dot(weight, anomalies)
+            for node in range(count):
+                pulls[node] = factors[node] * packed_dot(shapes[node], anomalies)
+            for first in range(0, members, PACK):
+                sums = load(diagonal, first) * load(anomalies, first)
+                for node in range(count):
+                    sums = sums - pulls[node] * load(shapes[node], first)
+                store(moved, first, sums)
             for member in range(members):
-                moved[member] = np.sqrt(weight[member]) * anomalies[member]
-            for node in range(_NODES.size):
-                add_multiple(moved, -factors[node] * dot(shapes[node], anomalies), shapes[node])
-            for member in range(members):
-                row[member] = average + np.sqrt(members) * moved[member]
+                row[member] = average + moved[member]

@@ -127,17 +127,17 @@ def _solve_power(
 @kernel
 def solve_alpha(
     log_likelihood: Floats,
-    limit: float,
+    limits: Floats,
     kullback_leibler: bool,
     alpha: Floats,
     start: int,
     stop: int,
 ) -> None:
-    """For each domain, the largest α in [0, 1] whose weights diverge by at most `limit`."""
+    """For each domain, the largest α in [0, 1] whose weights diverge by at most its limit."""
     logs = padded(1, log_likelihood.shape[1])[0]
     store(logs, logs.size - PACK, full(_PADDING))
     for domain in range(start, stop):
-        row = log_likelihood[domain]
+        row, limit = log_likelihood[domain], limits[domain]
         largest, width = _largest(row), 0.0
         for member in range(row.size):
             width = max(width, largest - row[member])

@@ -9,12 +9,10 @@ import numpy as np
 
 from hetpf.arrays import Floats
 from hetpf.errors import DivergenceError
+from hetpf.models.divergence import explain_divergence
 from hetpf.settings.schema import ModelConfig
 
-NOT_CONVERGED = (
-    "the implicit midpoint rule did not converge, because the state blew up or the step is too "
-    "long (lower model.dt, or try model.integrator=rk4)"
-)
+NOT_CONVERGED = "the implicit midpoint rule did not converge"
 NOT_FINITE = "the forecast is not finite"
 
 
@@ -23,6 +21,9 @@ class Model(ABC):
     has_balance = False
     # Names of the scores that `diagnose` returns.
     diagnostics: tuple[str, ...] = ()
+    # Whether it can take steps of any length, and whether `integrate` uses its generator.
+    has_free_step = True
+    draws_noise = False
 
     def __init__(self, config: ModelConfig, parameters: dict[str, Any]) -> None:
         assert config.dt is not None and config.size is not None
@@ -30,13 +31,28 @@ class Model(ABC):
         self.points = math.prod(config.size)
         self.size = self.points * len(config.fields)
         self.noise = config.noise
-        self.is_stochastic = config.noise > 0
+
+    @property
+    def is_stochastic(self) -> bool:
+        return self.noise > 0 or self.draws_noise
 
     @abstractmethod
+    def integrate(
+        self, ensemble: Floats, time: float, steps: int, dt: float, rng: np.random.Generator
+    ) -> Floats:
+        """A new ensemble (state, members), `steps` steps later, or a DivergenceError."""
+
     def advance(
         self, ensemble: Floats, time: float, steps: int, dt: float, rng: np.random.Generator
     ) -> Floats:
-        """A new ensemble (state, members), `steps` steps later."""
+        """As `integrate`, but a DivergenceError names the member and the cause."""
+        try:
+            return self.integrate(ensemble, time, steps, dt, rng)
+        except DivergenceError as error:
+            cause = explain_divergence(
+                self.integrate, ensemble, time, steps, dt, self.has_free_step
+            )
+            raise DivergenceError(f"{error}{cause}") from error
 
     def steps_between(self, start: float, end: float) -> tuple[int, float]:
         """The number and length of equal steps, none longer than the model's own."""
@@ -58,6 +74,18 @@ class Model(ABC):
             ensemble = self.advance(ensemble, start + step * dt, 1, dt, rng)
             ensemble += math.sqrt(self.noise * dt) * rng.standard_normal(ensemble.shape)
         return ensemble
+
+    def forecast_alike(self, ensemble: Floats, start: float, end: float) -> Floats:
+        """A forecast in which no member has noise of its own. It is the same at every call."""
+        steps, dt = self.steps_between(start, end)
+        # A step function cannot be told to leave its noise out, so all members get the same.
+        groups = np.hsplit(ensemble, ensemble.shape[1]) if self.draws_noise else [ensemble]
+        return np.hstack(
+            [
+                self.advance(group.copy(), start, steps, dt, np.random.default_rng(0))
+                for group in groups
+            ]
+        )
 
     def trajectory(self, state: Floats, times: Floats, rng: np.random.Generator) -> Floats:
         """From `state` (state,) at the first of evenly spaced times, the states at the others."""

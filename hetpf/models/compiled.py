@@ -20,6 +20,8 @@ _GROUP_VALUES = 320
 
 class CompiledModel(Model):
     kernel: Kernel
+    # Whether its kernel packs members only, never neighbouring points.
+    needs_whole_packs = False
 
     def __init__(self, config: ModelConfig, parameters: dict[str, Any]) -> None:
         super().__init__(config, parameters)
@@ -28,13 +30,13 @@ class CompiledModel(Model):
         self._implicit = config.integrator == "midpoint"
         self._widest = max(1, _GROUP_VALUES // self.points)
 
-    def advance(
+    def integrate(
         self, ensemble: Floats, time: float, steps: int, dt: float, rng: np.random.Generator
     ) -> Floats:
         return self._run(ensemble, 1, steps, dt)[0]
 
     def trajectory(self, state: Floats, times: Floats, rng: np.random.Generator) -> Floats:
-        if self.noise:
+        if self.noise or times.size == 2:  # a single forecast explains its failure
             return super().trajectory(state, times, rng)
         steps, dt = self.steps_between(times.item(0), times.item(1))
         return self._run(state[:, None].copy(), times.size - 1, steps, dt)[:, :, 0]
@@ -44,7 +46,7 @@ class CompiledModel(Model):
         out, members = np.empty((records, *ensemble.shape)), ensemble.shape[1]
         width = min(members, self._widest)
         # Whole packs of members are quicker, unless most of each would be padding.
-        if width > PACK // 2 or self.points < PACK:
+        if width > PACK // 2 or self.points < PACK or self.needs_whole_packs:
             width += -width % PACK
         arguments = self.parameters, self._implicit, ensemble, out, steps, dt, width
         failure = split(self.kernel, -(-members // width), *arguments)

@@ -28,9 +28,9 @@ class OwnModel(Model):
         # scipy.integrate puts the time first.
         self._time_first = len(self._names) > 1 and self._names[0] in _TIME_NAMES
         self._wanted = [name for name in (*_TIME_NAMES, "dt", "rng") if name in self._names[1:]]
-        self._fixed_step = self._is_step and "dt" not in self._wanted
-        self._integrate = rk4_step if config.integrator == "rk4" else midpoint_step
-        self.is_stochastic |= "rng" in self._wanted
+        self.has_free_step = not self._is_step or "dt" in self._wanted
+        self._take_step = rk4_step if config.integrator == "rk4" else midpoint_step
+        self.draws_noise = "rng" in self._wanted
         self._check_signature()
 
     def _check_signature(self) -> None:
@@ -90,14 +90,14 @@ class OwnModel(Model):
 
     def steps_between(self, start: float, end: float) -> tuple[int, float]:
         steps, dt = super().steps_between(start, end)
-        if self._fixed_step and dt != self.dt:
+        if not self.has_free_step and dt != self.dt:
             raise InputError(
                 f"the time from {start:g} to {end:g} is no multiple of model.dt={self.dt:g}: "
                 f"give {self._function.label} an argument dt"
             )
         return steps, dt
 
-    def advance(
+    def integrate(
         self, ensemble: Floats, time: float, steps: int, dt: float, rng: np.random.Generator
     ) -> Floats:
         def evaluate(states: Floats, now: float) -> Floats:
@@ -109,7 +109,7 @@ class OwnModel(Model):
             if self._is_step:
                 states = evaluate(states, now)
             else:
-                states = self._integrate(evaluate, states, now, dt)
+                states = self._take_step(evaluate, states, now, dt)
         return require_finite(np.array(states.T, order="C"))
 
 

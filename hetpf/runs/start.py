@@ -38,9 +38,18 @@ def typical_state(config: Config, model: Model) -> Floats:
     return _draw(model, mean, config.initial.spread, 1, np.random.default_rng(0))[:, 0]
 
 
+def typical_truth(config: Config, model: Model) -> Floats:
+    mean = np.array(config.truth.start or config.initial.mean or 0.0)
+    return _draw(model, mean, config.truth.spread, 1, np.random.default_rng(0))[:, 0]
+
+
 def draw_first_ensemble(config: Config, model: Model, truth: Floats | None, start: float) -> Floats:
     members = config.ensemble_size or DEFAULT_ENSEMBLE_SIZE
     rng = stream(config.seed, FIRST_ENSEMBLE)
+    if interval := config.initial.free_run_interval:
+        times = start + model.dt * math.ceil(interval / model.dt - 1e-6) * np.arange(members + 1)
+        first = settled(config, model, 1, start, rng)[:, 0]
+        return model.trajectory(first, times, rng).T.copy()
     mean = truth if config.initial.mean is None else np.array(config.initial.mean)
     if mean is not None:
         return _draw(model, mean, config.initial.spread, members, rng)

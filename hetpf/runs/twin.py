@@ -1,13 +1,19 @@
 """The simulated truth and observations of a twin run."""
 
+import functools
+import math
+from collections.abc import Callable
+
 import numpy as np
 
 from hetpf.cycle.sources import TwinSource
-from hetpf.cycle.state import OBSERVATIONS, TRUTH, stream
+from hetpf.cycle.state import OBSERVATIONS, PLACES, TRUTH, stream
 from hetpf.models.build import build_model
 from hetpf.observations.distributions import Distribution
+from hetpf.observations.likelihood import Network
 from hetpf.observations.networks import NetworkBuilder
-from hetpf.runs.start import settled
+from hetpf.runs.start import settled, typical_truth
+from hetpf.settings.equations import truth_model
 from hetpf.settings.schema import Config
 
 
@@ -15,12 +21,29 @@ def twin_source(
     config: Config, networks: NetworkBuilder, distribution: Distribution | None, start: float
 ) -> TwinSource:
     errors = config.observations
-    assert errors.interval and errors.variance and config.cycles and config.spinup is not None
-    truth_model = build_model(config.model, config.truth.parameters)
-    rngs = stream(config.seed, TRUTH), stream(config.seed, OBSERVATIONS)
-    truth = settled(config, truth_model, 1, start, rngs[0])[:, 0].copy()
-    times = start + errors.interval * np.arange(1, config.spinup + config.cycles + 1)
-    network = networks.for_twin()
-    return TwinSource(
-        truth_model, truth, start, times, network, errors.variance, distribution, rngs
+    assert (
+        errors.interval and errors.stated_variance and config.cycles and config.spinup is not None
     )
+    model = build_model(truth_model(config), config.truth.parameters)
+    if config.truth.model:
+        model.check(typical_truth(config, model), start)
+    rngs = stream(config.seed, TRUTH), stream(config.seed, OBSERVATIONS)
+    truth = settled(config, model, 1, start, rngs[0])[:, 0].copy()
+    times = start + errors.interval * np.arange(config.spinup + config.cycles + 1)
+    points = math.prod(config.model.size or ())
+    moved = (
+        _moving(networks, points, errors.moving, times.size, config.seed) if errors.moving else None
+    )
+    network, size = moved(0) if moved else networks.for_twin(), points * len(config.model.fields)
+    return TwinSource(
+        model, truth, size, times, network, errors.stated_variance, distribution, rngs, moved
+    )
+
+
+def _moving(
+    networks: NetworkBuilder, points: int, count: int, cycles: int, seed: int
+) -> Callable[[int], Network]:
+    """Evenly spaced entries, all shifted in each cycle by a random part of their spacing."""
+    entries = np.arange(count) * points // count
+    shifts = stream(seed, PLACES).integers(points // count, size=cycles)
+    return functools.lru_cache(1)(lambda cycle: networks.for_indices(entries + shifts[cycle]))

@@ -6,7 +6,7 @@ entries stand apart from that code, so that a config can be checked without load
 
 from typing import Literal, NamedTuple
 
-from hetpf.settings.fields import NON_NEGATIVE, NUMBER, POSITIVE, Kind
+from hetpf.settings.fields import NON_NEGATIVE, NUMBER, POSITIVE, Kind, whole
 
 
 class StageTraits(NamedTuple):
@@ -30,14 +30,18 @@ KALMAN_STAGES = tuple(name for name, stage in STAGES.items() if stage.share == "
 PARTICLE_STAGES = tuple(name for name, stage in STAGES.items() if stage.share == "particle")
 
 # Chosen as alpha=NAME. A rule that takes a number is declared by its key in schema.py instead.
-NAMED_RULES = ("moments",)
+NAMED_RULES = ("moments", "skewness")
 
 
 class Equations(NamedTuple):
     # In the order in which the kernels read them.
     parameters: dict[str, Kind]
     fields: int = 1
+    # The number of points, if it is fixed, and of the axes along which they lie.
     size: int | None = None
+    axes: int = 1
+    # Whether model.integrator applies.
+    has_integrators: bool = True
 
 
 EQUATIONS = {
@@ -52,5 +56,20 @@ EQUATIONS = {
             "dispersion": NON_NEGATIVE,
         },
         fields=3,
+    ),
+    "two_scale_lorenz": Equations(
+        {
+            "slow_size": whole(4),
+            "forcing": NUMBER,
+            "coupling": NUMBER,
+            "amplitude_ratio": POSITIVE,
+            "time_ratio": POSITIVE,
+        }
+    ),
+    "kuramoto_sivashinsky": Equations({"length": POSITIVE}, has_integrators=False),
+    "quasi_geostrophic": Equations(
+        {"froude": NON_NEGATIVE, "rossby": NUMBER, "friction": NON_NEGATIVE},
+        axes=2,
+        has_integrators=False,
     ),
 }

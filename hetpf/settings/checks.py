@@ -1,20 +1,21 @@
 """Check that the keys of a run agree, before any work is done."""
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from hetpf.errors import InputError
 from hetpf.settings.catalogue import STAGES
-from hetpf.settings.equations import check_equations
+from hetpf.settings.equations import check_model, truth_model
 from hetpf.settings.fields import fill
 from hetpf.settings.filters import check_distribution, require_one_step, resolve_filter
+from hetpf.settings.observation_keys import BUILT_IN_DISTRIBUTIONS
 from hetpf.settings.paths import input_files
 from hetpf.settings.schema import CONFIG_VERSION, Config
 
 DEFAULT_ENSEMBLE_SIZE = 30
+MOST_ITERATIONS = 30
 
 
 def check_config(values: Mapping[str, Any]) -> Config:
@@ -28,7 +29,7 @@ def check_config(values: Mapping[str, Any]) -> Config:
         if config.ensemble_size is None and config.initial.file is None:
             config = replace(config, ensemble_size=DEFAULT_ENSEMBLE_SIZE)
         if config.task == "cycle":
-            config = _check_model(config)
+            config = check_model(config)
         if config.observations.file is None:
             config = _check_twin(config)
         config = _check_cycle(config) if config.task == "cycle" else _check_single_step(config)
@@ -47,8 +48,8 @@ def _require(config: Config, key: str, purpose: str) -> None:
 
 def _check_one_step(config: Config) -> Config:
     require_one_step(config)
-    if config.lag or config.update_window:
-        raise InputError("lag and update_window need a cycling model: drop them")
+    if config.lag or config.update_window or config.iterations > 1:
+        raise InputError("lag, iterations and update_window need a cycling model: drop them")
     return config
 
 
@@ -71,10 +72,11 @@ def _check_single_step(config: Config) -> Config:
 
 
 def _check_twin(config: Config) -> Config:
-    _require(config, "observations.variance", "the variance of the observation errors")
+    if config.observations.stated_variance is None:
+        _require(config, "observations.variance", "the variance of the observation errors")
     if config.truth.file:
         raise InputError("truth.file goes with observations.file: give both, or neither")
-    if config.observations.distribution not in ("gaussian", "laplace", "student_t"):
+    if config.observations.distribution not in BUILT_IN_DISTRIBUTIONS:
         raise InputError("a twin run cannot draw from an own likelihood: give observations.file")
     spinup = config.truth.spinup if config.spinup is None else config.spinup
     return replace(config, cycles=config.cycles or config.truth.cycles, spinup=spinup)
@@ -94,8 +96,15 @@ def _check_cycle(config: Config) -> Config:
                 f"observations.interval={observations.interval:g} is not a whole multiple (up to "
                 f"1e9) of the step model.dt={model.dt:g}: change one of them"
             )
-    elif config.output.export or config.truth.parameters:
-        raise InputError("output.export and truth.parameters are for twin runs: drop them")
+    elif config.output.export or config.truth.parameters or config.truth.model:
+        raise InputError(
+            "output.export, truth.parameters and truth.model are for twin runs: drop them"
+        )
+    if observations.moving is not None:
+        if observations.indices or observations.operator or observations.file:
+            raise InputError("observations.moving excludes .indices, .operator and .file: drop one")
+        if observations.moving > math.prod(model.size):
+            raise InputError(f"observations.moving must be at most {math.prod(model.size)}")
     if observations.operator is None:
         if observations.locations is not None:
             raise InputError("observations.locations goes with observations.operator: give both")
@@ -108,65 +117,47 @@ def _check_cycle(config: Config) -> Config:
         if any(len(location) != len(model.size) for location in observations.locations or ()):
             raise InputError(f"each of observations.locations needs {len(model.size)} coordinates")
 
-    for key, start in [("initial.mean", config.initial.mean), ("truth.start", config.truth.start)]:
-        if start is not None and len(start) not in (1, size):
-            raise InputError(f"{key} has {len(start)} values: give 1, or the state's {size}")
+    of_truth = truth_model(config)
+    truth_size = math.prod(of_truth.size or ()) * len(of_truth.fields)
+    if config.truth.model and config.truth.parameters:
+        raise InputError("truth.model is set: give the parameters as truth.model.parameters")
+    if truth_size < size:
+        raise InputError(
+            f"truth.model has {truth_size} entries: it needs at least the model's {size}"
+        )
+    for key, start, wanted in [
+        ("initial.mean", config.initial.mean, size),
+        ("truth.start", config.truth.start or config.initial.mean, truth_size),
+    ]:
+        if start is not None and len(start) not in (1, wanted):
+            raise InputError(f"{key} has {len(start)} values: give 1, or the state's {wanted}")
     for field in config.cost_fields or ():
         if field not in model.fields:
             raise InputError(f"cost_fields: no field '{field}'. Valid: {', '.join(model.fields)}")
+    _check_lag(config)
+    return config
+
+
+def _check_lag(config: Config) -> None:
     if config.lag and config.update_window:
         raise InputError("lag and update_window are both set: give each a run or sweep of its own")
     if config.cost_lag and not (config.lag or config.update_window):
         raise InputError("cost_lag needs an earlier state: set lag, or drop it")
-    if model.noise:
+    if (config.iterations > 1 or config.drift) and not config.lag:
+        raise InputError("iterations and drift act on an earlier state: set lag=1, or drop them")
+    if config.iterations > MOST_ITERATIONS:
+        raise InputError(
+            f"iterations must be at most {MOST_ITERATIONS}: each share is twice the last"
+        )
+    if config.drift and config.filter.localized and (config.model.grid or ())[0] != "periodic":
+        raise InputError("drift needs a grid whose first axis is periodic: drop it")
+    if config.model.noise:
         refuse_second_forecast(config)
-    return config
 
 
 def refuse_second_forecast(config: Config) -> None:
     """For a stochastic model, whose second forecast would differ from the one that was observed."""
-    if config.lag or config.update_window:
+    if config.update_window:
         raise InputError(
-            "lag and update_window forecast twice, which needs a deterministic model: drop them, "
-            "or drop the model's noise"
+            "update_window forecasts twice, which needs a deterministic model: drop it, or use lag"
         )
-
-
-def _check_model(config: Config) -> Config:
-    model = config.model
-    given = [key for key in ("equations", "rhs", "step") if getattr(model, key) is not None]
-    if len(given) != 1:
-        raise InputError(
-            "a model needs exactly one of model.rhs, model.step and model.equations, but has "
-            + (" and ".join(given) or "none")
-        )
-    _require(config, "model.size", "the number of entries in the state")
-    _require(config, "model.dt", "the time step")
-    if model.equations is not None:
-        config = check_equations(config)
-    else:
-        model = replace(model, parameters=_own_parameters("model", model.parameters))
-        truth = replace(config.truth, parameters=_own_parameters("truth", config.truth.parameters))
-        config = replace(config, model=model, truth=truth)
-    assert model.size is not None
-    if model.grid is not None:
-        if len(model.grid) not in (1, len(model.size)):
-            raise InputError(
-                f"model.grid needs one word, or one for each of {len(model.size)} axes"
-            )
-        grid = model.grid * (len(model.size) // len(model.grid))
-        config = replace(config, model=replace(config.model, grid=grid))
-    return config
-
-
-def _own_parameters(group: str, parameters: dict[str, Any]) -> dict[str, Any]:
-    """They may be anything, but YAML leaves some numbers as text."""
-    checked = dict(parameters)
-    for name, value in parameters.items():
-        if isinstance(value, str) and re.fullmatch(r"[-+]?inf|[-+]\.\d+", value):
-            checked[name] = float(value)
-        elif isinstance(value, str) and re.fullmatch(r"[-+]?[\d.]+ *(/|\*+|\^) *-?[\d.]+", value):
-            raise InputError(
-                f"{group}.parameters.{name} is the text '{value}': write it as a decimal"
-            )
-    return checked

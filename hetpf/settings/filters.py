@@ -50,8 +50,23 @@ def _check_stages(filter: FilterConfig, stages: Sequence[Any]) -> None:
             raise InputError(f"the stage {stage} cannot be localized: set filter.localized=false")
 
 
+def _adaptive(config: SomeConfig, has_grid: bool) -> SomeConfig:
+    """What depends on the problem. conf/filter/adaptive.yaml has the rest."""
+    has_rule = any(getattr(config, key) is not None for key in RULE_KEYS)
+    # After one analysis, the members must still match whatever of them the user did not hand us.
+    cycles = getattr(config, "task", None) == "cycle"
+    return replace(
+        config,
+        filter=FilterConfig("adaptive", ("netf", "esrf"), localized=has_grid),
+        alpha=config.alpha if has_rule else "skewness",
+        rotation=cycles if config.rotation is None else config.rotation,
+    )
+
+
 def resolve_filter(config: SomeConfig, has_grid: bool, grid_cure: str) -> SomeConfig:
     """The config with its default filter and α made explicit, and without an unused radius."""
+    if config.filter.stages is None and config.filter.name == "adaptive":
+        config = _adaptive(config, has_grid)
     filter, alpha = config.filter, config.alpha
     if filter.stages is None:
         name = "etpf_letkf" if has_grid else "etpf_esrf"
@@ -94,6 +109,12 @@ def resolve_filter(config: SomeConfig, has_grid: bool, grid_cure: str) -> SomeCo
 
 def check_distribution(config: AnalysisConfig, distribution: Any) -> None:
     stages = config.filter.stages or ()
+    is_particle_second = takes_alpha(stages) == [False, True]
+    if distribution != "gaussian" and config.second_stage == "local" and is_particle_second:
+        raise InputError(
+            "second_stage=local needs Gaussian errors if the Kalman stage comes first: choose a "
+            "filter such as etpf_letkf"
+        )
     for stage, role in zip(stages, takes_alpha(stages), strict=True):
         if distribution != "gaussian" and role and stage not in PARTICLE_STAGES:
             raise InputError(

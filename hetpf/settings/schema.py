@@ -67,6 +67,7 @@ class FilterConfig:
 @dataclass(frozen=True)
 class TruthConfig:
     parameters: dict[str, Any] = key(MAPPING, {}, "where they differ from model.parameters")
+    model: dict[str, Any] = key(MAPPING, {}, "other keys of model, such as truth.model.dt=0.001")
     start: tuple[float, ...] | None = key(
         list_of(NUMBER), None, "mean of its first state (default: initial.mean, or 0)"
     )
@@ -84,6 +85,9 @@ class InitialConfig:
     )
     spread: float = key(NON_NEGATIVE, 1.0, "its standard deviation")
     file: str | None = key(PATH, None, "or a NetCDF, CSV or .npy file of (members, state)")
+    free_run_interval: float | None = key(
+        POSITIVE, None, "or states of one free run, this far apart in time"
+    )
     time: float | None = key(NUMBER, None, "its time (default: the file's, or 0)")
 
 
@@ -111,14 +115,22 @@ class AnalysisConfig:
     alpha: float | str | None = key(
         SHARE | choice("auto", *NAMED_RULES),
         None,
-        f"particle share (default {DEFAULT_ALPHA}), auto or {' or '.join(NAMED_RULES)}",
+        f"particle share (default {DEFAULT_ALPHA}), auto, {', '.join(NAMED_RULES)}",
     )
     theta: float | None = rule(SHARE, "or pick α for this effective sample size over M")
     kl_limit: float | None = rule(NON_NEGATIVE, "or for this Kullback-Leibler divergence")
     shared_alpha: bool = key(FLAG, False, "a rule picks one α for all grid points")
     loc_radius: float | None = key(RADIUS, None, "the taper reaches zero at twice this distance")
     beta: float = key(NON_NEGATIVE, 0.0, "rejuvenation")
-    inflation: float = key(POSITIVE, 1.0, "factor on the forecast anomalies")
+    recovery: float = key(NON_NEGATIVE, 0.0, "more of it while the innovations are too large")
+    inflation: float | str = key(
+        POSITIVE | choice("auto"), 1.0, "factor on the forecast anomalies, or auto"
+    )
+    relaxation: float = key(SHARE, 0.0, "share of the lost spread that is given back")
+    rotation: bool | None = key(FLAG, None, "mix the members at random, keeping their covariance")
+    second_stage: str = key(
+        choice("global", "local"), "global", "local: it sees only its own domain's first transform"
+    )
     particle_stage: str = key(choice(*_FOR_ETPF), "etpf", "one of " + ", ".join(_FOR_ETPF))
     sinkhorn_epsilon: float = key(POSITIVE, 0.05, "regularization, relative to the mean cost")
     cost_radius: float = key(NON_NEGATIVE, 0.0, "neighbours this near enter the transport cost")
@@ -141,6 +153,8 @@ class Config(AnalysisConfig):
         list_of(TEXT), None, "fields in the transport cost (default: all)"
     )
     lag: int = key(whole(0), 0, "apply the transform this many cycles back, and forecast again")
+    iterations: int = key(whole(1), 1, "with lag: shares of the likelihood, each forecast anew")
+    drift: float = key(NUMBER, 0.0, "with lag: speed at which domains move along the first axis")
     cost_lag: float = key(SHARE, 0.0, "share of that earlier state in the transport cost")
     update_window: float = key(SHARE, 0.0, "spread the increment over this share of a cycle")
     threads: int = key(whole(1), 1, "threads for one large problem")

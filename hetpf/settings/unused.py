@@ -6,11 +6,20 @@ They are not refused, because a model's file or another run of the sweep may hav
 import warnings
 from collections.abc import Iterable, Sequence
 
-from hetpf.settings.catalogue import NAMED_RULES, STAGES
+from hetpf.settings.catalogue import EQUATIONS, NAMED_RULES, STAGES
 from hetpf.settings.filters import stages_in_use
 from hetpf.settings.schema import AnalysisConfig, Config
 
-_READING = ("stations", "time_origin", "time_unit", "date_format")
+_READING = (
+    "stations",
+    "time_origin",
+    "time_unit",
+    "date_format",
+    "columns",
+    "variable",
+    "good_quality",
+    "window",
+)
 
 
 def _unused(config: AnalysisConfig) -> dict[str, str]:
@@ -23,7 +32,12 @@ def _unused(config: AnalysisConfig) -> dict[str, str]:
             "the filter has no transport",
             ["cost_radius", "cost_lag", "cost_fields"],
         ),
-        (not config.filter.localized, "the filter is not localized", ["loc_radius", "cost_radius"]),
+        (
+            not config.filter.localized,
+            "the filter is not localized",
+            ["loc_radius", "cost_radius", "drift"],
+        ),
+        (len(config.filter.stages or ()) < 2, "the filter has one stage", ["second_stage"]),
         (not (config.filter.localized and has_rule), "α is not local", ["shared_alpha"]),
         (
             config.particle_stage != "sinkhorn",
@@ -34,14 +48,25 @@ def _unused(config: AnalysisConfig) -> dict[str, str]:
     if isinstance(config, Config):
         observations, is_offline = config.observations, config.task == "offline"
         has_file = observations.file is not None
-        twin_keys = [f"observations.{name}" for name in ("interval", "stride", "indices")]
+        equations = EQUATIONS.get(str(config.model.equations))
         cases += [
             (
-                bool(observations.indices or observations.operator),
-                "observations.indices or .operator is set",
+                bool(config.model.step or (equations and not equations.has_integrators)),
+                "the model has its own time stepping",
+                ["model.integrator"],
+            ),
+            (equations is not None, "the model is built in", ["model.vectorized"]),
+            (
+                config.initial.free_run_interval is not None,
+                "initial.free_run_interval is set",
+                ["initial.spread"],
+            ),
+            (
+                bool(observations.indices or observations.operator or observations.moving),
+                "observations.indices, .operator or .moving is set",
                 ["observations.stride"],
             ),
-            (has_file, "the observations come from a file", twin_keys),
+            (has_file, "the observations come from a file", ["observations.interval"]),
             (
                 not has_file,
                 "there is no observations.file",
@@ -55,7 +80,7 @@ def _unused(config: AnalysisConfig) -> dict[str, str]:
             (
                 config.initial.file is not None,
                 "initial.file is set",
-                ["initial.mean", "initial.spread"],
+                ["initial.mean", "initial.spread", "initial.free_run_interval"],
             ),
             (not is_offline, "the experiment is not offline", ["offline."]),
             (config.task != "single_step", "the experiment is not figure4", ["single_step."]),
@@ -71,7 +96,7 @@ def _unused(config: AnalysisConfig) -> dict[str, str]:
                     "observations.operator",
                 ],
             ),
-            (is_offline, "it is one analysis", ["cycles", "spinup"]),
+            (is_offline, "it is one analysis", ["cycles", "spinup", "drift"]),
         ]
     return {key: reason for holds, reason, keys in cases if holds for key in keys}
 

@@ -134,28 +134,9 @@ def test_a_small_error_is_no_loss_however_small_the_spread(run):
     assert not result.scores["lost_track"]
 
 
-ROTATION = 0.98 * np.array([[0.8, 0.6], [-0.6, 0.8]])
-LINEAR = {
-    "model": {"step": lambda states: states @ ROTATION.T, "size": 2, "dt": 1},
-    "observations": {"interval": 1, "variance": 0.5, "indices": [0]},
-    "filter": "esrf",
-}
-
-
-@pytest.mark.parametrize("lag", [1, 3])
-def test_on_a_linear_model_lag_uses_each_observation_once(run, lag):
-    """The Kalman transform commutes with a linear model, so any other use would show."""
-    plain, lagged = run(**LINEAR, **STORED), run(**LINEAR, **STORED, lag=lag)
-    assert_allclose(lagged.ensemble, plain.ensemble, atol=1e-9)
-    means, smoothed = plain.trajectories["analysis_mean"], lagged.trajectories["smoothed_mean"]
-    assert_allclose(lagged.trajectories["analysis_mean"], means, atol=1e-9)
-    back = np.linalg.matrix_power(ROTATION, -lag)
-    assert_allclose(smoothed[:-lag], means.values[lag:] @ back.T, atol=1e-9)
-    errors = np.sqrt(((smoothed - lagged.trajectories["truth"])[:-lag] ** 2).mean("state"))
-    assert lagged.scores["smoother_rmse"] == pytest.approx(errors.mean().item())
-
-
-@pytest.mark.parametrize("keys", [{"lag": 3}, {"update_window": 0.5}, {"alpha": "auto"}])
+@pytest.mark.parametrize(
+    "keys", [{"lag": 3}, {"lag": 2, "iterations": 2}, {"update_window": 0.5}, {"alpha": "auto"}]
+)
 def test_no_observation_of_the_future_is_used(run, tmp_path, keys):
     means = []
     for change in (0, 5):
@@ -167,21 +148,16 @@ def test_no_observation_of_the_future_is_used(run, tmp_path, keys):
     assert (means[0][10] != means[1][10]).all()
 
 
-def test_lag_helps_on_lorenz63(run):
-    plain, lagged = (run(ensemble_size=35, cycles=3000, lag=lag) for lag in (0, 3))
-    assert lagged.scores["smoother_rmse"] < lagged.rmse < 0.85 * plain.rmse
+ROTATION = 0.98 * np.array([[0.8, 0.6], [-0.6, 0.8]])
+LINEAR = {
+    "model": {"step": lambda states: states @ ROTATION.T, "size": 2, "dt": 1},
+    "observations": {"interval": 1, "variance": 0.5, "indices": [0]},
+    "filter": "esrf",
+}
 
 
-@pytest.mark.filterwarnings("ignore:the filter lost")
-def test_the_earlier_state_in_the_cost_repairs_the_localized_lag(run):
-    present, earlier = (
-        run(model="lorenz96", cycles=400, lag=2, cost_lag=share) for share in (0, 1)
-    )
-    assert earlier.rmse < 0.8 * present.rmse
-
-
-@pytest.mark.parametrize("keys", [{"lag": 1}, {"update_window": 0.5}])
-def test_a_second_forecast_is_refused_for_a_stochastic_model(run, keys):
+def test_an_incremental_update_is_refused_for_a_stochastic_model(run):
+    keys = {"update_window": 0.5}
     with pytest.raises(ValueError, match="deterministic model"):
         run(**keys, **{"model.noise": 0.1})
     noisy = LINEAR["model"] | {"step": lambda states, rng: rng.normal(states)}

@@ -11,6 +11,9 @@ from scipy import linalg, stats
 from hetpf import Grid, Observations, analyse
 from hetpf.observations.distributions import make_distribution
 
+# The mathematics is tried on extreme inputs, which are rightly warned of.
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
 LINE = {"grid": Grid(np.arange(8)), "loc_radius": 1.5}
 
 

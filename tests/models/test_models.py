@@ -1,5 +1,6 @@
 """The models against SciPy's solvers on the paper's equations."""
 
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -115,6 +116,28 @@ def test_a_step_too_long_says_so(rng, keys, _):
     model = model_of(**keys)
     with np.errstate(all="ignore"), pytest.raises(DivergenceError, match=r"converge.*model\.dt"):
         model.advance(rng.normal(5, 5, (model.size, 2)), 0, 3, 1.0, rng)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"model": "lorenz96", "filter": "letpf", "beta": 3},
+        {"model": "lorenz96_sakov2008", "initial.spread": 40},
+        {"model": OWN | {"rhs": lambda x: (x > 2) * x**8}, "observations.interval": 1},
+    ],
+)
+def test_a_blow_up_names_the_member_and_does_not_blame_a_sound_step(run, keys):
+    keys = {"observations.variance": 8, "truth.spread": 0.1, "cycles": 500} | keys
+    with pytest.warns(UserWarning):
+        reason = run(**keys).scores["reason"]
+    assert re.search(r"for member \d+, .*check the model", reason) and "model.dt" not in reason
+
+
+def test_the_member_that_blows_up_is_the_one_named(rng):
+    ensemble = rng.normal(size=(40, 20))
+    ensemble[:, 13] *= 1e4
+    with pytest.raises(DivergenceError, match="for member 13,"):
+        model_of(model="lorenz96").advance(ensemble, 0, 10, 0.005, rng)
 
 
 def test_model_noise_has_its_variance_per_unit_time(rng):

@@ -23,7 +23,8 @@ def limited(limit: float, by_kullback_leibler: bool) -> Rule:
 
     def rule(context: StageContext) -> Shares:
         alpha = np.empty(context.network.domains.count)
-        split(solve_alpha, alpha.size, context.log_likelihood(), limit, by_kullback_leibler, alpha)
+        limits = np.full(alpha.size, limit)
+        split(solve_alpha, alpha.size, context.log_likelihood(), limits, by_kullback_leibler, alpha)
         return Shares.of(alpha)
 
     return rule

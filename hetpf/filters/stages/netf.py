@@ -7,7 +7,7 @@ from hetpf.arrays import Floats
 from hetpf.filters.context import StageContext
 from hetpf.filters.stages import Transform
 from hetpf.geometry.localization import Domains
-from hetpf.kernels.netf import transform_netf
+from hetpf.kernels.netf import quadratures, transform_netf
 from hetpf.kernels.threads import split
 from hetpf.settings.schema import AnalysisConfig
 
@@ -15,7 +15,16 @@ from hetpf.settings.schema import AnalysisConfig
 def netf(ensemble: Floats, context: StageContext, shares: Floats) -> None:
     rows, active = context.network.domains.rows, context.weighted_domains(shares)
     weights = context.weights(shares)
-    split(transform_netf, shares.size, ensemble, weights, active, rows.starts, rows.targets)
+    split(
+        transform_netf,
+        shares.size,
+        ensemble,
+        weights,
+        active,
+        rows.starts,
+        rows.targets,
+        *quadratures(),
+    )
 
 
 def build(config: AnalysisConfig, domains: Domains) -> Transform:

@@ -5,24 +5,15 @@
 Of the rotations Ω that keep the mean, it takes the one that comes nearest to the ETPF's result.
 """
 
-import functools
-
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats
+from hetpf.filters.spread import centred_basis
 from hetpf.filters.stages import Transform
 from hetpf.filters.stages.batches import batches
 from hetpf.filters.stages.etpf import Transport
 from hetpf.geometry.localization import Domains
 from hetpf.settings.schema import AnalysisConfig
-
-
-@functools.cache
-def _centred_basis(members: int) -> Floats:
-    """Orthonormal rows (members − 1, members) that each sum to zero."""
-    from scipy.linalg import helmert
-
-    return helmert(members)
 
 
 class SecondOrder(Transport):
@@ -36,7 +27,7 @@ class SecondOrder(Transport):
     def move(self, ensemble: Floats, domains: Domains, weights: Floats, active: Booleans) -> None:
         prior, members = ensemble.copy(), ensemble.shape[1]
         super().move(ensemble, domains, weights, active)
-        basis = _centred_basis(members)
+        basis = centred_basis(members)
         for batch, rows in batches(domains, active, members):
             local, weight = prior[rows], weights[batch, None]
             mean = (local * weight).sum(axis=2, keepdims=True)

@@ -1,0 +1,95 @@
+"""Apply each cycle's transform to the ensemble of `lag` cycles ago, and forecast from there again.
+
+The earlier ensemble rides through the filter below the present one. So does a stochastic model's
+noise: for each cycle of the window, what it added to each member. A new forecast then replays that
+noise as the transform left it. Replaying the random numbers alone would lose all that the
+observations say about the noise.
+"""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from hetpf.arrays import Floats
+from hetpf.cycle.sources import ObservedTime
+from hetpf.cycle.updates import CycleEnsembles, Update
+from hetpf.filters.hybrid import Filter
+from hetpf.filters.riders import with_riders
+from hetpf.models.base import Model
+from hetpf.observations.likelihood import Likelihood
+from hetpf.settings.schema import Config
+
+
+class LaggedUpdate(Update):
+    def __init__(
+        self, model: Model, filter: Filter, ensemble: Floats, time: float, config: Config
+    ) -> None:
+        super().__init__(model, filter, ensemble, time, config.seed)
+        self._lag = config.lag
+        # Each share doubles, so the small ones come while the forecast is still far from linear.
+        powers = 2.0 ** np.arange(config.iterations)
+        self._powers = (powers / powers.sum()).tolist()
+        self._fields, self._shape = len(config.model.fields), config.model.size or ()
+        # In grid points a time unit.
+        self._speed = config.drift / config.model.spacing
+        # The times from that of `earlier` to the present, and the noise between each two.
+        self.earlier, self.window = ensemble, [time]
+        self.noises: list[Floats] = []
+        self.saved += ("earlier", "window", *["noises"] * model.is_stochastic)
+
+    def cycle(self, batch: ObservedTime, balancing: Filter | None) -> CycleEnsembles:
+        model, window = self.model, [*self.window, batch.time]
+        forecast = model.forecast(self.ensemble, self.time, batch.time, self.noise_rng)
+        past, likelihood = [self.earlier, *self.noises], batch.likelihood.screened(forecast)
+        if model.is_stochastic:
+            past.append(forecast - model.forecast_alike(self.ensemble, self.time, batch.time))
+            likelihood = self._carrying_noise(likelihood, len(past) - 1)
+        # Each part is moved to where its content has drifted by now.
+        shifts = [round(self._speed * (batch.time - time)) for time in window]
+
+        def parts_of(rows: Floats) -> list[Floats]:
+            parts = rows.reshape(-1, *forecast.shape)[1:]
+            return [self._shifted(part, -shift) for part, shift in zip(parts, shifts, strict=False)]
+
+        def forecast_again(rows: Floats) -> None:
+            rows[: len(forecast)] = self._states(parts_of(rows), window)[-1]
+
+        rows = np.concatenate([forecast, *map(self._shifted, past, shifts)])
+        filter = self._acting(balancing)
+        output = filter.analyse(rows, likelihood, self.filter_rng, self._powers, forecast_again)
+        past = parts_of(output.ensemble)
+        if balancing:
+            model.balance(past[0])
+        states = self._states(past, window)
+        dropped = int(len(window) > self._lag)
+        self.earlier, self.window, self.noises = (
+            states[dropped],
+            window[dropped:],
+            past[1 + dropped :],
+        )
+        self.ensemble, self.time = states[-1], batch.time
+        return CycleEnsembles(forecast, self.ensemble, output, states[0] if dropped else None)
+
+    def _states(self, past: list[Floats], window: list[float]) -> list[Floats]:
+        """The ensemble at each time of the window, from the first one and the noises."""
+        states, noises = past[:1], past[1:]
+        for index, (start, end) in enumerate(pairwise(window)):
+            if noises:
+                states.append(self.model.forecast_alike(states[-1], start, end) + noises[index])
+            else:
+                states.append(self.model.forecast(states[-1], start, end, self.noise_rng))
+        return states
+
+    def _shifted(self, ensemble: Floats, points: int) -> Floats:
+        if not points:
+            return ensemble
+        by_axis = ensemble.reshape(self._fields, self._shape[0], -1)
+        return np.roll(by_axis, points, axis=1).reshape(ensemble.shape)
+
+    def _carrying_noise(self, likelihood: Likelihood, count: int) -> Likelihood:
+        """With `count` more states in the domains, which hold the present and the earlier one."""
+        domains = likelihood.network.domains
+        owners = domains.rows.owners[np.argsort(domains.rows.targets)][: len(self.ensemble)]
+        network = replace(likelihood.network, domains=with_riders(domains, np.tile(owners, count)))
+        return replace(likelihood, network=network)

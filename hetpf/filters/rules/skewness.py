@@ -1,0 +1,42 @@
+"""Give the particle stage more where the predicted observations are skewed, and M is large.
+
+    e = the tapered mean of their squared skewness, less a Gaussian sample's, within [0, 1]
+    m = (M − 8)/16, within [0, 1]
+    α is the largest up to (M − 8)/110 + m e with 1 / Σ wᵢ(α)² ≥ (1 − 0.15 m (1 + e)) M
+
+The θ rule alone would give weak observations to the particle stage entirely, where it adds nothing
+but sampling error. The limit alone would let precise observations collapse the weights. With up to
+8 members the stage never paid, and α is 0. The numbers come from the published benchmarks.
+"""
+
+import numpy as np
+
+from hetpf.filters.context import StageContext
+from hetpf.filters.local_sums import local_sums
+from hetpf.filters.rules import Rule, Shares
+from hetpf.kernels.threads import split
+from hetpf.kernels.weights import solve_alpha
+from hetpf.settings.schema import AnalysisConfig
+
+_TOO_FEW, _ENOUGH, _MEMBERS_FOR_ALL, _LOST_SIZE = 8, 24, 110, 0.15
+
+
+def skewness(context: StageContext) -> Shares:
+    anomalies, members = context.anomalies, context.anomalies.shape[1]
+    alpha = np.zeros(context.network.domains.count)
+    if members <= _TOO_FEW:
+        return Shares.of(alpha)
+    lengths = np.sqrt(np.vecdot(anomalies, anomalies))
+    scaled = anomalies / np.maximum(lengths, 1e-300)[:, None]
+    squared_skewness = members * np.vecdot(scaled * scaled, scaled) ** 2
+    total, count = local_sums(context.network, squared_skewness, np.sign(lengths))
+    by_chance = 6 * (members - 2) / ((members + 1) * (members + 3))
+    evidence = np.minimum(np.maximum(total / np.maximum(count, 1e-300) - by_chance, 0.0), 1.0)
+    trust = min((members - _TOO_FEW) / (_ENOUGH - _TOO_FEW), 1.0)
+    limits = -np.log1p(-_LOST_SIZE * trust * (1 + evidence))
+    split(solve_alpha, alpha.size, context.log_likelihood(), limits, False, alpha)
+    return Shares.of(np.minimum(alpha, (members - _TOO_FEW) / _MEMBERS_FOR_ALL + trust * evidence))
+
+
+def build(config: AnalysisConfig) -> Rule:
+    return skewness

@@ -1,0 +1,95 @@
+"""Each domain's own view of the observations: sums over them, and a copy of them."""
+
+import numpy as np
+
+from hetpf.arrays import Floats, Integers
+from hetpf.kernels.compiling import kernel, leaf
+from hetpf.kernels.packs import PACK, full, load, padded, store
+
+
+@kernel
+def tapered_sums(
+    values: Floats,
+    starts: Integers,
+    nearby: Integers,
+    tapers: Floats,
+    out: Floats,
+    start: int,
+    stop: int,
+) -> None:
+    """Sum `values` (kinds, observations) over each domain's links, into `out` (kinds, domains)."""
+    for domain in range(start, stop):
+        for kind in range(values.shape[0]):
+            total, row = 0.0, values[kind]
+            for link in range(starts[domain], starts[domain + 1]):
+                total += tapers[link] * row[nearby[link]]
+            out[kind, domain] = total
+
+
+@leaf
+def _triangulate(flat: Floats, count: int, pivots: int, factor: Floats, column: Floats) -> None:
+    """The first rows of R in the QR decomposition of `count` rows, by modified Gram-Schmidt.
+
+    Those rows are as wide as `factor`, and lie one after another in `flat`.
+    """
+    width = factor.shape[1]
+    for pivot in range(pivots):
+        squares = 0.0
+        for index in range(count):
+            column[index] = flat[index * width + pivot]
+            squares += column[index] ** 2
+        scale = 1.0 / np.sqrt(squares) if squares > 0.0 else 0.0
+        for index in range(count):
+            column[index] *= scale
+        for first in range(pivot // PACK * PACK, width, PACK):
+            even = odd = full(0.0)
+            for index in range(0, count - 1, 2):
+                even += column[index] * load(flat, index * width + first)
+                odd += column[index + 1] * load(flat, (index + 1) * width + first)
+            if count % 2:
+                even += column[count - 1] * load(flat, (count - 1) * width + first)
+            even += odd
+            store(factor[pivot], first, even)
+            for index in range(count):
+                place = index * width + first
+                store(flat, place, load(flat, place) - column[index] * even)
+
+
+@kernel
+def copy_for_domains(
+    anomalies: Floats,
+    innovation: Floats,
+    starts: Integers,
+    nearby: Integers,
+    tapers: Floats,
+    copy_starts: Integers,
+    copies: Floats,
+    misses: Floats,
+    start: int,
+    stop: int,
+) -> None:
+    """Write each domain's tapered anomalies and innovations into its rows of `copies` and `misses`.
+
+    A domain with M or more observations gets M − 1 combinations of them, which give every
+    combination of the members the same likelihood, up to one constant.
+    """
+    members, most = anomalies.shape[1], 0
+    for domain in range(start, stop):
+        most = max(most, starts[domain + 1] - starts[domain])
+    local, factor, column = padded(most, members + 1), padded(members, members + 1), np.empty(most)
+    for domain in range(start, stop):
+        count = starts[domain + 1] - starts[domain]
+        for index in range(count):
+            link = starts[domain] + index
+            root, source, target = np.sqrt(tapers[link]), anomalies[nearby[link]], local[index]
+            for member in range(members):
+                target[member] = root * source[member]
+            target[members] = root * innovation[nearby[link]]
+        first, kept = copy_starts[domain], copy_starts[domain + 1] - copy_starts[domain]
+        if kept < count:
+            _triangulate(local.reshape(-1), count, kept, factor, column)
+        for index in range(kept):
+            source, target = factor[index] if kept < count else local[index], copies[first + index]
+            for member in range(members):
+                target[member] = source[member]
+            misses[first + index] = source[members]

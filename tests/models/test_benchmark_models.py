@@ -1,0 +1,152 @@
+"""The models of the published benchmarks, against SciPy's solvers on their equations."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from scipy.integrate import solve_ivp
+from scipy.sparse.linalg import factorized
+
+from hetpf.models.build import build_model
+from hetpf.settings.compose import make_config
+
+
+def model_of(name, **keys):
+    return build_model(make_config(model=name, **keys).model)
+
+
+def solved(slope, start, end, method="DOP853"):
+    return solve_ivp(lambda _, x: slope(x), (0, end), start, method, rtol=1e-11, atol=1e-11).y[
+        :, -1
+    ]
+
+
+@pytest.mark.parametrize("integrator", ["rk4", "midpoint"])
+def test_the_two_scale_model(rng, integrator):
+    def slope(state):
+        u, v = state[:5], state[5:]
+        slow = (np.roll(u, -1) - np.roll(u, 2)) * np.roll(u, 1) - u + 20
+        fast = 30 * np.roll(v, -1) * (np.roll(v, 1) - np.roll(v, -2)) - 3 * v
+        return np.append(slow - 0.6 * v.reshape(5, 3).sum(axis=1), fast + 0.6 * u.repeat(3))
+
+    parameters = {"slow_size": 5, "coupling": 2, "time_ratio": 3}
+    keys = {"model.size": 20, "model.parameters": parameters, "model.integrator": integrator}
+    start = rng.normal(size=(20, 11))
+    end = model_of("two_scale_lorenz_wilks2005", **keys).advance(start, 0, 2000, 1e-5, rng)
+    for member in (0, 10):
+        assert_allclose(end[:, member], solved(slope, start[:, member], 0.02), atol=1e-6)
+
+
+@pytest.mark.parametrize("size", [64, 63])
+def test_kuramoto_sivashinsky(rng, size):
+    line = 2 * np.pi * np.arange(size) / size
+    waves = 2j * np.pi * np.fft.fftfreq(size, 60 / size)
+
+    def slope(u):
+        modes = -waves / 2 * np.fft.fft(u * u) - (waves**2 + waves**4) * np.fft.fft(u)
+        return np.fft.ifft(modes).real
+
+    keys = {"model.size": size, "model.parameters.length": 60}
+    start = np.cos(line) * (1 + np.sin(line))
+    model = model_of("kuramoto_sivashinsky_bocquet2019", **keys)
+    coarse, fine = (
+        np.abs(
+            model.advance(start[:, None], 0, steps, 2 / steps, rng)[:, 0] - solved(slope, start, 2)
+        ).max()
+        for steps in (16, 32)
+    )
+    assert np.log2(coarse / fine) == pytest.approx(4, abs=0.2)
+
+
+def test_the_quasi_geostrophic_model(rng):
+    cells = 12, 10
+    x, y = np.meshgrid(*(np.linspace(0, 1, n + 1) for n in cells), indexing="ij")
+    second = [n * n * sparse.diags([1.0, -2.0, 1.0], [-1, 0, 1], (n - 1, n - 1)) for n in cells]
+    laplace = sparse.kronsum(second[1], second[0]).tocsc()
+    helmholtz = laplace - 40 * sparse.eye(laplace.shape[0], format="csc")
+    invert = factorized(helmholtz)
+
+    def along(field, axis):
+        return (np.roll(field, -1, axis) - np.roll(field, 1, axis)) * cells[axis] / 2
+
+    def slope(inner):
+        psi, q = (np.pad(values.reshape(11, 9), 1) for values in (invert(inner), inner))
+        # Arakawa's Jacobian is the mean of these three forms.
+        forms = along(psi, 0) * along(q, 1) - along(psi, 1) * along(q, 0)
+        forms += along(psi * along(q, 1), 0) - along(psi * along(q, 0), 1)
+        forms += along(q * along(psi, 0), 1) - along(q * along(psi, 1), 0)
+        rate = -along(psi, 0) - 0.01 * forms / 3 - 2 * np.pi * np.sin(2 * np.pi * y)
+        return rate[1:-1, 1:-1].ravel() - 1e-6 * (laplace @ laplace @ laplace @ invert(inner))
+
+    parameters = {"froude": 40, "rossby": 0.01, "friction": 1e-6}
+    keys = {"model.size": [13, 11], "model.parameters": parameters, "observations.moving": 9}
+    start = np.sin(np.pi * x) * np.sin(2 * np.pi * y) + 0.1 * rng.normal(size=x.shape)
+    end = model_of("quasi_geostrophic_sakov2008", **keys).advance(
+        start.reshape(-1, 1), 0, 100, 0.01, rng
+    )
+    expected = invert(solved(slope, helmholtz @ start[1:-1, 1:-1].ravel(), 1.0))
+    assert_allclose(end.reshape(13, 11), np.pad(expected.reshape(11, 9), 1), atol=1e-7)
+
+
+def test_observations_that_move_are_evenly_spaced_and_see_the_truth(run):
+    keys = {"observations.moving": 8, "observations.variance": 1e-6, "output.trajectories": True}
+    stored = run(model="lorenz96", filter="letkf", loc_radius=0.4, cycles=12, **keys).trajectories
+    moved = (stored["analysis_mean"] != stored["forecast_mean"]).values
+    places = np.array([np.flatnonzero(row) for row in moved])
+    assert (np.diff(places) == 5).all() and len(set(places[:, 0])) > 2
+    assert np.abs(stored["analysis_mean"] - stored["truth"]).values[moved].max() < 0.01
+
+
+def test_a_truth_may_have_other_equations_and_more_entries(run):
+    full = make_config(model="two_scale_lorenz_wilks2005").model
+    of_truth = {
+        "equations": full.equations,
+        "size": 264,
+        "dt": 0.005,
+        "parameters": full.parameters,
+    }
+    keys = {
+        "model": "two_scale_lorenz_wilks2005",
+        "output.trajectories": True,
+        "filter": "adaptive",
+    }
+    slow = {
+        "rhs": lambda u: (
+            (np.roll(u, -1, 1) - np.roll(u, 2, 1)) * np.roll(u, 1, 1) - 1.82 * u + 19.26
+        )
+    }
+    truncated = run(
+        model=slow | {"size": 8, "dt": 0.05, "integrator": "rk4"},
+        truth={"model": of_truth, "start": 0, "spread": 0.1, "settle_time": 5},
+        observations={"interval": 0.05, "variance": 0.1},
+        filter="adaptive",
+        cycles=100,
+        **{"output.trajectories": True},
+    )
+    assert_array_equal(
+        truncated.trajectories["truth"][:20], run(**keys).trajectories["truth"][:, :8]
+    )
+    assert truncated.rmse < 0.1**0.5
+
+
+def test_members_from_a_free_run_are_that_far_apart(run):
+    clock = {"step": lambda states, dt: states + dt, "size": 1, "dt": 0.5}
+    keys = {"observations": {"interval": 1, "variance": 1e12}, "filter": "esrf", "cycles": 1}
+    result = run(model=clock, initial={"free_run_interval": 7}, ensemble_size=4, **keys)
+    assert_allclose(np.diff(result.ensemble[:, 0]), 7)
+
+
+@pytest.mark.parametrize(
+    "keys, message",
+    [
+        ({"model": "two_scale_lorenz_wilks2005", "model.size": 263}, "such as 264"),
+        ({"model": "quasi_geostrophic_sakov2008", "model.size": 129}, "each of 2 axes"),
+        ({"observations.moving": 4}, "at most 3"),
+        ({"truth.model": {"equations": "lorenz96", "size": 8}}, "in truth.model.*forcing"),
+        ({"model": "lorenz96", "truth.model": {"size": 8}}, "at least the model's 40"),
+        ({"truth.model": {"d": 1}}, "truth.model.dt"),
+    ],
+)
+def test_keys_that_do_not_fit_are_refused(run, keys, message):
+    with pytest.raises(ValueError, match=message):
+        run(**keys)
