@@ -80,4 +80,5 @@ def test_recovery_acts_only_where_the_innovations_are_too_large(rng):
 @pytest.mark.parametrize("model, name", [("lorenz63", "etpf_esrf"), ("lorenz96", "etpf_letkf")])
 def test_recovery_saves_a_small_ensemble_that_keeps_losing_track(run, model, name):
     keys = {"model": model, "filter": name, "alpha": 0.5, "ensemble_size": 8, "beta": 0.1}
-    assert run(**keys, cycles=1000, recovery=0.5).rmse < 0.75 * run(**keys, cycles=1000).rmse
+    plain, helped = (run(**keys, cycles=1000, recovery=recovery) for recovery in (0, 0.5))
+    assert plain.rmse - helped.rmse > 2 * np.hypot(plain.rmse_stderr, helped.rmse_stderr)
