@@ -93,13 +93,14 @@ def _export(setup: Setup, folder: Path) -> None:
         and isinstance(twin, TwinSource)
         and twin.first_truth is not None
     )
-    times, arrays, rows = twin.times[: run.done], run.trajectories.arrays, twin.network.rows
+    times, arrays = twin.times[: run.done], run.trajectories.arrays
+    rows = np.array([twin.network_at(cycle).rows for cycle in range(run.done)], dtype=int)
     values = arrays["observed"][: run.done].ravel()
     variances = np.full(values.size, setup.config.observations.stated_variance)
     write_observations(
         folder / "observations.csv",
-        times.repeat(rows.size),
-        np.tile(rows, run.done),
+        times.repeat(twin.count),
+        rows.ravel(),
         values,
         variances,
     )
