@@ -60,8 +60,8 @@ def analyse(
     theta: float | None = None,
     grid: Grid | None = None,
     loc_radius: float | None = None,
-    beta: float = 0.0,
-    inflation: float | str = 1.0,
+    beta: float | None = None,
+    inflation: float | str | None = None,
     rng: np.random.Generator | int | None = None,
     cost_mask: ArrayLike | None = None,
     **options: Any,
@@ -74,7 +74,8 @@ def analyse(
         alpha: the particle share of the likelihood, 0.3 by default, or "moments".
         theta: in place of alpha, the target of the effective sample size over M.
         grid, loc_radius: for localized filters. The taper reaches zero at 2 × loc_radius.
-        beta, inflation: rejuvenation, and the factor on the forecast anomalies.
+        beta, inflation: rejuvenation, and the factor on the forecast anomalies. By default they are
+            the filter's own, which are 0 and 1 for all but "adaptive".
         rng: a generator or a seed, for rejuvenation and the stochastic stages. A seed also picks
             the withheld observations, which are else always the same.
         cost_mask: booleans (state,), true for the entries in the transport cost. Default: all.
@@ -85,7 +86,9 @@ def analyse(
     """
     if not isinstance(observations, Observations) or not isinstance(grid, Grid | None):
         raise InputError("observations must be a hetpf.Observations, and grid a hetpf.Grid")
-    options |= {"alpha": alpha, "theta": theta, "beta": beta, "inflation": inflation}
+    options |= {"alpha": alpha, "theta": theta}
+    spread = {"beta": beta, "inflation": inflation}
+    options |= {name: value for name, value in spread.items() if value is not None}
     config = make_analysis_config(filter, grid is not None, options | {"loc_radius": loc_radius})
     given = [name for name, value in options.items() if value] + ["loc_radius"] * bool(loc_radius)
     warn_of_unused([config], given)

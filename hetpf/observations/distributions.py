@@ -32,7 +32,14 @@ _LEAST_COUNT_VARIANCE = 0.25
 
 
 class Distribution(ABC):
-    """`errors` are observed values minus the members', over the standard deviation."""
+    """`errors` are observed values minus the members', over the standard deviation.
+
+    In a hybrid, the Kalman stage takes the share 1 − α of a Gaussian. For a symmetric likelihood
+    the particle stage takes all that is left. For a skewed one it takes the share α: what is left
+    grows without bound along the longer tail, and gives all weight to the farthest member.
+    """
+
+    is_skewed = False
 
     @abstractmethod
     def log_density(self, errors: Floats, likelihood: Likelihood) -> Floats:
@@ -112,6 +119,8 @@ class StudentT(ScaleMixture):
 class ValueDependent(Distribution):
     """A likelihood whose variance depends on the true value."""
 
+    is_skewed = True
+
     @abstractmethod
     def variances(self, predicted: Floats, stated: Floats) -> Floats:
         """The variances (observations,) that `predicted` (observations, members) make one expect.
@@ -177,13 +186,15 @@ class OwnDistribution(Distribution):
         except (TypeError, ValueError):
             parameters = {}
         self._by_name, self._by_position = [], 2
-        if parameters.keys() & {"observed", "predicted"}:
+        # A function that needs the values themselves is seldom symmetric in the error.
+        self.is_skewed = bool(parameters.keys() & {"observed", "predicted"})
+        if self.is_skewed:
             offered = "errors", "variances", "observed", "predicted"
             self._by_name = [name for name in offered if parameters.pop(name, None)]
             self._by_position = sum(other.default is other.empty for other in parameters.values())
 
     def log_density(self, errors: Floats, likelihood: Likelihood) -> Floats:
-        scales: Any = getattr(likelihood, "scales", likelihood)
+        scales = likelihood.scales
         raw = errors.T / scales
         offered = {"errors": raw, "variances": scales**-2}
         if self._by_name:
