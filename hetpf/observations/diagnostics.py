@@ -30,6 +30,11 @@ _NUMBERS = (
     "analysis_spread",
     "normalized_innovation",
 )
+# These names are part of the checkpoint format. The last three are the screening's.
+_SAVED = (
+    *("rejected", "withheld", "numbers", "statuses"),
+    *("times_seen", "recent_misses", "local_excess"),
+)
 
 
 class ObservationLog:
@@ -145,12 +150,11 @@ class ObservationLog:
 
     def snapshot(self) -> dict[str, Any]:
         """All that changes as a run goes on, but for `out_of_reach`."""
-        own = {
-            name: getattr(self, name) for name in ("rejected", "withheld", "numbers", "statuses")
-        }
-        screening = self.screening
-        return own | {"times_seen": screening.times_seen, "recent_misses": screening.recent_misses}
+        return {name: getattr(self._holder(name), name) for name in _SAVED}
 
     def restore(self, state: dict[str, Any]) -> None:
         for name, value in state.items():
-            setattr(self if hasattr(self, name) else self.screening, name, value)
+            setattr(self._holder(name), name, value)
+
+    def _holder(self, name: str) -> object:
+        return self if hasattr(self, name) else self.screening

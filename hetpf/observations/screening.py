@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats
+from hetpf.geometry.localization import Links
 from hetpf.kernels.scores import mean_and_spread
 from hetpf.observations.distributions import Distribution, ValueDependent
 from hetpf.observations.likelihood import Likelihood
@@ -21,6 +22,11 @@ USUAL_MISS = 0.6745
 _POOL, _LEAST_POOL = 7, 5
 # If the median miss is this many times the usual one, the fault is the forecast's.
 _ASTRAY = 2.0
+# A filter may also lose one region. Each domain keeps a running mean, with this weight on the
+# present, of its squared misses less 1. They are capped, so that one outlier cannot raise it far.
+_MEMORY, _LARGEST_COUNTED = 0.25, 3.0
+# Above this mean, the limit grows by this factor.
+_LOCALLY_ASTRAY, _LOCAL_GROWTH = 2.5, 4.0
 # Apart from the random streams of a run, which are numbered from 0.
 _WITHHOLDING_STREAM = 100
 
@@ -53,6 +59,7 @@ class Screening:
         self._inflation = 1.0 if isinstance(inflation, str) else inflation
         self.latest: Verdict | None = None
         self.times_seen, self.recent_misses = 0, np.empty(0)
+        self.local_excess = np.zeros(1)  # (domains,) from the first analysis on
 
     @property
     def is_needed(self) -> bool:
@@ -81,7 +88,7 @@ class Screening:
             passed = replace(offered, scales=variances**-0.5, stated=stated)
         misses = (offered.values - mean) / np.sqrt((self._inflation * spread) ** 2 + variances)
         withheld = self._withheld(misses.size)
-        rejected = self._rejected(np.abs(misses), ~withheld & network.in_reach)
+        rejected = self._rejected(np.abs(misses), ~withheld & network.in_reach, network.nearby)
         if (left_out := withheld | rejected).any():
             passed = passed.only(~left_out)
         return Verdict(offered, passed, mean, spread, variances, misses, withheld, rejected)
@@ -93,13 +100,32 @@ class Screening:
         rng = np.random.default_rng([_WITHHOLDING_STREAM, self._seed, self.times_seen])
         return rng.permutation(count) < int(self.settings.withhold * count + rng.random())
 
-    def _rejected(self, sizes: Floats, candidates: Booleans) -> Booleans:
-        """When most observations miss, the limit grows, or a lost filter would stay lost."""
+    def _rejected(self, sizes: Floats, candidates: Booleans, nearby: Links) -> Booleans:
+        """Where the forecast is at fault the limit grows, or a lost filter would stay lost."""
         limit = self.settings.outlier_limit
         if limit is None:
             return np.zeros(sizes.size, dtype=bool)
-        pool = np.append(self.recent_misses, sizes[candidates])[-max(_POOL, candidates.sum()) :]
+        overall = self._overall_growth(sizes[candidates])
+        local = self._local_growth(sizes, candidates, nearby)
+        return candidates & (sizes > limit * np.maximum(overall, local))
+
+    def _overall_growth(self, sizes: Floats) -> float:
+        """If most observations miss, the limit is in units of their usual miss."""
+        pool = np.append(self.recent_misses, sizes)[-max(_POOL, sizes.size) :]
         self.recent_misses = pool[-_POOL:]
-        if pool.size >= _LEAST_POOL and (excess := np.median(pool) / USUAL_MISS) > _ASTRAY:
-            limit *= float(excess)
-        return candidates & (sizes > limit)
+        excess = float(np.median(pool)) / USUAL_MISS if pool.size >= _LEAST_POOL else 1.0
+        return excess if excess > _ASTRAY else 1.0
+
+    def _local_growth(self, sizes: Floats, candidates: Booleans, nearby: Links) -> Floats:
+        """Factors (observations,), above 1 in domains whose earlier observations kept missing."""
+        owners, domains = nearby.owners, nearby.counts.size
+        excess = np.broadcast_to(self.local_excess, domains)
+        is_astray = (excess[owners] > _LOCALLY_ASTRAY) & (nearby.weights > 0.5)
+
+        weights = nearby.weights * candidates[nearby.targets]
+        squares = np.minimum(sizes, _LARGEST_COUNTED)[nearby.targets] ** 2
+        change = np.bincount(owners, weights * (squares - 1 - excess[owners]), domains)
+        # A domain that is barely reached learns little.
+        totals = np.maximum(np.bincount(owners, weights, domains), 1.0)
+        self.local_excess = excess + _MEMORY * change / totals
+        return np.where(np.bincount(nearby.targets, is_astray, sizes.size), _LOCAL_GROWTH, 1.0)

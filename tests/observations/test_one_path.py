@@ -151,15 +151,23 @@ def test_the_withheld_scores_are_those_of_the_analysis():
     assert result.scores["withheld_crps"] == approx(np.mean(list(map(crps, members, values))))
 
 
-@pytest.mark.filterwarnings("ignore:the filter lost")
-@pytest.mark.parametrize(("model", "wrong_start"), [("lorenz63", [-30, 30, 60]), ("lorenz96", 8.0)])
-def test_an_outlier_limit_does_not_lock_out_a_lost_filter(run, model, wrong_start):
-    keys = {"model": model, "alpha": 0, "inflation": 1.15, "spinup": 300, "cycles": 200}
-    keys |= {"initial": {"mean": wrong_start, "spread": 0.01}, "observations.variance": 0.5}
-    keys |= {"observations.stride": 1}
+@pytest.mark.parametrize(
+    ("model", "name", "wrong_start"),
+    [("lorenz63", "esrf", [-20, 20, 50]), ("lorenz96_traditional", "letkf", 8.0)],
+)
+def test_an_outlier_limit_does_not_lock_out_a_lost_filter(run, model, name, wrong_start):
+    keys = {"model": model, "filter": name, "spinup": 300, "cycles": 300}
+    keys |= {"initial": {"mean": wrong_start, "spread": 0.01}, "observations.variance": 1}
     limited = run(**keys, **{"observations.outlier_limit": 3})
     assert limited.scores["observations_rejected"] > 0
-    assert limited.rmse < 1.5 * run(**keys).rmse < 1
+    assert limited.rmse < 1.25 * run(**keys).rmse < 1.25
+
+
+def test_a_run_that_knows_little_more_than_the_climate_is_flagged(run):
+    keys = {"model": "lorenz96", "filter": "letkf", "cycles": 200, "observations.variance": 0.5}
+    with pytest.warns(UserWarning, match="spread is as wide. Try less beta"):
+        vague = run(**keys, beta=0.8, spinup=100)
+    assert vague.scores["lost_track"] and vague.rmse < 0.9 * 3.6
 
 
 def test_a_broken_sensor_stays_rejected(run):
