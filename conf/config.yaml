@@ -1,14 +1,11 @@
 # Every key and its default comes from hetpf/settings/schema.py, as `keys`. See hetpf-run --help.
 defaults:
   - keys
+  - hydra_defaults
   - _self_
   - model: lorenz63
   - filter: auto
   - experiment: null
-  - override hydra/launcher: joblib
-  - override hydra/sweeper: hetpf
-  - override hydra/job_logging: none
-  - override hydra/hydra_logging: none
 
 hydra:
   # The folder follows from the command line, so that the same command resumes.

@@ -17,7 +17,7 @@ from hetpf.locks import owning
 from hetpf.runs.plan import Keys
 from hetpf.runs.sweep import Sweep
 from hetpf.settings.compose import choices, dotted
-from hetpf.settings.fields import MAPPING, walk
+from hetpf.settings.fields import walk
 from hetpf.settings.overrides import SWEEP_CALL, Interval, Values, parse_overrides, quoted
 from hetpf.settings.schema import Config
 from hetpf.settings.shipped import GROUPS
@@ -85,7 +85,7 @@ def _swept(keys: Mapping[str, Any]) -> Keys:
             given[name] = {}  # which stands on its own, in place of a shipped file
         for key, item in dotted({name: value}).items():
             kind = _KINDS.get(key)
-            takes_many = kind is not None and (kind.is_list or kind is MAPPING)
+            takes_many = kind is not None and (kind.is_list or kind.is_mapping)
             if isinstance(item, str) and SWEEP_CALL.fullmatch(item):
                 item = parse_overrides([f"{key}={item}"])[key]
             elif isinstance(item, list | range | np.ndarray) or (

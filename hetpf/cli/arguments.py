@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 
 from hetpf.errors import InputError
-from hetpf.settings.fields import MAPPING, unknown_key, walk
+from hetpf.settings.fields import unknown_key, walk
 from hetpf.settings.fingerprint import COSMETIC_KEYS
 from hetpf.settings.overrides import quote_text, unreadable
 from hetpf.settings.schema import Config
@@ -31,7 +31,7 @@ def prepare_arguments(arguments: list[str]) -> list[str]:
         return arguments
     fields = dict(walk(Config))
     open_groups = tuple(
-        f"{key}." for key, field in fields.items() if field.metadata["kind"] is MAPPING
+        f"{key}." for key, field in fields.items() if field.metadata["kind"].is_mapping
     )
     sections = {key.partition(".")[0] for key in fields}
     flags, overrides = [], {}

@@ -6,6 +6,7 @@ So this calls submitit directly.
 
 import contextlib
 import getpass
+import io
 import logging
 import shutil
 import signal
@@ -125,7 +126,9 @@ class _Queue:
         while waiting:
             batch = waiting[:size]
             try:
-                handles = self._executor.map_array(_Task(), batch)
+                # submitit would repeat each refusal of sbatch's, which its error holds too.
+                with contextlib.redirect_stderr(io.StringIO()):
+                    handles = self._executor.map_array(_Task(), batch)
             except FailedJobError as error:
                 size = len(batch) // 2
                 if size:
@@ -157,7 +160,8 @@ class _Queue:
             if handle is None and not job.has_result:
                 again.append(job)
             elif not job.has_result:
-                last = (handle.stderr() or "").strip().rpartition("\n")[2][-150:]
+                lines = (handle.stderr() or "").strip().split("\n")
+                last = [*lines, *(line for line in lines if "error" in line.lower())][-1][-150:]
                 log = f": {last} (see {handle.paths.stderr})" if last else ", and left no log"
                 job.record_failure(f"its job {name} died{log}")
         return again

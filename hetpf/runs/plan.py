@@ -73,18 +73,22 @@ def expand(composer: Composer, keys: Keys, swept: Iterable[str]) -> list[Keys]:
     if not 0 < math.prod(map(len, axes.values())) <= MOST_RUNS:
         raise InputError(f"a grid must have from 1 to {MOST_RUNS:,} runs: change its ranges")
     points = [keys | dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
-    # In a sweep over filters, a plain one is the hybrids' baseline, and ignores their keys.
-    hybrid = [_is_hybrid(composer, point) for point in points]
-    for point, is_one in zip(points, hybrid, strict=True) if any(hybrid) else ():
-        for key in () if is_one else _HYBRID_KEYS:
+    # In a sweep over filters, those that need no α are the others' baseline, and join it once.
+    needs = [_need_of_alpha(composer, point) for point in points]
+    greatest = max(needs)
+    for point, need in zip(points, needs, strict=True):
+        for key in _HYBRID_KEYS if need < greatest else ():
             point.pop(key, None)
     return points
 
 
-def _is_hybrid(composer: Composer, point: Keys) -> bool:
+def _need_of_alpha(composer: Composer, point: Keys) -> int:
+    """0 for a plain filter, 1 for the hybrid that picks its own α, and 2 for any other."""
     fixed = {key: value for key, value in point.items() if not isinstance(value, Values | Interval)}
-    stages = composer.values(fixed).get("filter", {}).get("stages")
-    return not stages or (isinstance(stages, list | tuple) and is_hybrid(stages))
+    filter = composer.values(fixed).get("filter", {})
+    if not (stages := filter.get("stages")):
+        return 1 if filter.get("name") == "adaptive" else 2
+    return 2 if isinstance(stages, list | tuple) and is_hybrid(stages) else 0
 
 
 def plan_run(composer: Composer, group: str, keys: Keys) -> PlannedRun:

@@ -24,6 +24,7 @@ class Kind:
     # The free text that it takes, if any: "words", "path" or "function".
     text: str = ""
     is_list: bool = False
+    is_mapping: bool = False
 
     def __or__(self, other: "Kind") -> "Kind":
         def convert(value: Any) -> Any:
@@ -32,8 +33,13 @@ class Kind:
             except (ValueError, TypeError):
                 return other.convert(value)
 
-        description = f"{self.description}, or {other.description}"
-        return Kind(description, convert, self.text or other.text, self.is_list or other.is_list)
+        return Kind(
+            f"{self.description}, or {other.description}",
+            convert,
+            self.text or other.text,
+            self.is_list or other.is_list,
+            self.is_mapping or other.is_mapping,
+        )
 
     def where(self, description: str, holds: Callable[[Any], bool]) -> "Kind":
         def convert(value: Any) -> Any:
@@ -107,7 +113,7 @@ SHARE = NUMBER.where("a number from 0 to 1", lambda value: 0 <= value <= 1)
 FLAG = ANYTHING.where("true or false", lambda value: isinstance(value, bool))
 TEXT = Kind("", str, "words").where("text", bool)
 PATH = Kind("", _path, "path").where("a path", bool)
-MAPPING = Kind("a mapping of names to values", lambda value: {**value})
+MAPPING = Kind("a mapping of names to values", lambda value: {**value}, is_mapping=True)
 FUNCTION = Kind("a function, written as file.py:name", _function, "function")
 
 
@@ -167,9 +173,10 @@ def unknown_option(group: str, name: Any, valid: Iterable[str]) -> InputError:
     valid = sorted((option for option in valid if not option.startswith("_")), key=len)
     plain = {re.sub(r"[\W_]", "", option.lower()): option for option in reversed(valid)}
     typed = re.sub(r"[\W_]|ya?ml$", "", str(name).lower())
-    # An abbreviation, such as l96, has some of the letters in their order.
-    close = [option for option in reversed(plain) if re.match(".*".join(typed), option)]
-    close = close * (len(typed) > 1) + difflib.get_close_matches(typed, plain, n=1, cutoff=0.7)
+    # A slip of the finger, or an abbreviation such as l96, or failing those anything alike.
+    close = difflib.get_close_matches(typed, plain, n=1, cutoff=0.85)
+    close += [one for one in reversed(plain) if typed[1:] and re.match(".*".join(typed), one)]
+    close += difflib.get_close_matches(typed, plain, n=1, cutoff=0.7)
     guess = f" Did you mean {plain[close[0]]}?" if close else ""
     return InputError(f"unknown {group} '{name}'.{guess} Valid ones: {', '.join(sorted(valid))}")
 

@@ -40,7 +40,7 @@ def check_memory(config: Config) -> None:
     values = {
         "lower ensemble_size or model.size": (copies * members + 60) * size,
         "lower ensemble_size": 7 * members**2 if plans else 0,
-        "lower lag": config.lag * size,
+        "lower lag": config.lag * size * (members if model.noise else 1),
         "lower cycles": 20 * cycles,
         "lower cycles, or store no trajectories": 16 * size * cycles if stored else 0,
     }

@@ -9,7 +9,7 @@ from enum import Enum
 from typing import Any
 
 from hetpf.errors import InputError
-from hetpf.settings.fields import unknown_option, walk
+from hetpf.settings.fields import TEXT, unknown_option, walk
 from hetpf.settings.schema import Config
 from hetpf.settings.shipped import GROUPS
 
@@ -51,7 +51,11 @@ def quoted(text: str) -> str:
 
 def quote_text(key: str, value: str) -> str:
     """Add the quotes that the grammar wants around names with ~, accents, brackets or commas."""
-    kind = _KINDS.get(key)
+    kind = _KINDS.get(key.removeprefix("truth.") if key.startswith("truth.model.") else key)
+    if value.startswith("{") and (kind is None or kind.is_mapping):
+        return re.sub(r"(?<=:)[^:,{}\[\]'\"]+(?=[,}])", lambda item: _quote_each(item[0]), value)
+    if kind is None and not value.isascii() and not re.search(r"""['"\[]""", value):
+        kind = TEXT  # an entry of a mapping, such as observations.columns.value
     if key in _FOLDER_KEYS:
         bare = re.sub(r"""^(['"])(.*)\1$""", r"\2", value)
         if bare.startswith("~"):

@@ -93,6 +93,9 @@ def named_inputs(config: Config) -> list[tuple[str, Any]]:
                 named.append((key, Path(item)))
             elif callable(item) or ":" in item:
                 named.append((key, item))
+    for name in ("rhs", "step"):
+        if function := config.truth.model.get(name):
+            named.append((f"truth.model.{name}", FUNCTION.convert(function)))
     return named
 
 

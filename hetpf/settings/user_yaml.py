@@ -11,7 +11,7 @@ from omegaconf import OmegaConf
 
 from hetpf.errors import InputError
 from hetpf.inputs.text.decoding import read_text
-from hetpf.settings.fields import MAPPING, walk
+from hetpf.settings.fields import walk
 from hetpf.settings.paths import map_paths
 from hetpf.settings.schema import Config
 
@@ -20,8 +20,8 @@ _KINDS = {key: field.metadata["kind"] for key, field in walk(Config)}
 _KNOWN = {part for key in _KINDS for part in key.split(".")} | {"defaults", "hydra"}
 _TOP_LEVEL = {key.partition(".")[0] for key in _KINDS}
 # Under these, the keys are the user's own names.
-_OPEN = {key.rpartition(".")[2] for key, kind in _KINDS.items() if kind is MAPPING}
-_OPEN |= {"hydra", "defaults"}
+_OPEN = {key.rpartition(".")[2] for key, kind in _KINDS.items() if kind.is_mapping} - _TOP_LEVEL
+_OPEN |= {"hydra", "defaults", *(key for key, kind in _KINDS.items() if kind.is_mapping)}
 
 
 def read_yaml_text(path: Path) -> str:

@@ -13,9 +13,17 @@ import pandas as pd
 import pytest
 
 import hetpf
+from hetpf.reports.sweep import report_sweep
 from hetpf.store.sweeps import keep_table_without_runs, longest_run
 
 SWEEP = "-m filter=esrf_etpf cycles=40 spinup=0 hydra.sweep.dir=out"
+SLOW = """\
+import os, time
+
+def step(state, rng):
+    time.sleep(0.2 * (len(state) > 1 and os.path.exists("slow")))
+    return state / 2 + rng.normal(size=state.shape)
+"""
 FRAGILE = """\
 import os
 
@@ -26,6 +34,12 @@ def step(state, time, fault="none"):
         os._exit(9)
     return state * (1e200 if time > 2 and fault == "blow" else 0.9)
 """
+
+
+@pytest.fixture
+def here(inline):
+    """A command that starts no other process."""
+    return lambda *arguments, code=0: inline(*arguments, "hydra/launcher=basic", code=code)
 
 
 def result_in(folder):
@@ -43,7 +57,7 @@ def stamps(folder):
 def stop_when(tmp_path, arguments, pattern, number):
     """Start a command, and signal it once a file of this pattern exists. Returns its exit code."""
     process = subprocess.Popen(
-        [sys.executable, "-m", "hetpf.run", *arguments.split()],
+        [sys.executable, "-m", "hetpf", *arguments.split()],
         cwd=tmp_path,
         stderr=subprocess.PIPE,
         start_new_session=True,
@@ -86,9 +100,9 @@ def test_a_run_that_diverges_says_so(command, tmp_path):
     command("out", program="plot")
 
 
-def test_a_run_does_not_overwrite_its_input(command, tmp_path):
-    command("filter=esrf cycles=5 output.export=true hydra.run.dir=out")
-    done = command("filter=esrf observations.file=out/observations.csv hydra.run.dir=out", code=2)
+def test_a_run_does_not_overwrite_its_input(here, tmp_path):
+    here("filter=esrf cycles=5 output.export=true hydra.run.dir=out")
+    done = here("filter=esrf observations.file=out/observations.csv hydra.run.dir=out", code=2)
     assert "another hydra.run.dir" in done.stderr and (tmp_path / "out/observations.csv").exists()
 
 
@@ -122,16 +136,14 @@ def test_all_launchers_give_the_same_numbers(command, run, tmp_path):
     assert tables[0]["rmse"][1] == pytest.approx(alone, rel=1e-14)
 
 
-def test_a_sweep_reuses_only_what_has_not_changed(command, tmp_path):
+def test_a_sweep_reuses_only_what_has_not_changed(command, here, tmp_path):
     out = tmp_path / "out"
-    command(SWEEP, "alpha=0,0.2")
+    here(SWEEP, "alpha=0,0.2")
     first, before = table_in(out), stamps(out)
-    assert "best" in command(SWEEP, "alpha=0,0.2,0.4").stdout
+    assert "best" in here(SWEEP, "alpha=0,0.2,0.4").stdout
     assert before.items() < stamps(out).items() and table_in(out)["rmse"][:2].equals(first["rmse"])
 
-    assert (
-        "Earlier runs kept here: 3" in command(SWEEP, "alpha=0,0.2 observations.variance=1").stdout
-    )
+    assert "Earlier runs kept here: 3" in here(SWEEP, "alpha=0,0.2 observations.variance=1").stdout
     assert len(table_in(out)) == 2 and (table_in(out)["rmse"] != first["rmse"]).all()
     command("--all out", program="plot")
     assert sorted(table_in(out)["observations.variance"]) == [1, 1, 8, 8, 8]
@@ -140,15 +152,20 @@ def test_a_sweep_reuses_only_what_has_not_changed(command, tmp_path):
     )
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
-def test_a_stopped_sweep_reaches_the_same_table(command, tmp_path, number):
-    arguments = "-m filter=esrf cycles=8000 seed=range(6) hydra.sweep.dir="
-    command(arguments + "whole")
-    assert stop_when(tmp_path, arguments + "out", "out/runs/*/result.json", number) in (130, -9)
-    before = stamps(tmp_path / "out")
-    assert "not finished" in command("out", program="plot").stdout
-    command(arguments + "out")
-    assert before.items() < stamps(tmp_path / "out").items()
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_stopped_sweep_reaches_the_same_table(here, tmp_path, number):
+    (tmp_path / "slow.py").write_text(SLOW)
+    model = "model.equations=null ~model.parameters model.step=slow.py:step model.dt=0.12"
+    arguments = f"-m {model} filter=esrf cycles=300 seed=0,1 hydra.sweep.dir="
+    here(arguments + "whole")
+    (tmp_path / "slow").touch()
+    stopped = f"{arguments}out hydra.launcher.n_jobs=1"
+    assert stop_when(tmp_path, stopped, "out/runs/*/progress", number) in (128 + number, -9)
+    (tmp_path / "slow").unlink()
+    assert len(list(tmp_path.glob("out/runs/*/checkpoint-*"))) == 1
+    with pytest.raises(ValueError, match="has finished yet"):
+        report_sweep(tmp_path / "out")
+    here(arguments + "out")
     assert table_in(tmp_path / "out").equals(table_in(tmp_path / "whole"))
 
 
@@ -163,32 +180,32 @@ def test_runs_that_go_wrong_are_rows(command, tmp_path):
     assert "1 diverged" in done.stdout
 
 
-def test_plain_filters_join_a_sweep_once(command, tmp_path):
-    command("-m filter=esrf,etpf_esrf alpha=range(0.6,0.75,0.1) cycles=5 hydra.sweep.dir=out")
+def test_plain_filters_join_a_sweep_once(here, tmp_path):
+    here("-m filter=esrf,etpf_esrf alpha=range(0.6,0.75,0.1) cycles=5 hydra.sweep.dir=out")
     assert table_in(tmp_path / "out")["alpha"].tolist() == [0, 0.6, 0.7]
 
 
-def test_a_sweep_without_a_truth_ranks_by_the_innovations(command, tmp_path):
+def test_a_sweep_without_a_truth_ranks_by_the_innovations(here, tmp_path):
     (tmp_path / "y.csv").write_text("time,index,value\n0.1,0,1\n0.25,0,2\n0.3,1,3\n")
-    done = command("-m observations.file=y.csv alpha=0,0.5 hydra.sweep.dir=out")
+    done = here("-m observations.file=y.csv alpha=0,0.5 hydra.sweep.dir=out")
     assert "Innovation RMSE" in done.stdout and "best" in done.stdout
     assert table_in(tmp_path / "out")["rmse"].isna().all()
 
 
-def test_a_draft_cannot_replace_a_longer_table(command, tmp_path):
+def test_a_draft_cannot_replace_a_longer_table(here, tmp_path):
     arguments = "experiment=figure4 ensemble_size=2 alpha=0 hydra.sweep.dir=out"
-    command(arguments, "cycles=50")
-    assert "draft" in command(arguments, "cycles=5", code=2).stderr
+    here(arguments, "cycles=50")
+    assert "draft" in here(arguments, "cycles=5", code=2).stderr
     assert table_in(tmp_path / "out")["cycles"].tolist() == [50]
 
 
-def test_a_table_without_its_runs_is_kept(command, tmp_path):
+def test_a_table_without_its_runs_is_kept(here, tmp_path):
     tracked = Path(__file__).parents[2] / "outputs/figure2"
     (tmp_path / "out").mkdir()
     for name in ("rmse.csv", "figure2.png"):
         shutil.copy(tracked / name, tmp_path / "out")
-    assert "former table" in command(SWEEP, "alpha=0").stdout
-    assert "former table" not in command(SWEEP, "alpha=0.1").stdout
+    assert "former table" in here(SWEEP, "alpha=0").stdout
+    assert "former table" not in here(SWEEP, "alpha=0.1").stdout
     (kept,) = (tmp_path / "out/earlier").iterdir()
     for name in ("rmse.csv", "figure2.png"):
         assert (kept / name).read_bytes() == (tracked / name).read_bytes()
@@ -201,14 +218,14 @@ def test_a_table_is_protected_however_it_was_saved(tmp_path, encoding):
     assert (keep_table_without_runs(tmp_path) / "rmse.csv").is_file()
 
 
-def test_a_swept_key_without_effect_is_warned_of(command, tmp_path):
+def test_a_swept_key_without_effect_is_warned_of(here, tmp_path):
     (tmp_path / "y.csv").write_text("time,index,value,variance\n0.1,0,1,2\n0.2,0,2,2\n")
-    printed = command("-m observations.file=y.csv alpha=0,0.5 observations.variance=1,9").stdout
+    printed = here("-m observations.file=y.csv alpha=0,0.5 observations.variance=1,9").stdout
     assert "every value of observations.variance" in printed and "value of alpha" not in printed
 
 
-def test_the_header_names_the_options_in_use(command):
-    header = command("cycles=5 spinup=0 lag=1 particle_stage=netf").stdout.splitlines()[0]
+def test_the_header_names_the_options_in_use(here):
+    header = here("cycles=5 spinup=0 lag=1 particle_stage=netf").stdout.splitlines()[0]
     assert header.endswith("seed=0 particle_stage=netf lag=1")
 
 

@@ -54,6 +54,13 @@ def test_an_edit_of_an_imported_module_is_a_new_run(package, tmp_path, step):
     assert hetpf.run_experiment(**keys).rmse == hetpf.run_experiment(**own(lambda x: x)).rmse
 
 
+def test_an_edit_of_the_truths_model_is_a_new_run(package):
+    config = make_config(**own(abs), truth={"model": {"step": "my_models.inner.decay:step"}})
+    before = fingerprint(config)
+    (package / "rates.py").write_text("RATE = 1.0")
+    assert fingerprint(config) != before
+
+
 def test_an_edit_during_a_sweep_does_not_enter_its_table(tmp_path):
     code = "def step(x):\n    open(__file__, 'a').write('#')\n    return x\n"
     (tmp_path / "mine.py").write_text(code)

@@ -63,6 +63,21 @@ def test_a_plan_needs_no_command_line():
     assert runs[0].config == make_config(model="lorenz96", seed=3, alpha=0)
 
 
+def test_filters_that_need_no_alpha_join_a_sweep_once():
+    def planned(*filters):
+        grid = {"filter": Values(filters), "alpha": Values((0.2, 0.4))}
+        return [run.config.filter.name for run in plan_grids(Composer(), {"": grid})]
+
+    assert planned("esrf", "adaptive", "etpf_esrf") == ["esrf", "adaptive", *["etpf_esrf"] * 2]
+    assert planned("esrf", "adaptive") == ["esrf", "adaptive", "adaptive"]
+
+
+def test_an_experiment_may_choose_the_launcher(own):
+    folder = own("experiment/e.yaml", "defaults:\n  - override /hydra/launcher: basic\n")
+    for chosen, name in [([], "JoblibLauncher"), (["experiment=e"], "BasicLauncher")]:
+        assert Composer(folder).load(chosen).hydra.launcher["_target_"].endswith(name)
+
+
 def test_the_callers_own_hydra_is_left_alone(tmp_path):
     (tmp_path / "app.yaml").write_text("NO: 010\n")
     with hydra.initialize_config_dir(str(tmp_path), version_base="1.3"):
@@ -106,6 +121,10 @@ def test_a_file_is_named_as_it_is(tmp_path, monkeypatch, name):
         ("filter.stages", "[etpf,esrf],[esrf]", Values((["etpf", "esrf"], ["esrf"]))),
         ("model.step", "modèle.py:step", "modèle.py:step"),
         ("model.name", "Größe", "Größe"),
+        ("observations.columns", "{time: day, value: débit}", {"time": "day", "value": "débit"}),
+        ("observations.columns.value", "débit", "débit"),
+        ("observations.variable", "{T: temp}", {"T": "temp"}),
+        ("truth.model.step", "~/truth.py:step", "~/truth.py:step"),
         ("observations.file", "null", None),
         ("hydra.run.dir", "résultats (2), b/${seed}", "résultats (2), b/${seed}"),
     ],

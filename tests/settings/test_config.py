@@ -78,10 +78,10 @@ def test_the_fingerprint_follows_the_result(tmp_path):
         ("alhpa=0.2", "Did you mean alpha? Valid keys: model, filter"),
         (
             "model=lorenz69",
-            "Did you mean lorenz96? Valid ones: lorenz63, lorenz96,",
+            "'lorenz69'. Did you mean lorenz96? Valid ones: ",
         ),
-        ("filter=kalman", "Valid ones: auto, enkf,"),
-        ("-m filter=esrf,kalman", "Valid ones: auto, enkf,"),
+        ("filter=kalman", "auto, enkf,"),
+        ("-m filter=esrf,kalman", "auto, enkf,"),
         ("experiment=figure9", "Valid ones:"),
         ("model=mine", "FOLDER/model/mine.yaml, add --config-dir FOLDER"),
         ("filter=LETKF", "Did you mean letkf?"),
@@ -180,9 +180,9 @@ def test_faulty_yaml_is_named(with_yaml, old, new, message):
     assert message in with_yaml(MODEL.replace(old, new).encode(), code=2).stderr
 
 
-def test_workers_read_such_yaml_and_the_users_text_stays_text(with_yaml, tmp_path):
+def test_a_sweep_reads_such_yaml_and_the_users_text_stays_text(with_yaml, tmp_path):
     content = MODEL.replace("name: Größe", r"name: '=a_b & $\x{$ 5%'").encode("utf-16")
-    with_yaml(content, "-m seed=0,1 hydra.sweep.dir=out")
+    with_yaml(content, "-m seed=0,1 hydra/launcher=basic hydra.sweep.dir=out")
     assert r"'=a_b & $\x{$ 5%,etpf_esrf" in (tmp_path / "out/rmse.csv").read_text()
     assert r"=a\_b \& \$\textbackslash{}x\{\$ 5\%" in (tmp_path / "out/rmse.tex").read_text()
     stored = json.loads(next(tmp_path.glob("out/runs/*/result.json")).read_text())
