@@ -13,6 +13,7 @@ from hetpf.kernels.threads import using_threads
 from hetpf.locks import owning
 from hetpf.runs.cycling import CyclingResult, Progress, run_cycles
 from hetpf.runs.outputs import output_names, write_outputs
+from hetpf.runs.plan import PlannedRun
 from hetpf.runs.single_step import run_single_step
 from hetpf.settings.fingerprint import fingerprint, input_versions
 from hetpf.settings.paths import input_files
@@ -28,13 +29,15 @@ class Executed(NamedTuple):
     cycled: CyclingResult | None
 
 
-def execute(config: Config, folder: Path, progress: Progress, name: str | None = None) -> Executed:
-    """`name` is the run's fingerprint, where a sweep's plan has fixed it."""
+def execute(
+    config: Config, folder: Path, progress: Progress, planned: PlannedRun | None = None
+) -> Executed:
+    """A sweep's plan has fixed the run's fingerprint and the versions of its files."""
     with owning(folder):
         remove_leftovers(folder)
-        name = name or fingerprint(config)
+        name = planned.fingerprint if planned else fingerprint(config)
         checkpoint = Checkpoint(folder / f"checkpoint-{name}.npz", name)
-        versions = input_versions(config)
+        versions = planned.versions if planned else input_versions(config)
         with warnings.catch_warnings(record=True) as caught:
             summary, cycled = _run(config, folder, progress, checkpoint)
         noted = [*summary.get("warnings", []), *(str(warning.message) for warning in caught)]

@@ -9,8 +9,8 @@ from pathlib import Path
 from hetpf.errors import InputError, explain
 from hetpf.progress import ProgressBar
 from hetpf.runs.plan import PlannedRun
-from hetpf.settings.fingerprint import input_versions, read_files
 from hetpf.settings.memory import check_memory
+from hetpf.settings.sources import file_digest
 from hetpf.store.results import RESULT, write_result
 from hetpf.store.sweeps import ProgressFile, read_progress
 
@@ -38,14 +38,14 @@ class Job:
             self._refuse_edited_files()
             place = contextlib.chdir(self.folder if self.changes_folder else Path.cwd())
             with ProgressFile(self.folder) as progress, place:
-                execute(config, self.folder, progress, self.run.fingerprint)
+                execute(config, self.folder, progress, self.run)
         except Exception as error:
             self.record_failure(explain(error) or repr(error))
 
     def _refuse_edited_files(self) -> None:
-        now = input_versions(self.run.config)
-        for key, file in read_files(self.run.config):
-            if now[key] != self.run.versions.get(key):
+        # The planned files, not those found now: a worker's path and modules may differ.
+        for (key, file), digest in self.run.digests.items():
+            if file_digest(file) != digest:
                 raise InputError(
                     f"{key} ({file.name}) was edited during the sweep, so this run was not "
                     "started: give the command again to run all with the new version"

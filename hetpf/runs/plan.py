@@ -5,19 +5,24 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from hetpf.errors import InputError
 from hetpf.settings.compose import Composer
 from hetpf.settings.filters import is_hybrid
-from hetpf.settings.fingerprint import fingerprint, input_versions
+from hetpf.settings.fingerprint import fingerprint, input_versions, read_files
 from hetpf.settings.overrides import MOST_RUNS, Interval, Values, parse_overrides, quote_text
 from hetpf.settings.schema import RULE_KEYS, Config
+from hetpf.settings.sources import file_digest
 
 # Dotted keys with their values, which may be `Values` or an `Interval`.
 Keys = dict[str, Any]
 
 _HYBRID_KEYS = (*RULE_KEYS, "particle_stage")
+_SELF_TUNED = ("beta", "inflation")
+# How much a filter needs to be told α: not at all, if one likes, or always.
+_PLAIN, _ADAPTIVE, _HYBRID = range(3)
 
 
 @dataclass(frozen=True)
@@ -27,8 +32,9 @@ class PlannedRun:
     keys: Keys
     config: Config
     fingerprint: str
-    # Of the user's files, when the run was planned.
+    # Of the user's files when the run was planned: a digest for each key, and one for each file.
     versions: dict[str, str]
+    digests: dict[tuple[str, Path], str]
 
     @property
     def folder(self) -> str:
@@ -79,21 +85,26 @@ def expand(composer: Composer, keys: Keys, swept: Iterable[str]) -> list[Keys]:
     for point, need in zip(points, needs, strict=True):
         for key in _HYBRID_KEYS if need < greatest else ():
             point.pop(key, None)
+    # So does the filter that tunes itself: values that are tried for the others are not for it.
+    tried = [key for key in _SELF_TUNED if isinstance(keys.get(key), Values | Interval)]
+    for point, need in zip(points, needs, strict=True):
+        for key in tried if need == _ADAPTIVE and len(set(needs)) > 1 else ():
+            del point[key]
     return points
 
 
 def _need_of_alpha(composer: Composer, point: Keys) -> int:
-    """0 for a plain filter, 1 for the hybrid that picks its own α, and 2 for any other."""
     fixed = {key: value for key, value in point.items() if not isinstance(value, Values | Interval)}
     filter = composer.values(fixed).get("filter", {})
     if not (stages := filter.get("stages")):
-        return 1 if filter.get("name") == "adaptive" else 2
-    return 2 if isinstance(stages, list | tuple) and is_hybrid(stages) else 0
+        return _ADAPTIVE if filter.get("name") == "adaptive" else _HYBRID
+    return _HYBRID if isinstance(stages, list | tuple) and is_hybrid(stages) else _PLAIN
 
 
 def plan_run(composer: Composer, group: str, keys: Keys) -> PlannedRun:
     config = composer.config(keys)
-    return PlannedRun(group, keys, config, fingerprint(config), input_versions(config))
+    digests = {(key, file.absolute()): file_digest(file) for key, file in read_files(config)}
+    return PlannedRun(group, keys, config, fingerprint(config), input_versions(config), digests)
 
 
 def plan_grids(composer: Composer, grids: dict[str, Keys]) -> list[PlannedRun]:

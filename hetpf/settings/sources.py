@@ -6,18 +6,11 @@ import functools
 import hashlib
 import importlib.util
 import os
-import site
+import re
 import sysconfig
 from pathlib import Path
 
-_INSTALLED = [
-    Path(folder).resolve()
-    for folder in (
-        sysconfig.get_path("stdlib"),
-        *site.getsitepackages(),
-        site.getusersitepackages(),
-    )
-]
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
 
 
 def source_files(source: str) -> list[Path]:
@@ -29,7 +22,9 @@ def source_files(source: str) -> list[Path]:
     is_file = source.endswith(".py")
     found = [Path(source)] if is_file else _module_files(source, installed=True)[::-1]
     root, own_package = (Path(source).parent, "") if is_file else (None, source.partition(".")[0])
+    added: list[Path] = []
     for file in found:
+        added += _folders_added_to_path(file)
         for level, names in _imports(file):
             base = file.parent.joinpath(*[".."] * (level - 1)) if level else root
             files = []
@@ -39,6 +34,8 @@ def source_files(source: str) -> list[Path]:
             for name in filter(None, names) if not level else ():
                 if root is None or not _files_at(root, name):
                     files += _module_files(name, installed=name.partition(".")[0] == own_package)
+                    near = [path for folder in added for path in _files_at(folder, name)]
+                    files += [path for path in near if not is_installed(path)]
             found += _new(files, found)
     return found
 
@@ -56,7 +53,37 @@ def _content_digest(path: Path, _: tuple[int, ...]) -> str:
 
 
 def is_installed(path: Path) -> bool:
-    return any(path.resolve().is_relative_to(folder) for folder in _INSTALLED)
+    """Whether this is a library's file, of this environment or of any other on the path."""
+    path = path.resolve()
+    return any(
+        folder == _STANDARD_LIBRARY
+        or folder.name in ("site-packages", "dist-packages")
+        or path.relative_to(folder).as_posix() in _recorded_files(folder)
+        for folder in path.parents
+    )
+
+
+@functools.cache
+def _recorded_files(folder: Path) -> set[str]:
+    """What an installer put in a folder of any name, as with pip's --target."""
+    with contextlib.suppress(OSError):
+        records = [file.read_text(errors="replace") for file in folder.glob("*.dist-info/RECORD")]
+        return {line.partition(",")[0] for record in records for line in record.splitlines()}
+    return set()
+
+
+def _folders_added_to_path(file: Path) -> list[Path]:
+    """Where a file that changes sys.path may point it: near itself, or as its strings say.
+
+    A wrong guess costs little, since only files with the name of an import are taken from there.
+    """
+    code = file.read_bytes() if file.suffix == ".py" and file.is_file() else b""
+    if b"sys.path" not in code:
+        return []
+    words = [os.fsdecode(word) for word in re.findall(rb"""(?=["']([^"'\n\0]+)["'])""", code)]
+    starts = [*file.absolute().parents[:3], Path.cwd()]
+    folders = [start / os.path.expanduser(word) for start in starts for word in ["", *words]]  # noqa: PTH111 (it never raises)
+    return [folder for folder in folders if os.access(folder, os.X_OK) and folder.is_dir()]
 
 
 def _new(files: list[Path], known: list[Path]) -> list[Path]:

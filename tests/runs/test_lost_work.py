@@ -16,6 +16,7 @@ from hetpf.errors import StorageError
 from hetpf.locks import locked, owning
 from hetpf.settings.compose import make_config
 from hetpf.settings.fingerprint import fingerprint
+from hetpf.settings.sources import source_files
 from hetpf.store.checkpoint import Checkpoint
 from hetpf.store.sweeps import read_sweep
 
@@ -59,6 +60,42 @@ def test_an_edit_of_the_truths_model_is_a_new_run(package):
     before = fingerprint(config)
     (package / "rates.py").write_text("RATE = 1.0")
     assert fingerprint(config) != before
+
+
+@pytest.mark.parametrize("place", ["other/lib/site-packages", "target"])
+def test_libraries_of_another_environment_are_not_followed(tmp_path, monkeypatch, place):
+    home = tmp_path / place
+    (home / "tool-1.dist-info").mkdir(parents=True)
+    if place == "target":
+        (home / "tool-1.dist-info/RECORD").write_text("far_tool.py,sha256=0,0\n")
+    (home / "far_tool.py").touch()
+    (tmp_path / "near").mkdir()
+    (tmp_path / "near/near_tool.py").touch()
+    (tmp_path / "mine.py").write_text("import far_tool, near_tool, json")
+    monkeypatch.syspath_prepend(home)
+    monkeypatch.syspath_prepend(tmp_path / "near")
+    found = source_files(f"{tmp_path}/mine.py")
+    assert [file.name for file in found] == ["mine.py", "near_tool.py"]
+
+
+@pytest.mark.parametrize(
+    ("folder", "is_followed"), [("'..', 'lib'", True), ("'..', 'l' + 'ib'", False)]
+)
+def test_a_model_may_extend_the_path(tmp_path, monkeypatch, folder, is_followed):
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    (tmp_path / "lib").mkdir()
+    (tmp_path / "models").mkdir()
+    (tmp_path / "lib/far_step.py").write_text("def step(x): return x / 2")
+    (tmp_path / "models/mine.py").write_text(
+        f"import os, sys\nsys.path.insert(0, os.path.join(os.path.dirname(__file__), {folder}))\n"
+        "from far_step import step"
+    )
+    assert (
+        tmp_path / "lib/far_step.py" in source_files(f"{tmp_path}/models/mine.py")
+    ) == is_followed
+    table = hetpf.run_sweep(**own(f"{tmp_path}/models/mine.py:step", seed=[0, 1]), **HERE)
+    del sys.modules["far_step"]
+    assert table["status"].tolist() == ["ok", "ok"]
 
 
 def test_an_edit_during_a_sweep_does_not_enter_its_table(tmp_path):

@@ -72,6 +72,17 @@ def test_filters_that_need_no_alpha_join_a_sweep_once():
     assert planned("esrf", "adaptive") == ["esrf", "adaptive", "adaptive"]
 
 
+def test_the_adaptive_filter_keeps_its_own_tuning_beside_others():
+    def planned(filters, inflation):
+        grid = {"filter": Values(filters), "beta": Values((0.1, 0.2)), "inflation": inflation}
+        configs = [run.config for run in plan_grids(Composer(), {"": grid})]
+        return [(one.beta, one.inflation) for one in configs if one.filter.name == "adaptive"]
+
+    assert planned(("esrf", "adaptive"), Values((1.0, 1.1))) == [(0, "auto")]
+    assert planned(("adaptive", "etpf_esrf"), 1.1) == [(0, 1.1)]
+    assert planned(("adaptive",), 1.1) == [(0.1, 1.1), (0.2, 1.1)]
+
+
 def test_an_experiment_may_choose_the_launcher(own):
     folder = own("experiment/e.yaml", "defaults:\n  - override /hydra/launcher: basic\n")
     for chosen, name in [([], "JoblibLauncher"), (["experiment=e"], "BasicLauncher")]:
