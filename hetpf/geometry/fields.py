@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hetpf.arrays import Floats
+from hetpf.arrays import Booleans, Floats
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Levels:
     values: Floats
     # Where a column is known to end, such as the sea's surface and floor.
     limits: tuple[Floats, ...] = ()
+    is_named: bool = False  # by the user, so they come before all others
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Field:
     geography: tuple[Floats, Floats] | None = None
     unit: str = ""
     levels: tuple[Levels, ...] = ()  # besides the coordinate of its vertical axis
+    mask: Booleans | None = None  # false on land, and shaped to broadcast against the field
 
     @property
     def shape(self) -> tuple[int, ...]:

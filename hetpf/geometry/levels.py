@@ -63,14 +63,14 @@ def comparable_levels(
         return own, positions
     if given.kind == "depth" and not (positions > 0).any():
         given = Vertical("height", given.unit)  # depths that count downwards from 0 as negative
-    choices = sorted([own, *field.levels], key=lambda levels: levels.kind != given.kind)
+    choices = ranked_levels(field, axis, given.kind)
     for levels in choices:
         if Vertical(levels.kind, levels.unit).measure == given.measure:
-            return levels, _in_terms_of(levels, given, positions)
+            return levels, _like_levels(levels, given, positions)
     in_water = [levels for levels in choices if levels.kind == "depth" or _is_below_zero(levels)]
     if plain_unit(given.unit) == "dbar" and in_water:
         depths = depth_of_sea_pressure(positions, 45.0 if latitude is None else latitude)
-        return in_water[0], _in_terms_of(in_water[0], Vertical("depth", "m"), depths)
+        return in_water[0], _like_levels(in_water[0], Vertical("depth", "m"), depths)
     if own.kind is None and not own.unit:
         return own, positions
     stated = f"{own.kind or 'lengths'} in {own.unit}" if measure_of(own.unit) else own.kind
@@ -79,9 +79,15 @@ def comparable_levels(
         + f" in {given.unit}" * bool(given.unit)
         + f", but the levels {axis.name} of '{field.name}' are "
         + ("numbers or sigma values" if own.kind == "level" else stated or own.unit)
-        + f": give a column level with values of {axis.name}, or add each point's "
-        f"{given.kind or 'height'} to the forecast, as a coordinate with units"
+        + f": give a column level with values of {axis.name}, or name the variable that holds each "
+        f"point's {given.kind or 'height'} in offline.coordinates.{given.kind or 'height'}"
     )
+
+
+def ranked_levels(field: Field, axis: Axis, kind: str | None) -> list[Levels]:
+    """All that the field says of its levels. Named ones come first, and then those of `kind`."""
+    choices = [_of_axis(field, axis), *field.levels]
+    return sorted(choices, key=lambda levels: (not levels.is_named, levels.kind != kind))
 
 
 def depth_of_sea_pressure(decibars: Floats, latitude: Floats | float) -> Floats:
@@ -102,16 +108,21 @@ def _of_axis(field: Field, axis: Axis) -> Levels:
     return Levels(axis.name, kind, axis.unit, values, tuple(map(np.asarray, ends)))
 
 
-def _in_terms_of(levels: Levels, given: Vertical, positions: Floats) -> Floats:
+def _like_levels(levels: Levels, given: Vertical, positions: Floats) -> Floats:
     if not given.unit and plain_unit(levels.unit) not in _USUAL_UNITS:
         warnings.warn(
             f"the observations' {given.kind} has no unit, and is taken in {levels.unit} like "
             f"{levels.name}: state it in the header, as in {given.kind} [{levels.unit}]",
             stacklevel=3,
         )
-    known = measure_of(given.unit) and measure_of(levels.unit)
-    factor = conversion(given.unit, levels.unit)[0] if known else 1.0
-    is_reversed = {given.kind, levels.kind} == {"depth", "height"}
+    return in_terms_of(Vertical(levels.kind, levels.unit), given, positions)
+
+
+def in_terms_of(wanted: Vertical, given: Vertical, positions: Floats) -> Floats:
+    """Convert the unit and the direction of lengths, or of pressures."""
+    known = measure_of(given.unit) and measure_of(wanted.unit)
+    factor = conversion(given.unit, wanted.unit)[0] if known else 1.0
+    is_reversed = {given.kind, wanted.kind} == {"depth", "height"}
     return positions * (-factor if is_reversed else factor)
 
 
@@ -128,7 +139,7 @@ def between_levels(
             return values.reshape(1, 1, -1)
         return values[tuple(at * (n > 1) for at, n in zip(columns, values.shape, strict=False))]
 
-    profiles, z = in_columns(levels.values), positions[:, None, None]
+    profiles, z = _continued(in_columns(levels.values)), positions[:, None, None]
     # An end level serves all of its cell.
     for outer, inner in (0, 1), (-1, -2):
         end = profiles[..., [outer]]
@@ -150,6 +161,23 @@ def between_levels(
         within_cell = (faces[..., 0] - z) * (faces[..., 1] - z) <= 0
     shape = (len(positions), columns[0].shape[1] if columns else 1, 2)
     return Bracket(*(np.broadcast_to(part, shape) for part in (indices, weights, within_cell)))
+
+
+def _continued(profiles: Floats) -> Floats:
+    """Where a column's levels are missing below the sea floor, the first of them is made up.
+
+    It is a step beyond the last known one, whose cell then ends halfway.
+    """
+    if not np.isnan(profiles).any():
+        return profiles
+    profiles = profiles.copy()
+    for view in profiles, profiles[..., ::-1]:
+        # A column of one level is a cell that reaches from 0.
+        before = np.concatenate([-view[..., :1], view[..., :-2]], axis=-1)
+        view[..., 1:] = np.where(
+            np.isnan(view[..., 1:]), 2 * view[..., :-1] - before, view[..., 1:]
+        )
+    return profiles
 
 
 def _cell_faces(axis: Axis) -> Floats:

@@ -95,6 +95,12 @@ def long_dimensions(variable: Variable, member: str | None = None) -> list[str]:
     return [name for name, length in pairs if length != 1 and name != member]
 
 
+def long_lengths(variable: Variable, member: str | None = None) -> dict[str, int]:
+    """The lengths of its `long_dimensions`."""
+    lengths = dict(zip(variable.dimensions, variable.shape, strict=True))
+    return {name: lengths[name] for name in long_dimensions(variable, member)}
+
+
 def member_dimensions(dataset: Dataset) -> list[str]:
     return [
         name

@@ -10,8 +10,9 @@ from scipy import sparse
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.errors import InputError
 from hetpf.geometry.fields import Field
+from hetpf.geometry.heights import entry_positions
 from hetpf.geometry.interpolation import SLACK, cell_corners, neighbours_along
-from hetpf.geometry.levels import between_levels, comparable_levels
+from hetpf.geometry.levels import Vertical, between_levels, comparable_levels
 from hetpf.geometry.sphere import neighbours_on_sphere
 from hetpf.observations.matching import in_field_units, positions_by_axis
 from hetpf.observations.table import ObservationTable
@@ -27,6 +28,7 @@ class Placement:
     matrix: sparse.csr_array
     sites: Floats | None  # (N, d), if the observed fields share a space
     reasons: np.ndarray  # (N,) of str: where an observation lies if it has no place, else ""
+    heights: Floats | None = None  # (N,) on the scale that was asked for, NaN without levels
 
 
 @dataclass
@@ -44,7 +46,11 @@ class _Stencil:
 
 
 def place(
-    table: ObservationTable, fields: Sequence[Field], masks: Sequence[Booleans], numbers: Integers
+    table: ObservationTable,
+    fields: Sequence[Field],
+    masks: Sequence[Booleans],
+    numbers: Integers,
+    scale: Vertical | None = None,
 ) -> Placement:
     """Row i observes `fields[numbers[i]]`. The state is the entries that `masks` keep, in order."""
     count, observed = table.values.size, np.unique(numbers).tolist()
@@ -53,6 +59,7 @@ def place(
     reasons = np.full(count, "", dtype=object)
     firsts = np.cumsum([0, *(mask.sum() for mask in masks)])
     matrix = sparse.csr_array((count, firsts[-1]))
+    heights = None if scale is None else np.full(count, np.nan)
     for number in observed:
         field, valid, rows = fields[number], masks[number], np.flatnonzero(numbers == number)
         if table.locations is None:
@@ -70,7 +77,10 @@ def place(
         columns = firsts[number] + np.cumsum(valid)[stencil.entries[row, corner]] - 1
         shares = weights[row, corner] / totals[row]
         matrix += sparse.csr_array((shares, (rows[row], columns)), matrix.shape)
-    return Placement(in_field_units(table, fields, numbers), matrix, sites, reasons)
+        if scale and heights is not None and (levels := entry_positions(field, scale)) is not None:
+            at_corners = np.broadcast_to(levels, field.shape).flat[stencil.entries[row, corner]]
+            heights[rows] = np.bincount(row, shares * at_corners, rows.size)
+    return Placement(in_field_units(table, fields, numbers), matrix, sites, reasons, heights)
 
 
 def _at_indices(field: Field, table: ObservationTable, rows: Integers) -> _Stencil:

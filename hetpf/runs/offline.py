@@ -11,7 +11,8 @@ from hetpf.cycle.field_watch import no_spread_warning
 from hetpf.errors import InputError
 from hetpf.geometry.localization import Domains, make_domains
 from hetpf.inputs.model_files.analysis_files import analysis_paths, write_analysis
-from hetpf.inputs.model_files.forecast import Forecast, forecast_date, read_forecast, with_levels
+from hetpf.inputs.model_files.forecast import Forecast, forecast_date, read_forecast
+from hetpf.inputs.model_files.level_files import levels_of
 from hetpf.inputs.observation_window import analysis_time, read_observations_at
 from hetpf.observations.diagnostics import STATUSES, ObservationLog
 from hetpf.observations.distributions import distribution_of
@@ -75,7 +76,9 @@ def _read(config: Config, files: list[Path]) -> tuple[Forecast, Placement]:
         forecast = offline_state.on_one_grid(forecast, observed, config)
     forecast = offline_state.with_periods(forecast, config)
     fields = [
-        with_levels(forecast, field) if field.name in observed and "z" in table.axes else field
+        levels_of(files, field, forecast.member_dimension, time, config.offline)
+        if field.name in observed and "z" in table.axes
+        else field
         for field in forecast.fields
     ]
     numbers = table.field_numbers([field.name for field in fields], _CURE)

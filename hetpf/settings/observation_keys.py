@@ -28,6 +28,7 @@ COLUMN_ROLES = (
     *("time", "date", "value", "variance", "std", "quality", "variable", "unit", "station"),
     *("index", "location", "x", "y", "z", "level", "depth", "height", "pressure", "lat", "lon"),
 )
+COORDINATE_ROLES = ("lat", "lon", "depth", "height", "pressure", "mask")
 DEGREES_OF_FREEDOM = NUMBER.where("a number above 2", lambda value: value > 2)
 
 
@@ -114,3 +115,19 @@ class OfflineConfig:
     member_dimension: str | None = key(TEXT, None, "where it is not detected")
     period: dict[str, Any] | None = key(MAPPING, None, "length of each periodic dimension")
     time: str | None = key(TEXT, None, "the time of the analysis, if a file has several")
+    grid: tuple[str, ...] | None = key(
+        list_of(PATH), None, "NetCDF file with the coordinates or the mask that the forecast lacks"
+    )
+    coordinates: dict[str, Any] | None = key(
+        MAPPING, None, "the variable for each role, such as {pressure: P+PB, mask: mask_rho}"
+    )
+
+    def __post_init__(self) -> None:
+        for role, names in (self.coordinates or {}).items():
+            listed = names if isinstance(names, list | tuple) else [names]
+            are_names = listed and all(isinstance(name, str) and name for name in listed)
+            if role not in COORDINATE_ROLES or not are_names:
+                raise InputError(
+                    f"offline.coordinates has {role}: {names}, but it maps a role to a variable, "
+                    f"as in {{depth: z_rho}}. The roles are {', '.join(COORDINATE_ROLES)}"
+                )

@@ -11,12 +11,13 @@ import numpy as np
 
 from hetpf.arrays import Booleans, Floats
 from hetpf.errors import InputError
-from hetpf.geometry.fields import Field, Levels
+from hetpf.geometry.fields import Field
 from hetpf.inputs import netcdf
 from hetpf.inputs.ensembles import check_ensemble_size
+from hetpf.inputs.model_files.grid_files import with_grid
 from hetpf.inputs.model_files.layout import describe_field
+from hetpf.inputs.model_files.masks import mask_of
 from hetpf.inputs.model_files.records import Time, at_time, cures_for_several_times, date_of
-from hetpf.inputs.model_files.vertical import physical_levels
 from hetpf.inputs.roles import role_of_variable
 from hetpf.observations.table import matching_names
 from hetpf.settings.observation_keys import OfflineConfig
@@ -75,8 +76,9 @@ def read_forecast(
         variables = _choose_variables(dataset, member, settings.variables, files[0])
         check_ensemble_size(len(files) * sum(map(netcdf.size, variables)), files[0])
         cures = cures_for_several_times(dataset, member)
-        fields = [describe_field(dataset, variable, member) for variable in variables]
-    parts = [_read_members(path, fields, member, time, files[0]) for path in files]
+        with with_grid(dataset, settings) as described:
+            fields = [describe_field(described, variable, member) for variable in variables]
+    parts = [_read_members(path, fields, member, time, files[0], settings) for path in files]
     values = {field.name: np.vstack([part.pop(field.name) for part in parts]) for field in fields}
     members = len(values[fields[0].name])
     if members < 2:
@@ -85,7 +87,11 @@ def read_forecast(
         # Each member's file repeats what is constant, such as the depth of the sea.
         wanted = {name for text in observed for name in matching_names(text, list(values))}
         fields = [f for f in fields if f.name in wanted or _varies(values[f.name])] or fields
+    with _open(files[0], member, time) as dataset, with_grid(dataset, settings) as described:
+        fields = [replace(field, mask=mask_of(described, field)) for field in fields]
     for field in fields:
+        if field.mask is not None:
+            values[field.name][:, ~np.broadcast_to(field.mask, field.shape).ravel()] = np.nan
         for dimension in cures.keys() & field.dimensions:
             raise InputError(f"'{field.name}' holds several times: {cures[dimension]}")
         _check_members(values[field.name], field, files)
@@ -93,21 +99,6 @@ def read_forecast(
     kept = {field.name: values[field.name] for field in fields}
     flat = [name for name in values if name not in kept and member is not None]
     return Forecast(files, member, time, fields, kept, flat)
-
-
-def with_levels(forecast: Forecast, field: Field) -> Field:
-    """The field with the depths, heights or pressures of its entries, averaged over members."""
-    member, count = forecast.member_dimension, len(forecast.files)
-    levels: list[Levels] = []
-    for number, path in enumerate(forecast.files):
-        with _open(path, member, forecast.time) as dataset:
-            found = physical_levels(dataset, field, member)
-        if not found:
-            return field
-        levels = levels if number else [replace(each, values=0 * each.values) for each in found]
-        pairs = zip(levels, found, strict=False)
-        levels = [replace(mean, values=mean.values + each.values / count) for mean, each in pairs]
-    return replace(field, levels=tuple(levels))
 
 
 def _undeclared_mask(values: Floats, field: Field) -> Booleans:
@@ -186,10 +177,15 @@ def _is_field(variable: netcdf.Variable, member: str | None) -> bool:
 
 
 def _read_members(
-    path: Path, fields: list[Field], member: str | None, time: Time | None, first: Path
+    path: Path,
+    fields: list[Field],
+    member: str | None,
+    time: Time | None,
+    first: Path,
+    settings: OfflineConfig,
 ) -> dict[str, Floats]:
     values = {}
-    with _open(path, member, time) as dataset:
+    with _open(path, member, time) as dataset, with_grid(dataset, settings) as described:
         for field in fields:
             variable = dataset.variables.get(field.name)
             if variable is None or (member is not None and member not in variable.dimensions):
@@ -197,7 +193,7 @@ def _read_members(
                     f"{path} lacks the members' variable '{field.name}' that {first} has: "
                     "check offline.forecast and offline.variables"
                 )
-            if not _same_grid(field, describe_field(dataset, variable, member)):
+            if not _same_grid(field, describe_field(described, variable, member)):
                 raise InputError(
                     f"'{field.name}' has other dimensions or coordinates in {path} than in "
                     f"{first}, or other units: put all members on one grid"

@@ -9,6 +9,8 @@ from hetpf.arrays import Floats
 from hetpf.errors import InputError
 from hetpf.geometry.fields import spread_over
 from hetpf.inputs import netcdf
+from hetpf.inputs.model_files.grid_files import DescribedFile
+from hetpf.inputs.model_files.named import Term
 from hetpf.inputs.roles import role_of_variable
 from hetpf.units import plain_unit
 
@@ -21,10 +23,14 @@ _MPAS_LATITUDES = ("latCell", "latEdge", "latVertex")
 
 
 def geography_of(
-    dataset: netcdf.Dataset, variable: netcdf.Variable, dimensions: list[str], by_name: bool
+    dataset: DescribedFile, variable: netcdf.Variable, dimensions: list[str], by_name: bool
 ) -> tuple[Floats, Floats] | None:
     """Each is shaped to broadcast along `dimensions`. With `by_name`, a usual name is enough."""
-    north, east = (_find(dataset, variable, dimensions, role, by_name) for role in ("lat", "lon"))
+    named = {role: named_along(dataset, role, dimensions) for role in ("lat", "lon")}
+    north, east = (
+        term.variable if term else _find(dataset, variable, dimensions, role, by_name)
+        for role, term in named.items()
+    )
     if north is None or east is None:
         return None
     latitude, longitude = (
@@ -36,16 +42,23 @@ def geography_of(
     if latitude.size == longitude.size == 1 or np.isnan(latitude).all():
         return None
     # A planar MPAS mesh has zeros here, and a Cartesian ROMS grid may have metres.
-    is_declared = role_of_variable(north) == "lat"
+    is_declared = named["lat"] or role_of_variable(north) == "lat"
     if not is_declared and not 0 < np.nanmax(np.abs(latitude)) <= 90:
         return None
-    if _in_radians(north, latitude, longitude):
+    unit = named["lat"].unit if named["lat"] else netcdf.attribute(north, "units")
+    if _in_radians(north, plain_unit(unit), latitude, longitude):
         return np.clip(np.degrees(latitude), -90, 90), np.degrees(longitude)
     return latitude, longitude
 
 
-def _in_radians(north: netcdf.Variable, latitude: Floats, longitude: Floats) -> bool:
-    unit = plain_unit(netcdf.attribute(north, "units"))
+def named_along(dataset: DescribedFile, role: str, dimensions: list[str]) -> Term | None:
+    """The first variable that offline.coordinates gives this role, and that fits."""
+    terms = dataset.named.variables(role)
+    fitting = (t for t in terms if set(netcdf.long_dimensions(t.variable)) <= set(dimensions))
+    return next(fitting, None)
+
+
+def _in_radians(north: netcdf.Variable, unit: str, latitude: Floats, longitude: Floats) -> bool:
     if unit or north.name in _MPAS_LATITUDES:
         return unit == "radian" or (not unit and np.nanmax(np.abs(latitude)) <= 1.571)
     reaches_poles = 1.2 < np.nanmax(np.abs(latitude)) <= 1.571
@@ -85,6 +98,6 @@ def _find(
     if len(found) > 1:
         raise InputError(
             f"{dataset.filepath()}: {found[0].name} and {found[1].name} could both be the {role} "
-            f"of '{variable.name}'; name the right one in its attribute coordinates"
+            f"of '{variable.name}'; name the right one in offline.coordinates.{role}"
         )
     return found[0] if found else None

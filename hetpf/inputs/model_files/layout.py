@@ -1,26 +1,18 @@
 """Describe where the entries of a NetCDF variable lie."""
 
-import re
-
 import numpy as np
 
 from hetpf.geometry.fields import Axis, Field
 from hetpf.inputs import netcdf
+from hetpf.inputs.model_files.dimensions import AXIS_NAMES, role_of_dimension
 from hetpf.inputs.model_files.geography import geography_of
+from hetpf.inputs.model_files.grid_files import DescribedFile
 from hetpf.inputs.model_files.vertical import kind_of_levels
 from hetpf.inputs.roles import role_of, role_of_variable
 from hetpf.units import measure_of
 
-# Such as x, nx, xc, x_u, ix, xaxis_1, xi_rho or west_east.
-AXIS_NAMES = {
-    "x": r"[ni]?x([a-z\d]|_.*|axis.*)?|xi_.*|west_east.*|easting",
-    "y": r"[nij]?y([a-z\d]|_.*|axis.*)?|eta_.*|south_north.*|northing",
-    "z": r"[nik]?z([a-z\d]|_.*|axis.*)?|bottom_top.*|.?lev(el)?s?|layers?|depth.?|height|altitude"
-    r"|pressure|isobaric.*|s_(rho|w)|sigma|nvertlevels.*",
-}
 
-
-def describe_field(dataset: netcdf.Dataset, variable: netcdf.Variable, member: str | None) -> Field:
+def describe_field(dataset: DescribedFile, variable: netcdf.Variable, member: str | None) -> Field:
     """Dimensions of length 1 are left out."""
     names, unit = netcdf.long_dimensions(variable, member), netcdf.attribute(variable, "units")
     axes = tuple(_axis(dataset, name, variable.name) for name in names)
@@ -39,9 +31,7 @@ def describe_field(dataset: netcdf.Dataset, variable: netcdf.Variable, member: s
 
 def _axis(dataset: netcdf.Dataset, name: str, field: str) -> Axis:
     variable, length = _coordinate_variable(dataset, name, field), len(dataset.dimensions[name])
-    named = next(
-        (role for role, form in AXIS_NAMES.items() if re.fullmatch(form, name.lower())), None
-    )
+    named = role_of_dimension(name)
     if variable is None:
         # Point numbers must not pass for degrees.
         return Axis(name, named, np.arange(length, dtype=float), numbered=True)

@@ -1,19 +1,26 @@
 """What a file says of its levels: their kind, and the depth, height or pressure of each entry."""
 
 import re
-from collections.abc import Callable
 
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.geometry.fields import Field, Levels, spread_over
+from hetpf.errors import InputError
+from hetpf.geometry.fields import Field, Levels
 from hetpf.inputs import netcdf
-from hetpf.inputs.netcdf import Dataset, Variable, attribute
+from hetpf.inputs.model_files.dimensions import OnField, onto_field, partner_axes
+from hetpf.inputs.model_files.grid_files import DescribedFile
+from hetpf.inputs.model_files.level_formulas import from_formula
+from hetpf.inputs.model_files.named import Sum, Term
+from hetpf.inputs.netcdf import Variable, attribute
 from hetpf.inputs.roles import kind_of_name, kind_of_variable
 from hetpf.units import conversion, measure_of, plain_unit
 
 _MODEL_LEVELS = re.compile(r"sigma|_s_coordinate|hybrid|model_level|^s_(rho|w)$")
 _LEVEL_UNITS = ("level", "levels", "layer", "sigma_level", "1")
+_GRAVITY = 9.80665
+# No level is at such a height or pressure: it is a fill value that the file does not declare.
+_LEAST_FILL = 1e20
 
 
 def kind_of_levels(variable: Variable, values: Floats) -> str | None:
@@ -38,20 +45,22 @@ def _signed(kind: str | None, values: Floats) -> str | None:
     return None if kind == "level" else kind
 
 
-def physical_levels(dataset: Dataset, field: Field, member: str | None) -> list[Levels]:
-    """From a formula of CF, and from variables that hold each entry's depth, height or pressure."""
+def physical_levels(dataset: DescribedFile, field: Field, member: str | None) -> list[Levels]:
+    """Those that the user names, those of a formula of CF, and those that a variable holds."""
+    vertical = [axis.name for axis in field.other_axes]
+    if not vertical:
+        return []
 
     def spread(variable: Variable) -> Floats | None:
-        own = netcdf.long_dimensions(variable, member)
-        if not netcdf.is_numeric(variable) or not set(own) <= set(field.dimensions):
-            return None
-        values = netcdf.read_floats(variable)
-        if member in variable.dimensions:
-            values = values.mean(axis=variable.dimensions.index(member))
-        return spread_over(values.squeeze(), own, field.dimensions)
+        found = _on_field(variable, field, member)
+        return None if found is None else found.values
 
-    vertical = [axis.name for axis in field.other_axes]
-    found = [each for name in vertical for each in _from_formula(dataset, name, spread)]
+    found = [
+        _named_levels(kind, sums, field, member)
+        for kind, sums in dataset.named.by_role.items()
+        if kind in ("depth", "height", "pressure")
+    ]
+    found += [each for name in vertical for each in from_formula(dataset, name, spread)]
     declared = attribute(dataset.variables[field.name], "coordinates").split()
     for name, variable in dataset.variables.items():
         unit, standard_name = attribute(variable, "units"), attribute(variable, "standard_name")
@@ -59,80 +68,87 @@ def physical_levels(dataset: Dataset, field: Field, member: str | None) -> list[
         is_named = (
             is_height or kind_of_name(name) or kind_of_name(standard_name) or name in declared
         )
-        is_along = set(vertical) & set(variable.dimensions) and name not in (*vertical, field.name)
-        if is_named and is_along and measure_of(unit) and (values := spread(variable)) is not None:
+        own = set(netcdf.long_dimensions(variable, member))
+        is_along = own & set(vertical) and own <= set(field.dimensions)
+        is_level = (
+            is_named and is_along and measure_of(unit) and name not in (*vertical, field.name)
+        )
+        if is_level and (values := spread(variable)) is not None:
             kind = _signed(kind_of_variable(variable) or ("height" if is_height else None), values)
             found.append(Levels(name, kind, unit, values))
     return found
 
 
-def _formula_of(dataset: Dataset, name: str) -> tuple[str, dict[str, str]]:
-    """Its standard name, and the variable for each of its terms."""
-    coordinate = dataset.variables.get(name)
-    terms = dict(re.findall(r"(\w+):\s*(\S+)", attribute(coordinate, "formula_terms")))
-    if not terms and name in ("s_rho", "s_w") and "Vtransform" in dataset.variables:
-        # ROMS, without CF's attributes.
-        form = int(netcdf.read_floats(dataset.variables["Vtransform"]).flat[0])
-        terms = {"s": name, "C": f"Cs_{name[2]}", "eta": "zeta", "depth": "h", "depth_c": "hc"}
-        return f"ocean_s_coordinate_g{form}", terms
-    return attribute(coordinate, "standard_name"), terms
+def _on_field(variable: Variable, field: Field, member: str | None) -> OnField | None:
+    """Its mean over the members, at the field's points."""
+    partners = partner_axes(netcdf.long_lengths(variable, member), field)
+    if partners is None or not netcdf.is_numeric(variable):
+        return None
+    values = netcdf.read_floats(variable)
+    values[np.abs(values) >= _LEAST_FILL] = np.nan
+    if member in variable.dimensions:
+        values = values.mean(axis=variable.dimensions.index(member))
+    return onto_field(values.squeeze(), partners, field)
 
 
-def _from_formula(
-    dataset: Dataset, name: str, spread: Callable[[Variable], Floats | None]
-) -> list[Levels]:
-    formula, variables = _formula_of(dataset, name)
-    if not set(variables.values()) <= dataset.variables.keys():
-        return []
-    terms: dict[str, Floats] = {}
-    for term, variable in variables.items():
-        if (values := spread(dataset.variables[variable])) is None:
-            return []
-        unit = attribute(dataset.variables[variable], "units")
-        common = {"length": "m", "pressure": "Pa"}.get(measure_of(unit) or "", unit)
-        terms[term] = values * conversion(unit, common)[0]
+def _named_levels(kind: str, sums: list[Sum], field: Field, member: str | None) -> Levels:
+    """From the first sum that fits the field, or better one that is on the field's own points."""
+
+    def dimensions(each: Sum) -> set[str]:
+        return {
+            name for term in each.terms for name in netcdf.long_dimensions(term.variable, member)
+        }
+
+    for each in sorted(sums, key=lambda each: not dimensions(each) <= set(field.dimensions)):
+        parts = [part for term in each.terms if (part := _on_field(term.variable, field, member))]
+        if len(parts) < len(each.terms):
+            continue
+        unit, factors = _common_unit(kind, each.terms)
+        values = _total(factors, [part.values for part in parts])
+        if all(values.shape[field.dimensions.index(axis.name)] == 1 for axis in field.other_axes):
+            continue
+        # A term without levels, such as the height of the ground, is the same at both ends.
+        ends = [part.ends or (part.values,) * 2 for part in parts]
+        ends_of_sum = tuple(_total(factors, list(end)) for end in zip(*ends, strict=True))
+        has_ends = all(end.shape != values.shape for end in ends_of_sum)
+        limits = ends_of_sum if has_ends else ()
+        return Levels(each.text, _signed(kind, values), unit, values, limits, is_named=True)
+    raise InputError(
+        f"offline.coordinates.{kind}: {sums[0].text} ({', '.join(sorted(dimensions(sums[0])))}) "
+        f"does not give the levels of '{field.name}' ({', '.join(field.dimensions)}); name a "
+        "variable with those dimensions, or list one for each grid"
+    )
+
+
+def _total(factors: list[float], arrays: list[Floats]) -> Floats:
+    pairs = zip(factors, arrays, strict=True)
+    return sum((factor * array for factor, array in pairs), start=np.zeros(()))
+
+
+def _common_unit(kind: str, terms: list[Term]) -> tuple[str, list[float]]:
+    """The unit of a sum, and the factor on each term, with its sign."""
+    measure = "pressure" if kind == "pressure" else "length"
+    stated = [term.unit for term in terms if measure_of(term.unit) == measure]
+    unit, factors = next(iter(stated), "m"), []
+    for term in terms:
+        if measure_of(term.unit) == measure:
+            factor = conversion(term.unit, unit)[0]
+        elif kind == "height" and _is_geopotential(term.unit):
+            factor = conversion(term.unit, "m2 s-2")[0] / _GRAVITY * conversion("m", unit)[0]
+        else:
+            raise InputError(
+                f"offline.coordinates.{kind}: {term.variable.name} has "
+                + (f"the unit {term.unit!r}" if plain_unit(term.unit) else "no unit")
+                + f", and needs one of {measure}. Name another variable, or state the unit, as "
+                f"in '{term.variable.name} [{'Pa' if kind == 'pressure' else 'm'}]'"
+            )
+        factors.append(term.sign * factor)
+    return unit, factors
+
+
+def _is_geopotential(unit: str) -> bool:
     try:
-        if formula.startswith("ocean"):
-            surface, floor = terms.get("eta", np.zeros(())), -terms["depth"]
-            z = _ocean_heights(formula, terms, surface)
-            return [
-                Levels(f"the height at {name}", "height", "m", z, (surface, floor)),
-                Levels(
-                    f"the depth at {name}", "depth", "m", surface - z, (0 * floor, surface - floor)
-                ),
-            ]
-        if formula == "atmosphere_hybrid_height_coordinate":
-            z = terms["a"] + terms["b"] * terms["orog"]
-            return [Levels(f"the height at {name}", "height", "m", z, (terms["orog"],))]
-        pressures = _pressures(formula, terms)
-        return [Levels(f"the pressure at {name}", "pressure", "Pa", pressures, (terms["ps"],))]
-    except KeyError:  # another formula, or one that lacks a term
-        return []
-
-
-def _ocean_heights(formula: str, terms: dict[str, Floats], eta: Floats) -> Floats:
-    depth = terms["depth"]
-    if formula == "ocean_sigma_coordinate":
-        return eta + terms["sigma"] * (depth + eta)
-    s, critical = terms["s"], terms["depth_c"]
-    if formula == "ocean_s_coordinate":
-        a, b = terms["a"], terms["b"]
-        curve = (1 - b) * np.sinh(a * s) / np.sinh(a)
-        curve = curve + b * (np.tanh(a * (s + 0.5)) / (2 * np.tanh(a / 2)) - 0.5)
-        return eta * (1 + s) + critical * s + (depth - critical) * curve
-    if formula == "ocean_s_coordinate_g1":
-        at_rest = critical * s + (depth - critical) * terms["C"]
-        return at_rest + eta * (1 + at_rest / depth)
-    if formula == "ocean_s_coordinate_g2":
-        return eta + (eta + depth) * (critical * s + depth * terms["C"]) / (critical + depth)
-    raise KeyError(formula)
-
-
-def _pressures(formula: str, terms: dict[str, Floats]) -> Floats:
-    if formula == "atmosphere_sigma_coordinate":
-        top = terms.get("ptop", 0.0)
-        return top + terms["sigma"] * (terms["ps"] - top)
-    if formula == "atmosphere_hybrid_sigma_pressure_coordinate":
-        fixed = terms["ap"] if "ap" in terms else terms["a"] * terms["p0"]
-        return fixed + terms["b"] * terms["ps"]
-    raise KeyError(formula)
+        conversion(unit, "m2 s-2")
+    except ValueError:
+        return False
+    return bool(plain_unit(unit))

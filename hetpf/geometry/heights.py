@@ -1,0 +1,65 @@
+"""Vertical positions on one scale for all fields and observations, for vertical localization."""
+
+from collections.abc import Sequence
+
+from hetpf.arrays import Floats
+from hetpf.errors import InputError
+from hetpf.geometry.fields import Axis, Field, Levels
+from hetpf.geometry.levels import Vertical, comparable_levels, in_terms_of, ranked_levels
+
+
+def vertical_scale(fields: Sequence[Field]) -> Vertical:
+    """That of the first field with levels: its depths, heights or pressures if it knows them."""
+    for field in fields:
+        if axis := vertical_axis(field):
+            choices = ranked_levels(field, axis, axis.kind)
+            physical = [levels for levels in choices if _scale_of(levels).measure]
+            return _scale_of((physical or choices)[0])
+    raise InputError("no updated variable has levels: drop vertical_radius")
+
+
+def entry_positions(field: Field, scale: Vertical) -> Floats | None:
+    """Shaped to broadcast against the field, or None if that has no levels."""
+    if (axis := vertical_axis(field)) is None:
+        return None
+    for levels in ranked_levels(field, axis, scale.kind):
+        if _scale_of(levels).measure == scale.measure:
+            return _on_scale(levels.values, _scale_of(levels), scale)
+    raise InputError(
+        f"vertical_radius counts in {_in_words(scale)}, which the levels {axis.name} of "
+        f"'{field.name}' do not have: name them in offline.coordinates, or leave that variable "
+        "out of offline.variables"
+    )
+
+
+def stated_positions(
+    fields: Sequence[Field], given: Vertical, z: Floats, latitude: Floats | None, scale: Vertical
+) -> Floats:
+    """The column z (N,) of observations that are not interpolated from any field."""
+    field, axis = next((field, axis) for field in fields if (axis := vertical_axis(field)))
+    levels, positions = comparable_levels(field, axis, given, z, latitude)
+    if _scale_of(levels).measure != scale.measure:
+        raise InputError(
+            f"vertical_radius counts in {_in_words(scale)}: give the observations' levels so too"
+        )
+    return _on_scale(positions, _scale_of(levels), scale)
+
+
+def vertical_axis(field: Field) -> Axis | None:
+    others = field.other_axes
+    found = [axis for axis in others if axis.role == "z"] or others
+    return found[0] if len(found) == 1 else None
+
+
+def _scale_of(levels: Levels) -> Vertical:
+    return Vertical(levels.kind, levels.unit)
+
+
+def _on_scale(values: Floats, given: Vertical, scale: Vertical) -> Floats:
+    return values if given == scale else in_terms_of(scale, given, values)
+
+
+def _in_words(scale: Vertical) -> str:
+    if scale.measure is None:
+        return "model levels"
+    return f"{scale.kind or scale.measure}" + f" in {scale.unit}" * bool(scale.unit)

@@ -1,0 +1,41 @@
+"""The land mask that offline.coordinates names."""
+
+import warnings
+
+import numpy as np
+
+from hetpf.arrays import Booleans
+from hetpf.errors import InputError
+from hetpf.geometry.fields import Field
+from hetpf.inputs import netcdf
+from hetpf.inputs.model_files.dimensions import onto_field, partner_axes, role_of_dimension
+from hetpf.inputs.model_files.grid_files import DescribedFile
+
+
+def mask_of(dataset: DescribedFile, field: Field) -> Booleans | None:
+    """False where the mask is 0 or missing, and on a staggered grid also beside such a point."""
+    masks = [term.variable for term in dataset.named.variables("mask")]
+    # One on the field's own points is best.
+    masks.sort(key=lambda mask: not set(netcdf.long_dimensions(mask)) <= set(field.dimensions))
+    for mask in masks:
+        lengths = netcdf.long_lengths(mask)
+        # A field without levels lies wherever the mask has water at any level.
+        levels = [name for name in lengths if role_of_dimension(name) == "z"]
+        levels = [] if field.other_axes else [n for n in levels if n not in field.dimensions]
+        partners = partner_axes({n: lengths[n] for n in lengths if n not in levels}, field)
+        if partners:
+            is_kept = np.nan_to_num(netcdf.read_floats(mask)).squeeze() != 0
+            is_kept = is_kept.any(axis=tuple(map(list(lengths).index, levels)))
+            if not is_kept.any():
+                raise InputError(
+                    f"offline.coordinates.mask: {mask.name} is 0 or missing everywhere, but must "
+                    "be 1 at the points to update"
+                )
+            return onto_field(is_kept.astype(np.float64), partners, field).values >= 1
+    if masks and field.horizontal:
+        warnings.warn(
+            f"'{field.name}' ({', '.join(field.dimensions)}) is not masked, because "
+            f"{masks[0].name} has other dimensions: list a mask for it in offline.coordinates.mask",
+            stacklevel=2,
+        )
+    return None
