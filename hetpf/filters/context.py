@@ -34,7 +34,8 @@ class StageContext:
         self.forecast_misfit = likelihood.misfit(ensemble)
         # On the whitened misfit, for the Gaussian that the stages share.
         self._rescale: Floats | None = None
-        if distribution is not None:
+        self._makes_up = distribution is not None and not distribution.is_skewed
+        if distribution and self._makes_up:
             fit = *self.forecast_misfit, likelihood, particle_first
             self._rescale = np.sqrt(power * distribution.gaussian_factor(*fit))
         elif power != 1.0:
@@ -70,11 +71,14 @@ class StageContext:
         return self._log_likelihood
 
     def weights(self, alpha: Floats) -> Floats:
-        """Weights (domains, members) for all of the likelihood that the Kalman stage leaves."""
+        """Weights (domains, members) for the part of the likelihood that is the particles'."""
         if self._distribution is None:
             return self.normalize(self.log_likelihood(), alpha)
         true = self._power * self._distribution.log_density(self._errors, self._likelihood)
-        logs = self.network.nearby.total(true) - (1 - alpha[:, None]) * self.log_likelihood()
+        logs = self.network.nearby.total(true)
+        if not self._makes_up:
+            return self.normalize(logs, alpha)
+        logs -= (1 - alpha[:, None]) * self.log_likelihood()
         return self.normalize(logs, np.ones_like(alpha))
 
     def normalize(self, log_weights: Floats, powers: Floats) -> Floats:
@@ -86,6 +90,6 @@ class StageContext:
     def weighted_domains(self, alpha: Floats) -> Booleans:
         """The domains in which a particle stage has anything to do."""
         # A stage is not called at all if every share is 0.
-        if self._distribution is not None or alpha.size == 1:
+        if self._makes_up or alpha.size == 1:
             return self.network.reached
         return np.logical_and(self.network.reached, alpha)
