@@ -4,7 +4,11 @@ import numpy as np
 
 from hetpf.arrays import Floats, Integers
 from hetpf.kernels.compiling import kernel, leaf
+from hetpf.kernels.gram import CHUNK, MOST_TRACE, gather
 from hetpf.kernels.packs import PACK, full, load, padded, store
+
+# Of the trace: more than rounding can take from an eigenvalue of YᵀY.
+_BLUR = 4e-15
 
 
 @kernel
@@ -55,6 +59,31 @@ def _triangulate(flat: Floats, count: int, pivots: int, factor: Floats, column: 
                 store(flat, place, load(flat, place) - column[index] * even)
 
 
+@leaf
+def _cholesky(gram: Floats, pull: Floats, floor: float, factor: Floats) -> None:
+    """The same rows from the flat YᵀY, whose diagonal is raised by `floor`, and from Yᵀd.
+
+    Anomalies sum to zero, which gives the last member's column.
+    """
+    members, width = factor.shape[0], pull.size
+    for pivot in range(members - 1):
+        line, begin = factor[pivot], pivot // PACK * PACK
+        for member in range(members):
+            line[member] = gram[member * width + pivot] if member >= pivot else 0.0
+        line[members] = pull[pivot]
+        for first in range(begin, members + 1, PACK):
+            sums = load(line, first)
+            for above in range(pivot):
+                sums = sums - factor[above, pivot] * load(factor[above], first)
+            store(line, first, sums)
+        root = np.sqrt(max(line[pivot] + floor, floor))
+        for first in range(begin, members + 1, PACK):
+            store(line, first, load(line, first) / root)
+        line[: pivot + 1], line[members - 1] = 0.0, 0.0
+        line[pivot] = root
+        line[members - 1] = -line[:members].sum()
+
+
 @kernel
 def copy_for_domains(
     anomalies: Floats,
@@ -77,17 +106,26 @@ def copy_for_domains(
     for domain in range(start, stop):
         most = max(most, starts[domain + 1] - starts[domain])
     local, factor, column = padded(most, members + 1), padded(members, members + 1), np.empty(most)
+    pull, chunk = padded(1, members)[0], padded(CHUNK, members).reshape(-1)
+    gram = padded(pull.size, members).reshape(-1)
     for domain in range(start, stop):
+        seen, taper = nearby[starts[domain] :], tapers[starts[domain] :]
         count = starts[domain + 1] - starts[domain]
-        for index in range(count):
-            link = starts[domain] + index
-            root, source, target = np.sqrt(tapers[link]), anomalies[nearby[link]], local[index]
-            for member in range(members):
-                target[member] = root * source[member]
-            target[members] = root * innovation[nearby[link]]
         first, kept = copy_starts[domain], copy_starts[domain + 1] - copy_starts[domain]
+        trace = 0.0
         if kept < count:
-            _triangulate(local.reshape(-1), count, kept, factor, column)
+            gather(anomalies, innovation, seen[:count], taper, 1.0, chunk, gram, pull)
+            trace = gram[:: pull.size + 1].sum()
+        if 1e-200 < trace <= MOST_TRACE:
+            _cholesky(gram, pull, _BLUR * trace, factor)
+        else:
+            for index in range(count):
+                root, source, target = np.sqrt(taper[index]), anomalies[seen[index]], local[index]
+                for member in range(members):
+                    target[member] = root * source[member]
+                target[members] = root * innovation[seen[index]]
+            if kept < count:
+                _triangulate(local.reshape(-1), count, kept, factor, column)
         for index in range(kept):
             source, target = factor[index] if kept < count else local[index], copies[first + index]
             for member in range(members):

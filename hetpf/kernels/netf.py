@@ -1,7 +1,7 @@
 """The nonlinear ensemble transform filter (NETF) of Tödter and Ahrens, without a matrix.
 
-Its transform of the anomalies is √M C^(1/2), with C = diag(w) − wwᵀ. A quadrature of
-√λ = (2/π) ∫ λ/(t² + λ) dt over t > 0, and the Sherman-Morrison formula, give
+Its transform of the anomalies is √M C^(1/2), with C = diag(w) − wwᵀ. The sum in
+`square_roots.py`, and the Sherman-Morrison formula, give
 
     C^(1/2) = Σₖ cₖ (diag(u) − uuᵀ / Σu),  where uᵢ = wᵢ / (tₖ² + wᵢ).
 
@@ -9,40 +9,13 @@ Apart from a zero, the eigenvalues of C lie between the least and the largest we
 those are, the fewer nodes tₖ it takes.
 """
 
-import functools
-
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.kernels.compiling import kernel
 from hetpf.kernels.packs import PACK, load, packed_dot, padded, store
+from hetpf.kernels.square_roots import FLOORS
 from hetpf.kernels.vectors import centre, dot
-
-# Each quadrature serves eigenvalues from one of these up to 1.
-FLOORS = np.append(0.25 ** np.arange(1, 13), 0.0)
-_STEP = 0.35
-
-
-@functools.cache
-def quadratures() -> tuple[Integers, Floats, Floats]:
-    """Where each quadrature starts, and the nodes and weights of all. The error is below 10⁻¹¹.
-
-    They are midpoint rules after a substitution by Jacobi's elliptic functions. The last one, which
-    must reach down to 0, is the trapezoidal rule in log t.
-    """
-    from scipy.special import ellipj, ellipkm1
-
-    nodes, weights = [], []
-    for floor in FLOORS[:-1]:
-        count = int(np.ceil(1.6 * (3 - np.log(floor))))
-        step = ellipkm1(floor) / count
-        sn, cn, dn, _ = ellipj(step * (np.arange(count) + 0.5), 1 - floor)
-        nodes.append(np.sqrt(floor) * sn / cn)
-        weights.append(np.sqrt(floor) * step * dn / cn**2)
-    nodes.append(np.exp(np.arange(-27, 28, _STEP)))
-    weights.append(_STEP * nodes[-1])
-    starts = np.cumsum([0, *map(len, nodes)])
-    return starts, np.concatenate(nodes), 2 / np.pi * np.concatenate(weights)
 
 
 @kernel

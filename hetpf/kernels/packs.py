@@ -68,6 +68,7 @@ _define(operator.add, "fadd")
 _define(operator.iadd, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -130,6 +131,16 @@ def where_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", first, second), *choices)
 
     return _pack(left, right, then, otherwise), lower
+
+
+@intrinsic
+def sqrt(_: Any, pack: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(_FLOATS, [_FLOATS])
+        root = builder.module.declare_intrinsic(f"llvm.sqrt.v{PACK}f64", fnty=kind)
+        return builder.call(root, values)
+
+    return _pack(_pack), lower
 
 
 @intrinsic

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from hetpf import Grid, Observations, analyse
-from hetpf.kernels.netf import FLOORS, quadratures
+from hetpf.kernels.square_roots import FLOORS, quadratures
 
 # The mathematics is tried on extreme inputs, which are rightly warned of.
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

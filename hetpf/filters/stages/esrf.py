@@ -12,38 +12,49 @@ from hetpf.filters.stages.batches import batches, local_misfits
 from hetpf.geometry.localization import Domains
 from hetpf.kernels import chebyshev
 from hetpf.kernels.kalman_series import update_by_series
+from hetpf.kernels.kalman_tridiagonal import update_by_tridiagonal
 from hetpf.kernels.packs import PACK
+from hetpf.kernels.square_roots import quadratures
 from hetpf.kernels.threads import split
 from hetpf.settings.schema import AnalysisConfig
 
 # The series is summed once for each row, the decomposition once for each domain. Beyond this many
 # rows × rank² in a domain the decomposition is quicker.
 _MOST_SERIES_WORK = 100_000
+# Beyond this, eight matrices of members by members no longer fit the processor's cache.
+_MOST_MEMBERS_IN_PACKS = 160
 
 
 def square_root(ensemble: Floats, context: StageContext, shares: Floats) -> None:
+    """Three ways agree to rounding. This takes the quickest for the domains' size."""
     nearby, rows, members = context.network.nearby, context.network.domains.rows, ensemble.shape[1]
-    if rows.most * min(nearby.most, members) ** 2 > _MOST_SERIES_WORK:
-        update_exactly(ensemble, context, shares, np.logical_and(context.network.reached, shares))
-        return
-    too_wide = np.zeros(shares.size, np.bool_)
-    if split(
-        update_by_series,
-        -(-len(ensemble) // PACK),
-        ensemble,
-        context.anomalies,
-        context.innovation,
-        shares,
-        rows.targets,
-        rows.owners,
-        nearby.starts,
-        nearby.targets,
-        nearby.weights,
-        nearby.most,
-        *chebyshev.series(nearby.most > members),
-        too_wide,
-    ):
-        update_exactly(ensemble, context, shares, too_wide)
+    misfit, links = (
+        (context.anomalies, context.innovation),
+        (nearby.starts, nearby.targets, nearby.weights),
+    )
+    series_work = rows.most * min(nearby.most, members) ** 2
+    is_dense = nearby.most > members or 30 * series_work > (members + 4 * rows.most) * members**2
+    left = np.zeros(shares.size, np.bool_)
+    if is_dense and shares.size >= PACK and members <= _MOST_MEMBERS_IN_PACKS:
+        arguments = *misfit, shares, rows.starts, rows.targets, *links, *quadratures(), left
+        any_left = split(update_by_tridiagonal, -(-shares.size // PACK), ensemble, *arguments)
+    elif series_work <= _MOST_SERIES_WORK:
+        series = nearby.most, *chebyshev.series(nearby.most > members), left
+        any_left = split(
+            update_by_series,
+            -(-rows.targets.size // PACK),
+            ensemble,
+            *misfit,
+            shares,
+            rows.targets,
+            rows.owners,
+            *links,
+            *series,
+        )
+    else:
+        any_left, left = True, np.logical_and(context.network.reached, shares)
+    if any_left:
+        update_exactly(ensemble, context, shares, left)
 
 
 def update_exactly(

@@ -7,7 +7,8 @@ from hetpf.arrays import Floats
 from hetpf.filters.context import StageContext
 from hetpf.filters.stages import Transform
 from hetpf.geometry.localization import Domains
-from hetpf.kernels.netf import quadratures, transform_netf
+from hetpf.kernels.netf import transform_netf
+from hetpf.kernels.square_roots import quadratures
 from hetpf.kernels.threads import split
 from hetpf.settings.schema import AnalysisConfig
 
