@@ -95,13 +95,18 @@ def _result(
     folder: Path | None,
 ) -> Result:
     series, ensemble, trajectories, observed = {}, None, None, None
+    parameters, forecast = {}, None
     if cycled and cycled.setup:
         run = cycled.setup.assimilation
-        series = {"time": run.source.times[: run.done]} | run.scores.series(run.done)
-        ensemble = run.update.ensemble.T.copy()
+        series = {"time": run.source.times[: run.done]} | run.series()
+        ensemble, parameters = run.last_states(), run.last_parameters()
         if run.trajectories is not None:
-            from hetpf.runs.outputs import analysis_dataset, observed_dataset
+            from hetpf.runs.outputs import analysis_dataset, forecast_dataset, observed_dataset
 
             trajectories, observed = analysis_dataset(cycled.setup), observed_dataset(cycled.setup)
+            forecast = forecast_dataset(cycled.setup)
     headline = summary["status"], summary["rmse"], summary["rmse_stderr"]
-    return Result(*headline, summary, series, ensemble, trajectories, config, folder, observed)
+    states = ensemble, trajectories
+    return Result(
+        *headline, summary, series, *states, config, folder, observed, parameters, forecast
+    )

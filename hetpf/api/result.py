@@ -26,6 +26,8 @@ class Result:
         trajectories: what analysis.nc holds, if trajectories were stored.
         config: every key of the run. `run_experiment(**result.config)` repeats it.
         folder: where its files are, if it wrote any.
+        parameters: the last analysis's values (members,) of each estimated parameter.
+        forecast: what forecast.nc holds, if `forecast_time` was set.
     """
 
     status: str
@@ -38,6 +40,8 @@ class Result:
     config: dict[str, Any] = field(default_factory=dict)
     folder: Path | None = None
     _observed: "xarray.Dataset | None" = None
+    parameters: dict[str, Floats] = field(default_factory=dict)
+    forecast: "xarray.Dataset | None" = None
 
     def plot(
         self,

@@ -1,15 +1,27 @@
 """From a checked config to the update that carries an ensemble through its cycles."""
 
+import copy
+
 from hetpf.arrays import Floats
 from hetpf.cycle.lag import LaggedUpdate
 from hetpf.cycle.tuning import TunedUpdate
 from hetpf.cycle.updates import IncrementalUpdate, Update
+from hetpf.filters.bounds import Bounds
 from hetpf.filters.build import build_filter
 from hetpf.geometry.localization import Domains
 from hetpf.models.base import Model
+from hetpf.models.failures import Replacer
 from hetpf.observations.distributions import Distribution
 from hetpf.settings.checks import refuse_second_forecast
 from hetpf.settings.schema import Config
+
+
+def model_bounds(config: Config, model: Model, rows: int) -> Bounds | None:
+    """Those of the fields, for an ensemble of so many rows. A parameter's are in its prior."""
+    if not config.bounds.keys() & config.model.fields:
+        return None
+    earlier = rows if config.lag or config.update_window else None
+    return Bounds(config.bounds, dict.fromkeys(config.model.fields, model.points), earlier)
 
 
 def build_update(
@@ -25,7 +37,11 @@ def build_update(
         refuse_second_forecast(config)
 
     def make_update() -> Update:
-        parts = model, build_filter(config, domains, distribution), ensemble, start
+        # Ensembles that run side by side each count their own failures and corrections.
+        own = copy.copy(model)
+        own.replacer = Replacer(config.replace_failed) if config.replace_failed else None
+        bounds = model_bounds(config, model, len(ensemble))
+        parts = own, build_filter(config, domains, distribution, bounds), ensemble, start
         if config.lag:
             return LaggedUpdate(*parts, config)
         if config.update_window:

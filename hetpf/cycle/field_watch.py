@@ -58,7 +58,7 @@ class FieldWatch(Stateful):
             ),
             *(
                 f"{name} has no negative values in the forecast, but the analysis has: if it "
-                "cannot be negative, clip it or analyse its logarithm"
+                "cannot be negative, give it bounds of [0,null]"
                 for name in self.turned_negative
                 if not self.signed[name]
             ),

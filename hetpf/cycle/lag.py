@@ -40,10 +40,9 @@ class LaggedUpdate(Update):
 
     def cycle(self, batch: ObservedTime, balancing: Filter | None) -> CycleEnsembles:
         model, window = self.model, [*self.window, batch.time]
-        forecast = model.forecast(self.ensemble, self.time, batch.time, self.noise_rng)
-        past, likelihood = [self.earlier, *self.noises], batch.likelihood.screened(forecast)
+        forecast, past = self._forecast(batch.time)
+        likelihood = batch.likelihood.screened(forecast)
         if model.is_stochastic:
-            past.append(forecast - model.forecast_alike(self.ensemble, self.time, batch.time))
             likelihood = self._carrying_noise(likelihood, len(past) - 1)
         # Each part is moved to where its content has drifted by now.
         shifts = [round(self._speed * (batch.time - time)) for time in window]
@@ -59,8 +58,7 @@ class LaggedUpdate(Update):
         filter = self._acting(balancing)
         output = filter.analyse(rows, likelihood, self.filter_rng, self._powers, forecast_again)
         past = parts_of(output.ensemble)
-        if balancing:
-            model.balance(past[0])
+        self._settle(past[0], window[0], balancing)
         states = self._states(past, window)
         dropped = int(len(window) > self._lag)
         self.earlier, self.window, self.noises = (
@@ -71,21 +69,39 @@ class LaggedUpdate(Update):
         self.ensemble, self.time = states[-1], batch.time
         return CycleEnsembles(forecast, self.ensemble, output, states[0] if dropped else None)
 
+    def _forecast(self, time: float) -> tuple[Floats, list[Floats]]:
+        """With its past: the earliest ensemble, and a stochastic model's noises up to `time`."""
+        self.begin(time)
+        model, start, past = self.model, self.ensemble, [self.earlier, *self.noises]
+        if model.replacer:  # a snapshot may share them
+            start, past = start.copy(), [part.copy() for part in past]
+        forecast = model.forecast(start, self.time, time, self.noise_rng)
+        self._mend(start, *past)
+        if model.is_stochastic:
+            alike = model.forecast_alike(start, self.time, time)
+            self._mend(forecast, *past)
+            past.append(forecast - alike)
+        return forecast, past
+
     def _states(self, past: list[Floats], window: list[float]) -> list[Floats]:
         """The ensemble at each time of the window, from the first one and the noises."""
         states, noises = past[:1], past[1:]
         for index, (start, end) in enumerate(pairwise(window)):
             if noises:
-                states.append(self.model.forecast_alike(states[-1], start, end) + noises[index])
+                later = self.model.forecast_alike(states[-1], start, end)
             else:
-                states.append(self.model.forecast(states[-1], start, end, self.noise_rng))
+                later = self.model.forecast(states[-1], start, end, self.noise_rng)
+            self._mend(*states, *noises)
+            states.append(later + noises[index] if noises else later)
+            self.filter.hold(states[-1])
         return states
 
     def _shifted(self, ensemble: Floats, points: int) -> Floats:
         if not points:
             return ensemble
-        by_axis = ensemble.reshape(self._fields, self._shape[0], -1)
-        return np.roll(by_axis, points, axis=1).reshape(ensemble.shape)
+        state, parameters = ensemble[: self.model.size], ensemble[self.model.size :]
+        by_axis = state.reshape(self._fields, self._shape[0], -1)
+        return np.concatenate([np.roll(by_axis, points, axis=1).reshape(state.shape), parameters])
 
     def _carrying_noise(self, likelihood: Likelihood, count: int) -> Likelihood:
         """With `count` more states in the domains, which hold the present and the earlier one."""

@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
+from hetpf.arrays import Floats
+from hetpf.cycle.parameters import ParameterLog
 from hetpf.cycle.scores import Scores
 from hetpf.cycle.sources import Source
 from hetpf.cycle.state import Stateful
@@ -23,15 +26,48 @@ class Assimilation(Stateful):
     spinup: int
     # The filter of the spin-up, for a model that has a balance.
     balancing: Filter | None
+    parameters: ParameterLog | None = None
     done: int = 0
     seconds: float = 0.0
 
-    saved = ("source", "update", "scores", "trajectories", "done", "seconds")
+    def __post_init__(self) -> None:
+        self.saved = ("source", "update", "scores", "trajectories", "done", "seconds")
+        self.saved += ("parameters",) * (self.parameters is not None)
+
+    @property
+    def main(self) -> Update:
+        """The update whose ensemble is the analysis."""
+        return self.update.main if isinstance(self.update, TunedUpdate) else self.update
+
+    def last_states(self) -> Floats:
+        """The last analysis (members, state)."""
+        return self.main.ensemble[: self.main.model.size].T.copy()
+
+    def last_parameters(self) -> dict[str, Floats]:
+        """Its values (members,) of each estimated parameter."""
+        return self.parameters.model.values(self.main.ensemble) if self.parameters else {}
+
+    def series(self) -> dict[str, Floats]:
+        """Each score and estimate (done,), spin-up included."""
+        estimates = self.parameters.series(self.done) if self.parameters else {}
+        return self.scores.series(self.done) | estimates
+
+    def summary(self, error_size: float) -> dict[str, Any]:
+        """What result.json says of the cycles done. `error_size` is the observations'."""
+        summary = self.scores.summary(self.done, error_size) | self.main.summary()
+        if self.parameters and self.done:
+            summary["parameters"] = self.parameters.last(self.done)
+            summary["warnings"] += self.parameters.warnings(self.main.ensemble)
+        if replacer := self.main.model.replacer:
+            summary["warnings"] += replacer.warnings()
+        return summary | {"seconds": self.seconds}
 
     def __iter__(self) -> Iterator[int]:
         for index in range(self.done, self.source.times.size):
             batch = self.source.batch(index)
             cycle = self.update.cycle(batch, self.balancing if index < self.spinup else None)
+            if self.parameters is not None:
+                cycle = self.parameters.record(index, cycle)
             self.scores.record(index, batch, cycle)
             if self.trajectories is not None:
                 self.trajectories.record(index, batch, cycle)

@@ -60,7 +60,6 @@ class TwinSource(Source):
         self.first_cycle, self.truths, self.values = -1, truth[None], np.empty((1, 0))
         self.truth_rng, self.error_rng = rngs
         self.network_at, self.count = moved or (lambda cycle: network), network.rows.size
-        self.network = network
         self._model, self._size, self._times = model, size, times
         self._variance, self._distribution = variance, distribution
         self._scales = np.full(network.rows.size, variance) ** -0.5

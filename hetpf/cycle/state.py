@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 # Random streams. Runs with one seed share the first two, whatever their filter or M.
-TRUTH, OBSERVATIONS, FIRST_ENSEMBLE, FILTER, MODEL_NOISE, PLACES = range(6)
+TRUTH, OBSERVATIONS, FIRST_ENSEMBLE, FILTER, MODEL_NOISE, PLACES, PRIORS, FORECAST = range(8)
 
 
 def stream(seed: int, purpose: int) -> np.random.Generator:

@@ -1,4 +1,4 @@
-"""Averages of time series in which NaN marks a missing value."""
+"""Statistics of ensembles, and of time series in which NaN marks a missing value."""
 
 from typing import Any
 
@@ -6,6 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetpf.arrays import Floats
+
+_LEVELS = {"quantile_05": 0.05, "quantile_50": 0.5, "quantile_95": 0.95}
+STATISTICS = ("mean", "spread", *_LEVELS)
 
 
 def average(values: NDArray[Any]) -> float | None:
@@ -23,6 +26,21 @@ def block_means(values: Floats, blocks: int) -> Floats:
         return np.add.reduceat(np.where(known, values, 0), edges) / np.add.reduceat(
             1 * known, edges
         )
+
+
+def quantile(ordered: Floats, level: float) -> Floats:
+    """Of sorted rows. It is `np.quantile`, whose overhead alone would double a small cycle."""
+    below, share = divmod(level * (ordered.shape[1] - 1), 1)
+    return (1 - share) * ordered[:, int(below)] + share * ordered[:, int(below) + 1]
+
+
+def row_statistics(ensemble: Floats) -> Floats:
+    """The STATISTICS (statistics, rows) of `ensemble` (rows, members)."""
+    ordered, members = np.sort(ensemble, axis=1), ensemble.shape[1]
+    mean = ordered.sum(axis=1) / members
+    anomalies = ordered - mean[:, None]
+    spread = np.sqrt(np.vecdot(anomalies, anomalies) / (members - 1))
+    return np.array([mean, spread, *(quantile(ordered, level) for level in _LEVELS.values())])
 
 
 def standard_error(values: Floats) -> float | None:

@@ -7,6 +7,7 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.cycle.sources import ObservedTime
 from hetpf.cycle.state import Stateful
+from hetpf.cycle.statistics import quantile
 from hetpf.cycle.updates import CycleEnsembles
 
 QUANTILES = {
@@ -46,7 +47,7 @@ class Trajectories(Stateful):
         arrays["forecast_mean"][index] = cycle.forecast.mean(axis=1)
         ordered = np.sort(cycle.analysis, axis=1)
         for name, level in QUANTILES.items():
-            arrays[name][index] = _quantile(ordered, level)
+            arrays[name][index] = quantile(ordered, level)
         if "truth" in arrays:
             arrays["truth"][index] = batch.truth
         if "observed" in arrays:
@@ -88,9 +89,3 @@ class Trajectories(Stateful):
                 column = np.append(column, np.full(2 * self.count - column.size, np.nan))
             column[start : self.count] = values
             self.columns[name] = column
-
-
-def _quantile(ordered: Floats, level: float) -> Floats:
-    """Of sorted rows. It is `np.quantile`, whose overhead alone would double a small cycle."""
-    below, share = divmod(level * (ordered.shape[1] - 1), 1)
-    return (1 - share) * ordered[:, int(below)] + share * ordered[:, int(below) + 1]

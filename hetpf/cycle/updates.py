@@ -39,25 +39,56 @@ class Update(Stateful):
 
     def cycle(self, batch: ObservedTime, balancing: Filter | None) -> CycleEnsembles:
         """With `balancing`, that filter stands in, and its analysis is put in balance."""
+        self.begin(batch.time)
         forecast = self.model.forecast(self.ensemble, self.time, batch.time, self.noise_rng)
         likelihood = batch.likelihood.screened(forecast)
         outcome = self._acting(balancing).analyse(forecast, likelihood, self.filter_rng)
         self.ensemble, self.time = outcome.ensemble, batch.time
-        if balancing:
-            self.model.balance(self.ensemble)
+        self._settle(self.ensemble, self.time, balancing)
         return CycleEnsembles(forecast, self.ensemble, outcome)
 
+    def begin(self, time: float) -> None:
+        """Start the forecast to this time."""
+        if self.model.replacer:
+            self.model.replacer.begin(time)
+
+    def _mend(self, *earlier: Floats) -> None:
+        """Members that the last forecast replaced get the past of their replacements, in place."""
+        if self.model.replacer:
+            self.model.replacer.mend(*earlier)
+
+    def _settle(self, analysis: Floats, time: float, balancing: Filter | None) -> None:
+        self.model.limit_spread(analysis, time)
+        if balancing:
+            self.model.balance(analysis)
+            self.filter.hold(analysis)
+
     def _acting(self, balancing: Filter | None) -> Filter:
-        return self.filter if balancing is None else replace(balancing, spread=self.filter.spread)
+        if balancing is None:
+            return self.filter
+        return replace(balancing, spread=self.filter.spread, bounds=self.filter.bounds)
+
+    def summary(self) -> dict[str, Any]:
+        """How often the bounds acted, and which members were replaced."""
+        parts = self.filter.bounds, self.model.replacer
+        return {name: value for part in parts if part for name, value in part.summary().items()}
 
     def snapshot(self) -> dict[str, Any]:
-        spread = self.filter.spread
-        return super().snapshot() | {"learned": [spread.excess, spread.ratio]}
+        spread, bounds, replacer = self.filter.spread, self.filter.bounds, self.model.replacer
+        return super().snapshot() | {
+            "learned": [spread.excess, spread.ratio],
+            "bounds": bounds and [bounds.analyses, dict(bounds.counts)],
+            "replacer": replacer and replacer.snapshot(),
+        }
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
         if "learned" in state:  # older checkpoints have nothing that learns
             self.filter.spread.excess, self.filter.spread.ratio = state["learned"]
+        if bounds := self.filter.bounds:
+            bounds.analyses, bounds.counts = state["bounds"]
+        if self.model.replacer:
+            self.model.replacer.restore(state["replacer"])
 
 
 class IncrementalUpdate(Update):
@@ -83,20 +114,25 @@ class IncrementalUpdate(Update):
             time = batch.time - steps_left * dt
             return self.model.advance(ensemble, time, count, dt, self.noise_rng)
 
+        self.begin(batch.time)
         ensemble = advance(self.ensemble, steps, steps - 2 * half)
+        self._mend()
         middle = advance(ensemble, 2 * half, half)
+        self._mend(ensemble)
         forecast = advance(middle, half, half)
+        self._mend(ensemble, middle)
         both, likelihood = np.concatenate([forecast, middle]), batch.likelihood.screened(forecast)
         outcome = self._acting(balancing).analyse(both, likelihood, self.filter_rng)
         transformed = outcome.ensemble[len(forecast) :]
-        if balancing:
-            self.model.balance(transformed)
+        self._settle(transformed, batch.time, balancing)
         increment = transformed - middle
         arch = np.sin(np.pi * np.arange(1, half + 2) / (half + 2))
         bell = np.convolve(arch, arch)
         for done, weight in enumerate(bell / bell.sum()):
             if done:
                 ensemble = advance(ensemble, 2 * half - done + 1, 1)
+                self._mend(increment)
             ensemble += weight * increment
+            self.filter.hold(ensemble)
         self.ensemble, self.time = ensemble, batch.time
         return CycleEnsembles(forecast, ensemble, outcome)

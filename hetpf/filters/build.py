@@ -2,6 +2,7 @@
 
 from importlib import import_module
 
+from hetpf.filters.bounds import Bounds
 from hetpf.filters.hybrid import Filter, Stage
 from hetpf.filters.riders import LocalSecondStage
 from hetpf.filters.rules import Rule
@@ -33,7 +34,10 @@ def _spread(config: AnalysisConfig) -> SpreadControl:
 
 
 def build_filter(
-    config: AnalysisConfig, domains: Domains, distribution: Distribution | None
+    config: AnalysisConfig,
+    domains: Domains,
+    distribution: Distribution | None,
+    bounds: Bounds | None = None,
 ) -> Filter:
     assert config.filter.stages is not None
     roles = takes_alpha(config.filter.stages)
@@ -48,7 +52,7 @@ def build_filter(
             transform = own_stage(name)
         stages.append(Stage(transform, role, always))
     local = LocalSecondStage() if config.second_stage == "local" else None
-    return Filter(stages, _rule(config), _spread(config), distribution, local)
+    return Filter(stages, _rule(config), _spread(config), distribution, local, bounds)
 
 
 def spinup_filter(config: AnalysisConfig) -> Filter:

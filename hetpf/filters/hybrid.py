@@ -1,4 +1,7 @@
-"""A filter: inflate, let a rule share the likelihood out, run the stages, rejuvenate."""
+"""A filter: inflate, let a rule share the likelihood out, run the stages, rejuvenate.
+
+Bounds, if there are any, are restored after each of these steps.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetpf.arrays import Floats
+from hetpf.filters.bounds import Bounds
 from hetpf.filters.context import StageContext
 from hetpf.filters.riders import LocalSecondStage
 from hetpf.filters.rules import Rule
@@ -38,6 +42,12 @@ class Filter:
     spread: SpreadControl
     distribution: Distribution | None = None
     local_second_stage: LocalSecondStage | None = None
+    bounds: Bounds | None = None
+
+    def hold(self, ensemble: Floats, counted: bool = True) -> None:
+        """Keep the bounds, in place."""
+        if self.bounds is not None:
+            self.bounds.hold(ensemble, counted)
 
     def analyse(
         self,
@@ -52,6 +62,8 @@ class Filter:
         The likelihood is given in `powers` that sum to 1. Between two of them, `forecast_again`
         renews the ensemble in place. The output's α and context are those of the first.
         """
+        if self.bounds is not None:
+            self.bounds.begin()
         ensemble, factors = self.spread.inflated(forecast, likelihood)
         output = self._run_stages(ensemble, likelihood, rng, powers[0])
         for power in powers[1:]:
@@ -60,11 +72,13 @@ class Filter:
             self._run_stages(ensemble, likelihood, rng, power)
         misfit = output.context.forecast_misfit
         self.spread.restore(ensemble, forecast, factors, likelihood.network, misfit, rng)
+        self.hold(ensemble)
         return output
 
     def _run_stages(
         self, ensemble: Floats, likelihood: Likelihood, rng: np.random.Generator, power: float
     ) -> FilterOutput:
+        self.hold(ensemble)
         particle_first = self.stages[0].takes_alpha
         context = StageContext(ensemble, likelihood, rng, self.distribution, particle_first, power)
         shares = self.rule(context)
@@ -80,10 +94,13 @@ class Filter:
             first(ensemble, context, first_shares)
         elif self.local_second_stage is None:
             first(ensemble, context, first_shares)
+            self.hold(ensemble)
             context.observe(ensemble)
             last(ensemble, context, last_shares)
         else:
             local = self.local_second_stage.run_first(first, ensemble, context, first_shares)
+            self.hold(ensemble)
             last(ensemble, local, last_shares)
             context.sizes = context.sizes if particle_first else local.sizes
+        self.hold(ensemble)
         return FilterOutput(ensemble, shares.particle, context)

@@ -48,6 +48,16 @@ class Links:
         """`count` domains, each with its own target."""
         return cls(np.arange(count + 1), np.arange(count), np.ones(count))
 
+    def with_global(self, domains: int, count: int) -> "Links":
+        """With so many more domains, each of which has all `count` targets."""
+        if not domains:
+            return self
+        return Links(
+            np.append(self.starts, self.starts[-1] + count * np.arange(1, domains + 1)),
+            np.append(self.targets, np.tile(np.arange(count), domains)),
+            np.append(self.weights, np.ones(domains * count)),
+        )
+
     def only(self, kept: Booleans) -> "Links":
         """The links to the targets that are `kept`, which are numbered anew."""
         chosen = kept[self.targets]
@@ -99,10 +109,14 @@ def links_within(grid: Grid, points: Floats, radius: float) -> Links:
 
 @dataclass(frozen=True)
 class Domains:
-    """For each domain, the rows that it transforms and the rows of its transport cost."""
+    """For each domain, the rows that it transforms and the rows of its transport cost.
+
+    The last `global_count` domains lie nowhere on the grid, and every observation reaches them.
+    """
 
     rows: Links
     cost: Links
+    global_count: int = 0
 
     @cached_property
     def count(self) -> int:
@@ -122,19 +136,27 @@ def make_domains(
 ) -> Domains:
     """The domains of a grid, or without one a single domain.
 
+    Entries beyond those of the grid, such as parameters, are global. Each is a domain of its own.
     `cost_mask` (state,) marks the entries of the transport cost; a domain with none uses all.
     With `earlier_cost`, an earlier state follows the present one as rows `size` to `2 × size`,
     and has that share of the cost.
     """
     owners = np.zeros(size, np.int64) if grid is None else grid._domains[1]
+    placed = owners.size
+    owners = np.append(owners, owners.max() + 1 + np.arange(size - placed))
     count, entries = int(owners.max()) + 1, np.arange(size)
     if cost_mask is not None:
         has_cost = np.bincount(owners, cost_mask, count) > 0
         entries = np.flatnonzero(cost_mask | ~has_cost[owners])
     cost = Links.collect(count, owners[entries], entries, np.ones(entries.size))
     if grid is not None and cost_radius > 0:
-        near = links_within(grid, grid.coordinates[entries], cost_radius)
-        cost = Links(near.starts, entries[near.targets], near.weights)
+        near = links_within(grid, grid.coordinates[entries[entries < placed]], cost_radius)
+        apart = np.arange(placed, size)
+        cost = Links(
+            np.append(near.starts, near.starts[-1] + 1 + np.arange(apart.size)),
+            np.append(entries[near.targets], apart),
+            np.append(near.weights, np.ones(apart.size)),
+        )
     if earlier_cost is not None:
         cost = Links.collect(
             count,
@@ -143,4 +165,5 @@ def make_domains(
             np.outer([1 - earlier_cost, earlier_cost], cost.weights).ravel(),
         )
         owners = np.tile(owners, 2)
-    return Domains(Links.collect(count, owners, np.arange(owners.size), np.ones(owners.size)), cost)
+    rows = Links.collect(count, owners, np.arange(owners.size), np.ones(owners.size))
+    return Domains(rows, cost, size - placed)

@@ -126,7 +126,8 @@ def rk4_step(relax: Kernel, context: Any, state: Floats, work: Floats, dt: float
 def run_groups(take_step: Kernel, fields: int, arguments: Any) -> int:
     """Advance groups `start` to `stop` of the members. A group has at least PACK values.
 
-    `out` (records, rows, members) receives the ensemble after every `steps` steps.
+    `out` (records, rows, members) receives the ensemble after every `steps` steps. `parameters`
+    has a row for each group, or one for all.
     """
     parameters, implicit, ensemble, out, steps, dt, width, start, stop = arguments
     count = ensemble.shape[0] // fields * width
@@ -137,9 +138,10 @@ def run_groups(take_step: Kernel, fields: int, arguments: Any) -> int:
     work = padded(SPARE_ROW + 1, length if implicit else state.size)
     for group in range(start, stop):
         _copy_in(ensemble, group * width, width, by_field)
+        context = parameters[min(group, len(parameters) - 1)], width, count
         for record in range(out.shape[0]):
             for step in range(steps):
-                if not take_step(implicit, (parameters, width, count), state, work, step, dt):
+                if not take_step(implicit, context, state, work, step, dt):
                     return NOT_CONVERGED
             if not _copy_out(by_field, group * width, width, out[record]):
                 return NOT_FINITE

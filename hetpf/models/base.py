@@ -1,5 +1,6 @@
 """What the assimilation loop asks of a model."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from itertools import pairwise
@@ -8,12 +9,21 @@ from typing import Any
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.errors import DivergenceError
+from hetpf.errors import DivergenceError, InputError
 from hetpf.models.divergence import explain_divergence
+from hetpf.models.failures import Replacer
 from hetpf.settings.schema import ModelConfig
 
 NOT_CONVERGED = "the implicit midpoint rule did not converge"
 NOT_FINITE = "the forecast is not finite"
+
+
+class NotFiniteError(DivergenceError):
+    """It carries the forecast (state, members), in which some members may be sound."""
+
+    def __init__(self, ensemble: Floats) -> None:
+        super().__init__(NOT_FINITE)
+        self.ensemble = ensemble
 
 
 class Model(ABC):
@@ -24,10 +34,12 @@ class Model(ABC):
     # Whether it can take steps of any length, and whether `integrate` uses its generator.
     has_free_step = True
     draws_noise = False
+    # Set where failed members are to be replaced.
+    replacer: Replacer | None = None
 
     def __init__(self, config: ModelConfig, parameters: dict[str, Any]) -> None:
         assert config.dt is not None and config.size is not None
-        self.dt = config.dt
+        self.config, self.stated, self.dt = config, parameters, config.dt
         self.points = math.prod(config.size)
         self.size = self.points * len(config.fields)
         self.noise = config.noise
@@ -42,17 +54,37 @@ class Model(ABC):
     ) -> Floats:
         """A new ensemble (state, members), `steps` steps later, or a DivergenceError."""
 
+    def for_members(self, values: dict[str, Floats]) -> "Model":
+        """The model in which each member has its own `values` (members,) of these parameters."""
+        return MemberByMember(self, values)
+
+    def prepare_estimates(self, names: list[str], state: Floats, time: float) -> None:  # noqa: B027
+        """Get ready for `for_members` with these parameters, by trials near `state` (state,)."""
+
     def advance(
         self, ensemble: Floats, time: float, steps: int, dt: float, rng: np.random.Generator
     ) -> Floats:
-        """As `integrate`, but a DivergenceError names the member and the cause."""
+        """As `integrate`, but a DivergenceError names the member and the cause.
+
+        With a `replacer`, members that fail are replaced instead, as long as it allows.
+        """
         try:
             return self.integrate(ensemble, time, steps, dt, rng)
-        except DivergenceError as error:
+        except (DivergenceError, InputError) as error:
+            refusal = ""
+            if self.replacer is not None:
+                integrate = functools.partial(
+                    self.integrate, time=time, steps=steps, dt=dt, rng=rng
+                )
+                if (mended := self.replacer.forecast(integrate, ensemble, error, rng)) is not None:
+                    return mended
+                refusal = self.replacer.refusal(ensemble.shape[1])
+            if isinstance(error, InputError):
+                raise InputError(f"{error}{refusal}") from error.__cause__
             cause = explain_divergence(
-                self.integrate, ensemble, time, steps, dt, self.has_free_step
+                self.integrate, ensemble, time, steps, dt, self.has_free_step, self.describe
             )
-            raise DivergenceError(f"{error}{cause}") from error
+            raise DivergenceError(f"{error}{cause}{refusal}") from error
 
     def steps_between(self, start: float, end: float) -> tuple[int, float]:
         """The number and length of equal steps, none longer than the model's own."""
@@ -72,7 +104,8 @@ class Model(ABC):
             return self.advance(ensemble, start, steps, dt, rng)
         for step in range(steps):
             ensemble = self.advance(ensemble, start + step * dt, 1, dt, rng)
-            ensemble += math.sqrt(self.noise * dt) * rng.standard_normal(ensemble.shape)
+            state = ensemble[: self.size]
+            state += math.sqrt(self.noise * dt) * rng.standard_normal(state.shape)
         return ensemble
 
     def forecast_alike(self, ensemble: Floats, start: float, end: float) -> Floats:
@@ -107,8 +140,34 @@ class Model(ABC):
     def diagnose(self, analysis: Floats, truth: Floats) -> tuple[float, ...]:
         return ()
 
+    def limit_spread(self, ensemble: Floats, time: float) -> None:  # noqa: B027
+        """Keep the spread of estimated parameters in check after an analysis, in place."""
+
+    def describe(self, member: Floats) -> str:
+        """More words on a member (state, 1) that has failed."""
+        return ""
+
+
+class MemberByMember(Model):
+    """Builds the model anew for each member, for equations whose set-up uses their parameters."""
+
+    def __init__(self, model: Model, values: dict[str, Floats]) -> None:
+        super().__init__(model.config, model.stated)
+        members = zip(*(column.tolist() for column in values.values()), strict=True)
+        changes = (dict(zip(values, own, strict=True)) for own in members)
+        self._models = [type(model)(model.config, model.stated | own) for own in changes]
+
+    def integrate(
+        self, ensemble: Floats, time: float, steps: int, dt: float, rng: np.random.Generator
+    ) -> Floats:
+        pairs = zip(self._models, np.hsplit(ensemble, ensemble.shape[1]), strict=True)
+        try:
+            return np.hstack([model.integrate(one, time, steps, dt, rng) for model, one in pairs])
+        except NotFiniteError:  # which holds only one member
+            raise DivergenceError(NOT_FINITE) from None
+
 
 def require_finite(ensemble: Floats) -> Floats:
     if not np.abs(ensemble).max() < 1e150:
-        raise DivergenceError(NOT_FINITE)
+        raise NotFiniteError(ensemble)
     return ensemble

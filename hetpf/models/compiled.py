@@ -1,5 +1,6 @@
 """The part that all built-in models share."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -26,28 +27,44 @@ class CompiledModel(Model):
     def __init__(self, config: ModelConfig, parameters: dict[str, Any]) -> None:
         super().__init__(config, parameters)
         names = EQUATIONS[str(config.equations)].parameters
-        self.parameters = np.array([parameters[name] for name in names], dtype=np.float64)
+        # (1, parameters), or (members, parameters) if each member has its own.
+        self.parameters = np.array([[parameters[name] for name in names]], dtype=np.float64)
+        self._columns = {name: column for column, name in enumerate(names)}
         self._implicit = config.integrator == "midpoint"
         self._widest = max(1, _GROUP_VALUES // self.points)
+
+    def for_members(self, values: dict[str, Floats]) -> Model:
+        model = copy.copy(self)
+        model.parameters = self.parameters.repeat(len(next(iter(values.values()))), axis=0)
+        for name, column in values.items():
+            model.parameters[:, self._columns[name]] = column
+        return model
 
     def integrate(
         self, ensemble: Floats, time: float, steps: int, dt: float, rng: np.random.Generator
     ) -> Floats:
-        return self._run(ensemble, 1, steps, dt)[0]
+        if len(self.parameters) == 1:
+            return self._run(ensemble, 1, steps, dt, self._widest)[0]
+        # Members with parameters of their own cannot share a group, so each fills one alone.
+        width = self._padded(1)
+        return self._run(ensemble.repeat(width, axis=1), 1, steps, dt, 1)[0, :, ::width].copy()
 
     def trajectory(self, state: Floats, times: Floats, rng: np.random.Generator) -> Floats:
         if self.noise or times.size == 2:  # a single forecast explains its failure
             return super().trajectory(state, times, rng)
         steps, dt = self.steps_between(times.item(0), times.item(1))
-        return self._run(state[:, None].copy(), times.size - 1, steps, dt)[:, :, 0]
+        return self._run(state[:, None].copy(), times.size - 1, steps, dt, 1)[:, :, 0]
 
-    def _run(self, ensemble: Floats, records: int, steps: int, dt: float) -> Floats:
+    def _padded(self, width: int) -> int:
+        """Whole packs of members are quicker, unless most of each would be padding."""
+        if width > PACK // 2 or self.points < PACK or self.needs_whole_packs:
+            return width + -width % PACK
+        return width
+
+    def _run(self, ensemble: Floats, records: int, steps: int, dt: float, widest: int) -> Floats:
         """The ensembles (records, state, members) after every `steps` steps."""
         out, members = np.empty((records, *ensemble.shape)), ensemble.shape[1]
-        width = min(members, self._widest)
-        # Whole packs of members are quicker, unless most of each would be padding.
-        if width > PACK // 2 or self.points < PACK or self.needs_whole_packs:
-            width += -width % PACK
+        width = self._padded(min(members, widest))
         arguments = self.parameters, self._implicit, ensemble, out, steps, dt, width
         failure = split(self.kernel, -(-members // width), *arguments)
         if failure:

@@ -15,7 +15,13 @@ _OUTSIZE = 2.5
 
 
 def explain_divergence(
-    integrate: Integrate, ensemble: Floats, time: float, steps: int, dt: float, has_free_step: bool
+    integrate: Integrate,
+    ensemble: Floats,
+    time: float,
+    steps: int,
+    dt: float,
+    has_free_step: bool,
+    describe: Callable[[Floats], str],
 ) -> str:
     """The rest of a sentence that begins with the symptom. `ensemble` is (state, members)."""
 
@@ -31,7 +37,7 @@ def explain_divergence(
         return ", though no member fails again by itself: check the model's noise"
     size = np.abs(members[number]).max()
     name = f" for member {number}" if len(members) > 1 else ""
-    fact = f"{name}, from a state with entries up to {size:.3g}"
+    fact = f"{name}, from a state with entries up to {size:.3g}{describe(members[number])}"
     other_cure = "check the model and its first state" + ", or lower beta and inflation" * bool(
         name
     )

@@ -120,14 +120,14 @@ class Lorenz96Wave(CompiledModel):
     def balance(self, ensemble: Floats) -> None:
         """Solve x = h − c²Δh for h, mode by mode."""
         points = self.points
-        curvature = 4 * np.sin(np.pi * np.fft.rfftfreq(points)) ** 2
-        response = 1 / (1 + self.parameters[_DISPERSION] ** 2 * curvature)
-        modes = np.fft.rfft(ensemble[:points], axis=0) * response[:, None]
+        curvature = 4 * np.sin(np.pi * np.fft.rfftfreq(points)[:, None]) ** 2
+        response = 1 / (1 + self.parameters[:, _DISPERSION] ** 2 * curvature)
+        modes = np.fft.rfft(ensemble[:points], axis=0) * response
         ensemble[points : 2 * points] = np.fft.irfft(modes, points, axis=0)
 
     def diagnose(self, analysis: Floats, truth: Floats) -> tuple[float, ...]:
         """The RMSE of h, and the root mean square of x − h + c²Δh over points and members."""
-        return _diagnose(analysis, truth, self.parameters[_DISPERSION] ** 2)
+        return _diagnose(analysis, truth, self.parameters[0, _DISPERSION] ** 2)
 
 
 MODEL = Lorenz96Wave

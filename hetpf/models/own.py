@@ -1,6 +1,8 @@
 """A model from the user's right-hand side or step function, in plain NumPy."""
 
+import copy
 import inspect
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +16,7 @@ from hetpf.settings.schema import ModelConfig
 from hetpf.user_code import UserFunction
 
 _TIME_NAMES = ("time", "t")
+_SHAPES, _MOST_TRIES = ((-1,), (-1, 1)), 256
 
 
 class OwnModel(Model):
@@ -24,6 +27,10 @@ class OwnModel(Model):
         self._function = UserFunction(self._key, config.step or config.rhs)
         self._vectorized = config.vectorized
         self._parameters = parameters
+        # The values (members,) of estimated parameters, and the shapes in which the function takes
+        # them. Without shapes it gets one member at a time.
+        self._own: dict[str, Floats] = {}
+        self._shapes: dict[str, tuple[int, ...]] | None = None
         self._names = list(inspect.signature(self._function.function).parameters)
         # scipy.integrate puts the time first.
         self._time_first = len(self._names) > 1 and self._names[0] in _TIME_NAMES
@@ -43,7 +50,7 @@ class OwnModel(Model):
         except TypeError as error:
             raise InputError(
                 f"{self._function.label}({', '.join(self._names)}) does not fit its parameters: "
-                f"{error}. Mend the function, model.parameters or truth.parameters"
+                f"{error}. Mend the function, model.parameters, truth.parameters or estimate"
             ) from None
 
     def _evaluate(self, states: Floats, time: float, dt: float, rng: np.random.Generator) -> Floats:
@@ -52,12 +59,56 @@ class OwnModel(Model):
         keywords = {name: offered[name] for name in self._wanted} | self._parameters
         leading = (time,) if self._time_first else ()
         # Copies, because the function may work in place.
-        if self._vectorized:
+        if self._vectorized and (self._shapes or not self._own):
+            for name, shape in (self._shapes or {}).items() if self._own else ():
+                keywords[name] = self._own[name].reshape(shape).copy()
             return self._function.array(states.shape, *leading, states.copy(), **keywords)
-        shape = (self.size,)
-        return np.array(
-            [self._function.array(shape, *leading, row, **keywords) for row in states.copy()]
-        )
+        rows = []
+        for member, row in enumerate(states[:, None].copy() if self._vectorized else states.copy()):
+            keywords |= {name: values.item(member) for name, values in self._own.items()}
+            rows.append(self._function.array(row.shape, *leading, row, **keywords))
+        return np.vstack(rows)
+
+    def for_members(self, values: dict[str, Floats]) -> "OwnModel":
+        model = copy.copy(self)
+        model._own = values
+        return model
+
+    def prepare_estimates(self, names: list[str], state: Floats, time: float) -> None:
+        """Find the shapes in which the function takes all members' parameters at once.
+
+        `beta * infected` wants (members,), and `forcing - state` wants (members, 1). A shape is
+        right if it gives what numbers give, for two sizes of the ensemble.
+        """
+        rng = np.random.default_rng(0)
+
+        def evaluate(model: OwnModel, states: Floats) -> Floats:
+            return model._evaluate(states, time, self.dt, np.random.default_rng(0))
+
+        def agrees(count: int) -> bool:
+            states = state * (1 + 1e-3 * rng.random((count, self.size)))
+            # Random draws can be compared only if all members get the same numbers in both calls.
+            factors = 1 + 1e-2 * rng.random(count) * (not self.draws_noise)
+            own = {name: (self._parameters[name] + 1e-9) * factors for name in names}
+            plain = copy.copy(self)
+            try:
+                together = evaluate(self.for_members(own), states)
+                for member in range(count):
+                    plain._parameters = self._parameters | {n: own[n].item(member) for n in names}
+                    alone = evaluate(plain, states)[member]
+                    if not np.allclose(together[member], alone, rtol=1e-9, atol=0):
+                        return False
+            except (InputError, DivergenceError):
+                return False
+            return True
+
+        alike = [[shape] * len(names) for shape in _SHAPES]
+        mixed = itertools.islice(itertools.product(_SHAPES, repeat=len(names)), _MOST_TRIES)
+        for shapes in (*alike, *mixed) if self._vectorized else ():
+            self._shapes = dict(zip(names, shapes, strict=True))
+            if agrees(2) and agrees(3):
+                return
+        self._shapes = None
 
     def check(self, state: Floats, time: float) -> None:
         """Try the function on a few members, for faults that would otherwise pass in silence."""

@@ -57,7 +57,8 @@ class Network:
 
     @cached_property
     def reached_domains(self) -> Integers:
-        return np.flatnonzero(self.reached)
+        """Those over which α is averaged, so without the global ones."""
+        return np.flatnonzero(self.reached[: self.domains.count - self.domains.global_count])
 
     @cached_property
     def reached_rows(self) -> Booleans:

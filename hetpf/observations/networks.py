@@ -41,11 +41,15 @@ class NetworkBuilder:
         if sites is None:
             assert count == 0
             sites = self.grid.coordinates[:0]
-        return links_within(self.grid, sites, self.radius or math.inf)
+        local = links_within(self.grid, sites, self.radius or math.inf)
+        return local.with_global(self.domains.global_count, count)
 
     def for_indices(self, indices: Integers) -> Network:
         if self.lattice is not None:
-            return Network(self.domains, self.lattice.links(indices), indices, None, self.screen)
+            nearby = self.lattice.links(indices).with_global(
+                self.domains.global_count, indices.size
+            )
+            return Network(self.domains, nearby, indices, None, self.screen)
         sites = self.operator_sites
         if self.operator is None and self.grid is not None:
             sites = self.grid.coordinates

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from hetpf.cycle.outlook import look_ahead
+from hetpf.cycle.state import FORECAST, stream
 from hetpf.errors import DivergenceError, InputError, StorageError
 from hetpf.kernels.compiling import compiler
 from hetpf.kernels.threads import using_threads
@@ -55,13 +57,16 @@ def run_cycles(
         try:
             with using_threads(config.threads if large else 1):
                 _drive(setup, progress, checkpoint)
+                if setup.forecast_times is not None:
+                    rng = stream(config.seed, FORECAST)
+                    setup.outlook = look_ahead(run.main, setup.forecast_times, rng)
         except (DivergenceError, InputError, np.linalg.LinAlgError) as error:
             fault = error if isinstance(error, InputError) else None
             status, cycle = "failed" if fault else "diverged", run.done + 1
             phase = f" ({run.spinup} of them spin-up)" if run.spinup else ""
             reason = f"{status} in cycle {cycle} of {run.source.times.size}{phase}: {error}"
             summary = {"status": status, "reason": reason, "stopped_cycle": cycle}
-        summary |= run.scores.summary(run.done, setup.error_size) | {"seconds": run.seconds}
+        summary |= run.summary(setup.error_size)
     summary["warnings"] = warnings_of(summary)
     return CyclingResult(summary, setup, fault)
 

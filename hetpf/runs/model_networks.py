@@ -36,7 +36,9 @@ def network_builder(config: Config, probe: Floats, screen: Screen | None) -> Net
         grid = Grid(np.tile(mesh, (len(model.fields), 1)), periods)
     in_cost = np.isin(model.fields, config.cost_fields or model.fields).repeat(points)
     earlier_cost = config.cost_lag if config.lag or config.update_window else None
-    domains = make_domains(probe.size, grid, in_cost, config.cost_radius, earlier_cost)
+    # Estimated parameters follow the state.
+    in_cost = np.append(in_cost, np.ones(len(config.estimate), dtype=bool))
+    domains = make_domains(in_cost.size, grid, in_cost, config.cost_radius, earlier_cost)
     builder = NetworkBuilder(domains, grid, config.loc_radius, screen)
 
     if observations.operator is not None:

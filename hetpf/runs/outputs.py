@@ -19,10 +19,10 @@ _MOST_SERIES_POINTS = 2000
 
 
 def output_names(config: Config) -> list[str]:
-    stored = config.output.trajectories or config.output.export or config.observations.file
     return [
         SERIES,
-        *(["analysis.nc", "ensemble.nc"] if stored else []),
+        *(["analysis.nc", "ensemble.nc"] if config.stores_states else []),
+        *(["forecast.nc"] if config.forecast_time else []),
         *(["observations.csv", "truth.nc"] if config.output.export else []),
         *([REPORT] if config.observations.file else []),
     ]
@@ -37,8 +37,19 @@ def analysis_dataset(setup: Setup) -> "xarray.Dataset":
     arrays = {name: array[: run.done] for name, array in run.trajectories.arrays.items()}
     arrays.pop("observed", None)
     dataset = states_dataset(setup.config.model, "time", arrays, time=run.source.times[: run.done])
-    scores = {name: ("time", values) for name, values in run.scores.series(run.done).items()}
+    scores = {name: ("time", values) for name, values in run.series().items()}
     return dataset.assign(scores).assign_attrs(_clock(setup.config), spinup=run.spinup)
+
+
+def forecast_dataset(setup: Setup) -> "xarray.Dataset | None":
+    """The statistics of the forecast after the last observation, if the run got that far."""
+    from hetpf.store.trajectories import states_dataset
+
+    if setup.outlook is None:
+        return None
+    times, arrays = setup.outlook
+    dataset = states_dataset(setup.config.model, "time", arrays, time=times)
+    return dataset.assign_attrs(_clock(setup.config))
 
 
 def observed_dataset(setup: Setup) -> "xarray.Dataset":
@@ -61,26 +72,40 @@ def write_outputs(setup: Setup, folder: Path) -> list[str]:
     """Returns the names of the files."""
     run, names = setup.assimilation, output_names(setup.config)
     series = {"cycle": np.arange(1.0, run.done + 1), "time": run.source.times[: run.done]}
-    series |= run.scores.series(run.done)
+    series |= run.series()
     thinned = {name: block_means(values, _MOST_SERIES_POINTS) for name, values in series.items()}
     write_series(folder / SERIES, thinned)
     if run.trajectories is not None:
         _write_states(setup, folder)
     if setup.config.output.export:
         _export(setup, folder)
+    if setup.outlook is None and "forecast.nc" in names:
+        names.remove("forecast.nc")
     if REPORT in names:
         write_report(folder / REPORT, run.scores.observations.report())
     return names
 
 
 def _write_states(setup: Setup, folder: Path) -> None:
-    from hetpf.store.trajectories import ANALYSIS, ENSEMBLE, OBSERVED, states_dataset, write_dataset
+    from hetpf.store.trajectories import (
+        ANALYSIS,
+        ENSEMBLE,
+        FORECAST,
+        OBSERVED,
+        PARAMETER,
+        states_dataset,
+        write_dataset,
+    )
 
-    update = setup.assimilation.update
+    run = setup.assimilation
     write_dataset(folder / ANALYSIS, analysis_dataset(setup), {OBSERVED: observed_dataset(setup)})
-    members = {"ensemble": update.ensemble.T}
-    last = states_dataset(setup.config.model, "member", members, time=update.time)
+    members = {"ensemble": run.last_states()}
+    last = states_dataset(setup.config.model, "member", members, time=run.update.time)
+    for name, values in run.last_parameters().items():
+        last[PARAMETER + name] = "member", values
     write_dataset(folder / ENSEMBLE, last.assign_attrs(_clock(setup.config), content="analysis"))
+    if (forecast := forecast_dataset(setup)) is not None:
+        write_dataset(folder / FORECAST, forecast)
 
 
 def _export(setup: Setup, folder: Path) -> None:

@@ -2,18 +2,31 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from hetpf.arrays import Floats
 from hetpf.cycle.build import build_update
 from hetpf.cycle.loop import Assimilation
+from hetpf.cycle.outlook import Outlook, outlook_times
+from hetpf.cycle.parameters import ParameterLog
 from hetpf.cycle.scores import Scores
 from hetpf.cycle.sources import Source
 from hetpf.cycle.trajectories import Trajectories
 from hetpf.filters.build import spinup_filter
 from hetpf.models.build import build_model
+from hetpf.models.estimating import EstimatingModel
+from hetpf.models.priors import Prior
 from hetpf.observations.diagnostics import ObservationLog
 from hetpf.observations.distributions import distribution_of
 from hetpf.observations.screening import Screening
 from hetpf.runs.model_networks import network_builder
-from hetpf.runs.start import draw_first_ensemble, read_first_ensemble, typical_state
+from hetpf.runs.start import (
+    draw_first_ensemble,
+    first_parameters,
+    keep_first_bounds,
+    read_first_ensemble,
+    typical_state,
+)
 from hetpf.runs.twin import twin_source
 from hetpf.settings.memory import check_memory
 from hetpf.settings.schema import Config
@@ -27,10 +40,14 @@ class Setup:
     assimilation: Assimilation
     start: float
     error_size: float  # the observations' typical error
+    forecast_times: Floats | None
+    # Set once the cycles are done.
+    outlook: Outlook | None = None
 
 
 def set_up(config: Config) -> Setup:
-    model = build_model(config.model)
+    priors = [Prior(name, keys, config.bounds) for name, keys in config.estimate.items()]
+    model = build_model(config.model, {prior.name: prior.median for prior in priors})
     ensemble, start = read_first_ensemble(config, model)
     probe = typical_state(config, model) if ensemble is None else ensemble[:, 0]
     model.check(probe, start)
@@ -56,19 +73,31 @@ def set_up(config: Config) -> Setup:
         ensemble = draw_first_ensemble(config, model, source.first_truth, start)
     config = replace(config, ensemble_size=ensemble.shape[1])
     check_memory(config)
+    keep_first_bounds(config, model, ensemble)
+    scores, parameters = Scores(config, model, log), None
+    if priors:
+        model.prepare_estimates(list(config.estimate), probe, start)
+        model = EstimatingModel(model, priors, start)
+        ensemble = np.concatenate([ensemble, first_parameters(config, priors, ensemble.shape[1])])
+        parameters = ParameterLog(model, source.times.size)
+    ahead = None
+    if config.forecast_time:
+        ahead = outlook_times(model, source.times, config.forecast_time)
+        model.steps_between(*ahead[-2:])  # a step function may be unable to reach the end
 
     spinup, total, output = config.spinup or 0, source.times.size, config.output
     trajectories = None
-    if output.trajectories or output.export or errors.file:
+    if config.stores_states:
         has_truth = errors.file is None or config.truth.file is not None
         observed = exported if output.export else 0
         trajectories = Trajectories(total, model.size, has_truth, config.lag, observed)
     assimilation = Assimilation(
         source,
         build_update(config, model, networks.domains, distribution, ensemble, start),
-        Scores(config, model, log),
+        scores,
         trajectories,
         spinup,
         spinup_filter(config) if model.has_balance else None,
+        parameters,
     )
-    return Setup(config, assimilation, start, error_size)
+    return Setup(config, assimilation, start, error_size, ahead)

@@ -4,19 +4,22 @@ import math
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hetpf.arrays import Floats
-from hetpf.cycle.state import FIRST_ENSEMBLE, stream
+from hetpf.cycle.build import model_bounds
+from hetpf.cycle.state import FIRST_ENSEMBLE, PRIORS, stream
 from hetpf.errors import DivergenceError, InputError
 from hetpf.models.base import Model
+from hetpf.models.priors import Prior
 from hetpf.settings.checks import DEFAULT_ENSEMBLE_SIZE
 from hetpf.settings.schema import Config
 
 
 def _draw(
-    model: Model, mean: Floats, spread: float, members: int, rng: np.random.Generator
+    model: Model, mean: Floats, spread: ArrayLike, members: int, rng: np.random.Generator
 ) -> Floats:
-    draws = mean + spread * rng.standard_normal((members, model.size))
+    draws = mean + np.asarray(spread) * rng.standard_normal((members, model.size))
     return model.start(np.ascontiguousarray(draws.T))
 
 
@@ -73,3 +76,29 @@ def read_first_ensemble(config: Config, model: Model) -> tuple[Floats | None, fl
         raise InputError(f"{initial.file} has only {len(members)} members: lower ensemble_size")
     ensemble = np.array(members[: config.ensemble_size].T, order="C")
     return ensemble, (time or 0.0) if initial.time is None else initial.time
+
+
+def keep_first_bounds(config: Config, model: Model, ensemble: Floats) -> None:
+    """Bring the first ensemble (state, members) within the bounds, in place, if it is near them."""
+    if (bounds := model_bounds(config, model, len(ensemble))) is None:
+        return
+    initial = config.initial
+    if initial.file is not None:
+        bounds.check(ensemble, initial.file)
+    elif initial.mean is not None and initial.free_run_interval is None:
+        bounds.check(np.resize(initial.mean, (model.size, 1)), "initial.mean", tolerated=0.0)
+    bounds.hold(ensemble)
+
+
+def first_parameters(config: Config, priors: list[Prior], members: int) -> Floats:
+    """Their rows (parameters, members): drawn, or as another run's ensemble.nc has them."""
+    rng, stored = stream(config.seed, PRIORS), {}
+    rows = np.array([prior.draw(members, rng) for prior in priors])
+    if config.initial.file is not None:
+        from hetpf.store.trajectories import read_parameters
+
+        stored = read_parameters(Path(config.initial.file))
+    for row, prior in zip(rows, priors, strict=True):
+        if prior.name in stored:
+            row[:] = prior.normal(stored[prior.name][:members])
+    return rows

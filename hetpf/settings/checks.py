@@ -12,6 +12,7 @@ from hetpf.settings.fields import fill
 from hetpf.settings.filters import check_distribution, require_one_step, resolve_filter
 from hetpf.settings.observation_keys import BUILT_IN_DISTRIBUTIONS
 from hetpf.settings.paths import input_files
+from hetpf.settings.priors import check_estimates
 from hetpf.settings.schema import CONFIG_VERSION, Config
 
 DEFAULT_ENSEMBLE_SIZE = 30
@@ -50,6 +51,11 @@ def _check_one_step(config: Config) -> Config:
     require_one_step(config)
     if config.lag or config.update_window or config.iterations > 1:
         raise InputError("lag, iterations and update_window need a cycling model: drop them")
+    if config.estimate or config.forecast_time:
+        raise InputError(
+            "estimate and forecast_time need a cycling model: drop them. Offline, a parameter is a "
+            "variable of the forecast: list it in offline.variables"
+        )
     return config
 
 
@@ -64,6 +70,8 @@ def _check_single_step(config: Config) -> Config:
     if not len(prior.weights) == len(prior.means) == len(prior.variances):
         raise InputError("single_step.weights, .means and .variances must be equally long")
     config = _check_one_step(resolve_filter(config, False, "another experiment"))
+    if config.bounds:
+        raise InputError("the single step's prior is a sum of Gaussians: drop bounds")
     if any(stage in STAGES and not STAGES[stage].localizes for stage in config.filter.stages or ()):
         raise InputError(f"filter={config.filter.name} cannot be batched: choose etpf_esrf")
     if config.observations.distribution != "gaussian" or config.observations.file:
@@ -87,6 +95,7 @@ def _check_cycle(config: Config) -> Config:
     assert model.size is not None and model.dt is not None
     size = math.prod(model.size) * len(model.fields)
     config = resolve_filter(config, model.grid is not None, "set model.grid")
+    config = check_estimates(config)
 
     if observations.file is None:
         _require(config, "observations.interval", "the time between observations")
@@ -127,9 +136,10 @@ def _check_cycle(config: Config) -> Config:
         )
     for key, start, wanted in [
         ("initial.mean", config.initial.mean, size),
+        ("initial.spread", config.initial.spread, size),
         ("truth.start", config.truth.start or config.initial.mean, truth_size),
     ]:
-        if start is not None and len(start) not in (1, wanted):
+        if isinstance(start, tuple) and len(start) not in (1, wanted):
             raise InputError(f"{key} has {len(start)} values: give 1, or the state's {wanted}")
     for field in config.cost_fields or ():
         if field not in model.fields:
@@ -151,6 +161,9 @@ def _check_lag(config: Config) -> None:
         )
     if config.drift and config.filter.localized and (config.model.grid or ())[0] != "periodic":
         raise InputError("drift needs a grid whose first axis is periodic: drop it")
+    ends = [end for pair in config.bounds.values() for end in pair]
+    if config.drift and any(isinstance(end, list) for end in ends):
+        raise InputError("drift needs bounds that are the same at every point: drop one of them")
     if config.model.noise:
         refuse_second_forecast(config)
 

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from hetpf.errors import InputError
 from hetpf.settings.catalogue import KALMAN_STAGES, PARTICLE_STAGES, STAGES
+from hetpf.settings.priors import checked_bounds
 from hetpf.settings.schema import (
     DEFAULT_ALPHA,
     RULE_KEYS,
@@ -104,7 +105,8 @@ def resolve_filter(config: SomeConfig, has_grid: bool, grid_cure: str) -> SomeCo
     if filter.localized and config.loc_radius is None:
         raise InputError(f"filter={filter.name} is localized: give loc_radius")
     radius = config.loc_radius if filter.localized else None
-    return replace(config, filter=filter, alpha=alpha, loc_radius=radius)
+    bounds = checked_bounds(config.bounds)
+    return replace(config, filter=filter, alpha=alpha, loc_radius=radius, bounds=bounds)
 
 
 def check_distribution(config: AnalysisConfig, distribution: Any) -> None:

@@ -1,6 +1,6 @@
 """Every config key, with its type, default and meaning. `--help` is written from this file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from hetpf.settings.catalogue import EQUATIONS, NAMED_RULES, PARTICLE_STAGES, STAGES
@@ -29,6 +29,7 @@ DEFAULT_ALPHA = 0.3
 CONFIG_VERSION = 1
 
 _FOR_ETPF = [name for name in PARTICLE_STAGES if STAGES[name].localizes]
+_SPREADS = list_of(NON_NEGATIVE)
 RADIUS = REAL.where("a number above 0 (inf is allowed)", lambda value: value > 0)
 
 
@@ -83,7 +84,12 @@ class InitialConfig:
     mean: tuple[float, ...] | None = key(
         list_of(NUMBER), None, "mean of the first ensemble (default: the truth)"
     )
-    spread: float = key(NON_NEGATIVE, 1.0, "its standard deviation")
+    # A lone number stays a number, as stored configs and their fingerprints have it.
+    spread: float | tuple[float, ...] = key(
+        replace(NON_NEGATIVE | _SPREADS, description=_SPREADS.description),
+        1.0,
+        "its standard deviation, for all entries or each",
+    )
     file: str | None = key(PATH, None, "or a NetCDF, CSV or .npy file of (members, state)")
     free_run_interval: float | None = key(
         POSITIVE, None, "or states of one free run, this far apart in time"
@@ -134,6 +140,8 @@ class AnalysisConfig:
     particle_stage: str = key(choice(*_FOR_ETPF), "etpf", "one of " + ", ".join(_FOR_ETPF))
     sinkhorn_epsilon: float = key(POSITIVE, 0.05, "regularization, relative to the mean cost")
     cost_radius: float = key(NON_NEGATIVE, 0.0, "neighbours this near enter the transport cost")
+    bounds: dict[str, Any] = key(MAPPING, {}, "ranges by name, such as bounds.rain=[0,null]")
+    replace_failed: float = key(SHARE, 0.0, "replace members that fail, up to this share at a time")
 
 
 # The keys that set α. A run has exactly one of them.
@@ -157,6 +165,10 @@ class Config(AnalysisConfig):
     drift: float = key(NUMBER, 0.0, "with lag: speed at which domains move along the first axis")
     cost_lag: float = key(SHARE, 0.0, "share of that earlier state in the transport cost")
     update_window: float = key(SHARE, 0.0, "spread the increment over this share of a cycle")
+    estimate: dict[str, Any] = key(
+        MAPPING, {}, "priors of parameters, such as estimate.rho={mean:20,spread:5}"
+    )
+    forecast_time: float = key(NON_NEGATIVE, 0.0, "go on for this long after the last observation")
     threads: int = key(whole(1), 1, "threads for one large problem")
     task: str = key(choice("cycle", "single_step", "offline"), "cycle", "set by experiment=")
     format_version: int = key(whole(1), CONFIG_VERSION, "of a stored config")
@@ -167,3 +179,8 @@ class Config(AnalysisConfig):
     output: OutputConfig = section(OutputConfig)
     offline: OfflineConfig = section(OfflineConfig)
     single_step: SingleStepConfig = section(SingleStepConfig)
+
+    @property
+    def stores_states(self) -> bool:
+        wanted = self.output.trajectories or self.output.export or self.forecast_time
+        return bool(wanted or self.observations.file)

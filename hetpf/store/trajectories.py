@@ -1,4 +1,4 @@
-"""States over time as NetCDF: the analysis, the last ensemble and the truth."""
+"""States over time as NetCDF: the analysis, the last ensemble, the forecast and the truth."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +17,9 @@ from hetpf.settings.schema import ModelConfig
 from hetpf.store.results import check_version
 
 FORMAT_VERSION = 1
-ANALYSIS, ENSEMBLE, TRUTH = "analysis.nc", "ensemble.nc", "truth.nc"
+ANALYSIS, ENSEMBLE, TRUTH, FORECAST = "analysis.nc", "ensemble.nc", "truth.nc", "forecast.nc"
+# In ensemble.nc, the members' values of an estimated parameter have this before its name.
+PARAMETER = "parameters."
 # The group of analysis.nc that holds the observations. It leaves the states' dimensions alone.
 OBSERVED = "observations"
 
@@ -59,6 +61,16 @@ def read_observed(path: Path) -> xr.Dataset | None:
     with netCDF4.Dataset(path) as file:
         is_stored = OBSERVED in file.groups
     return read_dataset(path, OBSERVED) if is_stored else None
+
+
+def read_parameters(path: Path) -> dict[str, Floats]:
+    """The values (members,) of each parameter that ensemble.nc holds. Other files have none."""
+    variables = read_dataset(path).data_vars if is_netcdf(path) else {}
+    return {
+        str(name).removeprefix(PARAMETER): values.to_numpy()
+        for name, values in variables.items()
+        if str(name).startswith(PARAMETER) and values.dims == ("member",)
+    }
 
 
 def read_dataset(path: Path, group: str | None = None) -> xr.Dataset:

@@ -1,0 +1,48 @@
+"""The forecast that goes on after the last observation."""
+
+import math
+import warnings
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from hetpf.arrays import Floats
+from hetpf.cycle.statistics import STATISTICS, row_statistics
+from hetpf.cycle.updates import Update
+from hetpf.errors import DivergenceError, InputError
+from hetpf.models.base import Model
+
+_LEAST_TIMES, _MOST_TIMES = 20, 1000
+
+
+class Outlook(NamedTuple):
+    """`arrays` are (times, state), by statistic. The first time is the last analysis's."""
+
+    times: Floats
+    arrays: dict[str, Floats]
+
+
+def outlook_times(model: Model, observed: Floats, length: float) -> Floats:
+    """From the last of the `observed` times, at their usual spacing or finer, in whole steps."""
+    usual = float(np.median(np.diff(observed))) if observed.size > 1 else length
+    spacing = max(usual / math.ceil(_LEAST_TIMES * usual / length), length / _MOST_TIMES)
+    spacing = model.dt * max(1, round(spacing / model.dt))
+    offsets = np.append(spacing * np.arange(math.ceil(length / spacing - 1e-6)), length)
+    return observed[-1] + offsets
+
+
+def look_ahead(update: Update, times: Floats, rng: np.random.Generator) -> Outlook:
+    """If the forecast fails, it ends there with a warning: the analyses are not in doubt."""
+    model, ensemble = update.model, update.ensemble.copy()
+    rows = [row_statistics(ensemble[: model.size])]
+    try:
+        for start, end in pairwise(times.tolist()):
+            update.begin(end)
+            ensemble = model.forecast(ensemble, start, end, rng)
+            update.filter.hold(ensemble, counted=False)
+            rows.append(row_statistics(ensemble[: model.size]))
+    except (DivergenceError, InputError) as error:
+        warnings.warn(f"the forecast ends early, at time {start:g}: {error}", stacklevel=2)
+    arrays = dict(zip(STATISTICS, np.stack(rows, axis=1), strict=True))
+    return Outlook(times[: len(rows)], arrays)

@@ -1,0 +1,54 @@
+"""Keep the estimates of the parameters, cycle by cycle."""
+
+from typing import Any
+
+import numpy as np
+
+from hetpf.arrays import Floats
+from hetpf.cycle.state import Stateful
+from hetpf.cycle.statistics import STATISTICS, row_statistics
+from hetpf.cycle.updates import CycleEnsembles
+from hetpf.models.estimating import EstimatingModel
+
+# A spread this far below the prior's cannot follow any observation.
+_COLLAPSED = 1e-6
+
+
+class ParameterLog(Stateful):
+    """`table` is (cycles, parameters, statistics)."""
+
+    saved = ("table",)
+
+    def __init__(self, model: EstimatingModel, cycles: int) -> None:
+        self.model, self.names = model, [prior.name for prior in model.priors]
+        self.table = np.full((cycles, len(self.names), len(STATISTICS)), np.nan)
+
+    def record(self, index: int, cycle: CycleEnsembles) -> CycleEnsembles:
+        """Returns the cycle without the parameters' rows."""
+        values = np.array(list(self.model.values(cycle.analysis).values()))
+        self.table[index] = row_statistics(values).T
+        size, (forecast, analysis, outcome, smoothed) = self.model.size, cycle
+        smoothed = None if smoothed is None else smoothed[:size]
+        return CycleEnsembles(forecast[:size], analysis[:size], outcome, smoothed)
+
+    def series(self, done: int) -> dict[str, Floats]:
+        """Each statistic (done,), under a name such as parameters.rho.mean."""
+        return {
+            f"parameters.{name}.{statistic}": self.table[:done, row, column]
+            for row, name in enumerate(self.names)
+            for column, statistic in enumerate(STATISTICS)
+        }
+
+    def last(self, done: int) -> dict[str, Any]:
+        """Those of the last analysis, which has seen all observations."""
+        rows = zip(self.names, self.table[done - 1].tolist(), strict=True)
+        return {name: dict(zip(STATISTICS, row, strict=True)) for name, row in rows}
+
+    def warnings(self, ensemble: Floats) -> list[str]:
+        spreads = ensemble[self.model.size :].std(axis=1)
+        return [
+            f"the members all but agree on {name}, so its spread says nothing of its error: give "
+            f"it estimate.{name}.walk, or use more members or filter=adaptive"
+            for name, spread in zip(self.names, spreads, strict=True)
+            if spread < _COLLAPSED
+        ]

@@ -1,0 +1,71 @@
+"""A model in which each member has its own values of some parameters.
+
+They follow the state as one more row each, and hold the standard normal numbers of `priors.py`.
+The filter transforms those rows like any others.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hetpf.arrays import Floats
+from hetpf.models.base import Model, NotFiniteError
+from hetpf.models.priors import Prior
+
+
+class EstimatingModel(Model):
+    def __init__(self, inner: Model, priors: Sequence[Prior], start: float) -> None:
+        super().__init__(inner.config, inner.stated)
+        self.inner, self.priors, self._start = inner, priors, start
+        self.has_balance, self.has_free_step = inner.has_balance, inner.has_free_step
+        self.draws_noise = inner.draws_noise
+        self._walks = np.array([[prior.walk] for prior in priors])
+
+    @property
+    def is_stochastic(self) -> bool:
+        return self.inner.is_stochastic or bool(self._walks.any())
+
+    def values(self, ensemble: Floats) -> dict[str, Floats]:
+        """Each parameter's values (members,)."""
+        rows = zip(self.priors, ensemble[self.size :], strict=True)
+        return {prior.name: prior.values(row) for prior, row in rows}
+
+    def integrate(
+        self, ensemble: Floats, time: float, steps: int, dt: float, rng: np.random.Generator
+    ) -> Floats:
+        model, own = self.inner.for_members(self.values(ensemble)), ensemble[self.size :]
+        try:
+            return np.concatenate(
+                [model.integrate(ensemble[: self.size], time, steps, dt, rng), own]
+            )
+        except NotFiniteError as error:
+            raise NotFiniteError(np.concatenate([error.ensemble, own])) from None
+
+    def steps_between(self, start: float, end: float) -> tuple[int, float]:
+        return self.inner.steps_between(start, end)
+
+    def forecast(
+        self, ensemble: Floats, start: float, end: float, rng: np.random.Generator
+    ) -> Floats:
+        """The parameters stay as they are during a forecast, and take their step at its end."""
+        ensemble = super().forecast(ensemble, start, end, rng)
+        if self._walks.any():
+            own = ensemble[self.size :]
+            own += math.sqrt(end - start) * self._walks * rng.standard_normal(own.shape)
+        return ensemble
+
+    def balance(self, ensemble: Floats) -> None:
+        self.inner.for_members(self.values(ensemble)).balance(ensemble[: self.size])
+
+    def limit_spread(self, ensemble: Floats, time: float) -> None:
+        """To the prior's and the walk's. Inflation would else blow up what is never observed."""
+        own = ensemble[self.size :]
+        anomalies = own - own.sum(axis=1, keepdims=True) / own.shape[1]
+        variance = np.vecdot(anomalies, anomalies)[:, None] / (own.shape[1] - 1)
+        most = 1 + self._walks**2 * (time - self._start)
+        own += (np.sqrt(most / np.maximum(variance, most)) - 1) * anomalies
+
+    def describe(self, member: Floats) -> str:
+        values = self.values(member).items()
+        return " and with " + ", ".join(f"{name} = {value.item():.3g}" for name, value in values)

@@ -1,0 +1,134 @@
+"""Replace the members whose forecast fails.
+
+A replacement lies a quarter of the way from one sound member to another. So it keeps to any bounds
+that they keep, and it is no copy, which a deterministic model could never tell from its original.
+"""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hetpf.arrays import Floats, Integers
+from hetpf.errors import DivergenceError, InputError
+
+_STEP = 0.25
+_MOST_NAMED = 5
+
+
+class Mix(NamedTuple):
+    """The members (failed,) to replace, and the two sound ones behind each."""
+
+    failed: Integers
+    near: Integers
+    far: Integers
+
+    @classmethod
+    def draw(cls, failed: Integers, members: int, rng: np.random.Generator) -> "Mix":
+        sound = rng.permutation(np.setdiff1d(np.arange(members), failed))
+        return cls(failed, np.resize(sound, failed.size), np.resize(np.roll(sound, 1), failed.size))
+
+    def apply(self, ensemble: Floats) -> None:
+        """To `ensemble` (rows, members), in place."""
+        near = ensemble[:, self.near]
+        ensemble[:, self.failed] = near + _STEP * (ensemble[:, self.far] - near)
+
+
+def most_replaced(share: float, members: int) -> int:
+    """Two sound members must be left."""
+    return min(math.floor(share * members + 1e-9), members - 2)
+
+
+def beyond_share(failed: int, share: float, members: int) -> str:
+    """The end of an error's line."""
+    most = most_replaced(share, members)
+    return f" ({failed} of {members} members failed, and replace_failed allows {most})" * (
+        share > 0
+    )
+
+
+def mix_for_one_analysis(failed: Integers, members: int, share: float, seed: int) -> Mix | None:
+    """The replacement of the `failed` members, with a warning. None if they are too many."""
+    if failed.size > most_replaced(share, members):
+        return None
+    names = f"member{'s' * (failed.size > 1)} {', '.join(map(str, failed))}"
+    warnings.warn(f"replaced {names} from the others: some values were not finite", stacklevel=4)
+    return Mix.draw(failed, members, np.random.default_rng(seed))
+
+
+class Replacer:
+    """Stands in for a forecast that has failed, while at most `share` of a cycle's members do.
+
+    `log` has the time and the number of each replaced member.
+    """
+
+    def __init__(self, share: float) -> None:
+        self.share = share
+        self.log: list[tuple[float, int]] = []
+        self.first_cause, self.retries = "", 0
+        self._time, self._failed = 0.0, set[int]()
+        self._pending: list[Mix] = []
+
+    def begin(self, time: float) -> None:
+        """Start the cycle that ends at this time."""
+        self._time, self._failed, self._pending = time, set(), []
+
+    def forecast(
+        self,
+        integrate: Callable[[Floats], Floats],
+        start: Floats,
+        error: Exception,
+        rng: np.random.Generator,
+    ) -> Floats | None:
+        """The forecast from `start` (rows, members), or None if too many members fail."""
+        members, ensemble = start.shape[1], getattr(error, "ensemble", None)
+        if ensemble is None:
+            ensemble = np.hstack([_alone(integrate, one) for one in np.hsplit(start, members)])
+        failed = np.flatnonzero(~(np.abs(ensemble) < 1e150).all(axis=0))
+        new = sorted(set(failed.tolist()) - self._failed)
+        self._failed.update(new)
+        if len(self._failed) > most_replaced(self.share, members):
+            return None
+        self.log += [(self._time, member) for member in new]
+        self.first_cause = self.first_cause or str(error)
+        self.retries += not failed.size
+        self._pending.append(Mix.draw(failed, members, rng))
+        self._pending[-1].apply(ensemble)
+        return ensemble
+
+    def refusal(self, members: int) -> str:
+        return beyond_share(len(self._failed), self.share, members)
+
+    def mend(self, *earlier: Floats) -> None:
+        """Make the latest replacements in these ensembles too, so that each member has one past."""
+        while self._pending:
+            mix = self._pending.pop(0)
+            for ensemble in earlier:
+                mix.apply(ensemble)
+
+    def snapshot(self) -> dict[str, Any]:
+        return {"log": list(self.log), "first_cause": self.first_cause, "retries": self.retries}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.log = [(time, member) for time, member in state["log"]]
+        self.first_cause, self.retries = state["first_cause"], state["retries"]
+
+    def summary(self) -> dict[str, Any]:
+        replaced = [{"time": time, "member": member} for time, member in self.log]
+        return {"members_replaced": len(replaced), "replaced": replaced}
+
+    def warnings(self) -> list[str]:
+        named = [f"{member} at time {time:g}" for time, member in self.log[:_MOST_NAMED]]
+        named += ["..."] * (len(self.log) > _MOST_NAMED)
+        events = [f"replaced {len(self.log)} failed member(s): {', '.join(named)}"] * bool(named)
+        events += [f"{self.retries} failed forecast(s) worked on a second try"] * (self.retries > 0)
+        return [f"{'; '.join(events)}. The first cause: {self.first_cause}"] if events else []
+
+
+def _alone(integrate: Callable[[Floats], Floats], member: Floats) -> Floats:
+    try:
+        return integrate(member.copy())
+    except (DivergenceError, InputError):
+        return np.full(member.shape, np.nan)
