@@ -19,6 +19,7 @@ from hetpf.observations.networks import NetworkBuilder
 from hetpf.observations.operators import function_operator, matrix_operator
 from hetpf.observations.screening import Screening
 from hetpf.runs.one_analysis import analyse_once
+from hetpf.runs.predictions import with_predictions
 from hetpf.settings.compose import make_analysis_config
 from hetpf.settings.filters import check_distribution
 from hetpf.settings.schema import AnalysisConfig
@@ -115,16 +116,19 @@ def _analyse(
             "one such as etpf_esrf, or give variances"
         )
     domains = make_domains(size, grid, _checked_mask(cost_mask, size), config.cost_radius)
-    operator = _operator(observations, forecast, present)
+    operator = _operator(observations, forecast, present) if table.predicted is None else None
     if grid is not None and observations.locations is None:
         raise InputError(f"{config.filter.name} is localized: give Observations their locations")
 
     seed = int(rng) if isinstance(rng, int | np.integer) else 0
     screening = Screening(settings, distribution, config.inflation, seed)
-    builder = NetworkBuilder(
-        domains, grid, config.loc_radius, screening, operator, observations.locations
-    )
-    offered = Likelihood(builder.for_indices(present), table.values, table.variances**-0.5)
+    sites = None if observations.locations is None else observations.locations[present]
+    builder = NetworkBuilder(domains, grid, config.loc_radius, screening, operator)
+    network = builder.for_sites(present, sites)
+    if table.predicted is not None:
+        table.check_members(forecast.shape[1])
+        network, forecast = with_predictions(network, forecast, table.predicted, grid, sites)
+    offered = Likelihood(network, table.values, table.variances**-0.5)
     if observations.noise.ndim == 2:
         factor = np.linalg.cholesky(observations.noise[np.ix_(present, present)])
         offered.scales, offered.factor = np.ones(present.size), factor.astype(np.float64)
@@ -132,7 +136,7 @@ def _analyse(
     analysis = analyse_once(config, forecast, offered, log, generator, {"the state": size}, in_km)
     for message in analysis.warnings:
         warnings.warn(message, stacklevel=3)
-    members = np.ascontiguousarray(analysis.ensemble.T)
+    members = np.ascontiguousarray(analysis.ensemble[:size].T)
     return Analysis(members, analysis.alpha, analysis.scores, log.report())
 
 

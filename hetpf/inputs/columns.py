@@ -11,7 +11,10 @@ from hetpf.arrays import Booleans
 
 @dataclass
 class Columns:
-    """Unchecked columns (N,) by role. Of the vertical roles, the one in use is named z."""
+    """Unchecked columns (N,) by role. Of the vertical roles, the one in use is named z.
+
+    The role predicted has the shape (N, members), and the unit of the values.
+    """
 
     by_role: dict[str, np.ndarray]
     where: Callable[[int], str]  # tells where in the file a row is

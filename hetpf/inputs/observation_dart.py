@@ -1,12 +1,14 @@
 """Read DART's observation sequences, as text or binary, through pydartdiags."""
 
 import warnings
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 
 from hetpf.errors import InputError
 from hetpf.inputs.columns import Columns
+from hetpf.inputs.predicted_columns import predicted_positions
 from hetpf.inputs.roles import mapped_positions
 from hetpf.inputs.text.dates import Clock, in_utc
 from hetpf.inputs.text.decoding import read_bytes
@@ -40,19 +42,29 @@ def read_dart_columns(path: Path, settings: ObservationsConfig, clock: Clock) ->
     usual = {"value": "observation", "variance": "obs_err_var", "variable": "type"}
     is_spherical = "latitude" in names
     usual |= {"lat": "latitude", "lon": "longitude"} if is_spherical else {"location": "location"}
-    mapping = {role: name for role, name in (settings.columns or {}).items() if role != "depth"}
+    mapping = {role: name for role, name in settings.single_columns.items() if role != "depth"}
     positions = mapped_positions(names, usual | mapping, path)
     columns = Columns({}, lambda row: f"{path}, OBS {frame['obs_num'].iloc[row]}", is_dated=True)
     for role, position in positions.items():
         values = frame.iloc[:, position].to_numpy(str if role in ("variable", "quality") else float)
         columns.by_role[role] = values
     columns.leave_out(columns.by_role["value"] == _MISSING, None)
+    if members := predicted_positions(names, settings, path):
+        predicted = frame.iloc[:, members].to_numpy(float)
+        columns.by_role["predicted"] = np.where(predicted == _MISSING, np.nan, predicted)
+    # The type of an identity observation is minus its entry of DART's state, counted from 1.
+    types = columns.by_role["variable"]
+    is_identity = np.strings.startswith(types, "-")
+    columns.by_role["variable"] = np.where(is_identity, "IDENTITY", types)
     origin, unit = clock.scale(str(path))
     since_origin = frame["time"].to_numpy("datetime64[us]") - np.datetime64(in_utc(origin))
     columns.by_role["time"] = since_origin / np.timedelta64(unit)
     if is_spherical:
         kinds = np.array([text.split()[0] for text in frame["vert_unit"]])
         _add_vertical(columns, frame["vertical"].to_numpy(float), kinds, settings, path)
+    elif is_identity.all() and "variable" not in mapping:
+        columns.by_role["index"] = -types.astype(float) - 1
+        del columns.by_role["location"], columns.by_role["variable"]
     else:
         warnings.warn(
             f"{path} has locations from 0 to 1: the grid must span the same, as with "
@@ -76,6 +88,18 @@ def _add_vertical(
         types = np.strings.lower(columns.by_role["variable"])
         chosen &= np.isin(types, [str(name).lower() for name in listed])
     found = np.unique(kinds[chosen]).tolist()
+    if "predicted" in columns.by_role and (len(found) > 1 or set(found) - _VERTICALS.keys()):
+        # Nothing is interpolated, so the levels serve only to localize.
+        found = [
+            kind for kind, _ in Counter(kinds[chosen].tolist()).most_common() if kind in _VERTICALS
+        ][:1]
+        others = chosen & ~np.isin(kinds, found)
+        warnings.warn(
+            f"{path} gives {others.sum()} levels as {' and '.join(np.unique(kinds[others]))}: "
+            "these are ignored, so vertical_radius does not limit those observations",
+            stacklevel=2,
+        )
+        chosen &= ~others
     if len(found) > 1 or set(found) - _VERTICALS.keys():
         raise InputError(
             f"{path} gives its levels as {' and '.join(found)}: in observations.variable, choose "

@@ -25,9 +25,15 @@ from hetpf.settings.observation_keys import ObservationsConfig
 from hetpf.units import conversion, measure_of, plain_unit
 
 MISSING_CODES = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
+_LEAST_HUGE_FILL = 1e30
 
 
 def read_observations(settings: ObservationsConfig) -> ObservationTable:
+    if settings.predicted_pattern is not None:
+        raise InputError(
+            "observations.columns.predicted is for experiment=offline, because a cycling run makes "
+            "its own members: drop it, or give your operator as observations.operator"
+        )
     columns = read_columns(settings, Clock.of(settings))
     if "time" not in columns.by_role:
         raise InputError(
@@ -108,6 +114,8 @@ def tabulate(columns: Columns, settings: ObservationsConfig) -> ObservationTable
     for role in sorted(columns.by_role.keys() & set(columns.may_have_gaps) - {"z"}):
         if count := columns.leave_out(np.isnan(columns.by_role[role]), "without a place"):
             warnings.warn(f"{file}: {count} values have no {role}, and are not used", stacklevel=2)
+    if "predicted" in columns.by_role:
+        _require_predictions(columns, file)
     kept = np.flatnonzero(~np.isnan(columns.by_role["value"]))
     by_role = {role: column[kept] for role, column in columns.by_role.items()}
     locate = columns.where
@@ -152,7 +160,21 @@ def tabulate(columns: Columns, settings: ObservationsConfig) -> ObservationTable
         axis_units={role: unit for role, unit in columns.units.items() if measure_of(unit)},
         vertical=Vertical(columns.vertical_kind, columns.units.get("z", "")),
         left_out=dict(columns.left_out),
+        predicted=by_role["predicted"][order] if "predicted" in by_role else None,
     )
+
+
+def _require_predictions(columns: Columns, file: str) -> None:
+    """An operator may fail for some members. An observation without a level reaches all levels."""
+    predicted = columns.by_role["predicted"]
+    lacking = ~np.isfinite(predicted) | np.isin(predicted, MISSING_CODES)
+    lacking |= np.abs(predicted) >= _LEAST_HUGE_FILL
+    if count := columns.leave_out(lacking.any(axis=1), "without every member's predicted value"):
+        warnings.warn(
+            f"{file}: {count} values lack a member's predicted value, and are not used",
+            stacklevel=2,
+        )
+    columns.may_have_gaps = (*columns.may_have_gaps, "z")
 
 
 def _variances(by_role: dict[str, np.ndarray], units: dict[str, str], file: str) -> Floats:

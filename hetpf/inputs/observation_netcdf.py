@@ -1,15 +1,18 @@
 """Read NetCDF observations of any layout into columns: each variable spreads over the values."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
 
+from hetpf.arrays import Floats
 from hetpf.errors import InputError
 from hetpf.geometry.fields import spread_over
 from hetpf.inputs import netcdf
 from hetpf.inputs.cf_time import counts_from_a_date, model_times_of
 from hetpf.inputs.columns import Columns
 from hetpf.inputs.netcdf import Dataset, Variable, attribute
+from hetpf.inputs.predicted_columns import in_value_unit, predicted_positions
 from hetpf.inputs.roles import (
     VERTICAL_KINDS,
     assign_roles,
@@ -27,10 +30,15 @@ from hetpf.settings.observation_keys import ObservationsConfig
 def read_netcdf_columns(path: Path, settings: ObservationsConfig, clock: Clock) -> Columns:
     with netcdf.open_netcdf(path) as dataset:
         variables = _all_variables(dataset)
-        mapping = {role: str(name).lstrip("/") for role, name in (settings.columns or {}).items()}
+        mapping = {role: str(name).lstrip("/") for role, name in settings.single_columns.items()}
         names = list(variables)
         mapped = {role: names[at] for role, at in mapped_positions(names, mapping, path).items()}
-        value_name = mapped.get("value") or _value_name(dataset, path)
+        members = {
+            names[at]: variables.pop(names[at])
+            for at in predicted_positions(names, settings, path)
+            if names[at] not in mapped.values()
+        }
+        value_name = mapped.get("value") or _value_name(dataset, path, members)
         value = variables[value_name]
         dimensions, shape = value.dimensions, value.shape
         if netcdf.size(value) > MAX_CELLS:
@@ -42,6 +50,8 @@ def read_netcdf_columns(path: Path, settings: ObservationsConfig, clock: Clock) 
 
         columns = Columns({"value": netcdf.read_floats(value).ravel()}, where)
         columns.units["value"] = attribute(value, "units")
+        if settings.predicted_pattern is not None:
+            columns.by_role["predicted"] = _predicted(members, value, path)
         columns.may_have_gaps = ("z", "lat", "lon", "x", "y")
         for role, name in _companions(variables, value_name, mapped, path).items():
             variable = variables[name]
@@ -68,10 +78,30 @@ def _all_variables(group: Dataset, prefix: str = "") -> dict[str, Variable]:
     return found
 
 
-def _value_name(dataset: Dataset, path: Path) -> str:
+def _predicted(members: dict[str, Variable], value: Variable, path: Path) -> Floats:
+    """(values, members), from a variable for each member, or one with a dimension for them."""
+    parts = [np.empty((netcdf.size(value), 0))]
+    for name, variable in members.items():
+        extra = [each for each in variable.dimensions if each not in value.dimensions]
+        if len(extra) > 1 or not set(netcdf.long_dimensions(value)) <= set(variable.dimensions):
+            raise InputError(
+                f"observations.columns.predicted: '{name}' of {path} must have the dimensions of "
+                f"the values ({', '.join(value.dimensions)}), and at most one more for the members"
+            )
+        units = attribute(variable, "units"), attribute(value, "units")
+        factor, offset = in_value_unit(name, *units, path)
+        numbers = netcdf.read_floats(variable)
+        count = numbers.shape[variable.dimensions.index(extra[0])] if extra else 1
+        numbers = spread_over(numbers, variable.dimensions, [*value.dimensions, *extra])
+        parts.append(factor * numbers.reshape(netcdf.size(value), count) + offset)
+    return np.hstack(parts)
+
+
+def _value_name(dataset: Dataset, path: Path, predicted: Collection[str]) -> str:
     found = [item for item in dataset.variables.values() if role_of_variable(item) == "value"]
     if not found:
         others = [item for item in netcdf.data_variables(dataset) if role_of_variable(item) is None]
+        others = [item for item in others if item.name not in predicted]
         most = max((item.ndim for item in others), default=0)
         found = [item for item in others if item.ndim == most]
     names = [item.name for item in found]

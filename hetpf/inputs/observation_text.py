@@ -10,6 +10,7 @@ from hetpf.arrays import Floats
 from hetpf.errors import InputError
 from hetpf.inputs.cf_time import counts_from_a_date, model_times_of
 from hetpf.inputs.columns import Columns
+from hetpf.inputs.predicted_columns import in_value_unit, predicted_positions
 from hetpf.inputs.roles import (
     AXES,
     VERTICAL_KINDS,
@@ -30,7 +31,7 @@ _NUMERIC = ("index", "value", "variance", "std", *AXES)
 
 
 def read_text_columns(path: Path, settings: ObservationsConfig, clock: Clock) -> Columns:
-    named = {plain_name(str(name)): role for role, name in (settings.columns or {}).items()}
+    named = {plain_name(str(name)): role for role, name in settings.single_columns.items()}
 
     def likeness(names: list[str]) -> int:
         """How many roles a header of these names would give."""
@@ -42,7 +43,7 @@ def read_text_columns(path: Path, settings: ObservationsConfig, clock: Clock) ->
     for column, name in enumerate(table.names[1:], 1):
         if not name and any(table.cells[:, column]):
             raise InputError(f"{path}: column {column + 1} has no header; name it, or remove it")
-    mapped = mapped_positions(table.names, settings.columns, path)
+    mapped = mapped_positions(table.names, settings.single_columns, path)
     table, units = _split_units(table)
     if "value" in mapped or "value" in map(role_of, table.names):
         return _read_long(table, units, mapped, settings, clock)
@@ -68,13 +69,24 @@ def _read_long(
 ) -> Columns:
     roles, kinds = list(map(role_of, table.names)), list(map(kind_of_name, table.names))
     vertical = [at for at, kind in enumerate(kinds) if kind]
-    positions = assign_roles(table.names, roles, table.path, mapped, vertical)
+    members = predicted_positions(table.names, settings, table.path)
+    names = ["" if at in members else name for at, name in enumerate(table.names)]
+    positions = assign_roles(names, roles, table.path, mapped, vertical)
     numeric = {role: at for role, at in positions.items() if role in _NUMERIC}
     columns = Columns(
         {}, _without_cells(table).where, {role: units[at] for role, at in positions.items()}
     )
-    numbers = _read_numbers(table, positions, list(numeric.values()), settings, clock, columns)
-    columns.by_role |= dict(zip(numeric, numbers.T, strict=True))
+    wanted = [*numeric.values(), *members]
+    numbers = _read_numbers(table, positions, wanted, settings, clock, columns)
+    columns.by_role |= dict(zip(numeric, numbers.T, strict=False))
+    if members:
+        factors, offsets = np.transpose(
+            [
+                in_value_unit(table.names[at], units[at], columns.units["value"], table.path)
+                for at in members
+            ]
+        )
+        columns.by_role["predicted"] = factors * numbers[:, len(numeric) :] + offsets
     for role in {"variable", "station", "quality", "unit"} & positions.keys():
         columns.by_role[role] = table.cells[:, positions[role]]
     if "z" in positions:
@@ -102,7 +114,7 @@ def _read_wide(
     ]
     stations = [column for column in named if column not in timing]
     names = [named[column] for column in stations]
-    is_long = mapped.keys() - {"time", "date"} or (
+    is_long = (settings.columns or {}).keys() - {"time", "date"} or (
         not listed and {"index", "lat", "x", "location"} & set(map(role_of, names))
     )
     if not timing or not names or is_long:

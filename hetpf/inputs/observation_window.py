@@ -54,6 +54,8 @@ def read_observations_at(
         centre = (wanted - in_utc(zero)) / unit if zero else None
     assert not isinstance(centre, datetime)
 
+    # The user's operator has compared each observation with the forecast at its own time.
+    is_predicted = "predicted" in columns.by_role
     window, gaps = 0.0, np.abs(times - (np.nan if centre is None else centre))
     slack = max(timedelta(milliseconds=1) / unit * bool(zero), 1e-12 * abs(centre or 0))
     if settings.window is not None:
@@ -65,7 +67,7 @@ def read_observations_at(
             warnings.warn(
                 f"no time of {settings.file} is within {settings.window} of {wanted}", stacklevel=2
             )
-    elif time is not None:
+    elif time is not None and not is_predicted:
         if not (gaps <= slack).any():
             raise InputError(
                 f"offline.time={time} is not among the {len(np.unique(times))} time(s) of "
@@ -75,7 +77,7 @@ def read_observations_at(
         # A value without a time stays, to be refused.
         columns.leave_out(gaps > np.nanmin(gaps), None)
     table = tabulate(columns, settings)
-    if len(table.times) > 1 and settings.window is None:
+    if len(table.times) > 1 and settings.window is None and not is_predicted:
         raise InputError(
             f"{settings.file} has observations at {len(table.times)} times: pick one with "
             "offline.time, or those near it with observations.window"

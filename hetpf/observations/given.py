@@ -20,7 +20,7 @@ class Observations:
     Args:
         values: (observations,). A NaN or masked value counts as absent.
         operator: a function from (members, state) to (members, observations), or a dense or
-            sparse matrix (observations, state).
+            sparse matrix (observations, state). Not with `predicted`.
         noise: the errors' variance: a number, (observations,), or for unlocalized filters a
             covariance (observations, observations). Counts and proportional errors need none.
         locations: (observations,) or (observations, dimensions), for localized filters.
@@ -31,12 +31,13 @@ class Observations:
             "proportional".
         outlier_limit: reject beyond this many standard deviations of the innovation.
         withhold: the share that is kept out, to verify the analysis.
+        predicted: in place of an operator, each member's values (members, observations).
     """
 
     def __init__(
         self,
         values: ArrayLike,
-        operator: Callable[[Floats], ArrayLike] | Any,
+        operator: Callable[[Floats], ArrayLike] | Any = None,
         noise: ArrayLike | None = None,
         locations: ArrayLike | None = None,
         *,
@@ -46,13 +47,19 @@ class Observations:
         relative_error: float | None = None,
         outlier_limit: float | None = None,
         withhold: float = 0.0,
+        predicted: ArrayLike | None = None,
     ) -> None:
         self.values = np.atleast_1d(as_floats("values", values))
         if self.values.ndim != 1:
             raise InputError(f"values must have shape (observations,), not {self.values.shape}")
         if np.isinf(self.values).any():
             raise InputError("an observed value is infinite: mark a missing one with NaN")
+        if (operator is None) == (predicted is None):
+            raise InputError(
+                "give Observations either an operator or the members' predicted values"
+            )
         self.operator: Any = operator
+        self.predicted = None if predicted is None else self._checked_predicted(predicted)
         self.distribution, self.degrees_of_freedom = distribution, degrees_of_freedom
         self.dispersion, self.relative_error = dispersion, relative_error
         self.outlier_limit, self.withhold = outlier_limit, withhold
@@ -80,7 +87,24 @@ class Observations:
             values=self.values[present],
             variances=variances[present],
             indices=present,
+            predicted=None if self.predicted is None else self.predicted.T[present],
         )
+
+    def _checked_predicted(self, predicted: ArrayLike) -> Floats:
+        array, count = as_floats("predicted", predicted), self.values.size
+        array = array[:, None] if array.ndim == count == 1 else array
+        if array.ndim != 2 or array.shape[1] != count:
+            raise InputError(
+                f"predicted has shape {array.shape}: it must be (members, observations), with "
+                f"{count} observations"
+            )
+        if (broken := ~np.isfinite(array) & ~np.isnan(self.values)).any():
+            member, row = np.argwhere(broken)[0]
+            raise InputError(
+                f"predicted is not finite for member {member} at observation {row}: mend it, or "
+                "mark that value as missing with NaN"
+            )
+        return array
 
     def _checked_locations(self, locations: ArrayLike) -> Floats:
         points, count = as_points("locations", locations), self.values.size

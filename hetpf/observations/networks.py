@@ -53,7 +53,11 @@ class NetworkBuilder:
         sites = self.operator_sites
         if self.operator is None and self.grid is not None:
             sites = self.grid.coordinates
-        nearby = self._links(indices.size, None if sites is None else sites[indices])
+        return self.for_sites(indices, None if sites is None else sites[indices])
+
+    def for_sites(self, indices: Integers, sites: Floats | None) -> Network:
+        """`sites` are (len(indices), dimensions)."""
+        nearby = self._links(indices.size, sites)
         return Network(self.domains, nearby, indices, self.operator, self.screen)
 
     def for_twin(self) -> Network:

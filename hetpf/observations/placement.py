@@ -10,7 +10,7 @@ from scipy import sparse
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.errors import InputError
 from hetpf.geometry.fields import Field
-from hetpf.geometry.heights import entry_positions
+from hetpf.geometry.heights import entry_positions, stated_positions
 from hetpf.geometry.interpolation import SLACK, cell_corners, neighbours_along
 from hetpf.geometry.levels import Vertical, between_levels, comparable_levels
 from hetpf.geometry.sphere import neighbours_on_sphere
@@ -53,6 +53,8 @@ def place(
     scale: Vertical | None = None,
 ) -> Placement:
     """Row i observes `fields[numbers[i]]`. The state is the entries that `masks` keep, in order."""
+    if table.predicted is not None:
+        return _place_predicted(table, fields, sum(int(m.sum()) for m in masks), numbers, scale)
     count, observed = table.values.size, np.unique(numbers).tolist()
     spaces = {fields[number].space for number in observed}
     sites = np.empty((count, len(min(spaces)))) if len(spaces) == 1 and min(spaces) else None
@@ -81,6 +83,56 @@ def place(
             at_corners = np.broadcast_to(levels, field.shape).flat[stencil.entries[row, corner]]
             heights[rows] = np.bincount(row, shares * at_corners, rows.size)
     return Placement(in_field_units(table, fields, numbers), matrix, sites, reasons, heights)
+
+
+def _place_predicted(
+    table: ObservationTable,
+    fields: Sequence[Field],
+    size: int,
+    numbers: Integers,
+    scale: Vertical | None,
+) -> Placement:
+    """Nothing is interpolated or converted, so the matrix is empty. Places serve to localize."""
+    count, observed = table.values.size, np.unique(numbers).tolist()
+    spaces = {fields[number].space for number in observed}
+    has_places = table.locations is not None or table.indices is not None
+    sites, heights = None, None if scale is None else np.full(count, np.nan)
+    if has_places and len(spaces) == 1 and min(spaces):
+        sites = np.empty((count, len(min(spaces))))
+        for number in observed:
+            field, rows = fields[number], np.flatnonzero(numbers == number)
+            if table.indices is None:
+                sites[rows] = _horizontal_sites(field, table, rows)
+                continue
+            sites[rows] = _at_indices(field, table, rows).sites
+            if (
+                scale
+                and heights is not None
+                and (levels := entry_positions(field, scale)) is not None
+            ):
+                heights[rows] = np.broadcast_to(levels, field.shape).flat[table.indices[rows]]
+    if scale and table.locations is not None and "z" in table.axes:
+        columns = dict(zip(table.axes, table.locations.T, strict=True))
+        heights = stated_positions(fields, table.vertical, columns["z"], columns.get("lat"), scale)
+    reasons = np.full(count, "", dtype=object)
+    return Placement(table, sparse.csr_array((count, size)), sites, reasons, heights)
+
+
+def _horizontal_sites(field: Field, table: ObservationTable, rows: Integers) -> Floats:
+    """They may lie outside the grid, or on land."""
+    assert table.locations is not None
+    if all(axis.role != "z" for axis in field.horizontal):
+        kept = [at for at, name in enumerate(table.axes) if name != "z"]
+        axes = tuple(table.axes[at] for at in kept)
+        table = replace(table, locations=table.locations[:, kept], axes=axes)
+        field = replace(field, axes=field.horizontal)
+    along, geographic, vertical = positions_by_axis(field, table, rows)
+    if geographic is not None:
+        return geographic
+    if vertical is not None:
+        given = table.vertical, along[vertical.name], None
+        along[vertical.name] = comparable_levels(field, vertical, *given)[1]
+    return np.column_stack([along[axis.name] for axis in field.axes_in_space_order()])
 
 
 def _at_indices(field: Field, table: ObservationTable, rows: Integers) -> _Stencil:

@@ -30,12 +30,14 @@ class ObservationTable:
     vertical: Vertical = field(default_factory=Vertical)
     # How many rows of the source were left out, by reason.
     left_out: Mapping[str, int] = field(default_factory=dict)
+    # (N, members) from the user's own operator. Then `variables` are mere labels.
+    predicted: Floats | None = None
 
     def at_times(self, first: int, stop: int) -> "ObservationTable":
         """The part from `times[first]` up to, but not including, `times[stop]`."""
         rows = slice(self.starts[first], self.starts[stop])
         names = "values", "variances", "indices", "locations", "variables", "value_units"
-        columns = {name: getattr(self, name) for name in names}
+        columns = {name: getattr(self, name) for name in (*names, "predicted")}
         return replace(
             self,
             where=lambda row: self.where(row + rows.start),
@@ -43,6 +45,13 @@ class ObservationTable:
             starts=self.starts[first : stop + 1] - rows.start,
             **{name: column[rows] for name, column in columns.items() if column is not None},
         )
+
+    def check_members(self, members: int) -> None:
+        if self.predicted is not None and self.predicted.shape[1] != members:
+            raise InputError(
+                f"{self.source}: there are predicted values of {self.predicted.shape[1]} "
+                f"member(s), but the ensemble has {members}; give one for each, in their order"
+            )
 
     def without_place(self) -> InputError:
         return InputError(
@@ -58,6 +67,8 @@ class ObservationTable:
         numbers = []
         for text in texts.tolist():
             matches = matching_names(text, names)
+            if not matches and self.predicted is not None and self.indices is None:
+                matches = [names[0]]
             if len(matches) != 1:
                 raise InputError(
                     f"{self.source} observes {text[:40]!r}, which is none of {', '.join(names)}: "

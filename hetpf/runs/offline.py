@@ -23,6 +23,7 @@ from hetpf.observations.screening import Screening
 from hetpf.observations.table import ObservationTable
 from hetpf.runs import offline_state
 from hetpf.runs.one_analysis import DiagnosedAnalysis, analyse_once
+from hetpf.runs.predictions import with_predictions
 from hetpf.settings.paths import forecast_files
 from hetpf.settings.schema import Config
 from hetpf.store.maps import MAPS, Maps
@@ -45,7 +46,13 @@ def run_offline(config: Config, folder: Path) -> dict[str, Any]:
     screening = Screening(settings, distribution_of(settings), config.inflation, config.seed)
     rows = np.flatnonzero(placement.reasons == "")
     builder = NetworkBuilder(domains, grid, config.loc_radius, screening)
-    network = builder.for_placed(placement, rows)
+    if table.predicted is None:
+        network = builder.for_placed(placement, rows)
+    else:
+        table.check_members(ensemble.shape[1])
+        network = builder.for_sites(rows, placement.sites)
+        given = table.predicted, grid, placement.sites
+        network, ensemble = with_predictions(network, ensemble, *given)
     offered = Likelihood(network, table.values[rows], table.variances[rows] ** -0.5)
     log = ObservationLog(screening, 1, table, placement.reasons)
     sizes = {f"'{name}'": size for name, size in offline_state.entry_counts(forecast).items()}
@@ -73,6 +80,8 @@ def _read(config: Config, files: list[Path]) -> tuple[Forecast, Placement]:
     forecast = read_forecast(files, config.offline, time, named)
     observed = _observed_names(table, forecast, config)
     if config.filter.localized:
+        if table.predicted is not None and table.locations is None and table.indices is None:
+            raise table.without_place()
         forecast = offline_state.on_one_grid(forecast, observed, config)
     forecast = offline_state.with_periods(forecast, config)
     fields = [
@@ -88,7 +97,7 @@ def _read(config: Config, files: list[Path]) -> tuple[Forecast, Placement]:
 def _observed_names(table: ObservationTable, forecast: Forecast, config: Config) -> set[str]:
     names = [field.name for field in forecast.fields]
     is_open = table.variables is None and len(names) > 1 and config.offline.variables is None
-    if is_open and table.values.size:
+    if is_open and table.values.size and (table.predicted is None or table.indices is not None):
         raise InputError(
             f"{table.source} does not say which of {', '.join(names)} is observed: add a column "
             "variable, or set observations.variable"
@@ -104,7 +113,7 @@ def _maps(
     placement: Placement,
     log: ObservationLog,
 ) -> Maps:
-    maps, alpha, start = Maps(), np.empty(len(ensemble)), 0
+    maps, alpha, start = Maps(), np.empty(domains.rows.targets.size), 0
     alpha[domains.rows.targets] = analysis.alpha[domains.rows.owners]
     numbers = placement.table.field_numbers([field.name for field in forecast.fields], _CURE)
     used = log.statuses == STATUSES.index("used")

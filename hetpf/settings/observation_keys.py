@@ -27,6 +27,7 @@ DISTRIBUTION = choice(*BUILT_IN_DISTRIBUTIONS) | FUNCTION
 COLUMN_ROLES = (
     *("time", "date", "value", "variance", "std", "quality", "variable", "unit", "station"),
     *("index", "location", "x", "y", "z", "level", "depth", "height", "pressure", "lat", "lon"),
+    "predicted",
 )
 COORDINATE_ROLES = ("lat", "lon", "depth", "height", "pressure", "mask")
 DEGREES_OF_FREEDOM = NUMBER.where("a number above 2", lambda value: value > 2)
@@ -98,6 +99,16 @@ class ObservationsConfig:
                     f"observations.columns has {role}: {name}, but it maps a role to one name in "
                     f"the file, as in {{value: TEMP}}. The roles are {', '.join(COLUMN_ROLES)}"
                 )
+
+    @property
+    def single_columns(self) -> dict[str, Any]:
+        """`columns`, but for the members' values, which take one column each."""
+        return {role: name for role, name in (self.columns or {}).items() if role != "predicted"}
+
+    @property
+    def predicted_pattern(self) -> str | None:
+        pattern = (self.columns or {}).get("predicted")
+        return None if pattern is None else str(pattern)
 
     @property
     def stated_variance(self) -> float | None:

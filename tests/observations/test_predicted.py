@@ -1,0 +1,201 @@
+"""Observations that bring each member's value, in place of an operator."""
+
+import netCDF4
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from pytest import approx
+
+import hetpf
+from hetpf.errors import InputError
+from hetpf.inputs.observation_files import read_observations
+from hetpf.inputs.observation_window import read_observations_at
+from hetpf.settings.fields import fill
+from hetpf.settings.observation_keys import ObservationsConfig
+from offline_tools import analyse_files
+
+MEMBERS, SIZE = 12, 20
+RNG = np.random.default_rng(3)
+ENSEMBLE = RNG.standard_normal((MEMBERS, SIZE)).cumsum(axis=1) / 2
+SEEN = np.arange(0, SIZE, 2)
+VALUES = ENSEMBLE[0, SEEN] + RNG.standard_normal(SEEN.size) + 50 * (SEEN == 12)
+HOFX = {"predicted": "hofx_*"}
+FILTERS = [
+    {"filter": "letkf", "loc_radius": 3, "inflation": 1.2},
+    {"filter": "etpf_letkf", "loc_radius": 3, "alpha": 0.4},
+    {"filter": "letkf_etpf", "loc_radius": 3, "second_stage": "local", "inflation": "auto"},
+    {"filter": "adaptive", "loc_radius": 3},
+    {"filter": "etpf_esrf", "beta": 0.2},
+]
+
+
+@pytest.fixture(autouse=True)
+def in_scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def forecast():
+    return xr.Dataset({"u": (("member", "x"), ENSEMBLE)}, {"x": np.arange(SIZE, dtype=float)})
+
+
+def as_text(predicted, **columns):
+    """With the members' columns in alphabetical order, so 10 before 2."""
+    members = {f"hofx_{number + 1}": row for number, row in enumerate(predicted)}
+    return pd.DataFrame(columns | dict(sorted(members.items())) | {"hofx_mean": 0}).to_csv()
+
+
+def read(**keys):
+    return read_observations_at(
+        fill(ObservationsConfig, {"file": "file", "variance": 1} | keys), None
+    )
+
+
+@pytest.mark.parametrize("keys", FILTERS)
+def test_analyse_gives_what_the_operator_gives(keys):
+    shared = {"noise": 0.8, "locations": SEEN, "withhold": 0.2, "outlier_limit": 4}
+    values = np.where(SEEN == 4, np.nan, VALUES)
+    predicted = np.where(SEEN == 4, np.nan, ENSEMBLE[:, SEEN])
+    ours, given = (
+        hetpf.analyse(ENSEMBLE, observations, grid=hetpf.Grid(np.arange(SIZE)), rng=1, **keys)
+        for observations in (
+            hetpf.Observations(values, np.eye(SIZE)[SEEN], **shared),
+            hetpf.Observations(values, predicted=predicted, **shared),
+        )
+    )
+    assert np.abs(ours.ensemble - ENSEMBLE).max() > 0.1
+    assert given.ensemble == approx(ours.ensemble, abs=1e-9)
+    assert given.scores["withheld_crps"] == approx(ours.scores["withheld_crps"])
+    assert given.scores["observations_rejected"] == 1
+    pd.testing.assert_frame_equal(given.observations, ours.observations)
+
+
+@pytest.mark.parametrize("keys", FILTERS)
+def test_an_offline_run_gives_what_interpolation_gives(keys):
+    text, results = as_text(ENSEMBLE[:, SEEN], x=SEEN, value=VALUES), []
+    for columns in {"value": "value"}, HOFX:
+        summary = analyse_files(
+            forecast(), text, keys=keys, columns=columns, withhold=0.2, outlier_limit=4
+        )
+        results.append((summary["rows"], xr.load_dataset("run/analysis/forecast.nc")["u"].values))
+    pd.testing.assert_frame_equal(results[1][0], results[0][0])
+    assert results[1][1] == approx(results[0][1], abs=1e-9)
+    assert {"withheld", "used", "rejected"} == set(results[1][0]["status"])
+
+
+def test_a_nonlinear_operator_at_other_times_gives_the_kalman_mean():
+    radiances, values = np.exp(ENSEMBLE[:, :4] / 2), np.array([1.0, 2.0, 0.5, 9.0])
+    text = as_text(radiances, time=[-1, 0, 1, 5], variable="channel 7", value=values)
+    summary = analyse_files(forecast(), text, {"time": 0}, columns=HOFX, window=2)
+    covariance = np.cov(ENSEMBLE.T, radiances[:, :3].T)
+    gain = covariance[:SIZE, SIZE:] @ np.linalg.inv(covariance[SIZE:, SIZE:] + np.eye(3))
+    expected = ENSEMBLE.mean(axis=0) + gain @ (values - radiances.mean(axis=0))[:3]
+    assert xr.load_dataset("run/analysis/forecast.nc")["u"].mean("member").values == approx(
+        expected
+    )
+    assert summary["observations_unused_by_reason"] == {"outside observations.window": 1}
+    assert analyse_files(forecast(), text, {"time": 0}, columns=HOFX)["observations_used"] == 4
+
+
+def test_a_place_outside_the_grid_still_reaches_it():
+    text = as_text(ENSEMBLE[:, :2], x=[-1, -50], value=[1, 2])
+    with pytest.warns(UserWarning, match="outside the radius"):
+        rows = analyse_files(forecast(), text, keys=FILTERS[0], columns=HOFX)["rows"]
+    assert rows.sort_values("value")["status"].tolist() == ["used", "out of reach"]
+
+
+def test_netcdf_with_a_dimension_for_the_members():
+    members = np.arange(12.0).reshape(2, 3, 2)
+    members[1, 0, 1] = np.nan
+    xr.Dataset(
+        {
+            "tb": (("row", "channel"), [[1.0, 2.0], [3.0, 4.0]], {"units": "K"}),
+            "hofx": (("channel", "ens", "row"), members, {"units": "degC"}),
+        }
+    ).to_netcdf("file")
+    with pytest.warns(UserWarning, match="1 values lack a member's predicted value"):
+        table = read(columns={"predicted": "hofx"})
+    assert table.values.tolist() == [1, 2, 3]
+    assert table.predicted - 273.15 == approx(np.array([[0, 2, 4], [6, 8, 10], [1, 3, 5]]))
+
+
+def test_ioda_with_a_group_for_each_member():
+    with netCDF4.Dataset("file", "w") as file:
+        file.createDimension("Location", 2)
+        groups = {f"hofx{step}_{n}/tb": [n + 50 * step, -n] for n in (10, 2, 1) for step in (0, 1)}
+        groups |= {"ObsValue/tb": [6, 5], "MetaData/latitude": [1, 1], "MetaData/longitude": [2, 2]}
+        for name, values in groups.items():
+            file.createVariable(name, "f4", ["Location"])[:] = values
+    table = read(columns={"value": "ObsValue/tb", "predicted": "hofx0_*/tb"})
+    assert table.predicted.tolist() == [[-1, -2, -10], [1, 2, 10]]
+
+
+def dart(observations, copies, place):
+    lines = ["obs_sequence", "obs_type_definitions", "1", "68 RADIANCE"]
+    count = len(observations)
+    lines += [f"num_copies: {len(copies)} num_qc: 1", f"num_obs: {count} max_num_obs: {count}"]
+    lines += [*copies, "QC", f"first: 1 last: {count}"]
+    for number, (values, location, kind) in enumerate(observations, 1):
+        links = f"{number - 1 or -1} {number + 1 if number < count else -1} -1"
+        lines += [f"OBS {number}", *map(str, values), "0.0", links, "obdef", place, location]
+        lines += ["kind", str(kind), "0 154000", "0.5"]
+    with open("file", "w") as file:  # noqa: PTH123
+        file.write("\n".join(lines) + "\n")
+
+
+def test_dart_with_the_prior_members():
+    pytest.importorskip("pydartdiags")
+    copies = [f"{when} ensemble member      {n}" for n in (1, 2) for when in ("prior", "posterior")]
+    rows = [
+        ([1.0, 10, 0, 20, 0], "0.1 0.2 50000.0 2", 68),
+        ([2.0, 30, 0, 40, 0], "0.1 0.3 70000.0 2", -7),
+        ([3.0, 50, 0, 60, 0], "0.1 0.4 1500.0 3", 68),
+        ([4.0, 70, 0, -888888.0, 0], "0.1 0.5 30000.0 2", 68),
+    ]
+    dart(rows, ["observation", *copies], "loc3d")
+    with pytest.warns(UserWarning, match="1 levels as height|1 values lack"):
+        table = read(columns={"predicted": "prior ensemble member *"})
+    order = table.values.argsort()
+    assert table.predicted[order].tolist() == [[10, 20], [30, 40], [50, 60]]
+    assert table.variables[order].tolist() == ["RADIANCE", "IDENTITY", "RADIANCE"]
+    assert table.locations[order, 0] == approx([50000, 70000, np.nan], nan_ok=True)
+
+
+def test_darts_identity_observations_on_a_line_are_indices():
+    pytest.importorskip("pydartdiags")
+    dart([([1.0], "0.0", -1), ([2.0], "0.1", -5)], ["observation"], "loc1d")
+    assert read().indices.tolist() == [0, 4]
+
+
+@pytest.mark.parametrize(
+    ("members", "pattern", "keys", "message"),
+    [
+        (MEMBERS - 1, "hofx_*", {}, "of 11 member.*but the ensemble has 12"),
+        (MEMBERS, "member_*", {}, r"nothing in observations fits .* choose from .*hofx_\*"),
+        (MEMBERS, "hofx_*", FILTERS[0], "does not say where"),
+    ],
+)
+def test_a_file_that_does_not_fit(members, pattern, keys, message):
+    text = as_text(ENSEMBLE[:members, :1], value=[1.0])
+    with pytest.raises(InputError, match=message):
+        analyse_files(forecast(), text, keys=keys, columns={"predicted": pattern})
+
+
+def test_a_cycling_run_makes_its_own_members():
+    with pytest.raises(InputError, match="is for experiment=offline"):
+        read_observations(fill(ObservationsConfig, {"file": "file", "columns": HOFX}))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({}, "either an operator or"),
+        ({"predicted": ENSEMBLE[:, SEEN], "operator": np.eye(SIZE)[SEEN]}, "either an operator"),
+        ({"predicted": ENSEMBLE[:, SEEN].T}, r"must be \(members, observations\)"),
+        ({"predicted": ENSEMBLE[:3, SEEN]}, "of 3 member"),
+        ({"predicted": ENSEMBLE[:, SEEN] * np.nan}, "member 0 at observation 0"),
+    ],
+)
+def test_arrays_that_do_not_fit(arguments, message):
+    with pytest.raises(InputError, match=message):
+        hetpf.analyse(ENSEMBLE, hetpf.Observations(VALUES, noise=1, **arguments))
