@@ -11,7 +11,7 @@ _SPELLINGS = {
     "K": r"(°|deg(rees?)?\.?[ _]?)?(k|kelvins?)",
     "degree": r"°[ne]?|deg[nte]?|(decimal[ _])?degrees?([ _]?(n|e|t|north|east|true))?",
     "radian": r"rad(ians?)?([ _](north|east))?",
-    "m": r"m|met(er|re)s?|gpm",
+    "m": r"(m|met(er|re)s?)( a?msl| asl)?|gpm",
     "km": r"km|kilomet(er|re)s?",
     "cm": r"cm|centimet(er|re)s?",
     "ft": r"ft|feet|foot",
@@ -77,8 +77,8 @@ def _registry() -> Any:
 
 
 def _parse(unit: str) -> Any:
-    # CF writes m s-1, m.s-1 and m+2 for Pint's m s**-1 and m**2.
-    text = re.sub(r"(?<=[A-Za-z])([-+]?\d+)(?![\w])", r"**\1", unit)
+    # CF writes m s-1, m.s-1 and m+2, and MPAS m s^{-1}, for Pint's m s**-1 and m**2.
+    text = re.sub(r"(?<=[A-Za-z])([-+]?\d+)(?![\w])", r"**\1", re.sub("[{}]", "", unit))
     try:
         return _registry().Unit("" if unit == "1" else re.sub(r"\.(?=[A-Za-z])", " ", text))
     except Exception:  # its parser raises many kinds

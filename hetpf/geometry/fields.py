@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hetpf.arrays import Booleans, Floats
+from hetpf.arrays import Booleans, Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,15 @@ class Levels:
 
 
 @dataclass(frozen=True)
+class Plane:
+    """The x and y of a mesh or a curvilinear grid. They broadcast against the field."""
+
+    x: Floats
+    y: Floats
+    unit: str
+
+
+@dataclass(frozen=True)
 class Field:
     """A variable of one member."""
 
@@ -47,6 +56,7 @@ class Field:
     unit: str = ""
     levels: tuple[Levels, ...] = ()  # besides the coordinate of its vertical axis
     mask: Booleans | None = None  # false on land, and shaped to broadcast against the field
+    plane: Plane | None = None  # in place of `geography`
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -71,15 +81,25 @@ class Field:
         """The names of the coordinates. Fields with the same names can be localized together."""
         if self.geography is not None:
             return ("lat", "lon")
+        if self.plane is not None:
+            return ("x", "y")
         return tuple(sorted(axis.role or axis.name for axis in self.horizontal))
 
-    def coordinates(self) -> Floats:
-        """Horizontal position (size, len(space)) of each entry."""
-        columns = self.geography or [
+    def positions(self) -> Sequence[Floats]:
+        """For each name of `space`, an array that broadcasts against the field."""
+        if self.plane is not None:
+            return self.plane.x, self.plane.y
+        return self.geography or [
             spread_over(axis.coordinates, [axis.name], self.dimensions)
             for axis in self.axes_in_space_order()
         ]
-        return np.column_stack([np.broadcast_to(column, self.shape).ravel() for column in columns])
+
+    def coordinates(self, entries: Integers | None = None) -> Floats:
+        """Horizontal position (entries, len(space)) of these entries, or of all."""
+        columns = [np.broadcast_to(column, self.shape) for column in self.positions()]
+        return np.column_stack(
+            [column.ravel() if entries is None else column.flat[entries] for column in columns]
+        )
 
     def axes_in_space_order(self) -> list[Axis]:
         return sorted(self.horizontal, key=lambda axis: axis.role or axis.name)

@@ -1,4 +1,4 @@
-"""The neighbours of a latitude and longitude among a field's points."""
+"""The neighbours of a place among a field's points, on the sphere or on a mesh in the plane."""
 
 from dataclasses import replace
 
@@ -41,7 +41,33 @@ def neighbours_on_sphere(field: Field, positions: Floats) -> dict[str, tuple[Nei
         f"lat {np.nanmin(latitude):g} to {np.nanmax(latitude):g}, "
         f"lon {np.nanmin(longitude):g} to {np.nanmax(longitude):g}"
     )
-    indices_by_axis = np.unravel_index(nearest, points.shape[:-1])
+    return _by_axis(field, nearest, near, extent)
+
+
+def neighbours_in_plane(field: Field, positions: Floats) -> dict[str, tuple[Neighbours, str]]:
+    """As `neighbours_on_sphere`, for x and y."""
+    assert field.plane is not None
+    x, y = field.plane.x, field.plane.y
+    nearest, near = _nearest(np.stack(np.broadcast_arrays(x, y), -1).squeeze(), positions)
+    extent = f"x {np.nanmin(x):g} to {np.nanmax(x):g}, y {np.nanmin(y):g} to {np.nanmax(y):g}"
+    return _by_axis(field, nearest, near, f"{extent} {field.plane.unit}".strip())
+
+
+def two_nearest(source: tuple[Floats, Floats], target: tuple[Floats, Floats]) -> Integers:
+    """For each point of `target`, two points (points, 2) of `source`. Both are lat and lon."""
+    from scipy.spatial import KDTree
+
+    points, wanted = (
+        np.nan_to_num(_unit_vectors(*each).reshape(-1, 3)) for each in (source, target)
+    )
+    return KDTree(points).query(wanted, k=2)[1]
+
+
+def _by_axis(
+    field: Field, nearest: Integers, near: Booleans, extent: str
+) -> dict[str, tuple[Neighbours, str]]:
+    shape = [len(axis.coordinates) for axis in field.horizontal]
+    indices_by_axis = np.unravel_index(nearest, shape)
     return {
         axis.name: (Neighbours(index[:, None], near[:, None].astype(np.float64)), extent)
         for axis, index in zip(field.horizontal, indices_by_axis, strict=True)
@@ -83,10 +109,10 @@ def _unit_vectors(latitude: Floats, longitude: Floats) -> Floats:
 
 
 def _nearest(points: Floats, targets: Floats) -> tuple[Integers, Booleans]:
-    """The flat index (N,) of the nearest of `points` (..., 3), and whether it is within a cell."""
+    """The flat index (N,) of the nearest of `points` (..., d), and whether it is within a cell."""
     from scipy.spatial import KDTree
 
-    flat = points.reshape(-1, 3)
+    flat = points.reshape(-1, points.shape[-1])
     known = np.flatnonzero(np.isfinite(flat).all(axis=1))
     tree = KDTree(flat[known])
     distances, found = tree.query(targets)

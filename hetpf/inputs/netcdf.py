@@ -56,14 +56,14 @@ def is_numeric(variable: Variable) -> bool:
     return isinstance(variable.datatype, np.dtype) and variable.dtype.kind in "fiu"
 
 
-def read_floats(variable: Variable) -> Floats:
+def read_floats(variable: Variable, part: Any = ...) -> Floats:
     """The unpacked values, with NaN where they are masked."""
     if not is_numeric(variable):
         raise InputError(
             f"{variable.group().filepath()}: variable '{variable.name}' does not hold numbers; "
             "store it as numbers"
         )
-    return np.ma.filled(np.ma.asarray(variable[...]).astype(np.float64), np.nan)
+    return np.ma.filled(np.ma.asarray(variable[part]).astype(np.float64), np.nan)
 
 
 def read_coordinate(variable: Variable) -> Floats:

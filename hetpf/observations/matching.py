@@ -46,17 +46,20 @@ def _conversion(
 def positions_by_axis(
     field: Field, table: ObservationTable, rows: Integers
 ) -> tuple[dict[str, Floats], Floats | None, Axis | None]:
-    """The positions (N,) by dimension, latitude and longitude (N, 2), and the vertical axis."""
+    """The positions (N,) by dimension, those (N, 2) on the sphere or a plane, and the vertical."""
     assert table.locations is not None
     if not field.axes:
         raise InputError(f"'{field.name}' has no grid: observe it by the index 0")
     names = _unnamed_columns(field, len(table.axes)) if "location" in table.axes else table.axes
     columns = dict(zip(names, table.locations[rows].T, strict=True))
     is_geographic = {"lat", "lon"} <= columns.keys()
+    if field.plane is not None and not {"x", "y"} <= columns.keys():
+        raise InputError(f"'{field.name}' lies on x and y: give the observations those columns")
     if is_geographic and field.geography is None:
         raise InputError(
             f"the observations give lat and lon, but '{field.name}' has no such coordinates: give "
-            f"places along {', '.join(field.dimensions)}, or add lat and lon to an offline forecast"
+            f"places along {', '.join(field.dimensions)}, or for an offline forecast name the file "
+            "with its lat and lon in offline.grid, or their variables in offline.coordinates"
         )
     if field.geography is not None and not is_geographic:
         raise InputError(
@@ -64,7 +67,12 @@ def positions_by_axis(
             f"{', '.join(columns)}: give them the columns lat and lon"
         )
     sites = np.column_stack([columns.pop("lat"), columns.pop("lon")]) if is_geographic else None
-    axes = field.other_axes if is_geographic else field.axes
+    if field.plane is not None:
+        units = {name: (table.axis_units.get(name, ""), name, field.plane.unit) for name in "xy"}
+        sites = np.column_stack(
+            [columns.pop(n) * _conversion(table, n, *units[n])[0] for n in "xy"]
+        )
+    axes = field.axes if sites is None else field.other_axes
     along, vertical = {}, None
     for axis, name in zip(axes, _column_names(field, axes, columns), strict=True):
         along[axis.name] = columns[name]
@@ -74,7 +82,8 @@ def positions_by_axis(
             if axis.numbered:
                 raise InputError(
                     f"{table.source} gives {name} in {unit!r}, but '{field.name}' only numbers its "
-                    f"points along {axis.name}: add that coordinate, or give point numbers"
+                    f"points along {axis.name}: name that coordinate in offline.coordinates, or "
+                    "give point numbers"
                 )
             along[axis.name] = (
                 columns[name] * _conversion(table, name, unit, axis.name, axis.unit)[0]
@@ -83,10 +92,10 @@ def positions_by_axis(
 
 
 def _unnamed_columns(field: Field, count: int) -> list[str]:
-    """Unnamed coordinates follow the field's dimensions, but end in latitude and longitude."""
+    """Unnamed coordinates follow the field's dimensions, but end in lat and lon, or x and y."""
     names = field.dimensions
-    if field.geography is not None:
-        names = [axis.name for axis in field.other_axes] + ["lat", "lon"]
+    if field.geography is not None or field.plane is not None:
+        names = [axis.name for axis in field.other_axes] + list(field.space)
     if count != len(names):
         raise InputError(
             f"each location has {count} coordinate(s), but '{field.name}' needs "
@@ -118,6 +127,7 @@ def _column_names(field: Field, axes: Sequence[Axis], columns: dict[str, Floats]
         raise InputError(
             f"the observations' coordinates do not fit '{field.name}' "
             f"({', '.join(field.dimensions)}) at {misfits}: give one column x, y or z for each "
-            "dimension, and in NetCDF mark dimensions of other names with the attribute axis"
+            "dimension. For a mesh, or dimensions of other names, name the variables x and y in "
+            "offline.coordinates"
         )
     return [found[axis.name] for axis in axes]

@@ -13,7 +13,7 @@ from hetpf.geometry.fields import Field
 from hetpf.geometry.heights import entry_positions, stated_positions
 from hetpf.geometry.interpolation import SLACK, cell_corners, neighbours_along
 from hetpf.geometry.levels import Vertical, between_levels, comparable_levels
-from hetpf.geometry.sphere import neighbours_on_sphere
+from hetpf.geometry.sphere import neighbours_in_plane, neighbours_on_sphere
 from hetpf.observations.matching import in_field_units, positions_by_axis
 from hetpf.observations.table import ObservationTable
 
@@ -76,13 +76,22 @@ def place(
         if sites is not None:
             sites[rows] = stencil.sites
         row, corner = np.nonzero((weights > 0) & (stencil.reasons == "")[:, None])
-        columns = firsts[number] + np.cumsum(valid)[stencil.entries[row, corner]] - 1
+        columns = firsts[number] + _valid_before(valid, stencil.entries[row, corner])
         shares = weights[row, corner] / totals[row]
         matrix += sparse.csr_array((shares, (rows[row], columns)), matrix.shape)
         if scale and heights is not None and (levels := entry_positions(field, scale)) is not None:
             at_corners = np.broadcast_to(levels, field.shape).flat[stencil.entries[row, corner]]
             heights[rows] = np.bincount(row, shares * at_corners, rows.size)
     return Placement(in_field_units(table, fields, numbers), matrix, sites, reasons, heights)
+
+
+def _valid_before(valid: Booleans, entries: Integers) -> Integers:
+    """How many valid entries precede each. Counted by bytes, as a field may be very large."""
+    packed = np.packbits(valid, bitorder="little")
+    counts = np.bitwise_count(packed)
+    byte, bit = np.divmod(entries, 8)
+    from_here_on = np.bitwise_count(packed[byte] >> bit.astype(np.uint8))
+    return np.cumsum(counts, dtype=np.int64)[byte] - from_here_on
 
 
 def _place_predicted(
@@ -126,9 +135,9 @@ def _horizontal_sites(field: Field, table: ObservationTable, rows: Integers) -> 
         axes = tuple(table.axes[at] for at in kept)
         table = replace(table, locations=table.locations[:, kept], axes=axes)
         field = replace(field, axes=field.horizontal)
-    along, geographic, vertical = positions_by_axis(field, table, rows)
-    if geographic is not None:
-        return geographic
+    along, sites, vertical = positions_by_axis(field, table, rows)
+    if sites is not None:
+        return sites
     if vertical is not None:
         given = table.vertical, along[vertical.name], None
         along[vertical.name] = comparable_levels(field, vertical, *given)[1]
@@ -145,7 +154,7 @@ def _at_indices(field: Field, table: ObservationTable, rows: Integers) -> _Stenc
             f"{table.where(rows[indices.argmax()])} has the index {indices.max()}, but "
             f"'{field.name}' has {field.size} entries: count them from 0 to {field.size - 1}"
         )
-    sites = field.coordinates()[indices] if field.space else None
+    sites = field.coordinates(indices) if field.space else None
     reasons = np.full(rows.size, "", dtype=object)
     return _Stencil(indices[:, None], np.ones((rows.size, 1)), sites, reasons)
 
@@ -153,11 +162,12 @@ def _at_indices(field: Field, table: ObservationTable, rows: Integers) -> _Stenc
 def _at_locations(
     field: Field, valid: Booleans, table: ObservationTable, rows: Integers
 ) -> _Stencil:
-    along, geographic, vertical = positions_by_axis(field, table, rows)
-    sides = {} if geographic is None else neighbours_on_sphere(field, geographic)
+    along, sites, vertical = positions_by_axis(field, table, rows)
+    neighbours_of = neighbours_in_plane if field.plane else neighbours_on_sphere
+    sides = {} if sites is None else neighbours_of(field, sites)
     levels = None
     if vertical is not None:
-        latitude = None if geographic is None else geographic[:, 0]
+        latitude = None if sites is None or field.plane else sites[:, 0]
         given = table.vertical, along[vertical.name], latitude
         levels, along[vertical.name] = comparable_levels(field, vertical, *given)
     has_levels = vertical is not None and not vertical.period and len(vertical.coordinates) > 1
@@ -167,7 +177,6 @@ def _at_locations(
             extent = _extent(axis.name, axis.coordinates, axis.unit)
             sides[axis.name] = neighbours_along(axis, along[axis.name]), extent
     indices, weights = cell_corners([sides[axis.name][0] for axis in flat], rows.size)
-    sites = geographic
     if sites is None:
         sites = np.column_stack([along[axis.name] for axis in field.axes_in_space_order()])
     stencil = _Stencil(np.empty(0, np.int64), weights, sites, np.full(rows.size, "", dtype=object))

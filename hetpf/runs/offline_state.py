@@ -106,6 +106,8 @@ def grid_of(forecast: Forecast) -> Grid:
     first = forecast.fields[0]
     if first.geography is not None:
         return Grid(coordinates=coordinates, spherical=True)
+    if first.plane is not None:
+        return Grid(coordinates)
     lengths = {a.name: a.unit for f in forecast.fields for a in f.horizontal if measure_of(a.unit)}
     if len(set(map(plain_unit, lengths.values()))) > 1:
         stated = ", ".join(f"{name} in {unit}" for name, unit in lengths.items())
@@ -114,7 +116,8 @@ def grid_of(forecast: Forecast) -> Grid:
     if not others and axis.role is None and axis.period is None and _counts_cells(axis):
         warnings.warn(
             f"'{first.name}' has no known coordinates along {axis.name}, so loc_radius counts cell "
-            "numbers. Unless the cells lie in a row, add their lat and lon to the forecast",
+            "numbers. Unless the cells lie in a row, give their coordinates by offline.grid or "
+            "offline.coordinates",
             stacklevel=2,
         )
     return Grid(coordinates, period=[axis.period for axis in first.axes_in_space_order()])

@@ -29,7 +29,7 @@ COLUMN_ROLES = (
     *("index", "location", "x", "y", "z", "level", "depth", "height", "pressure", "lat", "lon"),
     "predicted",
 )
-COORDINATE_ROLES = ("lat", "lon", "depth", "height", "pressure", "mask")
+COORDINATE_ROLES = ("lat", "lon", "x", "y", "depth", "height", "pressure", "mask")
 DEGREES_OF_FREEDOM = NUMBER.where("a number above 2", lambda value: value > 2)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from offline_tools import analyse_files
 from pytest import approx
 
 import hetpf
@@ -13,7 +14,6 @@ from hetpf.inputs.observation_files import read_observations
 from hetpf.inputs.observation_window import read_observations_at
 from hetpf.settings.fields import fill
 from hetpf.settings.observation_keys import ObservationsConfig
-from offline_tools import analyse_files
 
 MEMBERS, SIZE = 12, 20
 RNG = np.random.default_rng(3)

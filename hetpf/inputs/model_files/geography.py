@@ -33,12 +33,7 @@ def geography_of(
     )
     if north is None or east is None:
         return None
-    latitude, longitude = (
-        spread_over(
-            netcdf.read_coordinate(each).squeeze(), netcdf.long_dimensions(each), dimensions
-        )
-        for each in (north, east)
-    )
+    latitude, longitude = read_along(north, dimensions), read_along(east, dimensions)
     if latitude.size == longitude.size == 1 or np.isnan(latitude).all():
         return None
     # A planar MPAS mesh has zeros here, and a Cartesian ROMS grid may have metres.
@@ -49,6 +44,12 @@ def geography_of(
     if _in_radians(north, plain_unit(unit), latitude, longitude):
         return np.clip(np.degrees(latitude), -90, 90), np.degrees(longitude)
     return latitude, longitude
+
+
+def read_along(variable: netcdf.Variable, dimensions: list[str]) -> Floats:
+    """A coordinate, shaped to broadcast along `dimensions`."""
+    values = netcdf.read_coordinate(variable).squeeze()
+    return spread_over(values, netcdf.long_dimensions(variable), dimensions)
 
 
 def named_along(dataset: DescribedFile, role: str, dimensions: list[str]) -> Term | None:

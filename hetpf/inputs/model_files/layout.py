@@ -2,31 +2,56 @@
 
 import numpy as np
 
-from hetpf.geometry.fields import Axis, Field
+from hetpf.arrays import Floats
+from hetpf.errors import InputError
+from hetpf.geometry.fields import Axis, Field, Plane
 from hetpf.inputs import netcdf
 from hetpf.inputs.model_files.dimensions import AXIS_NAMES, role_of_dimension
-from hetpf.inputs.model_files.geography import geography_of
+from hetpf.inputs.model_files.geography import geography_of, named_along, read_along
 from hetpf.inputs.model_files.grid_files import DescribedFile
+from hetpf.inputs.model_files.named import Term
 from hetpf.inputs.model_files.vertical import kind_of_levels
 from hetpf.inputs.roles import role_of, role_of_variable
-from hetpf.units import measure_of
+from hetpf.units import measure_of, plain_unit
 
 
 def describe_field(dataset: DescribedFile, variable: netcdf.Variable, member: str | None) -> Field:
     """Dimensions of length 1 are left out."""
     names, unit = netcdf.long_dimensions(variable, member), netcdf.attribute(variable, "units")
     axes = tuple(_axis(dataset, name, variable.name) for name in names)
+    named = {role: term for role in "xy" if (term := named_along(dataset, role, names))}
+    along = [name for term in named.values() for name in netcdf.long_dimensions(term.variable)]
+    if len(along) > len(named) or len(set(along)) < len(along):
+        plane = _plane(named, names)
+        return Field(variable.name, axes, _spanned(axes, plane.x, plane.y), None, unit, plane=plane)
+    for role, term in named.items():
+        values, own = (
+            netcdf.read_coordinate(term.variable).ravel(),
+            netcdf.long_dimensions(term.variable),
+        )
+        axes = tuple(Axis(a.name, role, values, term.unit) if a.name in own else a for a in axes)
     is_cartesian = any(axis.role in ("x", "y") and not axis.numbered for axis in axes)
-    if geography := geography_of(dataset, variable, names, by_name=not is_cartesian):
-        spans = np.broadcast_shapes(*(values.shape for values in geography))
-        horizontal = tuple(axis for axis, span in zip(axes, spans, strict=True) if span > 1)
-        return Field(variable.name, axes, horizontal, geography, unit)
+    geography = None if named else geography_of(dataset, variable, names, by_name=not is_cartesian)
+    if geography:
+        return Field(variable.name, axes, _spanned(axes, *geography), geography, unit)
     horizontal = (
         tuple(axis for axis in axes if axis.role in ("x", "y", "lat", "lon"))
         or tuple(axis for axis in axes if axis.role is None)
         or tuple(axis for axis in axes if axis.role == "z")
     )
     return Field(variable.name, axes, horizontal, None, unit)
+
+
+def _spanned(axes: tuple[Axis, ...], first: Floats, second: Floats) -> tuple[Axis, ...]:
+    spans = np.broadcast_shapes(first.shape, second.shape)
+    return tuple(axis for axis, span in zip(axes, spans, strict=True) if span > 1)
+
+
+def _plane(named: dict[str, Term], dimensions: list[str]) -> Plane:
+    if len(named) < 2 or plain_unit(named["x"].unit) != plain_unit(named["y"].unit):
+        raise InputError("offline.coordinates: a mesh needs both x and y, in one unit")
+    x, y = (read_along(named[role].variable, dimensions) for role in "xy")
+    return Plane(x, y, named["x"].unit)
 
 
 def _axis(dataset: netcdf.Dataset, name: str, field: str) -> Axis:

@@ -26,11 +26,16 @@ class _VariableAtTime:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._variable, name)
 
-    def __getitem__(self, _: Any) -> Any:
-        return self._variable[self._part]
+    def __getitem__(self, index: Any) -> Any:
+        return self._variable[self._at(index)]
 
-    def __setitem__(self, _: Any, values: np.ndarray) -> None:
-        self._variable[self._part] = values
+    def __setitem__(self, index: Any, values: np.ndarray) -> None:
+        self._variable[self._at(index)] = values
+
+    def _at(self, index: Any) -> tuple[slice, ...]:
+        """`index` is a slice for each dimension, or `...`."""
+        pairs = zip(self._part, index if isinstance(index, tuple) else self._part, strict=True)
+        return tuple(record if record.stop else wanted for record, wanted in pairs)
 
 
 class _DatasetAtTime:

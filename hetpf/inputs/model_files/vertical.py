@@ -7,8 +7,10 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
 from hetpf.geometry.fields import Field, Levels
+from hetpf.geometry.sphere import two_nearest
 from hetpf.inputs import netcdf
 from hetpf.inputs.model_files.dimensions import OnField, onto_field, partner_axes
+from hetpf.inputs.model_files.geography import geography_of
 from hetpf.inputs.model_files.grid_files import DescribedFile
 from hetpf.inputs.model_files.level_formulas import from_formula
 from hetpf.inputs.model_files.named import Sum, Term
@@ -56,8 +58,8 @@ def physical_levels(dataset: DescribedFile, field: Field, member: str | None) ->
         return None if found is None else found.values
 
     found = [
-        _named_levels(kind, sums, field, member)
-        for kind, sums in dataset.named.by_role.items()
+        _named_levels(dataset, kind, field, member)
+        for kind in dataset.named.by_role
         if kind in ("depth", "height", "pressure")
     ]
     found += [each for name in vertical for each in from_formula(dataset, name, spread)]
@@ -80,18 +82,46 @@ def physical_levels(dataset: DescribedFile, field: Field, member: str | None) ->
 
 
 def _on_field(variable: Variable, field: Field, member: str | None) -> OnField | None:
-    """Its mean over the members, at the field's points."""
+    """Its mean over the members, at the field's points, if it has their dimensions or twins."""
     partners = partner_axes(netcdf.long_lengths(variable, member), field)
     if partners is None or not netcdf.is_numeric(variable):
         return None
-    values = netcdf.read_floats(variable)
-    values[np.abs(values) >= _LEAST_FILL] = np.nan
-    if member in variable.dimensions:
-        values = values.mean(axis=variable.dimensions.index(member))
-    return onto_field(values.squeeze(), partners, field)
+    return onto_field(_mean(variable, member), partners, field)
 
 
-def _named_levels(kind: str, sums: list[Sum], field: Field, member: str | None) -> Levels:
+def _from_mesh(
+    dataset: DescribedFile, variable: Variable, field: Field, member: str | None
+) -> OnField | None:
+    """From other points of the field's mesh: an edge gets the mean of its two cells."""
+    lengths = netcdf.long_lengths(variable, member)
+    geography = geography_of(dataset, variable, list(lengths), by_name=True)
+    if geography is None or field.geography is None or len(field.horizontal) > 1:
+        return None
+    spans, points = np.flatnonzero(np.greater(geography[0].shape, 1)), field.horizontal[0]
+    if len(spans) != 1 or geography[0].shape != geography[1].shape:
+        return None
+    names = [points.name if at == spans[0] else name for at, name in enumerate(lengths)]
+    partners = partner_axes(dict(zip(names, lengths.values(), strict=True)), field)
+    if partners is None:
+        return None
+    values = _mean(variable, member)
+    one, other = (values.take(at, spans[0]) for at in two_nearest(geography, field.geography).T)
+    return onto_field((one + other) / 2, partners, field)
+
+
+def _mean(variable: Variable, member: str | None) -> Floats:
+    """Over the members, which are read one at a time. Dimensions of length 1 are left out."""
+    count, total = netcdf.long_lengths(variable).get(member or "", 1), np.zeros(())
+    for number in range(count):
+        part = [
+            slice(number, number + 1) if n == member else slice(None) for n in variable.dimensions
+        ]
+        values = netcdf.read_floats(variable, tuple(part) or ...)
+        total = total + np.where(np.abs(values) < _LEAST_FILL, values, np.nan)
+    return total.squeeze() / count
+
+
+def _named_levels(dataset: DescribedFile, kind: str, field: Field, member: str | None) -> Levels:
     """From the first sum that fits the field, or better one that is on the field's own points."""
 
     def dimensions(each: Sum) -> set[str]:
@@ -99,8 +129,12 @@ def _named_levels(kind: str, sums: list[Sum], field: Field, member: str | None) 
             name for term in each.terms for name in netcdf.long_dimensions(term.variable, member)
         }
 
+    def read(variable: Variable) -> OnField | None:
+        return _on_field(variable, field, member) or _from_mesh(dataset, variable, field, member)
+
+    sums = dataset.named.by_role[kind]
     for each in sorted(sums, key=lambda each: not dimensions(each) <= set(field.dimensions)):
-        parts = [part for term in each.terms if (part := _on_field(term.variable, field, member))]
+        parts = [part for term in each.terms if (part := read(term.variable))]
         if len(parts) < len(each.terms):
             continue
         unit, factors = _common_unit(kind, each.terms)
