@@ -8,6 +8,7 @@ import contextlib
 import getpass
 import io
 import logging
+import re
 import shutil
 import signal
 import subprocess
@@ -21,6 +22,7 @@ from submitit.core.utils import FailedJobError, UncompletedJobError
 from hetpf.atomic import write_text
 from hetpf.errors import InputError
 from hetpf.runs.job import Job, Launch
+from hetpf.store.results import finished_result
 
 # In a run's folder while its job may be in the queue.
 _JOB_ID = "slurm_job"
@@ -43,6 +45,9 @@ class _Task(submitit.helpers.Checkpointable):
     """A job on its node. When Slurm warns it, submitit requeues it or says that its time is up."""
 
     def __call__(self, job: Job) -> None:
+        # A job that is requeued has some seconds left, in which it may finish.
+        if finished_result(job.folder, job.run.fingerprint):
+            return
         warning = getattr(signal, f"SIG{submitit.JobEnvironment.USR_SIG}")
         requeue: Any = signal.getsignal(warning)
 
@@ -160,8 +165,7 @@ class _Queue:
             if handle is None and not job.has_result:
                 again.append(job)
             elif not job.has_result:
-                lines = (handle.stderr() or "").strip().split("\n")
-                last = [*lines, *(line for line in lines if "error" in line.lower())][-1][-150:]
+                last = _last_words(handle.stderr() or "")
                 log = f": {last} (see {handle.paths.stderr})" if last else ", and left no log"
                 job.record_failure(f"its job {name} died{log}")
         return again
@@ -175,6 +179,12 @@ class _Queue:
         arguments = "--noheader", "--all", "--array", "--format=%i", f"--user={getpass.getuser()}"
         listing = _ask("squeue", *arguments) if self._is_slurm else None
         return None if listing is None else set(listing.split())
+
+
+def _last_words(log: str) -> str:
+    """The last error in a job's log, or else its last line."""
+    errors = re.findall(r"error: .*|\w*Error\b.*|Killed", log)
+    return (errors[-1] if errors else log.strip().rpartition("\n")[2])[:150]
 
 
 def _ask(*command: str) -> str | None:

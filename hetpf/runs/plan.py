@@ -50,6 +50,10 @@ class PlannedRun:
 def grids_of(composer: Composer, sweeper: Mapping[str, Any], given: Keys) -> dict[str, Keys]:
     """The keys of each grid under `hydra.sweeper`. A given key replaces a grid's values of it."""
     replaced = set(RULE_KEYS) if given.keys() & set(RULE_KEYS) else set()
+    # An experiment's values of α are for its own hybrid, not for a plain filter in its place.
+    filters = values_of(given["filter"]) if "filter" in given else ()
+    if {_need_of_alpha(composer, given | {"filter": one}) for one in filters} == {_PLAIN}:
+        replaced |= set(_HYBRID_KEYS)
     grids = {}
     for label, grid in (sweeper["grids"] or {"": {}}).items():
         written = {**(sweeper["params"] or {}), **(grid or {})}

@@ -70,7 +70,9 @@ def quote_text(key: str, value: str) -> str:
             else quoted(value)
         )
     if "'" in value or '"' in value:
-        return value
+        names = value.split(",")
+        are_files = all(_is_file(name, False) for name in names)
+        return ",".join(map(quoted, names)) if are_files else value
     if kind and kind.is_list and re.fullmatch(r"\[.*\]", value):
         return re.sub(r"\[(.*?)\](?=,\[|$)", lambda items: f"[{_quote_each(items[1])}]", value)
     return _quote_each(value)
@@ -157,6 +159,10 @@ def explain_hydra(error: BaseException) -> str:
             f"{ambiguous[1]} has several values: add -m to sweep them, [ ] to make a list, or "
             "quotes around one name, as in \"key='a,b'\""
         )
+    if swept := re.match(r"Sweep parameters '(.*)' requires --multirun", text):
+        return f"{swept[1]} has several values: add -m to sweep them"
+    if unknown := re.match(r"Could not override '(hydra[./].*?)'", text):
+        return f"{unknown[1]} is not among Hydra's keys here: --cfg hydra lists them"
     if override := getattr(error, "override", None):
         return str(unreadable(override))
     cause = " ".join(str(error.__cause__ or "").split())

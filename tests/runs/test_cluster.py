@@ -42,7 +42,10 @@ class Slurm:
         self.arrays.append(len(jobs))
         added = {str(next(self._ids)): (task, job) for job in jobs}
         self.queue |= added
-        log = {"stderr": lambda: "error: node lost\n", "paths": SimpleNamespace(stderr="log")}
+        log = {
+            "stderr": lambda: "error: node lost\nsrun --error log\n",
+            "paths": SimpleNamespace(stderr="log"),
+        }
         return [SimpleNamespace(job_id=name, **log) for name in added]
 
     def ask(self, command, *arguments):
@@ -89,6 +92,20 @@ def test_a_dead_job_fails_alone(slurm, sweep):
     table = sweep(seed=range(4))
     assert table["status"].tolist() == ["failed", "ok", "ok", "ok"]
     assert "node lost" in table["reason"][0]
+
+
+def test_a_job_that_finished_as_it_was_requeued_does_not_run_again(slurm, sweep, tmp_path):
+    def turn(name):
+        again = slurm.queue[name]
+        slurm.finish(name)
+        (result,) = tmp_path.glob("runs/*/result.json")
+        first = result.read_text()
+        slurm.queue[name] = again
+        slurm.finish(name)
+        assert result.read_text() == first  # which holds the seconds that it took
+
+    slurm.turn = turn
+    assert sweep()["status"].tolist() == ["ok"]
 
 
 def test_ctrl_c_cancels_and_a_repeat_submits_only_what_left_the_queue(slurm, sweep):

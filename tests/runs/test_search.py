@@ -70,12 +70,18 @@ def test_each_filter_has_its_own_search_and_no_truth_is_needed(tmp_path):
     assert winners["alpha"].iloc[0] == 0 < winners["alpha"].iloc[1]
 
 
+def test_the_shipped_search_takes_a_plain_filter():
+    trials, winner = search(3, experiment="tune", filter="letkf", cycles=5, spinup=0)
+    assert set(trials["alpha"]) == {0} and trials["loc_radius"].nunique() == 3 and len(winner) == 1
+
+
 @pytest.mark.parametrize(
     "keys, message",
     [
         ("alpha=interval(0,2)", "alpha must be"),
         ("alpha=interval(1,0)", "lower end first"),
         ("beta=tag(log,interval(0,1))", "above 0"),
+        ("alpha=interval(0,1) hydra.sweeper.storage=x", "not among Hydra's keys"),
         ("alpha=0.2", "nothing to search"),
         ("alpha=interval(0,1) hydra.sweeper.n_trials=0", "n_trials must be"),
         ("alpha=interval(0,1) hydra.sweeper.direction=maximize", "must be minimize"),

@@ -144,6 +144,15 @@ def test_text_needs_no_quotes(key, typed, meant):
     assert parse_overrides([f"{key}={quote_text(key, typed)}"]) == {key: meant}
 
 
+def test_files_with_apostrophes_may_be_swept(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = ("l'été.csv", "b.csv")
+    for name in names:
+        (tmp_path / name).touch()
+    typed = "observations.file=" + quote_text("observations.file", ",".join(names))
+    assert parse_overrides([typed]) == {"observations.file": Values(names)}
+
+
 def test_a_tilde_is_the_home_folder(inline, own, tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(own("y.csv", TABLE)))
     own("experiment/e.yaml", "observations: {file: ~/y.csv}\nhydra: {run: {dir: ~/first}}\n")
