@@ -17,9 +17,21 @@ def atomic_path(path: Path) -> Iterator[Path]:
     """Yield a temporary path with the same suffix, which replaces `path` on success."""
     temporary = path.with_name(f".{path.stem}.{os.getpid()}.{_MARK}{path.suffix}")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield temporary
-        temporary.replace(path)
+        with naming_lack_of_room(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield temporary
+            temporary.replace(path)
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+@contextlib.contextmanager
+def naming_lack_of_room(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except StorageError:
+        raise
     except (OSError, RuntimeError) as error:
         if cause := _lack_of_room(error):
             raise StorageError(
@@ -27,9 +39,6 @@ def atomic_path(path: Path) -> Iterator[Path]:
                 "give the same command again"
             ) from error
         raise
-    finally:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
 
 
 def _lack_of_room(error: OSError | RuntimeError) -> str | None:
@@ -43,7 +52,7 @@ def _lack_of_room(error: OSError | RuntimeError) -> str | None:
 
 def remove_leftovers(folder: Path) -> None:
     """The half-written files of killed processes. Only for the one that owns the folder."""
-    for pattern in (f".*.{_MARK}*", f"analysis/.*.{_MARK}*", ".checkpoint-*.npz"):
+    for pattern in (f".*.{_MARK}*", f"analysis/**/.*.{_MARK}*", ".checkpoint-*.npz"):
         for path in folder.glob(pattern):
             path.unlink(missing_ok=True)
 

@@ -4,6 +4,10 @@ import sys
 from typing import Any, Self
 
 
+def progress_unit(task: str) -> str:
+    return "tile" if task == "offline" else "cycle"
+
+
 class ProgressBar:
     """Call it with the work done and the total. It appears with the first call."""
 

@@ -37,7 +37,7 @@ def install() -> None:
     if subprocess.run([supported_python(), "-m", "venv", str(VENV)]).returncode:
         sys.exit("error: Python cannot make an environment: on Debian, install python3-venv")
     if subprocess.run(
-        [PYTHON, "-m", "pip", "install", "-qe", f"{ROOT}[dev,slurm,tune]"]
+        [PYTHON, "-m", "pip", "install", "-qe", f"{ROOT}[dask,dev,slurm,tune]"]
     ).returncode:
         sys.exit("error: pip failed, as it says above")
     stamp.write_bytes(wanted)

@@ -1,16 +1,21 @@
 """One analysis step on the user's own arrays."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hetpf.arrays import Booleans, Floats, Integers, as_floats
-from hetpf.errors import InputError
+from hetpf.cycle.field_watch import FieldWatch
+from hetpf.errors import DivergenceError, InputError
+from hetpf.filters.bounds import Bounds
+from hetpf.filters.build import build_filter
 from hetpf.geometry.grid import Grid
 from hetpf.geometry.localization import make_domains
+from hetpf.geometry.subdomains import Subdomains
+from hetpf.models.failures import beyond_share, mix_for_one_analysis
 from hetpf.observations.diagnostics import ObservationLog
 from hetpf.observations.distributions import distribution_of
 from hetpf.observations.given import Observations
@@ -18,10 +23,11 @@ from hetpf.observations.likelihood import Likelihood, Operator
 from hetpf.observations.networks import NetworkBuilder
 from hetpf.observations.operators import function_operator, matrix_operator
 from hetpf.observations.screening import Screening
-from hetpf.runs.one_analysis import analyse_once
+from hetpf.runs.one_analysis import OVERFLOW, diagnose
 from hetpf.runs.predictions import with_predictions
 from hetpf.settings.compose import make_analysis_config
 from hetpf.settings.filters import check_distribution
+from hetpf.settings.priors import require_known
 from hetpf.settings.schema import AnalysisConfig
 from hetpf.settings.unused import warn_of_unused
 
@@ -65,6 +71,8 @@ def analyse(
     inflation: float | str | None = None,
     rng: np.random.Generator | int | None = None,
     cost_mask: ArrayLike | None = None,
+    vertical_radius: float | None = None,
+    bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
     **options: Any,
 ) -> Analysis:
     """Assimilate `observations` into `ensemble` (members, state), which is not modified.
@@ -80,6 +88,8 @@ def analyse(
         rng: a generator or a seed, for rejuvenation and the stochastic stages. A seed also picks
             the withheld observations, which are else always the same.
         cost_mask: booleans (state,), true for the entries in the transport cost. Default: all.
+        vertical_radius: of a second taper, over the `vertical` of the grid and the observations.
+        bounds: (low, high), each None, a number or an array (state,).
         options: the command line's other keys for one analysis, such as particle_stage.
 
     Raises:
@@ -87,7 +97,9 @@ def analyse(
     """
     if not isinstance(observations, Observations) or not isinstance(grid, Grid | None):
         raise InputError("observations must be a hetpf.Observations, and grid a hetpf.Grid")
-    options |= {"alpha": alpha, "theta": theta}
+    options |= {"alpha": alpha, "theta": theta, "vertical_radius": vertical_radius}
+    if bounds is not None:
+        options["bounds"] = {"state": _checked_bounds(bounds)}
     spread = {"beta": beta, "inflation": inflation}
     options |= {name: value for name, value in spread.items() if value is not None}
     config = make_analysis_config(filter, grid is not None, options | {"loc_radius": loc_radius})
@@ -105,7 +117,15 @@ def _analyse(
     cost_mask: ArrayLike | None,
 ) -> Analysis:
     grid, generator = grid if config.filter.localized else None, np.random.default_rng(rng)
-    forecast = _checked_ensemble(ensemble, grid)
+    forecast, seed = (
+        _checked_ensemble(ensemble, grid),
+        int(rng) if isinstance(rng, int | np.integer) else 0,
+    )
+    replaced = _replace_failed(forecast, config.replace_failed, seed)
+    require_known(config.bounds, ["state"])
+    bounds = Bounds(config.bounds, {"state": len(forecast)}) if config.bounds else None
+    if bounds is not None:
+        bounds.check(forecast, "the forecast")
     settings, table = observations._settings(), observations._table()
     check_distribution(config, settings.distribution)
     distribution, size, present = distribution_of(settings), len(forecast), table.indices
@@ -115,29 +135,64 @@ def _analyse(
             "a full noise covariance needs Gaussian errors and an unlocalized filter: choose "
             "one such as etpf_esrf, or give variances"
         )
-    domains = make_domains(size, grid, _checked_mask(cost_mask, size), config.cost_radius)
+    mask, columns = _checked_mask(cost_mask, size), _subdomains(config, grid, observations)
+    if columns is None:
+        domains = make_domains(size, grid, mask, config.cost_radius)
+    else:
+        domains = columns.domains(mask, config.cost_radius)
     operator = _operator(observations, forecast, present) if table.predicted is None else None
     if grid is not None and observations.locations is None:
         raise InputError(f"{config.filter.name} is localized: give Observations their locations")
 
-    seed = int(rng) if isinstance(rng, int | np.integer) else 0
     screening = Screening(settings, distribution, config.inflation, seed)
     sites = None if observations.locations is None else observations.locations[present]
     builder = NetworkBuilder(domains, grid, config.loc_radius, screening, operator)
     network = builder.for_sites(present, sites)
+    owners = np.zeros(present.size, np.int64)
+    if grid is not None and sites is not None and table.predicted is not None:
+        owners = grid._tree.query(grid._embed(sites))[1]
+    if columns is not None and observations.vertical is not None:
+        heights = observations.vertical[present]
+        network = replace(network, nearby=columns.links(network.nearby, heights))
+        owners = columns.nearest(columns.grid._domains[0][owners], heights)
     if table.predicted is not None:
         table.check_members(forecast.shape[1])
-        network, forecast = with_predictions(network, forecast, table.predicted, grid, sites)
+        network, forecast = with_predictions(network, forecast, table.predicted, owners)
     offered = Likelihood(network, table.values, table.variances**-0.5)
     if observations.noise.ndim == 2:
         factor = np.linalg.cholesky(observations.noise[np.ix_(present, present)])
         offered.scales, offered.factor = np.ones(present.size), factor.astype(np.float64)
     log, in_km = ObservationLog(screening, 1, table), grid is not None and grid.spherical
-    analysis = analyse_once(config, forecast, offered, log, generator, {"the state": size}, in_km)
-    for message in analysis.warnings:
+    likelihood = offered.screened(forecast)
+    filter = build_filter(config, likelihood.network.domains, distribution, bounds)
+    analysis, alpha, context = filter.analyse(forecast, likelihood, generator)
+    if not np.isfinite(analysis).all():
+        raise DivergenceError(OVERFLOW)
+
+    log.record(0, offered, forecast, analysis)
+    watch, reached = FieldWatch({"the state": size}), likelihood.network.reached
+    watch.record(forecast, analysis)
+    sizes = np.full(alpha.size, 1.0 * forecast.shape[1]) if context.sizes is None else context.sizes
+    fit = context.forecast_misfit, likelihood.scales, alpha[reached], sizes[reached]
+    scores, noted = diagnose(config, log, *fit, watch, in_km)
+    for message in noted:
         warnings.warn(message, stacklevel=3)
-    members = np.ascontiguousarray(analysis.ensemble[:size].T)
-    return Analysis(members, analysis.alpha, analysis.scores, log.report())
+    scores |= {} if bounds is None else bounds.summary()
+    scores |= {"members_replaced": replaced} if config.replace_failed else {}
+    return Analysis(np.ascontiguousarray(analysis[:size].T), alpha, scores, log.report())
+
+
+def _subdomains(
+    config: AnalysisConfig, grid: Grid | None, observations: Observations
+) -> Subdomains | None:
+    """The levels of the grid's columns, if they are localized."""
+    if grid is None or config.vertical_radius is None:
+        return None
+    if grid.vertical is None or observations.vertical is None:
+        raise InputError(
+            "vertical_radius is set: give both the Grid and the Observations `vertical`"
+        )
+    return Subdomains.of(grid, np.arange(grid.vertical.size), grid.vertical, config.vertical_radius)
 
 
 def _checked_ensemble(ensemble: ArrayLike, grid: Grid | None) -> Floats:
@@ -150,10 +205,26 @@ def _checked_ensemble(ensemble: ArrayLike, grid: Grid | None) -> Floats:
         raise InputError(f"the ensemble {array.shape} {cause}: it must be (members, {size})")
     if len(array) < 2:
         raise InputError(f"the ensemble {array.shape} needs at least 2 members, one in each row")
-    if not np.isfinite(array).all():
-        member, entry = np.argwhere(~np.isfinite(array))[0]
-        raise InputError(f"member {member} is not finite at entry {entry}: mend it or drop it")
     return np.ascontiguousarray(array.T)
+
+
+def _replace_failed(forecast: Floats, share: float, seed: int) -> int:
+    """Mend the members that are not finite, in place, and count them."""
+    gaps = ~np.isfinite(forecast)
+    if (failed := np.flatnonzero(gaps.any(axis=0))).size:
+        if (mix := mix_for_one_analysis(failed, gaps.shape[1], share, seed)) is None:
+            raise InputError(
+                f"member {failed[0]} is not finite at entry {gaps[:, failed[0]].argmax()}: mend it "
+                f"or drop it{beyond_share(failed.size, share, gaps.shape[1])}"
+            )
+        mix.apply(forecast)
+    return failed.size
+
+
+def _checked_bounds(bounds: Any) -> list[Any]:
+    if not isinstance(bounds, tuple | list) or len(bounds) != 2:
+        raise InputError("bounds must be (low, high), each None, a number or an array (state,)")
+    return [None if end is None else as_floats("bounds", end).tolist() for end in bounds]
 
 
 def _checked_mask(mask: ArrayLike | None, size: int) -> Booleans | None:

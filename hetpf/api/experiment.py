@@ -11,7 +11,7 @@ from typing import Any
 from hetpf.api.data import DataFiles
 from hetpf.api.result import Result
 from hetpf.errors import DivergenceError, InputError
-from hetpf.progress import ProgressBar
+from hetpf.progress import ProgressBar, progress_unit
 from hetpf.runs.cycling import CyclingResult, run_cycles
 from hetpf.runs.execute import execute
 from hetpf.runs.single_step import run_single_step
@@ -79,7 +79,7 @@ def data_files(folder: Path | None) -> Iterator[DataFiles]:
 
 
 def _run(config: Config, folder: Path | None) -> tuple[dict[str, Any], CyclingResult | None]:
-    with ProgressBar(config.output.progress, "cycle") as progress:
+    with ProgressBar(config.output.progress, progress_unit(config.task)) as progress:
         if folder is not None:
             return execute(config, folder, progress)
         if config.task == "single_step":

@@ -12,7 +12,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from hetpf.cli.messages import FAILED, one_line_errors, shown
-from hetpf.progress import ProgressBar
+from hetpf.progress import ProgressBar, progress_unit
 from hetpf.reports.run_text import run_text
 from hetpf.settings.compose import Composer, as_typed
 from hetpf.settings.fingerprint import fingerprint
@@ -71,5 +71,5 @@ def _run_unless_finished(config: Config, folder: Path) -> dict[str, Any]:
     from hetpf.runs.execute import execute
 
     compiler.announce = True
-    with ProgressBar(config.output.progress, "cycle") as progress:
+    with ProgressBar(config.output.progress, progress_unit(config.task)) as progress:
         return execute(config, folder, progress).result

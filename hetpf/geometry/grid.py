@@ -21,6 +21,8 @@ class Grid:
         period: the length of every axis, or a sequence with one for each, None where it is open.
         spherical: the coordinates are latitude and longitude in degrees. Distances are then
             along great circles of the Earth, in kilometres.
+        vertical: (state,) each entry's depth, height, pressure or level, for `vertical_radius`.
+            Every level of a position is then a domain. NaN marks an entry without a level.
     """
 
     def __init__(
@@ -29,10 +31,12 @@ class Grid:
         period: float | Sequence[float | None] | None = None,
         *,
         spherical: bool = False,
+        vertical: ArrayLike | None = None,
     ) -> None:
         self.coordinates = as_points("coordinates", coordinates)
         self.period = period
         self.spherical = spherical
+        self.vertical = None if vertical is None else as_heights(vertical, len(self.coordinates))
         dimensions = self.coordinates.shape[1]
         lengths = np.atleast_1d(np.array(period, dtype=object))
         box = as_floats("period", [np.inf if length is None else length for length in lengths])
@@ -85,3 +89,13 @@ def as_points(name: str, value: ArrayLike) -> Floats:
     if points.ndim > 2 or not np.isfinite(points).all():
         raise InputError(f"{name} must be finite numbers of shape (count,) or (count, dimensions)")
     return points if points.ndim == 2 else points.reshape(-1, 1)
+
+
+def as_heights(value: ArrayLike, count: int) -> Floats:
+    """A checked array (count,) of vertical positions."""
+    heights = as_floats("vertical", value)
+    if heights.shape not in [(), (count,)] or np.isinf(heights).any():
+        raise InputError(
+            f"vertical must be {count} finite numbers, with NaN where there is no level"
+        )
+    return np.broadcast_to(heights, count).copy()

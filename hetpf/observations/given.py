@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from hetpf.arrays import Floats, as_floats
 from hetpf.errors import InputError
-from hetpf.geometry.grid import as_points
+from hetpf.geometry.grid import as_heights, as_points
 from hetpf.observations.table import ObservationTable, check_counts
 from hetpf.settings.fields import fill
 from hetpf.settings.observation_keys import ObservationsConfig
@@ -32,6 +32,7 @@ class Observations:
         outlier_limit: reject beyond this many standard deviations of the innovation.
         withhold: the share that is kept out, to verify the analysis.
         predicted: in place of an operator, each member's values (members, observations).
+        vertical: (observations,) as the grid's, for `vertical_radius`. NaN reaches all levels.
     """
 
     def __init__(
@@ -48,6 +49,7 @@ class Observations:
         outlier_limit: float | None = None,
         withhold: float = 0.0,
         predicted: ArrayLike | None = None,
+        vertical: ArrayLike | None = None,
     ) -> None:
         self.values = np.atleast_1d(as_floats("values", values))
         if self.values.ndim != 1:
@@ -69,6 +71,7 @@ class Observations:
             raise InputError("noise is not given: it is the variance of the observations' errors")
         self.noise = _checked_noise(as_floats("noise", noise), ~np.isnan(self.values))
         self.locations = None if locations is None else self._checked_locations(locations)
+        self.vertical = None if vertical is None else as_heights(vertical, self.values.size)
         check_counts(self.values, settings, "observation {}".format)
 
     def _settings(self) -> ObservationsConfig:

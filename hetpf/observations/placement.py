@@ -208,18 +208,20 @@ def _extent(name: str, values: Floats, unit: str) -> str:
     return f"{name} {np.nanmin(values):g} to {np.nanmax(values):g} {unit}".strip()
 
 
-def warn_of_zeros_as_land(placement: Placement, ensemble: Floats) -> None:
-    """Some models store 0 on land, which interpolation would mix with the water beside it."""
-    matrix = placement.matrix
-    entries, positions = np.unique(matrix.indices, return_inverse=True)
-    members = ensemble[entries]
+def beside_zeros(matrix: sparse.csr_array, members: Floats) -> Booleans:
+    """Whether each row draws on an entry that is 0 in all `members` (entries, members), and
+    whether on one that is far from 0. The result is (rows, 2)."""
     is_zero = ~members.any(axis=1)
     is_far_from_zero = np.abs(members.mean(axis=1)) > 5 * members.std(axis=1)
-    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-    counts = matrix.data > SLACK
-    mixed = np.intersect1d(
-        *(rows[kind[positions] & counts] for kind in (is_zero, is_far_from_zero))
-    )
+    return (matrix > SLACK) @ np.column_stack([is_zero, is_far_from_zero])
+
+
+def warn_of_zeros_as_land(placement: Placement, found: Booleans) -> None:
+    """Some models store 0 on land, which interpolation would mix with the water beside it.
+
+    `found` is `beside_zeros` of the rows that have a place.
+    """
+    mixed = np.flatnonzero(placement.reasons == "")[found.all(axis=1)]
     if mixed.size:
         warnings.warn(
             f"{mixed.size} observation(s), such as {placement.table.where(mixed[0])}, are "

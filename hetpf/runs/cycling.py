@@ -21,7 +21,7 @@ from hetpf.settings.schema import Config
 from hetpf.store.checkpoint import Checkpoint
 
 # Told the cycles done and their total.
-Progress = Callable[[int, int], None]
+Progress = Callable[[float, float], None]
 
 # With fewer values in the ensemble, handing work to threads costs more than it saves.
 _LEAST_VALUES_FOR_THREADS = 30_000

@@ -61,7 +61,7 @@ def _run(
     _protect_inputs(config, [*earlier, *(folder / output for output in output_names(config))])
     if config.task == "offline":
         _set_aside(earlier)
-        return _run_offline(config, folder), None
+        return _run_offline(config, folder, progress), None
     if config.task == "single_step":
         summary = run_single_step(config, progress)
         _set_aside(earlier)
@@ -83,12 +83,12 @@ def _keep_cycles(cycled: CyclingResult | None, checkpoint: Checkpoint) -> None:
             checkpoint.save(cycled.setup.assimilation.snapshot())
 
 
-def _run_offline(config: Config, folder: Path) -> dict[str, Any]:
+def _run_offline(config: Config, folder: Path, progress: Progress) -> dict[str, Any]:
     from hetpf.runs.offline import run_offline
 
     started = time.perf_counter() - compiler.seconds
     with using_threads(config.threads):
-        summary = run_offline(config, folder)
+        summary = run_offline(config, folder, progress)
     return {"status": "ok", "seconds": time.perf_counter() - compiler.seconds - started} | summary
 
 

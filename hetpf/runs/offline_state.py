@@ -5,21 +5,26 @@ import warnings
 
 import numpy as np
 
-from hetpf.arrays import Booleans, Floats
+from hetpf.arrays import Floats, Integers
 from hetpf.errors import InputError
 from hetpf.geometry.fields import Axis, Field
 from hetpf.geometry.grid import Grid
 from hetpf.inputs.model_files.forecast import Forecast
+from hetpf.inputs.model_files.survey import first_gap
 from hetpf.inputs.text.delimited import quoted
+from hetpf.models.failures import Mix, beyond_share, mix_for_one_analysis
 from hetpf.settings.fields import POSITIVE
+from hetpf.settings.priors import range_of, require_known
 from hetpf.settings.schema import Config
 from hetpf.units import measure_of, plain_unit
 
 
 def on_one_grid(forecast: Forecast, observed: set[str], config: Config) -> Forecast:
     """The forecast without the variables that have no distance to the observations."""
-    main = next((field for field in forecast.fields if field.name in observed), forecast.fields[0])
-    apart = [field.name for field in forecast.fields if not main.space or field.space != main.space]
+    # A single number that is asked for is a parameter, which every observation reaches.
+    placed = [f for f in forecast.fields if f.axes or f.name in observed] or forecast.fields
+    main = next((field for field in placed if field.name in observed), placed[0])
+    apart = [field.name for field in placed if not main.space or field.space != main.space]
     if not apart:
         return forecast
     cause = f"{', '.join(apart)} cannot be placed on the grid of '{main.name}'"
@@ -61,49 +66,91 @@ def with_periods(forecast: Forecast, config: Config) -> Forecast:
     return dataclasses.replace(forecast, fields=fields)
 
 
-def entry_counts(forecast: Forecast) -> dict[str, int]:
-    return {field.name: int(forecast.valid(field).sum()) for field in forecast.fields}
-
-
-def cost_mask(forecast: Forecast, config: Config) -> Booleans | None:
-    if config.cost_fields is None:
-        return None
-    counts = entry_counts(forecast)
-    if unknown := sorted(set(config.cost_fields) - set(counts)):
+def check_against_forecast(config: Config, forecast: Forecast) -> None:
+    """The keys that name variables or count members."""
+    names, files = [field.name for field in forecast.fields], forecast.files
+    if not any(forecast.valid(field).any() for field in forecast.fields):
+        raise InputError(f"every value in {files.paths[0]} is masked: check the forecast")
+    if config.ensemble_size not in (None, files.members):
         raise InputError(
-            f"cost_fields: {quoted(unknown[0])} is not updated; choose from {', '.join(counts)}"
-        )
-    return np.repeat([name in config.cost_fields for name in counts], list(counts.values()))
-
-
-def as_state(forecast: Forecast, config: Config) -> Floats:
-    """The ensemble (state, members)."""
-    parts = [forecast.values[field.name].T[forecast.valid(field)] for field in forecast.fields]
-    ensemble = np.ascontiguousarray(np.vstack(parts))
-    if not len(ensemble):
-        raise InputError(f"every value in {forecast.files[0]} is masked: check the forecast")
-    if config.ensemble_size not in (None, ensemble.shape[1]):
-        raise InputError(
-            f"ensemble_size is {config.ensemble_size}, but the forecast has {ensemble.shape[1]} "
+            f"ensemble_size is {config.ensemble_size}, but the forecast has {files.members} "
             "members: unset ensemble_size, or check offline.forecast"
         )
-    return ensemble
+    if unknown := sorted(set(config.cost_fields or ()) - set(names)):
+        raise InputError(
+            f"cost_fields: {quoted(unknown[0])} is not updated; choose from {', '.join(names)}"
+        )
+    require_known(config.bounds, names)
+    for name in config.bounds:
+        range_of(name, config.bounds)
 
 
-def as_fields(ensemble: Floats, forecast: Forecast) -> dict[str, Floats]:
-    """The inverse of `as_state`: (members, field.size) by name."""
-    fields, start = {}, 0
-    for field in forecast.fields:
-        valid = forecast.valid(field)
-        fields[field.name] = forecast.values[field.name].copy()
-        fields[field.name][:, valid] = ensemble[start : start + valid.sum()].T
-        start += valid.sum()
-    return fields
+def replacement_of_broken(config: Config, forecast: Forecast) -> Mix | None:
+    """None if every member is sound. A point is masked in every member or in none."""
+    surveys, members = forecast.surveys, forecast.files.members
+    if not (fields := [field for field in forecast.fields if surveys[field.name].broken.size]):
+        return None
+    failed = np.unique(np.concatenate([surveys[field.name].broken for field in fields]))
+    if mix := mix_for_one_analysis(failed, members, config.replace_failed, config.seed):
+        return mix
+    raise InputError(
+        f"{first_gap(forecast.files, fields[0], surveys[fields[0].name])}: remove the member, or "
+        "mask that point in every member"
+        + beyond_share(failed.size, config.replace_failed, members)
+    )
 
 
-def grid_of(forecast: Forecast) -> Grid:
-    coordinates = np.vstack([_coordinates(field, forecast) for field in forecast.fields])
-    first = forecast.fields[0]
+class Columns:
+    """The horizontal points of all fields, numbered through. Fields on one grid share theirs."""
+
+    def __init__(self, forecast: Forecast) -> None:
+        # By the field's name, shaped to broadcast against it.
+        self.numbers: dict[str, Integers] = {}
+        self._grids: list[Floats] = []
+        self._firsts = [0]
+        for field in forecast.fields:
+            shape, points = _horizontal_points(field)
+            known = [np.array_equal(points, other, equal_nan=True) for other in self._grids]
+            if not any(known):
+                self._grids.append(points)
+                self._firsts.append(self._firsts[-1] + len(points))
+            first = self._firsts[[*known, True].index(True)]
+            self.numbers[field.name] = first + np.arange(len(points)).reshape(shape)
+        self.count = self._firsts[-1]
+        self.has_place = np.repeat([len(each.T) > 0 for each in self._grids], np.diff(self._firsts))
+        # The entries of each that are not masked: of all fields, and of the one with most.
+        self.rows, self.levels = np.zeros((2, self.count))
+        for field in forecast.fields:
+            numbers, valid = self.numbers[field.name], forecast.valid(field).reshape(field.shape)
+            others = tuple(np.flatnonzero(np.equal(numbers.shape, 1)).tolist())
+            own, counts = numbers.ravel(), valid.sum(axis=others).ravel()
+            self.rows[own] += counts
+            self.levels[own] = np.maximum(self.levels[own], counts)
+
+    def coordinates(self, numbers: Integers) -> Floats:
+        """(count, dimensions), of columns that ascend and lie in one space."""
+        own = np.split(numbers, np.searchsorted(numbers, self._firsts[1:-1]))
+        triples = zip(self._grids, self._firsts, own, strict=False)
+        return np.vstack([grid[some - first] for grid, first, some in triples if some.size])
+
+
+def _horizontal_points(field: Field) -> tuple[tuple[int, ...], Floats]:
+    """The shape in which they broadcast against the field, and their positions (count, space)."""
+    along = field.positions()
+    if not along:
+        return (1,) * len(field.axes), np.empty((1, 0))
+    spread = np.broadcast_arrays(*along)
+    return spread[0].shape, np.column_stack([each.ravel() for each in spread])
+
+
+def grid_of(forecast: Forecast, coordinates: Floats) -> Grid:
+    """That of some of its columns."""
+    first = next(field for field in forecast.fields if field.space)
+    if not np.isfinite(coordinates).all():
+        raise InputError(
+            f"the forecast has values where its {' or '.join(first.space)} is missing: give the "
+            "coordinates, or mask those points"
+        )
     if first.geography is not None:
         return Grid(coordinates=coordinates, spherical=True)
     if first.plane is not None:
@@ -126,13 +173,3 @@ def grid_of(forecast: Forecast) -> Grid:
 def _counts_cells(axis: Axis) -> bool:
     """Also if its coordinate holds whole numbers without a unit, such as the links of a river."""
     return axis.numbered or (not axis.unit and bool((axis.coordinates % 1 == 0).all()))
-
-
-def _coordinates(field: Field, forecast: Forecast) -> Floats:
-    coordinates = field.coordinates()[forecast.valid(field)]
-    if not np.isfinite(coordinates).all():
-        raise InputError(
-            f"'{field.name}' has values where its {' or '.join(field.space)} is missing: "
-            "give the coordinates, or mask those points"
-        )
-    return coordinates

@@ -9,22 +9,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from hetpf.arrays import Floats
+from hetpf.arrays import Floats, Integers
 from hetpf.filters.riders import with_riders
-from hetpf.geometry.grid import Grid
 from hetpf.observations.likelihood import Network
 
 
 def with_predictions(
-    network: Network, forecast: Floats, predicted: Floats, grid: Grid | None, sites: Floats | None
+    network: Network, forecast: Floats, predicted: Floats, owners: Integers
 ) -> tuple[Network, Floats]:
     """The network that observes the extra rows, and `forecast` (state, members) with them.
 
-    `predicted` is (observations, members), and `sites` is (observations, dimensions).
+    `predicted` is (observations, members), and `owners` (observations,) are the nearest domains.
     """
-    owners = np.zeros(len(predicted), np.int64)
-    if grid is not None and sites is not None:
-        owners = grid._tree.query(grid._embed(sites))[1]
     domains, rows = with_riders(network.domains, owners), len(forecast) + np.arange(owners.size)
     riding = replace(network, domains=domains, rows=rows, operator=None)
     return riding, np.vstack([forecast, predicted])

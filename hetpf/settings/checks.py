@@ -62,7 +62,13 @@ def _check_one_step(config: Config) -> Config:
 def _check_offline(config: Config) -> Config:
     _require(config, "offline.forecast", "the NetCDF file or files of the forecast ensemble")
     _require(config, "observations.file", "a CSV or NetCDF file")
-    return _check_one_step(resolve_filter(config, True, ""))
+    config = _check_one_step(resolve_filter(config, True, ""))
+    if config.offline.may_change and not config.filter.localized:
+        raise InputError(
+            "offline.may_change needs a localized filter: choose one such as letkf, if need be "
+            "with loc_radius=inf"
+        )
+    return config
 
 
 def _check_single_step(config: Config) -> Config:

@@ -104,9 +104,10 @@ def resolve_filter(config: SomeConfig, has_grid: bool, grid_cure: str) -> SomeCo
         )
     if filter.localized and config.loc_radius is None:
         raise InputError(f"filter={filter.name} is localized: give loc_radius")
-    radius = config.loc_radius if filter.localized else None
+    if not filter.localized:
+        config = replace(config, loc_radius=None, vertical_radius=None)
     bounds = checked_bounds(config.bounds)
-    return replace(config, filter=filter, alpha=alpha, loc_radius=radius, bounds=bounds)
+    return replace(config, filter=filter, alpha=alpha, bounds=bounds)
 
 
 def check_distribution(config: AnalysisConfig, distribution: Any) -> None:

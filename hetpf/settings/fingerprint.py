@@ -15,7 +15,13 @@ from hetpf.settings.sources import file_digest, source_files
 
 # A change of this outdates every stored run. A correction belongs in corrections.py instead.
 _REVISION = 1
-COSMETIC_KEYS = ("threads", "output.progress", "output.checkpoint_seconds", "format_version")
+COSMETIC_KEYS = (
+    "threads",
+    "output.progress",
+    "output.checkpoint_seconds",
+    "format_version",
+    "offline.scheduler",
+)
 
 
 def fingerprint(config: Config) -> str:

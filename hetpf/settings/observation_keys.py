@@ -132,6 +132,12 @@ class OfflineConfig:
     coordinates: dict[str, Any] | None = key(
         MAPPING, None, "the variable for each role, such as {pressure: P+PB, mask: mask_rho}"
     )
+    may_change: dict[str, Any] | None = key(
+        MAPPING, None, "what an observed variable may change, such as {sst: [temp]} (default: all)"
+    )
+    scheduler: str | None = key(
+        TEXT, None, "run the tiles on Dask: a scheduler's address, or local"
+    )
 
     def __post_init__(self) -> None:
         for role, names in (self.coordinates or {}).items():

@@ -127,6 +127,7 @@ class AnalysisConfig:
     kl_limit: float | None = rule(NON_NEGATIVE, "or for this Kullback-Leibler divergence")
     shared_alpha: bool = key(FLAG, False, "a rule picks one α for all grid points")
     loc_radius: float | None = key(RADIUS, None, "the taper reaches zero at twice this distance")
+    vertical_radius: float | None = key(RADIUS, None, "the same in the vertical, for one analysis")
     beta: float = key(NON_NEGATIVE, 0.0, "rejuvenation")
     recovery: float = key(NON_NEGATIVE, 0.0, "more of it while the innovations are too large")
     inflation: float | str = key(

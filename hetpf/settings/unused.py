@@ -35,7 +35,7 @@ def _unused(config: AnalysisConfig) -> dict[str, str]:
         (
             not config.filter.localized,
             "the filter is not localized",
-            ["loc_radius", "cost_radius", "drift"],
+            ["loc_radius", "vertical_radius", "cost_radius", "drift"],
         ),
         (len(config.filter.stages or ()) < 2, "the filter has one stage", ["second_stage"]),
         (not (config.filter.localized and has_rule), "α is not local", ["shared_alpha"]),
@@ -82,7 +82,7 @@ def _unused(config: AnalysisConfig) -> dict[str, str]:
                 "initial.file is set",
                 ["initial.mean", "initial.spread", "initial.free_run_interval"],
             ),
-            (not is_offline, "the experiment is not offline", ["offline."]),
+            (not is_offline, "the experiment is not offline", ["offline.", "vertical_radius"]),
             (config.task != "single_step", "the experiment is not figure4", ["single_step."]),
             (
                 config.task != "cycle",

@@ -19,43 +19,27 @@ FORMAT_VERSION = 1
 MAPS = "maps.nc"
 
 
+_SUMS = ("increment", "forecast_spread", "analysis_spread", "alpha", "count")
+
+
 class Maps:
     """Gathers the maps piece by piece. A piece may be a whole variable, or a tile of it."""
 
     def __init__(self) -> None:
-        self._sums: dict[str, list[pd.DataFrame]] = {}
+        self._pieces: dict[str, list[Floats]] = {}
         self._sites: dict[str, list[Floats]] = {}
-        self._units: dict[str, str] = {}
+        self._labels: dict[str, tuple[list[str], str]] = {}
 
     def add(
-        self,
-        name: str,
-        space: Sequence[str],
-        coordinates: Floats,
-        forecast: Floats,
-        analysis: Floats,
-        alpha: Floats | float,
-        units: str = "",
+        self, name: str, space: Sequence[str], coordinates: Floats, sums: Floats, units: str = ""
     ) -> None:
-        """`space` names the columns of `coordinates` (entries, dimensions).
+        """`space` names the columns of `coordinates` (points, dimensions).
 
-        The ensembles are (members, entries), and `alpha` is (entries,) or one number. A variable
-        without a place has no map.
+        `sums` (points, 5) run over each point's entries: the increment of the mean, the variances
+        of the forecast and the analysis, α, and 1.
         """
-        if not space or not len(coordinates):
-            return
-        entries = pd.DataFrame(
-            {
-                "increment": analysis.mean(axis=0) - forecast.mean(axis=0),
-                "forecast_spread": forecast.var(axis=0, ddof=1),
-                "analysis_spread": analysis.var(axis=0, ddof=1),
-                "alpha": alpha,
-                "count": 1,
-            }
-            | dict(zip(space, coordinates.T, strict=True))
-        )
-        self._sums.setdefault(name, []).append(entries.groupby(list(space)).sum(min_count=1))
-        self._units[name] = units
+        self._pieces.setdefault(name, []).append(np.hstack([coordinates, sums]))
+        self._labels[name] = list(space), units
 
     def add_sites(self, name: str, sites: Floats) -> None:
         """Where the variable was observed: (count, dimensions)."""
@@ -64,13 +48,13 @@ class Maps:
     def write(self, path: Path) -> None:
         # Numbered, because not every name of a variable can be that of a group.
         groups = {
-            f"variable{number}": self._dataset(name) for number, name in enumerate(self._sums)
+            f"variable{number}": self._dataset(name) for number, name in enumerate(self._pieces)
         }
         write_dataset(path, xr.Dataset(attrs={"format_version": FORMAT_VERSION}), groups)
 
     def _dataset(self, name: str) -> xr.Dataset:
-        pieces = pd.concat(self._sums[name])
-        space = list(pieces.index.names)
+        space, units = self._labels[name]
+        pieces = pd.DataFrame(np.vstack(self._pieces[name]), columns=[*space, *_SUMS])
         sums = pieces.groupby(space).sum(min_count=1)
         means = sums.drop(columns="count").div(sums["count"], axis=0)
         means[["forecast_spread", "analysis_spread"]] **= 0.5
@@ -78,7 +62,7 @@ class Maps:
         sites = np.vstack([np.empty((0, len(space))), *self._sites.get(name, [])])
         variables = {key: ("point", table[key].to_numpy()) for key in table}
         variables |= {f"site_{axis}": ("site", sites[:, k]) for k, axis in enumerate(space)}
-        attributes = {"variable": name, "units": self._units[name], "space": ",".join(space)}
+        attributes = {"variable": name, "units": units, "space": ",".join(space)}
         return xr.Dataset(variables, attrs=attributes | {"levels": int(sums["count"].max())})
 
 

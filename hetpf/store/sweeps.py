@@ -85,7 +85,7 @@ class ProgressFile:
     def __init__(self, folder: Path) -> None:
         self._path, self._written = folder / _PROGRESS, time.monotonic()
 
-    def __call__(self, done: int, total: int) -> None:
+    def __call__(self, done: float, total: float) -> None:
         if time.monotonic() > self._written + 1:
             with contextlib.suppress(OSError):  # a full disk is no reason to stop here
                 self._path.write_text(f"{done / total:.4f}")

@@ -144,8 +144,10 @@ def test_offline_maps_are_column_means_whatever_the_tiles(tmp_path, rng):
     places = np.tile(np.column_stack([lat.ravel(), lon.ravel()])[1:], (2, 1))
     forecast, analysis = rng.normal(size=(2, 5, 22))
     maps = Maps()
+    variances = forecast.var(axis=0, ddof=1), analysis.var(axis=0, ddof=1)
+    sums = np.column_stack([(analysis - forecast).mean(axis=0), *variances, [[0.3, 1]] * 22])
     for tile in (slice(0, 7), slice(7, 22)):
-        maps.add("T", ("lat", "lon"), places[tile], forecast[:, tile], analysis[:, tile], 0.3, "K")
+        maps.add("T", ("lat", "lon"), places[tile], sums[tile], "K")
     maps.add_sites("T", np.array([[15.0, -177.0]]))
     maps.write(tmp_path / "maps.nc")
     canvas = plot_offline(read_maps(tmp_path / "maps.nc"), "")

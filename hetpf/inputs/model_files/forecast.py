@@ -1,4 +1,4 @@
-"""Read a forecast ensemble from NetCDF: one file with a member dimension, or one a member."""
+"""Describe a forecast ensemble in NetCDF: one file with a member dimension, or one a member."""
 
 import warnings
 from collections.abc import Iterator, Sequence
@@ -13,32 +13,31 @@ from hetpf.arrays import Booleans, Floats
 from hetpf.errors import InputError
 from hetpf.geometry.fields import Field
 from hetpf.inputs import netcdf
-from hetpf.inputs.ensembles import check_ensemble_size
 from hetpf.inputs.model_files.grid_files import with_grid
 from hetpf.inputs.model_files.layout import describe_field
 from hetpf.inputs.model_files.masks import mask_of
+from hetpf.inputs.model_files.pieces import EnsembleFiles, is_packed, precision_of
 from hetpf.inputs.model_files.records import Time, at_time, cures_for_several_times, date_of
+from hetpf.inputs.model_files.survey import Survey, survey
 from hetpf.inputs.roles import role_of_variable
 from hetpf.observations.table import matching_names
 from hetpf.settings.observation_keys import OfflineConfig
 from hetpf.units import plain_unit
 
-# Values that mark land or rock without being declared, where every member has them.
-_FILL_CODES, _LEAST_HUGE_FILL = (-999.0, -9999.0, -99999.0), 1e20
-
 
 @dataclass(frozen=True)
 class Forecast:
-    files: Sequence[Path]
-    member_dimension: str | None
-    time: Time | None  # picks the record of a file that has several
+    """The values stay in the files. The dictionaries go by the fields' names."""
+
+    files: EnsembleFiles
     fields: list[Field]
-    values: dict[str, Floats]  # (members, field.size) by name, NaN where masked
+    surveys: dict[str, Survey]
+    precisions: dict[str, np.dtype]
     without_spread: list[str]  # variables with a member dimension, left out for want of spread
 
     def valid(self, field: Field) -> Booleans:
         """Which entries (field.size,) are not masked."""
-        return ~np.isnan(self.values[field.name][0])
+        return self.surveys[field.name].valid
 
 
 @contextmanager
@@ -74,54 +73,49 @@ def read_forecast(
         member = _member_dimension(whole, files, settings.member_dimension)
         dataset = at_time(whole, member, time)
         variables = _choose_variables(dataset, member, settings.variables, files[0])
-        check_ensemble_size(len(files) * sum(map(netcdf.size, variables)), files[0])
         cures = cures_for_several_times(dataset, member)
         with with_grid(dataset, settings) as described:
             fields = [describe_field(described, variable, member) for variable in variables]
-    parts = [_read_members(path, fields, member, time, files[0], settings) for path in files]
-    values = {field.name: np.vstack([part.pop(field.name) for part in parts]) for field in fields}
-    members = len(values[fields[0].name])
-    if members < 2:
-        raise InputError(f"{files[0]} has {members} member(s): an ensemble needs at least 2")
+            fields = [replace(field, mask=mask_of(described, field)) for field in fields]
+        if settings.variables is None and member is not None:
+            _warn_of_single_numbers(dataset, member)
+    counts, precisions = zip(
+        *(_check_file(path, fields, member, time, files[0], settings) for path in files),
+        strict=True,
+    )
+    ensemble = EnsembleFiles(files, member, time, counts)
+    if ensemble.members < 2:
+        raise InputError(f"{files[0]} has {sum(counts)} member(s): an ensemble needs at least 2")
+    surveys = {field.name: survey(ensemble, field) for field in fields}
+    widest = {name: np.result_type(*(each[name] for each in precisions)) for name in surveys}
     if settings.variables is None:
         # Each member's file repeats what is constant, such as the depth of the sea.
-        wanted = {name for text in observed for name in matching_names(text, list(values))}
-        fields = [f for f in fields if f.name in wanted or _varies(values[f.name])] or fields
-    with _open(files[0], member, time) as dataset, with_grid(dataset, settings) as described:
-        fields = [replace(field, mask=mask_of(described, field)) for field in fields]
+        wanted = {name for text in observed for name in matching_names(text, list(surveys))}
+        fields = [f for f in fields if f.name in wanted or surveys[f.name].varies] or fields
     for field in fields:
-        if field.mask is not None:
-            values[field.name][:, ~np.broadcast_to(field.mask, field.shape).ravel()] = np.nan
         for dimension in cures.keys() & field.dimensions:
             raise InputError(f"'{field.name}' holds several times: {cures[dimension]}")
-        _check_members(values[field.name], field, files)
-        values[field.name][:, _undeclared_mask(values[field.name], field)] = np.nan
-    kept = {field.name: values[field.name] for field in fields}
-    flat = [name for name in values if name not in kept and member is not None]
-    return Forecast(files, member, time, fields, kept, flat)
+    kept = {field.name: surveys[field.name] for field in fields}
+    flat = [name for name in surveys if name not in kept and member is not None]
+    return Forecast(ensemble, fields, kept, widest, flat)
 
 
-def _undeclared_mask(values: Floats, field: Field) -> Booleans:
-    """The entries (size,) that hold a fill value, or the zeros that lie below the sea floor."""
-    first, is_constant = values[0], (values == values[0]).all(axis=0)
-    if is_constant.all():
-        return ~is_constant
-    masked = is_constant & (np.isin(first, _FILL_CODES) | (np.abs(first) >= _LEAST_HUGE_FILL))
-    for number, axis in enumerate(field.axes):
-        is_under_water = axis.kind == "height" and (axis.coordinates <= 0).all()
-        if axis.kind == "depth" or is_under_water:
-            is_zero = (is_constant & (first == 0) | np.isnan(first)).reshape(field.shape)
-            upwards = np.argsort(-np.abs(axis.coordinates))
-            dry = np.logical_and.accumulate(is_zero.take(upwards, number), axis=number)
-            masked |= dry.take(np.argsort(upwards), number).ravel()
-    return masked
-
-
-def as_members(values: np.ndarray, dimensions: Sequence[str], member: str | None) -> np.ndarray:
-    """A view of a variable's values that has the members along its first axis."""
-    if member is None:
-        return values[None]
-    return np.moveaxis(values, dimensions.index(member), 0)
+def _warn_of_single_numbers(dataset: netcdf.Dataset, member: str) -> None:
+    """They may be parameters that the user means to estimate."""
+    names = [
+        variable.name
+        for variable in netcdf.data_variables(dataset)
+        if variable.dtype.kind == "f"
+        and netcdf.long_dimensions(variable) == [member]
+        and role_of_variable(variable) != "time"
+        and np.unique(netcdf.read_floats(variable)).size > 1
+    ]
+    if names:
+        warnings.warn(
+            f"the members differ in the single number(s) {', '.join(names)}: left as forecast. To "
+            "update such a parameter, list it with the fields in offline.variables",
+            stacklevel=3,
+        )
 
 
 def _member_dimension(
@@ -166,25 +160,25 @@ def _choose_variables(
 
 def _is_field(variable: netcdf.Variable, member: str | None) -> bool:
     """Flags, counters, single numbers and coordinates are not updated unless asked for."""
-    packed = {"scale_factor", "add_offset"} & set(variable.ncattrs())
     lengths = dict(zip(variable.dimensions, variable.shape, strict=True))
     return (
-        (variable.dtype.kind == "f" or bool(packed))
+        (variable.dtype.kind == "f" or is_packed(variable))
         and any(length > 1 for name, length in lengths.items() if name != member)
         and role_of_variable(variable) not in ("lat", "lon")
         and " since " not in netcdf.attribute(variable, "units")
     )
 
 
-def _read_members(
+def _check_file(
     path: Path,
     fields: list[Field],
     member: str | None,
     time: Time | None,
     first: Path,
     settings: OfflineConfig,
-) -> dict[str, Floats]:
-    values = {}
+) -> tuple[int, dict[str, np.dtype]]:
+    """The number of its members, and the precision of each field."""
+    precisions = {}
     with _open(path, member, time) as dataset, with_grid(dataset, settings) as described:
         for field in fields:
             variable = dataset.variables.get(field.name)
@@ -198,9 +192,8 @@ def _read_members(
                     f"'{field.name}' has other dimensions or coordinates in {path} than in "
                     f"{first}, or other units: put all members on one grid"
                 )
-            members = as_members(netcdf.read_floats(variable), variable.dimensions, member)
-            values[field.name] = members.reshape(len(members), field.size)
-    return values
+            precisions[field.name] = precision_of(variable)
+        return 1 if member is None else len(dataset.dimensions[member]), precisions
 
 
 def _same_grid(one: Field, other: Field) -> bool:
@@ -214,21 +207,3 @@ def _same_grid(one: Field, other: Field) -> bool:
         np.allclose(mine, theirs, rtol=1e-6, atol=1e-12, equal_nan=True)
         for mine, theirs in zip(arrays(one), arrays(other), strict=True)
     )
-
-
-def _varies(values: Floats) -> bool:
-    return not all(np.array_equal(values[0], row, equal_nan=True) for row in values[1:])
-
-
-def _check_members(values: Floats, field: Field, files: Sequence[Path]) -> None:
-    """A point is masked in every member or in none."""
-    broken = ~np.isfinite(values) & ~np.isnan(values).all(axis=0)
-    if broken.any():
-        member, entry = np.unravel_index(broken.argmax(), broken.shape)
-        place = zip(field.axes, np.unravel_index(entry, field.shape or 1), strict=False)
-        source = f" ({files[int(member)]})" if len(files) == len(values) else ""
-        raise InputError(
-            f"member {member}{source} is not finite in '{field.name}' at "
-            f"{', '.join(f'{axis.name}[{index}]' for axis, index in place) or 'its one entry'}: "
-            "remove the member, or mask that point in every member"
-        )

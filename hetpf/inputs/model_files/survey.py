@@ -1,0 +1,72 @@
+"""Look at all members of a field once: where it is masked, whether it varies, which are broken."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hetpf.arrays import Booleans, Integers
+from hetpf.geometry.fields import Field
+from hetpf.inputs.model_files.pieces import EnsembleFiles, parts_of
+
+# Values that mark land or rock without being declared, where every member has them.
+_FILL_CODES, _LEAST_HUGE_FILL = (-999.0, -9999.0, -99999.0), 1e20
+
+
+class Survey(NamedTuple):
+    valid: Booleans  # (field.size,) the entries that are not masked
+    varies: bool
+    broken: Integers  # the members that are not finite where another has a value
+
+
+def survey(files: EnsembleFiles, field: Field) -> Survey:
+    missing, is_fill, is_zero = np.empty((3, field.size), np.bool_)
+    varies, gaps = False, np.zeros(files.members, np.int64)
+    for part in parts_of(field):
+        land = np.flatnonzero([] if field.mask is None else ~part.of(field.mask))
+        for piece, values in files.read(part):
+            values[:, land] = np.nan
+            if not (finite := np.isfinite(values)).all():
+                gaps[piece.members] += [row.size - np.count_nonzero(row) for row in finite]
+            if not piece.members.start:
+                low = high = values[0]
+            for member in values:
+                low, high = np.fmin(low, member), np.fmax(high, member)
+        is_constant, varies = low == high, varies or bool((low < high).any())
+        is_code = np.isin(low, _FILL_CODES) | (np.abs(low) >= np.float64(_LEAST_HUGE_FILL))
+        missing[part.entries] = np.isnan(low)
+        is_fill[part.entries] = is_constant & is_code & np.isfinite(low)
+        is_zero[part.entries] = is_constant & (low == 0)
+    broken = np.flatnonzero(gaps > np.count_nonzero(missing))
+    if varies or missing.any():
+        missing |= is_fill | _below_the_floor(is_zero | missing, field)
+    return Survey(~missing, varies or broken.size > 0, broken)
+
+
+def _below_the_floor(is_empty: Booleans, field: Field) -> Booleans:
+    """Those of the entries (size,) that run from the deepest level of the sea upwards."""
+    dry = np.zeros(field.size, np.bool_)
+    for number, axis in enumerate(field.axes):
+        is_under_water = axis.kind == "height" and (axis.coordinates <= 0).all()
+        if axis.kind == "depth" or is_under_water:
+            upwards = np.argsort(-np.abs(axis.coordinates))
+            ordered = is_empty.reshape(field.shape).take(upwards, number)
+            runs = np.logical_and.accumulate(ordered, axis=number)
+            dry |= runs.take(np.argsort(upwards), number).ravel()
+    return dry
+
+
+def first_gap(files: EnsembleFiles, field: Field, found: Survey) -> str:
+    """Where the first broken member is not finite, in words."""
+    member, entry = int(found.broken[0]), None
+    for part in parts_of(field):
+        for piece, values in files.read(part):
+            if entry is None and piece.members.start <= member < piece.members.stop:
+                gaps = ~np.isfinite(values[member - piece.members.start])
+                if (gaps := gaps & found.valid[part.entries]).any():
+                    entry = part.entries.start + int(gaps.argmax())
+    source = f" ({files.paths[member]})" if len(files.paths) == files.members else ""
+    text = f"member {member}{source} is not finite in '{field.name}'"
+    if entry is None:
+        return text + " where the others have a fill value"
+    place = zip(field.axes, np.unravel_index(entry, field.shape or 1), strict=False)
+    return f"{text} at {', '.join(f'{axis.name}[{at}]' for axis, at in place) or 'its one entry'}"

@@ -1,0 +1,123 @@
+"""Link a few points to the sites near them by trying all pairs, and thin such links out."""
+
+import math
+
+import numpy as np
+
+from hetpf.arrays import Booleans, Floats, Integers
+from hetpf.kernels.compiling import kernel, leaf
+
+
+@leaf
+def _taper(distance: float) -> float:
+    """As `gaspari_cohn`."""
+    near, far = min(distance, 1.0), min(max(distance, 1.0), 2.0)
+    inner = 1 + near * near * (-5 / 3 + near * (5 / 8 + near * (1 / 2 - near / 4)))
+    rest = (2 - far) * (2 - far)
+    outer = rest * rest * (far * far + 2 * far - 1 / 2) / (12 * far)
+    return inner if distance <= 1 else outer
+
+
+@leaf
+def _squared_distances(point: Floats, sites: Floats, box: Floats, squares: Floats) -> None:
+    for site in range(squares.size):
+        squares[site] = 0.0
+    for axis in range(point.size):
+        here, along, period = point[axis], sites[axis], box[axis] if box[axis] else np.inf
+        for site in range(squares.size):
+            gap = abs(along[site] - here)
+            gap = min(gap, period - gap)
+            squares[site] += gap * gap
+
+
+@kernel
+def count_within(points: Floats, sites: Floats, box: Floats, reach: float) -> int:
+    """The pairs of `points` (P, d) and `sites` (d, N) within `reach`. `box` (d,) has periods."""
+    squares, count, limit = np.empty(sites.shape[1]), 0, reach * reach
+    for point in range(points.shape[0]):
+        _squared_distances(points[point], sites, box, squares)
+        for site in range(squares.size):
+            count += squares[site] <= limit
+    return count
+
+
+@kernel
+def link_within(
+    points: Floats,
+    sites: Floats,
+    box: Floats,
+    reach: float,
+    radius: float,
+    sphere: float,
+    starts: Integers,
+    targets: Integers,
+    weights: Floats,
+) -> None:
+    """Write those pairs as links. `targets` and `weights` have one spare place.
+
+    If `sphere` is not 0, it is the radius of a sphere along which distances count.
+    """
+    squares, limit, end = np.empty(sites.shape[1]), reach * reach, 0
+    starts[0] = 0
+    for point in range(points.shape[0]):
+        _squared_distances(points[point], sites, box, squares)
+        first = end
+        for site in range(squares.size):
+            targets[end], weights[end] = site, squares[site]
+            end += squares[site] <= limit
+        found = weights[first:end]
+        for link in range(found.size):
+            found[link] = math.sqrt(found[link])
+        if sphere:
+            for link in range(found.size):
+                found[link] = 2 * sphere * math.asin(min(found[link] / 2, 1.0))
+        for link in range(found.size):
+            found[link] = _taper(found[link] / radius)
+        last, end = end, first
+        for link in range(first, last):
+            targets[end], weights[end] = targets[link], weights[link]
+            end += weights[link] > 0
+        starts[point + 1] = end
+
+
+@kernel
+def link_subdomains(
+    column_starts: Integers,
+    column_targets: Integers,
+    column_weights: Floats,
+    columns: Integers,
+    heights: Floats,
+    groups: Integers,
+    target_heights: Floats,
+    target_kinds: Integers,
+    radius: float,
+    allowed: Booleans,
+    starts: Integers,
+    targets: Integers,
+    weights: Floats,
+) -> None:
+    """Give each domain its column's links, times the vertical taper and `allowed` (groups, kinds).
+
+    A height of NaN is near to all. `targets` and `weights` have room for all links, and one more.
+    """
+    most = 0
+    for column in range(column_starts.size - 1):
+        most = max(most, column_starts[column + 1] - column_starts[column])
+    levels, admitted, products = np.empty(most), np.empty(most), np.empty(most)
+    starts[0] = end = 0
+    for domain in range(columns.size):
+        column, group, height = columns[domain], groups[domain], heights[domain]
+        first, count = column_starts[column], column_starts[column + 1] - column_starts[column]
+        near = column_targets[first : first + count]
+        if domain == 0 or column != columns[domain - 1] or group != groups[domain - 1]:
+            for link in range(count):
+                levels[link] = target_heights[near[link]]
+                is_allowed = allowed[group, target_kinds[near[link]]]
+                admitted[link] = column_weights[first + link] * is_allowed
+        for link in range(count):
+            gap = abs(levels[link] - height) / radius
+            products[link] = admitted[link] * _taper(gap if gap == gap else 0.0)
+        for link in range(count):
+            targets[end], weights[end] = near[link], products[link]
+            end += products[link] > 0
+        starts[domain + 1] = end

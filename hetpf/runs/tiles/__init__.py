@@ -1,0 +1,13 @@
+"""An offline analysis tile by tile, so that only a few tiles are ever in memory.
+
+A tile is a compact set of the grid's columns, with all their levels, variables and members.
+
+    layout     cuts the state into tiles. It depends on the problem alone, not on who works on it
+    transfer   sorts the forecast's values into the tiles' scratch files, and the analysis back
+    rounds     sends every tile through the filter, and adds up what they return
+    task       is one tile's work in one round
+    executors  runs tasks on threads or on Dask
+
+Tiles never see each other's state. All that they share is the predicted observations, to which each
+adds its part. So wherever a filter observes a changed ensemble, a round ends and the next begins.
+"""

@@ -1,0 +1,153 @@
+"""The steps of a tiled analysis, in their order."""
+
+import contextlib
+import hashlib
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from hetpf import __version__
+from hetpf.arrays import Booleans, Floats
+from hetpf.geometry.localization import Links, make_domains
+from hetpf.inputs.model_files.forecast import Forecast
+from hetpf.observations.diagnostics import ObservationLog
+from hetpf.observations.distributions import distribution_of
+from hetpf.observations.likelihood import Likelihood, Network
+from hetpf.observations.placement import Placement, warn_of_zeros_as_land
+from hetpf.observations.screening import Screening
+from hetpf.runs.offline_state import replacement_of_broken
+from hetpf.runs.one_analysis import diagnose
+from hetpf.runs.tiles.digest import Digest
+from hetpf.runs.tiles.executors import Map, on_dask, on_threads
+from hetpf.runs.tiles.layout import Layout, Tile
+from hetpf.runs.tiles.reach import reach_of
+from hetpf.runs.tiles.rounds import Rounds, rounds_needed
+from hetpf.runs.tiles.task import Outcome, Round
+from hetpf.runs.tiles.transfer import files_of, fill_tiles, write_tiles
+from hetpf.settings.fingerprint import fingerprint
+from hetpf.settings.schema import Config
+from hetpf.store.tiles import open_tiles, remove_tiles
+
+# Roughly how long each step takes, for the progress bar.
+_EFFORTS = {"read": 2, "observe": 1, "inflate": 2, "rule": 2, "first": 12, "last": 14, "write": 3}
+
+
+class TiledAnalysis:
+    """Within its block, `run` it and then `write` it. Its scratch files go into `folder`."""
+
+    def __init__(
+        self,
+        config: Config,
+        forecast: Forecast,
+        placement: Placement,
+        folder: Path,
+        progress: Callable[[float, float], None],
+    ) -> None:
+        self._config, self._placement, self._folder = config, placement, folder
+        self._placed, given = np.flatnonzero(placement.reasons == ""), placement.table.predicted
+        mix = replacement_of_broken(config, forecast)
+        reach = reach_of(config, placement, [field.name for field in forecast.fields])
+        operator = placement.matrix[self._placed] if given is None else None
+        self._layout = layout = Layout(config, forecast, reach, operator)
+        self._files = files_of(layout, folder)
+        self._rounds = Rounds(config, layout, self._files, reach, given, mix)
+        self._needed = rounds_needed(config, len(layout.tiles))
+        self._progress, self._resources = progress, contextlib.ExitStack()
+        self.digest = Digest(config, layout, reach.count)
+
+    def __enter__(self) -> Self:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        threads = min(self._config.threads, cores or 1)
+        # The kernels share the threads out among the domains of a single tile.
+        self._here = self._resources.enter_context(on_threads(threads if self._files[1:] else 1))
+        return self
+
+    def __exit__(self, *details: Any) -> None:
+        self._resources.__exit__(*details)
+
+    def run(self, heights: Mapping[str, Floats]) -> tuple[dict[str, Any], list[str]]:
+        """Returns the scores and the warnings."""
+        config, rounds, everything = self._config, self._rounds, np.ones(self._placed.size, bool)
+        cuts = hashlib.sha256(
+            np.array([tile.counts for tile in self._layout.tiles]).data
+        ).hexdigest()
+        open_tiles(self._folder, f"hetpf {__version__}, {fingerprint(config)}, {cuts}")
+        with contextlib.ExitStack() as stack:
+            workers = self._here
+            if address := config.offline.scheduler:
+                workers = stack.enter_context(on_dask(address, config.threads, self._folder))
+            fill_tiles(self._layout, self._files, heights, self._here, self._advance("read"))
+
+            # Only the search for outliers must know beforehand which observations reach the state.
+            asks = config.observations.outlier_limit is not None
+            in_reach = self._round(
+                "observe", self._offer(everything).only(everything & asks), workers
+            )
+            self.digest.check_bounds()
+            warn_of_zeros_as_land(self._placement, self.digest.beside_zeros)
+            forecast = rounds.predictions["observe"]
+            likelihood = self._offer(in_reach if asks else everything).screened(forecast)
+            for round in self._needed:
+                reached = self._round(round, likelihood, workers)
+        for files in self._files:
+            files.forecast.path.unlink()
+
+        offered = self._offer(in_reach if asks else reached)
+        self.log.record(0, offered, forecast, rounds.predictions.pop("last"))
+        misfit = likelihood.misfit(rounds.predictions.get("inflate", forecast))
+        rounds.predictions.clear()
+        alpha, sizes = (
+            np.array([] if x is None else [x]) for x in (rounds.alpha, rounds.effective_size)
+        )
+        in_km, watch = self._layout.tiles[0].grid.spherical, self.digest.watch()
+        scores, noted = diagnose(
+            config, self.log, misfit, likelihood.scales, alpha, sizes, watch, in_km
+        )
+        if config.replace_failed:
+            scores["members_replaced"] = 0 if rounds.mix is None else rounds.mix.failed.size
+        return scores | self.digest.bounds_summary(), noted
+
+    def write(self, copies: Sequence[Path]) -> None:
+        """Into copies of the forecast files."""
+        write_tiles(self._layout, self._files, copies, self._here, self._advance("write"))
+
+    def discard_unless_begun(self) -> None:
+        """After bad input, leave nothing behind but finished work."""
+        if not any(self._folder.glob("*.npz")):
+            remove_tiles(self._folder)
+            with contextlib.suppress(OSError):
+                self._folder.parent.rmdir()
+
+    def _offer(self, in_reach: Booleans) -> Likelihood:
+        """All observations, as rows of an array of predictions, with a new log for them."""
+        settings, table = self._config.observations, self._placement.table
+        distribution, seed = distribution_of(settings), self._config.seed
+        screening = Screening(settings, distribution, self._config.inflation, seed)
+        self.log = ObservationLog(screening, 1, table, self._placement.reasons)
+        targets = np.flatnonzero(in_reach)
+        nearby = Links(np.array([0, targets.size]), targets, np.ones(targets.size))
+        network = Network(make_domains(1, None), nearby, np.arange(in_reach.size), None, screening)
+        return Likelihood(
+            network, table.values[self._placed], table.variances[self._placed] ** -0.5
+        )
+
+    def _round(self, round: Round, likelihood: Likelihood, workers: Map) -> Booleans:
+        advance = self._advance(round)
+
+        def collect(tile: Tile, outcome: Outcome) -> None:
+            self.digest.add(tile, outcome)
+            advance((tile.number + 1) / len(self._files))
+
+        return self._rounds.run(round, likelihood, workers, collect)
+
+    def _advance(self, step: str) -> Callable[[float], None]:
+        steps, tiles = ["read", "observe", *self._needed, "write"], len(self._files)
+        before, total = (
+            sum(map(_EFFORTS.__getitem__, s)) for s in (steps[: steps.index(step)], steps)
+        )
+        return lambda share: self._progress(
+            tiles * (before + share * _EFFORTS[step]) / total, tiles
+        )

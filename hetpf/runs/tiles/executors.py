@@ -1,0 +1,109 @@
+"""Run tasks in this thread, in several, or on Dask. Results come in the order of the tasks."""
+
+import functools
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from hetpf.errors import InputError
+
+# As the built-in `map`.
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+
+_CONNECT_SECONDS = 15
+
+
+def _in_order(
+    submit: Callable[..., Any], ahead: Callable[[], int], function: Any, items: Iterable[Any]
+) -> Iterator[Any]:
+    """Only a few tasks are made `ahead` of the results, so that they do not fill the memory."""
+    pending: deque[Any] = deque()
+    try:
+        for item in items:
+            pending.append(submit(function, item))
+            while len(pending) > ahead():
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+@contextmanager
+def on_threads(count: int) -> Iterator[Map]:
+    if count == 1:
+        yield map
+        return
+    pool = ThreadPoolExecutor(count)
+    try:
+        yield functools.partial(_in_order, pool.submit, lambda: count + 1)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def on_dask(address: str, processes: int, folder: Path) -> Iterator[Map]:
+    """With the address `local`, on so many `processes` of this machine."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("offline.scheduler needs Dask: pip install 'hetpf[dask]'") from None
+
+    def submit(function: Callable[[Any], Any], item: Any) -> Any:
+        # As a partial, or Dask would look for tasks of its own inside the item.
+        return client.submit(functools.partial(_on_worker, folder, function, item), pure=False)
+
+    @functools.cache
+    def ahead(_: int) -> int:
+        return 4 * max(sum(client.nthreads().values()), 1)
+
+    with ExitStack() as stack:
+        scheduler: Any = address
+        if address == "local":
+            scheduler = stack.enter_context(
+                distributed.LocalCluster(
+                    n_workers=processes, threads_per_worker=1, dashboard_address=None
+                )
+            )
+        try:
+            client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"offline.scheduler: no Dask scheduler answers at {address} ({error}): give the "
+                "address that `dask scheduler` printed, or local"
+            ) from None
+        stack.enter_context(client)
+        try:
+            # Workers may come and go, so they are counted anew every few seconds.
+            yield functools.partial(_in_order, submit, lambda: ahead(int(time.monotonic() / 5)))
+        except (
+            distributed.KilledWorker,
+            CancelledError,
+            distributed.comm.CommClosedError,
+        ) as error:
+            raise OSError(
+                f"Dask lost its scheduler, or one tile's workers again and again ({error!r}): "
+                "check their memory limit, and give the same command again to resume"
+            ) from None
+
+
+def _on_worker(folder: Path, function: Callable[[Any], Any], item: Any) -> Any:
+    if not folder.is_dir():
+        raise InputError(
+            f"a Dask worker cannot see {folder}: put hydra.run.dir on a file system that all share"
+        )
+    _one_blas_thread()
+    return function(item)
+
+
+@functools.cache
+def _one_blas_thread() -> None:
+    """For good, because a worker's threads would undo each other's limits."""
+    threadpool_limits(1)

@@ -1,0 +1,280 @@
+"""One tile's work in one round. A task holds all that it needs but the tile's scratch files."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from hetpf.arrays import Booleans, Floats, Integers
+from hetpf.errors import DivergenceError
+from hetpf.filters.bounds import Bounds
+from hetpf.filters.build import build_filter
+from hetpf.filters.context import StageContext
+from hetpf.filters.hybrid import Filter, FilterOutput, Stage
+from hetpf.filters.riders import with_riders
+from hetpf.filters.rules.fixed import fixed
+from hetpf.filters.spread import SpreadControl
+from hetpf.geometry.localization import Links
+from hetpf.geometry.subdomains import Subdomains
+from hetpf.geometry.tiling import links_of_tile
+from hetpf.kernels.tiles import changes_from_rows, summarize_rows, to_rows
+from hetpf.models.failures import Mix
+from hetpf.observations.distributions import distribution_of
+from hetpf.observations.likelihood import Likelihood, Network
+from hetpf.observations.placement import beside_zeros
+from hetpf.runs.one_analysis import OVERFLOW
+from hetpf.runs.tiles.layout import Tile
+from hetpf.runs.tiles.reach import Reach
+from hetpf.settings.schema import Config
+from hetpf.store.tiles import Blocks, load_arrays, save_arrays
+
+# How far a round takes the filter: nowhere, past the inflation, the rule, the first stage, or all.
+Round = Literal["observe", "inflate", "rule", "first", "last"]
+Outcome = dict[str, np.ndarray]
+
+_DOUBLE = np.dtype(np.float64)
+# The means of so many rows of a field are compared with its bounds, in each tile.
+_CHECKED_ROWS = 200
+
+
+@dataclass(frozen=True)
+class TileFiles:
+    folder: Path
+    number: int
+    members: int
+    types: Sequence[np.dtype]
+    counts: Sequence[int]
+
+    def path(self, name: str) -> Path:
+        return self.folder / f"{self.number}-{name}"
+
+    @property
+    def forecast(self) -> Blocks:
+        return Blocks(self.path("forecast"), self.members, self.types, self.counts)
+
+    @property
+    def places(self) -> Blocks:
+        """Each entry's point of the tile's grid, and its height."""
+        return Blocks(self.path("places"), 2, [_DOUBLE] * len(self.counts), self.counts)
+
+    @property
+    def analysis(self) -> Blocks:
+        """With NaN where it is the forecast."""
+        return replace(self.forecast, path=self.path("analysis"))
+
+    def outcome(self, round: Round) -> Outcome | None:
+        """That of an earlier try. Only the rounds that run a stage are kept."""
+        return load_arrays(self.path(f"{round}.npz")) if round in ("first", "last") else None
+
+
+@dataclass(frozen=True)
+class Offer:
+    """The observations that are to be assimilated near a tile."""
+
+    reach: Reach
+    values: Floats
+    scales: Floats
+    stated: Floats | None
+    # By round: the predictions (observations, members) that it ended with.
+    predictions: dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class Task:
+    round: Round
+    config: Config
+    fields: dict[str, slice]  # the parts of each
+    tile: Tile
+    files: TileFiles
+    offer: Offer
+    # The predictions (riders, members) that the user gave, and their heights.
+    riders: Floats
+    rider_heights: Floats
+    mix: Mix | None = None
+    shared_alpha: float | None = None
+    # If there is no other tile: which observations are offered. It then evaluates the operator.
+    alone_with: Integers | None = None
+
+
+def run_task(task: Task) -> Outcome:
+    """To run it again, or twice at once, does no harm."""
+    if (outcome := task.files.outcome(task.round)) is None:
+        outcome = _TileWork(task).run()
+        if task.round in ("first", "last"):
+            save_arrays(task.files.path(f"{task.round}.npz"), outcome)
+    if task.round == "last":
+        task.files.path("halfway").unlink(missing_ok=True)
+    return outcome
+
+
+class _TileWork:
+    def __init__(self, task: Task) -> None:
+        self.task, self.config, self.tile, self.files = task, task.config, task.tile, task.files
+        self.ends = np.append(0, np.cumsum(task.tile.counts)).tolist()
+        self.size = self.ends[-1]
+        self.rows = {
+            n: slice(self.ends[p.start], self.ends[p.stop]) for n, p in task.fields.items()
+        }
+        self.sizes = {name: rows.stop - rows.start for name, rows in self.rows.items()}
+
+    def run(self) -> Outcome:
+        if self.task.round == "observe":
+            return self._observe()
+        forecast = np.empty((self.size + len(self.task.riders), self.files.members))
+        for part, start in enumerate(self.ends[:-1]):
+            to_rows(self.files.forecast.read(part), forecast[start:])
+        forecast[self.size :] = self.task.riders
+        if self.task.mix is not None:
+            self.task.mix.apply(forecast[: self.size])
+        bounds = Bounds(self.config.bounds, self.sizes) if self.config.bounds else None
+        ensemble, alpha, context = self._analyse(forecast, bounds)
+
+        reached = self.network.reached_domains
+        sizes = np.full(alpha.size, self.files.members) if context.sizes is None else context.sizes
+        outcome = {
+            "predicted": self._predict(ensemble),
+            "in_reach": self.network.in_reach,
+            "domains": np.array([reached.size, alpha[reached].sum(), sizes[reached].sum()]),
+        }
+        if self.task.round == "last":
+            counts = {} if bounds is None else bounds.counts
+            outcome["corrected"] = np.array([counts.get(name, 0) for name in self.rows])
+            outcome |= self._summarize(forecast, ensemble, alpha)
+            self._store(forecast, ensemble)
+        return outcome
+
+    def _observe(self) -> Outcome:
+        touched, outcome = self.tile.touched, {}
+        members = self._some_rows(touched) if self.tile.rider_points is None else self.task.riders
+        outcome["predicted"] = self.tile.matrix @ members
+        outcome["beside_zeros"] = beside_zeros(self.tile.matrix, members)
+        if self.task.offer.values.size:
+            outcome["in_reach"] = self.network.in_reach
+        for name in self.config.bounds:
+            sample = np.arange(self.size)[self.rows[name]][:: self.sizes[name] // _CHECKED_ROWS + 1]
+            outcome[f"means of {name}"] = self._some_rows(sample).mean(axis=1)
+        return outcome
+
+    def _some_rows(self, rows: Integers) -> Floats:
+        """Of the forecast, in ascending order."""
+        values, cuts = np.empty((rows.size, self.files.members)), np.searchsorted(rows, self.ends)
+        for part in np.flatnonzero(np.diff(cuts)).tolist():
+            inside = slice(cuts[part], cuts[part + 1])
+            values[inside] = self.files.forecast.read(part)[:, rows[inside] - self.ends[part]].T
+        if self.task.mix is not None:
+            self.task.mix.apply(values)
+        return values
+
+    def _predict(self, ensemble: Floats) -> Floats:
+        return self.tile.matrix @ ensemble[self.tile.touched]
+
+    @cached_property
+    def places(self) -> tuple[Integers, Floats]:
+        """Each row's point of the tile's grid, and its height."""
+        parts = range(len(self.tile.counts))
+        points, heights = np.hstack([self.files.places.read(part) for part in parts])
+        return points.astype(np.int64), heights
+
+    @cached_property
+    def subdomains(self) -> Subdomains:
+        groups = self.task.offer.reach.groups
+        by_row = None if groups is None else np.repeat(groups, list(self.sizes.values()))
+        return Subdomains.of(self.tile.grid, *self.places, self.config.vertical_radius, by_row)
+
+    @cached_property
+    def network(self) -> Network:
+        config, tile, reach = self.config, self.tile, self.task.offer.reach
+        if tile.is_global:
+            nearby = Links.everything(reach.count)
+        else:
+            sites = tile.grid.coordinates[:0] if reach.sites is None else reach.sites
+            nearby = links_of_tile(tile.grid, sites, config.loc_radius or math.inf)
+        nearby = self.subdomains.links(nearby, reach.heights, reach.kinds, reach.allowed)
+        radius = 0.0 if tile.is_global else config.cost_radius
+        domains = self.subdomains.domains(self._cost_mask(), radius)
+        if tile.rider_points is not None:
+            owners = self.subdomains.nearest(tile.rider_points, self.task.rider_heights)
+            domains = with_riders(domains, owners)
+        return Network(domains, nearby, np.arange(reach.count))
+
+    def _cost_mask(self) -> Booleans | None:
+        if (names := self.config.cost_fields) is None:
+            return None
+        return np.repeat([name in names for name in self.sizes], list(self.sizes.values()))
+
+    def _analyse(self, forecast: Floats, bounds: Bounds | None) -> FilterOutput:
+        """The filter sees, in place of the operator's output, what the earlier rounds predicted."""
+        task, known = self.task, self.task.offer.predictions
+        self._latest = known.get("inflate", known.get("observe"))
+
+        def operator(ensemble: Floats) -> Floats:
+            if task.alone_with is not None:
+                return self._predict(ensemble)[task.alone_with]
+            latest = known.get("observe") if ensemble is forecast else self._latest
+            assert latest is not None
+            return latest
+
+        network, offer = replace(self.network, operator=operator), task.offer
+        distribution = distribution_of(self.config.observations)
+        filter = self._for_round(build_filter(self.config, network.domains, distribution, bounds))
+        likelihood = Likelihood(network, offer.values, offer.scales, stated=offer.stated)
+        # Every tile draws the same numbers, which is the one rejuvenation of all rows.
+        return filter.analyse(forecast, likelihood, np.random.default_rng(self.config.seed))
+
+    def _for_round(self, filter: Filter) -> Filter:
+        """The part of the filter that is due."""
+        task, first = self.task, filter.stages[0]
+        if task.shared_alpha is not None:
+            filter = replace(filter, rule=fixed(task.shared_alpha))
+        if self.tile.is_global and self.config.filter.localized and len(filter.stages) == 2:
+            # Parameters see every observation, which would collapse their weights.
+            filter = replace(filter, rule=fixed(0.0))
+
+        def nothing(*_: object) -> None:
+            pass
+
+        def run_and_keep(ensemble: Floats, context: StageContext, shares: Floats) -> None:
+            if first.always or shares.any():
+                first.transform(ensemble, context, shares)
+            self._halfway(ensemble).write_whole([ensemble])
+
+        def fetch(ensemble: Floats, *_: object) -> None:
+            self._halfway(ensemble).read(0, out=ensemble)
+            self._latest = task.offer.predictions["first"]
+
+        if task.round == "last":
+            if "first" not in task.offer.predictions:
+                return filter
+            return replace(filter, stages=[Stage(fetch, first.takes_alpha, True), filter.stages[1]])
+        stage = Stage(run_and_keep if task.round == "first" else nothing, first.takes_alpha, True)
+        rule = fixed(0.0) if task.round == "inflate" else filter.rule
+        spread = SpreadControl(inflation=self.config.inflation)
+        return replace(filter, stages=[stage], rule=rule, spread=spread)
+
+    def _halfway(self, ensemble: Floats) -> Blocks:
+        """The ensemble (rows, members) as the first stage left it."""
+        return Blocks(self.files.path("halfway"), len(ensemble), [_DOUBLE], [self.files.members])
+
+    def _summarize(self, forecast: Floats, analysis: Floats, alpha: Floats) -> Outcome:
+        """For each field, what `summarize_rows` finds."""
+        sums = np.zeros((len(self.rows), self.tile.columns.size, 5))
+        extremes = np.zeros((len(self.rows), 4, self.files.members))
+        extremes += np.array([[np.inf], [-np.inf], [0.0], [np.inf]])
+        by_row = forecast, analysis, self.subdomains.by_row(alpha), self.places[0]
+        for number, rows in enumerate(self.rows.values()):
+            if not summarize_rows(*(each[rows] for each in by_row), sums[number], extremes[number]):
+                raise DivergenceError(OVERFLOW)
+        return {"sums": sums, "extremes": extremes}
+
+    def _store(self, forecast: Floats, analysis: Floats) -> None:
+        if self.task.mix is not None:
+            forecast[:, self.task.mix.failed] = np.nan
+        blocks = []
+        for start, count, kind in zip(self.ends, self.tile.counts, self.files.types, strict=False):
+            blocks.append(np.empty((self.files.members, count), kind))
+            changes_from_rows(forecast[start:], analysis[start:], blocks[-1])
+        self.files.analysis.write_whole(blocks)
