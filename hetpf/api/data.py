@@ -6,6 +6,7 @@ workers and cluster nodes, and enters the run's fingerprint.
 
 import hashlib
 import io
+import os
 import re
 import tempfile
 from collections.abc import Mapping
@@ -31,7 +32,8 @@ class DataFiles:
         replaced = {}
         for name, value in keys.items():
             key = f"{prefix}{name}"
-            if f"{key}.file" in FILE_KEYS and _is_data(value):
+            items = value if isinstance(value, list) and value else [value]
+            if f"{key}.file" in FILE_KEYS and all(map(_is_file_or_data, items)):
                 value = {"file": value}
             if key in FILE_KEYS and isinstance(value, list):
                 value = [self._write(key, item) if _is_data(item) else item for item in value]
@@ -54,7 +56,7 @@ class DataFiles:
     def reword(self, message: str) -> str:
         """Speak of the object, and of its rows as `iloc` counts them."""
         for path, data in self._objects.items():
-            name = f"the {type(data).__name__}".replace("ndarray", "array")
+            name = f"the {_name_of(data)}"
             message = re.sub(
                 rf"{re.escape(path)}(, lines? (\d+))?",
                 lambda found, name=name: (  # type: ignore[misc]
@@ -73,6 +75,23 @@ class DataFiles:
                 temporary.write_bytes(content)
         self._objects[str(path)] = data
         return str(path)
+
+
+def with_names(values: Any) -> Any:
+    """A config with a word in place of each object, for a caption."""
+    if isinstance(values, dict):
+        return {name: with_names(value) for name, value in values.items()}
+    if isinstance(values, tuple):
+        return tuple(map(with_names, values))
+    return _name_of(values) if _is_data(values) else values
+
+
+def _name_of(data: Any) -> str:
+    return type(data).__name__.replace("ndarray", "array")
+
+
+def _is_file_or_data(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike) or _is_data(value)
 
 
 def _is_data(value: Any) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hetpf.api.data import with_names
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
 from hetpf.reports.run_text import run_text
@@ -66,14 +67,17 @@ class Result:
         from hetpf.reports.single_run import draw_offline, draw_run
         from hetpf.store.maps import MAPS
 
-        result = self.scores | {"config": self.config}
+        result = self._as_stored()
         if self.folder and MAPS in self.scores.get("outputs", []):
             return draw_offline(result, self.folder / MAPS, field)
         if not self.series:
             raise InputError("this run has only its scores, and nothing to draw")
         return draw_run(result, self.series, self.trajectories, self._observed, field, entries)
 
+    def _as_stored(self) -> dict[str, Any]:
+        return self.scores | {"config": with_names(self.config)}
+
     def __repr__(self) -> str:
-        title, *scores = run_text(self.scores | {"config": self.config}).splitlines()
+        title, *scores = run_text(self._as_stored()).splitlines()
         headline = " ".join(scores[0].split()) if scores else self.status
         return f"<Result {title}: {headline}>"

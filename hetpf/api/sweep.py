@@ -2,11 +2,10 @@
 
 import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from hydra.types import RunMode
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -88,10 +87,10 @@ def _swept(keys: Mapping[str, Any]) -> Keys:
             takes_many = kind is not None and (kind.is_list or kind.is_mapping)
             if isinstance(item, str) and SWEEP_CALL.fullmatch(item):
                 item = parse_overrides([f"{key}={item}"])[key]
-            elif isinstance(item, list | range | np.ndarray) or (
+            elif _is_series(item) or (
                 isinstance(item, tuple) and (key in GROUPS or kind is not None) and not takes_many
             ):
-                items = item.tolist() if isinstance(item, np.ndarray) else list(item)
+                items = item.tolist() if hasattr(item, "tolist") else list(item)
                 is_nested = name == key and all(isinstance(one, list | tuple) for one in items)
                 is_swept = not takes_many or "." in name or is_nested
                 item = Values(tuple(items)) if is_swept else item
@@ -100,6 +99,12 @@ def _swept(keys: Mapping[str, Any]) -> Keys:
                 if isinstance(text, str) and SWEEP_CALL.fullmatch(text):
                     given |= parse_overrides([f"{key}.{inner}={text}"])
     return given
+
+
+def _is_series(value: Any) -> bool:
+    """A list or the like: `tolist` marks NumPy's arrays, and pandas' series and indexes."""
+    is_array = hasattr(value, "tolist") and getattr(value, "ndim", 0) > 0
+    return is_array or isinstance(value, list | range | set | Iterator)
 
 
 def _table(folder: Path, is_kept: bool) -> "pandas.DataFrame":

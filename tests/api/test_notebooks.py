@@ -54,6 +54,18 @@ def test_a_table_and_an_array_act_as_their_files(rng, tmp_path):
     assert np.array_equal(hetpf.run_experiment(**result.config).ensemble, expected)
 
 
+def test_a_run_on_a_table_and_an_array_draws_itself(rng):
+    figure = hetpf.run_experiment(observations=TABLE, initial=rng.normal(size=(6, 3))).plot("run")
+    assert "DataFrame" in " ".join(text.get_text() for text in figure.texts)
+
+
+def test_tables_and_arrays_may_be_swept(rng):
+    tables, first = [TABLE, TABLE.assign(value=0.0)], rng.normal(size=(6, 3))
+    swept = hetpf.run_sweep(observations=tables, initial=first, alpha=pd.Series([0.1]), **HERE)
+    alone = [hetpf.run_experiment(observations=one, initial=first, alpha=0.1) for one in tables]
+    assert swept["innovation_rmse"].tolist() == [one.scores["innovation_rmse"] for one in alone]
+
+
 def test_a_wide_table_on_dates():
     wide = pd.DataFrame({"NO": [1.0, np.nan, 3.0]}, pd.date_range("2024-03-02", periods=3))
     keys = {"stations": {"NO": 1}, "time_origin": "2024-03-01", "time_unit": "10 days"}
