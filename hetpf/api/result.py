@@ -51,7 +51,7 @@ class Result:
         field: str | None = None,
         entries: list[Any] | None = None,
     ) -> "Figure":
-        """The figure "states" if trajectories were stored, and else "run", of the scores.
+        """The figure "states", "forecast", "parameters" or "run". By default, the first there is.
 
         `field` and `entries` choose what to draw of the state, as for hetpf-plot. An offline
         analysis has the one figure "maps".
@@ -72,7 +72,8 @@ class Result:
             return draw_offline(result, self.folder / MAPS, field)
         if not self.series:
             raise InputError("this run has only its scores, and nothing to draw")
-        return draw_run(result, self.series, self.trajectories, self._observed, field, entries)
+        stored = self.series, self.trajectories, self._observed
+        return draw_run(result, *stored, field, entries, self.forecast)
 
     def _as_stored(self) -> dict[str, Any]:
         return self.scores | {"config": with_names(self.config)}

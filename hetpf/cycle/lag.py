@@ -58,7 +58,7 @@ class LaggedUpdate(Update):
         filter = self._acting(balancing)
         output = filter.analyse(rows, likelihood, self.filter_rng, self._powers, forecast_again)
         past = parts_of(output.ensemble)
-        self._settle(past[0], window[0], balancing)
+        self._settle(past[0], window[0], likelihood, balancing)
         states = self._states(past, window)
         dropped = int(len(window) > self._lag)
         self.earlier, self.window, self.noises = (

@@ -10,10 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hetpf.arrays import Floats
+from hetpf.cycle.calibration import Calibration
 from hetpf.cycle.sources import ObservedTime
 from hetpf.cycle.state import FILTER, MODEL_NOISE, Stateful, stream
 from hetpf.filters.hybrid import Filter, FilterOutput
 from hetpf.models.base import Model
+from hetpf.models.estimating import EstimatingModel
+from hetpf.observations.likelihood import Likelihood
 
 
 class CycleEnsembles(NamedTuple):
@@ -36,6 +39,10 @@ class Update(Stateful):
         self.model, self.filter = model, filter
         self.ensemble, self.time = ensemble, time
         self.filter_rng, self.noise_rng = stream(seed, FILTER), stream(seed, MODEL_NOISE)
+        self.calibration = None
+        if isinstance(model, EstimatingModel):
+            self.calibration = Calibration(ensemble[model.size :], model.walks, time)
+            self.saved += ("calibration",)
 
     def cycle(self, batch: ObservedTime, balancing: Filter | None) -> CycleEnsembles:
         """With `balancing`, that filter stands in, and its analysis is put in balance."""
@@ -44,7 +51,7 @@ class Update(Stateful):
         likelihood = batch.likelihood.screened(forecast)
         outcome = self._acting(balancing).analyse(forecast, likelihood, self.filter_rng)
         self.ensemble, self.time = outcome.ensemble, batch.time
-        self._settle(self.ensemble, self.time, balancing)
+        self._settle(self.ensemble, self.time, likelihood, balancing)
         return CycleEnsembles(forecast, self.ensemble, outcome)
 
     def begin(self, time: float) -> None:
@@ -57,8 +64,11 @@ class Update(Stateful):
         if self.model.replacer:
             self.model.replacer.mend(*earlier)
 
-    def _settle(self, analysis: Floats, time: float, balancing: Filter | None) -> None:
-        self.model.limit_spread(analysis, time)
+    def _settle(
+        self, analysis: Floats, time: float, likelihood: Likelihood, balancing: Filter | None
+    ) -> None:
+        if self.calibration is not None:
+            self.calibration(analysis[self.model.size :], time, likelihood.values.size)
         if balancing:
             self.model.balance(analysis)
             self.filter.hold(analysis)
@@ -124,7 +134,7 @@ class IncrementalUpdate(Update):
         both, likelihood = np.concatenate([forecast, middle]), batch.likelihood.screened(forecast)
         outcome = self._acting(balancing).analyse(both, likelihood, self.filter_rng)
         transformed = outcome.ensemble[len(forecast) :]
-        self._settle(transformed, batch.time, balancing)
+        self._settle(transformed, batch.time, likelihood, balancing)
         increment = transformed - middle
         arch = np.sin(np.pi * np.arange(1, half + 2) / (half + 2))
         bell = np.convolve(arch, arch)

@@ -13,7 +13,7 @@ from hetpf.arrays import Floats
 from hetpf.filters.bounds import Bounds
 from hetpf.filters.context import StageContext
 from hetpf.filters.riders import LocalSecondStage
-from hetpf.filters.rules import Rule
+from hetpf.filters.rules import Rule, Shares
 from hetpf.filters.spread import SpreadControl
 from hetpf.filters.stages import Transform
 from hetpf.observations.distributions import Distribution
@@ -82,6 +82,9 @@ class Filter:
         particle_first = self.stages[0].takes_alpha
         context = StageContext(ensemble, likelihood, rng, self.distribution, particle_first, power)
         shares = self.rule(context)
+        if (count := likelihood.network.domains.global_count) and len(self.stages) == 2:
+            # A global domain sees every observation, which would collapse its weights.
+            shares = Shares.of(np.append(shares.particle[:-count], np.zeros(count)))
         work = [
             (transform, shares.particle if takes_alpha else shares.kalman)
             for transform, takes_alpha, always in self.stages

@@ -140,9 +140,6 @@ class Model(ABC):
     def diagnose(self, analysis: Floats, truth: Floats) -> tuple[float, ...]:
         return ()
 
-    def limit_spread(self, ensemble: Floats, time: float) -> None:  # noqa: B027
-        """Keep the spread of estimated parameters in check after an analysis, in place."""
-
     def describe(self, member: Floats) -> str:
         """More words on a member (state, 1) that has failed."""
         return ""

@@ -15,16 +15,16 @@ from hetpf.models.priors import Prior
 
 
 class EstimatingModel(Model):
-    def __init__(self, inner: Model, priors: Sequence[Prior], start: float) -> None:
+    def __init__(self, inner: Model, priors: Sequence[Prior]) -> None:
         super().__init__(inner.config, inner.stated)
-        self.inner, self.priors, self._start = inner, priors, start
+        self.inner, self.priors = inner, priors
         self.has_balance, self.has_free_step = inner.has_balance, inner.has_free_step
         self.draws_noise = inner.draws_noise
-        self._walks = np.array([[prior.walk] for prior in priors])
+        self.walks = np.array([prior.walk for prior in priors])
 
     @property
     def is_stochastic(self) -> bool:
-        return self.inner.is_stochastic or bool(self._walks.any())
+        return self.inner.is_stochastic or bool(self.walks.any())
 
     def values(self, ensemble: Floats) -> dict[str, Floats]:
         """Each parameter's values (members,)."""
@@ -50,21 +50,13 @@ class EstimatingModel(Model):
     ) -> Floats:
         """The parameters stay as they are during a forecast, and take their step at its end."""
         ensemble = super().forecast(ensemble, start, end, rng)
-        if self._walks.any():
+        if self.walks.any():
             own = ensemble[self.size :]
-            own += math.sqrt(end - start) * self._walks * rng.standard_normal(own.shape)
+            own += math.sqrt(end - start) * self.walks[:, None] * rng.standard_normal(own.shape)
         return ensemble
 
     def balance(self, ensemble: Floats) -> None:
         self.inner.for_members(self.values(ensemble)).balance(ensemble[: self.size])
-
-    def limit_spread(self, ensemble: Floats, time: float) -> None:
-        """To the prior's and the walk's. Inflation would else blow up what is never observed."""
-        own = ensemble[self.size :]
-        anomalies = own - own.sum(axis=1, keepdims=True) / own.shape[1]
-        variance = np.vecdot(anomalies, anomalies)[:, None] / (own.shape[1] - 1)
-        most = 1 + self._walks**2 * (time - self._start)
-        own += (np.sqrt(most / np.maximum(variance, most)) - 1) * anomalies
 
     def describe(self, member: Floats) -> str:
         values = self.values(member).items()

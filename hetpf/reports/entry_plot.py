@@ -16,7 +16,8 @@ from hetpf.reports.tables import wrapped
 
 MOST_ENTRIES, _MOST_OUTPUTS, _MOST_CYCLES = 12, 4, 200
 # A Gaussian has 90 % of its mass within so many standard deviations of its mean.
-_NINETY_PER_CENT = 1.645
+NINETY_PER_CENT = 1.645
+BAND = "5 to 95 % of the ensemble"
 
 
 def entry_names(states: States) -> list[str]:
@@ -50,6 +51,7 @@ def plot_entries(states: States, entries: Sequence[int]) -> Figure:
         panels = [canvas.add_subplot(rows, columns, number + 1) for number in range(count)]
         for axes, entry in zip(panels, entries, strict=False):
             _draw_entry(axes, states, entry)
+            _draw_forecast(axes, states, entry)
             _draw_observations(axes, states, observed[observed["entry"] == entry])
             axes.set_ylabel(wrapped(names[entry], 18))
         for axes, (number, table) in zip(panels[len(entries) :], outputs, strict=True):
@@ -80,16 +82,28 @@ def _draw_entry(axes: Axes, states: States, entry: int) -> None:
         for name, array in states.data.items()
         if array.dims == states.data["analysis_mean"].dims
     }
-    mean, label = values["analysis_mean"], "5 to 95 % of the ensemble"
+    mean, label = values["analysis_mean"], BAND
     low, high = (values.get(f"analysis_quantile_{level}", mean * np.nan) for level in ("05", "95"))
     if np.isnan(low).any():  # from a release that stored no quantiles
-        reach, label = _NINETY_PER_CENT * values["analysis_spread"], f"± {_NINETY_PER_CENT} spreads"
+        reach, label = NINETY_PER_CENT * values["analysis_spread"], f"± {NINETY_PER_CENT} spreads"
         low, high = mean - reach, mean + reach
     axes.fill_between(times, low, high, color=COLOURS[0], alpha=0.25, lw=0, label=label)
     axes.plot(times, mean, color=COLOURS[0], marker="o" * (times.size == 1), label="analysis mean")
     if "truth" in values:
         axes.plot(times, values["truth"], "k--", lw=0.9, label="truth")
     axes.margins(x=0.01)
+
+
+def _draw_forecast(axes: Axes, states: States, entry: int) -> None:
+    if (ahead := states.forecast) is None:
+        return
+    times = states.when(ahead["time"])
+    low, mean, high = (
+        ahead[name].to_numpy().reshape(times.size, -1)[:, entry]
+        for name in ("quantile_05", "mean", "quantile_95")
+    )
+    axes.fill_between(times, low, high, color=COLOURS[4], alpha=0.25, lw=0)
+    axes.plot(times, mean, color=COLOURS[4], label="forecast")
 
 
 def _draw_observations(axes: Axes, states: States, table: pd.DataFrame) -> None:

@@ -21,6 +21,15 @@ _MOST_CYCLES, _MOST_FRAMES, _FRAME_MILLISECONDS = 200, 100, 120
 def _layers(states: States) -> list[Layer]:
     """Each (time, *grid). A panel that would show nothing is left out."""
     data = {str(name): array.to_numpy() for name, array in states.data.items()}
+    if states.is_forecast:
+        low, high = data["quantile_05"], data["quantile_95"]
+        look = state_look(low, high)
+        return [
+            Layer("Forecast mean", data["mean"], look),
+            Layer("5 % quantile", low, look),
+            Layer("95 % quantile", high, look),
+            Layer("Spread", data["spread"], spread_look(data["spread"])),
+        ]
     mean, truth, spread = data["analysis_mean"], data.get("truth"), data["analysis_spread"]
     if truth is None:
         increment = mean - data["forecast_mean"]
@@ -57,7 +66,9 @@ def _sites(states: States, time: float | None = None) -> Floats:
 
 
 def plot_space_time(states: States) -> Figure:
-    total, states = states.data.sizes["time"], states.last(_MOST_CYCLES)
+    total = states.data.sizes["time"]
+    states = states if states.is_forecast else states.last(_MOST_CYCLES)
+    is_cut = states.data.sizes["time"] < total
     layers, times = _layers(states), states.when(states.data["time"])
     places = states.config["model"]["spacing"] * np.arange(states.points)
     has_grid, sites = states.config["model"]["grid"] is not None, _sites(states)[:, 0]
@@ -77,9 +88,7 @@ def plot_space_time(states: States) -> Figure:
                 edge = np.full(sites.size, 1.008)
                 axes.plot(edge, sites, "k<", ms=2.5, label="observation sites", **beside)
         states.label_time(panels[-1])
-        add_title(
-            canvas, _title(states, f"The last {_MOST_CYCLES} cycles" * (total > _MOST_CYCLES))
-        )
+        add_title(canvas, _title(states, f"The last {_MOST_CYCLES} cycles" * is_cut))
         add_legend(canvas)
     return canvas
 

@@ -60,6 +60,8 @@ def axis_label(key: str) -> str:
 
 
 def score_name(score: str) -> str:
+    if "." in score:  # it holds a name of the user's, as parameters.rho.mean does
+        return score
     return _SCORES.get(score) or " ".join(_ACRONYMS.get(word, word) for word in score.split("_"))
 
 

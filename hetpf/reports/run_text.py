@@ -11,7 +11,7 @@ _ALWAYS = (*RULE_KEYS, "ensemble_size", "loc_radius", "beta", "seed")
 _SCORES = (
     *("forecast_rmse", "smoother_rmse", "withheld_rmse", "withheld_crps", "rmse_h", "imbalance"),
     *("spread", "crps", "mean_alpha", "effective_size", "innovation_mean", "innovation_ratio"),
-    *("observations_used", "observations_rejected"),
+    *("observations_used", "observations_rejected", "members_replaced"),
 )
 
 
@@ -27,11 +27,16 @@ def with_error(value: float | None, error: float | None) -> str:
     return f"{value:.{decimals}f} ± {error:.{decimals}f}"
 
 
+def _options(settings: dict[str, Any]) -> list[str]:
+    """Priors would fill several lines, and the figure of the parameters shows them."""
+    return [key for key in changed_options(settings) if not key.startswith("estimate.")]
+
+
 def run_title(config: dict[str, Any]) -> str:
     """In the keys of the command line."""
     settings = settings_in(config)
     model = "offline" if settings["task"] == "offline" else settings["model.name"]
-    keys = [*_ALWAYS, *["inflation"] * (settings["inflation"] != 1), *changed_options(settings)]
+    keys = [*_ALWAYS, *["inflation"] * (settings["inflation"] != 1), *_options(settings)]
     given = [f"{key}={settings[key]}" for key in dict.fromkeys(keys) if settings[key] is not None]
     return " ".join([model, settings["filter.name"], *given])
 
@@ -39,7 +44,7 @@ def run_title(config: dict[str, Any]) -> str:
 def run_caption(config: dict[str, Any]) -> str:
     """In the field's names, for a figure."""
     settings = settings_in(config)
-    keys = [*MAIN_KEYS, *changed_options(settings), *changed_set_up(settings)]
+    keys = [*MAIN_KEYS, *_options(settings), *changed_set_up(settings)]
     named = {key.removesuffix(".name"): settings[key] for key in keys if key != "seed"}
     return caption(named, [settings["seed"]])
 
@@ -58,4 +63,10 @@ def run_text(result: dict[str, Any]) -> str:
         is_minor = has_truth and key.startswith("innovation")
         if result.get(key) is not None and not (is_idle or is_minor):
             lines.append(f"  {score_name(key):<22} {float(result[key]):.4g}")
+    for name, share in result.get("bounds_acted", {}).items():
+        lines.append(f"  {'bounds of ' + name:<22} acted on {100 * share:.3g} % of its entries")
+    for name, last in result.get("parameters", {}).items():
+        estimate = with_error(float(last["mean"]), float(last["spread"]))
+        band = f"{float(last['quantile_05']):.4g} to {float(last['quantile_95']):.4g}"
+        lines.append(f"  {'estimate of ' + name:<22} {estimate}   (90 % from {band})")
     return "\n".join(lines)

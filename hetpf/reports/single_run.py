@@ -11,6 +11,7 @@ from hetpf.errors import InputError
 from hetpf.reports.entry_plot import MOST_ENTRIES, find_entries, plot_entries
 from hetpf.reports.field_plot import plot_maps, plot_space_time, write_animation
 from hetpf.reports.offline_plot import MOST_VARIABLES, plot_offline
+from hetpf.reports.parameter_plot import plot_parameters
 from hetpf.reports.run_text import run_caption, run_text
 from hetpf.reports.score_plot import Series, plot_scores
 from hetpf.reports.states import States
@@ -18,7 +19,7 @@ from hetpf.reports.style import save
 from hetpf.store.maps import MAPS, read_maps
 from hetpf.store.results import RESULT, read_json
 from hetpf.store.series import SERIES, read_series
-from hetpf.store.trajectories import ANALYSIS, read_dataset, read_observed
+from hetpf.store.trajectories import ANALYSIS, FORECAST, read_dataset, read_observed
 
 _STORE = "run with output.trajectories=true"
 
@@ -30,29 +31,36 @@ def draw_run(
     observations: xr.Dataset | None = None,
     field: str | None = None,
     entries: Sequence[str] | None = None,
+    forecast: xr.Dataset | None = None,
 ) -> dict[str, Figure]:
-    """The figure "run" of the scores and, with trajectories, "states". No file is written."""
+    """The figures "run", "parameters", "forecast" and "states", as far as the run has them.
+
+    No file is written. A forecast of a few entries is part of "states".
+    """
     figures = {"run": plot_scores(result, series)}
+    if result.get("parameters"):
+        figures["parameters"] = plot_parameters(result["config"], series)
     if trajectories is not None and trajectories.sizes["time"]:
-        states = States.of(result["config"], trajectories, observations)
-        figures["states"] = _plot_states(states, field, entries)
+        states = States.of(result["config"], trajectories, observations, forecast)
+        figures |= _plot_states(states, field, entries)
     elif field or entries:
         raise InputError(f"this run stored no states to choose from: {_STORE}")
     return figures
 
 
-def _plot_states(states: States, field: str | None, entries: Sequence[str] | None) -> Figure:
+def _plot_states(
+    states: States, field: str | None, entries: Sequence[str] | None
+) -> dict[str, Figure]:
     chosen, size = states.field(field), states.points * len(states.fields)
     if entries:
-        return plot_entries(states, find_entries(states, list(map(str, entries))))
-    if len(states.axes) > 1:
-        return plot_maps(chosen)
-    if states.points > (MOST_ENTRIES if states.config["model"]["grid"] is None else 3):
-        return plot_space_time(chosen)
+        return {"states": plot_entries(states, find_entries(states, list(map(str, entries))))}
+    most = MOST_ENTRIES if states.config["model"]["grid"] is None else 3
+    if len(states.axes) > 1 or states.points > most:
+        plot, ahead = plot_maps if len(states.axes) > 1 else plot_space_time, states.ahead()
+        return ({"forecast": plot(ahead.field(field))} if ahead else {}) | {"states": plot(chosen)}
     first = states.fields.index(field) * states.points if field else 0
-    return plot_entries(
-        states, range(first, first + states.points if field else size)[:MOST_ENTRIES]
-    )
+    shown = range(first, first + states.points if field else size)[:MOST_ENTRIES]
+    return {"states": plot_entries(states, shown)}
 
 
 def draw_offline(result: dict[str, Any], path: Path, field: str | None) -> dict[str, Figure]:
@@ -82,7 +90,9 @@ def report_run(
     if MAPS in outputs:
         figures = draw_offline(result, folder / MAPS, field)
     elif SERIES in outputs:
-        figures = draw_run(result, read_series(folder / SERIES), data, observed, field, entries)
+        series = read_series(folder / SERIES)
+        forecast = read_dataset(folder / FORECAST) if FORECAST in outputs else None
+        figures = draw_run(result, series, data, observed, field, entries, forecast)
         if data is None:
             lines.append(f"For a picture of the states, {_STORE}.")
     if not figures:

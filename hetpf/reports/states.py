@@ -18,24 +18,37 @@ from hetpf.settings.schema import ObservationsConfig
 
 @dataclass(frozen=True)
 class States:
-    """`data` is analysis.nc. `observed` has the observations, of which an older file has none."""
+    """`data` is analysis.nc. `observed` has the observations, of which an older file has none.
+
+    `forecast` is forecast.nc, if there is one.
+    """
 
     config: dict[str, Any]
     data: xr.Dataset
     observed: pd.DataFrame
+    forecast: xr.Dataset | None = None
 
     @classmethod
-    def of(cls, config: dict[str, Any], data: xr.Dataset, observed: xr.Dataset | None) -> "States":
+    def of(
+        cls,
+        config: dict[str, Any],
+        data: xr.Dataset,
+        observed: xr.Dataset | None,
+        forecast: xr.Dataset | None = None,
+    ) -> "States":
         table = pd.DataFrame({name: column.to_numpy() for name, column in (observed or {}).items()})
         columns = dict.fromkeys([*table, "time", "value", "error", "entry"])
-        return cls(config, data, table.reindex(columns=list(columns)))
+        return cls(config, data, table.reindex(columns=list(columns)), forecast)
 
     @property
     def axes(self) -> list[str]:
         """The dimensions of one field."""
-        return [
-            str(name) for name in self.data["analysis_mean"].dims if name not in ("time", "field")
-        ]
+        mean = self.data["mean" if self.is_forecast else "analysis_mean"]
+        return [str(name) for name in mean.dims if name not in ("time", "field")]
+
+    @property
+    def is_forecast(self) -> bool:
+        return "mean" in self.data
 
     @property
     def points(self) -> int:
@@ -48,6 +61,12 @@ class States:
     @property
     def caption(self) -> str:
         return run_caption(self.config)
+
+    def ahead(self) -> "States | None":
+        """With the forecast as its data, and no observations."""
+        if self.forecast is None:
+            return None
+        return States(self.config, self.forecast, self.observed[:0])
 
     def last(self, cycles: int) -> "States":
         data = self.data.tail(time=cycles)

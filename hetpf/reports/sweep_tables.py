@@ -1,5 +1,6 @@
 """What a sweep's tables say: a row for each setting, the same pivoted, and the winners."""
 
+import re
 from typing import Any
 
 import pandas as pd
@@ -28,12 +29,26 @@ def setting_columns(points: pd.DataFrame, keys: list[str]) -> dict[str, list[str
     return {key_name(key): [value_name(key, value) or "–" for value in points[key]] for key in keys}
 
 
+def _estimate_columns(points: pd.DataFrame) -> dict[str, list[str]]:
+    """Each parameter's last mean and spread, both averaged over the seeds."""
+    tables = list(points["runs"])
+    found = (re.fullmatch(r"parameters\.(.+)\.mean", name) for runs in tables[:1] for name in runs)
+    return {
+        f"{name} ± spread": [
+            with_error(*(runs[f"parameters.{name}.{part}"].mean() for part in ("mean", "spread")))
+            for runs in tables
+        ]
+        for name in (match[1] for match in found if match)
+    }
+
+
 def point_rows(summary: Summary, keys: list[str], gains: dict[str, Any]) -> Rows:
     points, records = summary.points, summary.points.to_dict("records")
     columns: dict[str, Any] = setting_columns(points, keys)
     columns[summary.label] = map(_score, records)
     if points["gain"].notna().any():
         columns |= gains
+    columns |= _estimate_columns(points)
     if points["seeds"].nunique() > 1:
         columns["seeds"] = map(str, points["seeds"])
     notes = [", ".join(["best"] * bool(point["best"]) + troubles(point)) for point in records]

@@ -77,7 +77,7 @@ def set_up(config: Config) -> Setup:
     scores, parameters = Scores(config, model, log), None
     if priors:
         model.prepare_estimates(list(config.estimate), probe, start)
-        model = EstimatingModel(model, priors, start)
+        model = EstimatingModel(model, priors)
         ensemble = np.concatenate([ensemble, first_parameters(config, priors, ensemble.shape[1])])
         parameters = ParameterLog(model, source.times.size)
     ahead = None

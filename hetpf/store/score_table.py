@@ -92,7 +92,8 @@ def score_table(sweep: StoredSweep) -> pd.DataFrame:
     shown = configs[[*MAIN_KEYS, *_further_keys(settings)]]
     shown = shown.rename(columns={"model.name": "model", "filter.name": "filter"})
     runs = [flatten(run | {"config": None, "batch_means": None}) for run in sweep.results]
-    reals = (name for run in runs for name, value in run.items() if isinstance(value, float))
+    reals = [name for run in runs for name, value in run.items() if isinstance(value, float)]
+    reals += ["members_replaced"] * any("members_replaced" in run for run in runs)
     scores = [name for name in dict.fromkeys([*_SCORES, *reals]) if name not in _LEFT_OUT]
     results = pd.DataFrame(runs, dtype=object)
     return pd.concat(

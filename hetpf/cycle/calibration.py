@@ -1,0 +1,64 @@
+"""Keep the spread of estimated parameters in step with their error.
+
+No model renews a constant's spread. So the sampling error of each analysis adds up, and the spread
+dies out, or with inflation never narrows. That begins to tell once a run has taken in more
+observations than it has members. From then on, two rules hold for each constant in cycle t:
+
+    the mean's step is damped, so that step²/variance is on average at most 3/t
+    the variance is at least twice that of the mean's own path, and beyond that it does not grow
+
+An exact filter has step²/variance near 1/t, so the first rule takes out only noise. An estimate
+wanders around the truth by about its error, which is why its path can stand in for that error. The
+averages over time weigh cycle t in proportion to t, and so forget a wrong start.
+"""
+
+import numpy as np
+
+from hetpf.arrays import Booleans, Floats
+from hetpf.cycle.state import Stateful
+
+_MOST_STEPS, _MARGIN = 3.0, 2.0
+
+
+class Calibration(Stateful):
+    """Acts on the parameters' rows (parameters, members), whose prior has a variance of 1."""
+
+    saved = ("cycles", "observations", "mean", "variance", "steps", "centre", "wandering")
+
+    def __init__(self, rows: Floats, walks: Floats, start: float) -> None:
+        """`walks` (parameters,) are the standard deviations of their change in a unit of time."""
+        self._walks, self._start = walks, start
+        self.cycles = self.observations = 0
+        # Those of the last analysis. All these arrays are replaced, never changed in place.
+        self.mean, self.variance = rows.mean(axis=1), rows.var(axis=1, ddof=1)
+        # Averages over time: of step²/variance, of the mean, and of its squared distance from that.
+        self.steps = self.centre = self.wandering = np.zeros(walks.size)
+
+    def __call__(self, rows: Floats, time: float, observations: int) -> None:
+        """After an analysis of so many observations, in place."""
+        members = rows.shape[1]
+        mean = rows.sum(axis=1) / members
+        anomalies = rows - mean[:, None]
+        variance = wanted = np.vecdot(anomalies, anomalies) / (members - 1)
+        if observations:
+            applies = (self._walks == 0) & (self.observations >= members)
+            mean, wanted = self._follow(mean, variance, applies)
+            self.observations += observations
+        # Never beyond the prior and the walk, or inflation would blow up what is not observed.
+        wanted = np.minimum(wanted, 1 + self._walks**2 * (time - self._start))
+        factors = np.sqrt(np.divide(wanted, variance, out=np.ones(mean.size), where=variance > 0))
+        rows[:] = mean[:, None] + factors[:, None] * anomalies
+        self.mean, self.variance = mean, wanted
+
+    def _follow(self, mean: Floats, variance: Floats, applies: Booleans) -> tuple[Floats, Floats]:
+        """Renew the averages, and return the mean and variance that the rules allow."""
+        self.cycles += 1
+        weight, step = 2 / (self.cycles + 1), mean - self.mean
+        relative = step**2 / np.maximum(self.variance, 1e-300)
+        self.steps = self.steps + weight * (relative - self.steps)
+        damped = self.mean + step / np.sqrt(np.maximum(self.steps * self.cycles / _MOST_STEPS, 1.0))
+        mean = np.where(applies, damped, mean)
+        self.wandering = (1 - weight) * (self.wandering + weight * (mean - self.centre) ** 2)
+        self.centre = self.centre + weight * (mean - self.centre)
+        allowed = np.maximum(np.minimum(variance, self.variance), _MARGIN * self.wandering)
+        return mean, np.where(applies, allowed, variance)
