@@ -44,7 +44,9 @@ def run_cycles(
     # Overflow is found and reported as divergence.
     with np.errstate(all="ignore"):
         try:
-            setup = set_up(config)
+            # BLAS threads would fight over busy cores during a model's spin-up.
+            with using_threads(1):
+                setup = set_up(config)
         except DivergenceError as error:
             reason = f"diverged before cycle 1: {error}"
             return CyclingResult({"status": "diverged", "reason": reason, "stopped_cycle": 0}, None)
