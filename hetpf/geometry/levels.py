@@ -1,6 +1,7 @@
 """Place a depth, height or pressure between a field's levels, comparing only like with like."""
 
 import warnings
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +64,16 @@ def comparable_levels(
         return own, positions
     if given.kind == "depth" and not (positions > 0).any():
         given = Vertical("height", given.unit)  # depths that count downwards from 0 as negative
+    if plain_unit(given.unit) and not measure_of(given.unit):
+        raise InputError(
+            f"the observations give their {given.kind} in {given.unit!r}, which is no known unit "
+            f"of {given.measure}: give it in {'hPa' if given.kind == 'pressure' else 'm'}"
+        )
     choices = ranked_levels(field, axis, given.kind)
+    if given.unit and not own.unit and counts_levels(axis.coordinates):
+        # ICON numbers its levels along a dimension that it calls height.
+        own = replace(own, kind="level")
+        choices = [own if levels.name == own.name else levels for levels in choices]
     for levels in choices:
         if Vertical(levels.kind, levels.unit).measure == given.measure:
             return levels, _like_levels(levels, given, positions)
@@ -72,7 +82,7 @@ def comparable_levels(
         depths = depth_of_sea_pressure(positions, 45.0 if latitude is None else latitude)
         return in_water[0], _like_levels(in_water[0], Vertical("depth", "m"), depths)
     if own.kind is None and not own.unit:
-        return own, positions
+        return own, _like_levels(own, given, positions)
     stated = f"{own.kind or 'lengths'} in {own.unit}" if measure_of(own.unit) else own.kind
     raise InputError(
         f"the observations give a {given.kind or given.measure}"
@@ -82,6 +92,10 @@ def comparable_levels(
         + f": give a column level with values of {axis.name}, or name the variable that holds each "
         f"point's {given.kind or 'height'} in offline.coordinates.{given.kind or 'height'}"
     )
+
+
+def counts_levels(values: Floats) -> bool:
+    return bool((np.abs(np.diff(values)) == 1).all() and values.min() in (0, 1))
 
 
 def ranked_levels(field: Field, axis: Axis, kind: str | None) -> list[Levels]:
@@ -113,6 +127,16 @@ def _like_levels(levels: Levels, given: Vertical, positions: Floats) -> Floats:
         warnings.warn(
             f"the observations' {given.kind} has no unit, and is taken in {levels.unit} like "
             f"{levels.name}: state it in the header, as in {given.kind} [{levels.unit}]",
+            stacklevel=3,
+        )
+    is_usual = (
+        levels.kind in ("depth", "height") and not levels.unit and plain_unit(given.unit) == "m"
+    )
+    if given.unit and not measure_of(levels.unit) and not is_usual:
+        warnings.warn(
+            f"the levels {levels.name} have no known unit, and are taken in {given.unit} like the "
+            f"observations' {given.kind or 'z'}: state it as in offline.coordinates="
+            f"{{{given.kind or 'height'}: '{levels.name} [{given.unit}]'}}",
             stacklevel=3,
         )
     return in_terms_of(Vertical(levels.kind, levels.unit), given, positions)

@@ -11,6 +11,7 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
 from hetpf.inputs.classic_netcdf import require_complete
+from hetpf.inputs.text.dates import duration_seconds
 from hetpf.inputs.text.decoding import read_bytes
 
 # netCDF4 is imported late, so its classes cannot be named here.
@@ -42,6 +43,11 @@ def open_netcdf(path: Path) -> Iterator[Dataset]:
         raise InputError(
             f"{path} is damaged or cut short: write or copy it again ({error})"
         ) from None
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"{path} has the name {error.object[:40].decode('cp1252', 'replace')!r}, which is not "
+            "in UTF-8 as NetCDF requires: rename it, as with ncrename"
+        ) from None
 
 
 def size(variable: Variable) -> int:
@@ -49,7 +55,10 @@ def size(variable: Variable) -> int:
 
 
 def attribute(variable: Variable, name: str) -> str:
-    return str(getattr(variable, name, "")).strip()
+    text = str(getattr(variable, name, ""))
+    if "\N{REPLACEMENT CHARACTER}" in text:  # older files write °C in a Western code page
+        text = str(variable.getncattr(name, encoding="cp1252"))
+    return text.strip()
 
 
 def is_numeric(variable: Variable) -> bool:
@@ -71,8 +80,19 @@ def read_coordinate(variable: Variable) -> Floats:
     values = read_floats(variable)
     if variable.dtype != np.float32 or variable.ndim > 1:
         return values
+    if " since " in attribute(variable, "units"):
+        return _round_times(values, attribute(variable, "units").split()[0])
     distinct, inverse = np.unique(values.astype(np.float32), return_inverse=True)
     return distinct.astype(str).astype(np.float64)[inverse].reshape(values.shape)
+
+
+def _round_times(counts: Floats, step: str) -> Floats:
+    """The whole hours, minutes or seconds that are stored as these single-precision counts."""
+    seconds, rounded = duration_seconds(step) or 1.0, counts
+    for grain in 1, 60, 3600:
+        candidates = np.round(counts * seconds / grain) * grain / seconds
+        rounded = np.where(candidates.astype(np.float32) == counts, candidates, rounded)
+    return rounded
 
 
 def read_texts(variable: Variable, joined: bool = True) -> np.ndarray:
@@ -85,7 +105,10 @@ def read_texts(variable: Variable, joined: bool = True) -> np.ndarray:
             values = np.ascontiguousarray(values).view(f"S{np.atleast_1d(values).shape[-1]}")[
                 ..., 0
             ]
-        values = np.strings.decode(values, "utf-8", "replace")
+        try:
+            values = np.strings.decode(values, "utf-8")
+        except UnicodeDecodeError:
+            values = np.strings.decode(values, "cp1252", "replace")
     return np.asarray(np.strings.strip(values.astype(str)), dtype=object)
 
 

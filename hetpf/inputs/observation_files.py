@@ -1,6 +1,5 @@
 """Observation files, as one checked table in a canonical order."""
 
-import contextlib
 import re
 import warnings
 from collections.abc import Callable
@@ -22,7 +21,7 @@ from hetpf.inputs.stations import place_stations
 from hetpf.inputs.text.dates import Clock, duration_seconds
 from hetpf.observations.table import ObservationTable, check_counts, matching_names
 from hetpf.settings.observation_keys import ObservationsConfig
-from hetpf.units import conversion, measure_of, plain_unit
+from hetpf.units import compass_sign, conversion, plain_unit, variance_factor
 
 MISSING_CODES = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
 _LEAST_HUGE_FILL = 1e30
@@ -128,7 +127,10 @@ def tabulate(columns: Columns, settings: ObservationsConfig) -> ObservationTable
     for role in by_role.keys() & {"lat", "lon"}:
         if plain_unit(columns.units.get(role, "")) == "radian":
             by_role[role] = np.degrees(by_role[role])
-    variances = _variances(by_role, columns.units, file)
+        by_role[role] = compass_sign(columns.units.get(role, "")) * by_role[role]
+    units = by_role.get("unit", np.full(len(kept), "", dtype=object))
+    units = np.where(units == "", columns.units.get("value", ""), units)
+    variances = _variances(by_role, columns.units, units, file)
     stated = settings.stated_variance or np.nan
     by_role["variance"] = np.where(np.isnan(variances), stated, variances)
     _check_layout(by_role, file)
@@ -143,8 +145,6 @@ def tabulate(columns: Columns, settings: ObservationsConfig) -> ObservationTable
     order = np.lexsort([*keys, *([] if variables is None else [variables]), by_role["time"]])
     # Adding zero turns -0.0 into 0.0.
     times, starts = np.unique(by_role["time"][order] + 0.0, return_index=True)
-    units = by_role.get("unit", np.full(len(kept), "", dtype=object))
-    units = np.where(units == "", columns.units.get("value", ""), units)
     return ObservationTable(
         source=file,
         where=lambda row: where(order[row]),
@@ -157,7 +157,7 @@ def tabulate(columns: Columns, settings: ObservationsConfig) -> ObservationTable
         axes=("location",) * places.shape[1] if "location" in axes else tuple(axes),
         variables=None if variables is None else variables[order],
         value_units=units[order] if (units != "").any() else None,
-        axis_units={role: unit for role, unit in columns.units.items() if measure_of(unit)},
+        axis_units={role: unit for role, unit in columns.units.items() if plain_unit(unit)},
         vertical=Vertical(columns.vertical_kind, columns.units.get("z", "")),
         left_out=dict(columns.left_out),
         predicted=by_role["predicted"][order] if "predicted" in by_role else None,
@@ -177,27 +177,29 @@ def _require_predictions(columns: Columns, file: str) -> None:
     columns.may_have_gaps = (*columns.may_have_gaps, "z")
 
 
-def _variances(by_role: dict[str, np.ndarray], units: dict[str, str], file: str) -> Floats:
-    """In the square of the values' unit, and NaN where the file gives none."""
-    value_unit = units.get("value", "")
-    if "std" not in by_role:
-        factor = 1.0
-        # Files state anything as a variance's unit, so only a plain square is converted.
-        with contextlib.suppress(ValueError):
-            factor = conversion(
-                re.sub(r"(²|\^2|\*\*2|2)$", "", units.get("variance", "")), value_unit
-            )[0]
-        return factor**2 * by_role.get("variance", np.full(len(by_role["value"]), np.nan))
-    if "variance" in by_role:
+def _variances(
+    by_role: dict[str, np.ndarray], units: dict[str, str], value_units: np.ndarray, file: str
+) -> Floats:
+    """In the square of each value's unit, and NaN where the file gives none."""
+    if {"std", "variance"} <= by_role.keys():
         raise InputError("observations.columns names both std and variance: drop one")
-    try:
-        deviations = conversion(units.get("std", ""), value_unit)[0] * by_role["std"]
-    except ValueError:
-        raise InputError(
-            f"{file} gives its values in {value_unit!r} and their standard deviation in "
-            f"{units['std']!r}: give both in one unit"
-        ) from None
-    return deviations * np.abs(deviations)  # a negative one stays so, to be refused
+    variances = np.full(len(value_units), np.nan)
+    for unit in set(value_units.tolist()):
+        rows = value_units == unit
+        if "variance" in by_role:
+            factor = variance_factor(units.get("variance", ""), unit)
+            variances[rows] = factor * by_role["variance"][rows]
+        elif "std" in by_role:
+            try:
+                deviations = conversion(units.get("std", ""), unit)[0] * by_role["std"][rows]
+            except ValueError:
+                raise InputError(
+                    f"{file} gives its values in {unit!r} and their standard deviation in "
+                    f"{units['std']!r}: give both in one unit"
+                ) from None
+            # A negative one stays so, to be refused.
+            variances[rows] = deviations * np.abs(deviations)
+    return variances
 
 
 def _check_layout(by_role: dict[str, np.ndarray], file: str) -> None:
@@ -237,12 +239,14 @@ def _check_rows(
         require(
             np.abs(by_role["lat"]) <= 90, "the latitude is beyond ±90; are lat and lon swapped?"
         )
+    if "lon" in by_role:
+        require(np.abs(by_role["lon"]) <= 720, "the longitude is beyond ±720; correct it")
     if "variable" in by_role:
         require(by_role["variable"] != "", "the variable is missing; name the observed field")
-    coded = np.flatnonzero(np.isin(values, MISSING_CODES))
-    if len(coded):
-        warnings.warn(
-            f"{where(coded[0])}: {values[coded[0]]:g} is used as a number ({len(coded)} such); "
-            "if it means missing, leave the cell empty",
-            stacklevel=2,
-        )
+    for numbers in values, by_role.get("z", values[:0]):
+        if len(coded := np.flatnonzero(np.isin(numbers, MISSING_CODES))):
+            warnings.warn(
+                f"{where(coded[0])}: {numbers[coded[0]]:g} is used as a number ({len(coded)} "
+                "such); if it means missing, leave the cell empty",
+                stacklevel=2,
+            )

@@ -26,6 +26,8 @@ from hetpf.inputs.text.dates import Clock
 from hetpf.inputs.text.delimited import MAX_CELLS
 from hetpf.settings.observation_keys import ObservationsConfig
 
+_IODA_PRESSURES = ("metadata/pressure", "metadata/air_pressure")
+
 
 def read_netcdf_columns(path: Path, settings: ObservationsConfig, clock: Clock) -> Columns:
     with netcdf.open_netcdf(path) as dataset:
@@ -61,6 +63,8 @@ def read_netcdf_columns(path: Path, settings: ObservationsConfig, clock: Clock) 
                 spread_over(values, own, dimensions), shape
             ).ravel()
             columns.units[role] = attribute(variable, "units")
+            if name.lower() in _IODA_PRESSURES and not columns.units[role]:
+                columns.units[role] = "Pa"
             if role == "time":
                 columns.is_dated = counts_from_a_date(columns.units[role])
                 columns.is_dated |= not netcdf.is_numeric(variable)
@@ -143,6 +147,9 @@ def _companions(
     times = [name for name, role in roles.items() if role == "time"]
     if named := [name for name in times if _is_called_time(variables[name])]:
         roles |= {name: None for name in times if name not in named}
+    # Older IODA files have dates as text, and beside them the hours from an analysis.
+    if roles.get("MetaData/datetime") and "MetaData/time" in roles:
+        roles["MetaData/time"] = None
     names = list(roles)
     positions = {"time" if role == "date" else role: names.index(n) for role, n in mapped.items()}
     roles[value_name] = "value"

@@ -20,11 +20,13 @@ from hetpf.inputs.roles import (
     plain_name,
     role_of,
     unit_in_header,
+    unit_in_suffix,
 )
 from hetpf.inputs.stations import place_stations, station_key
-from hetpf.inputs.text.dates import Clock
+from hetpf.inputs.text.dates import Clock, zone_of
 from hetpf.inputs.text.delimited import STARTS_AS_NUMBER, CellTable, quoted, read_cells
 from hetpf.inputs.text.number_cells import is_missing, looks_like_number, parse_numbers
+from hetpf.inputs.text.split_dates import date_parts, with_joined
 from hetpf.settings.observation_keys import ObservationsConfig
 
 _NUMERIC = ("index", "value", "variance", "std", *AXES)
@@ -36,6 +38,8 @@ def read_text_columns(path: Path, settings: ObservationsConfig, clock: Clock) ->
     def likeness(names: list[str]) -> int:
         """How many roles a header of these names would give."""
         roles = {named.get(plain_name(name)) or role_of(name) for name in names} - {None}
+        if {"year", "month", "day"} <= set(map(plain_name, names)):
+            roles.add("time")
         return len(roles) if sum(map(bool, names)) >= 2 and roles & {"time", "date", "value"} else 0
 
     table = read_cells(path, settings.encoding, likeness, "time,index,value")
@@ -45,6 +49,7 @@ def read_text_columns(path: Path, settings: ObservationsConfig, clock: Clock) ->
             raise InputError(f"{path}: column {column + 1} has no header; name it, or remove it")
     mapped = mapped_positions(table.names, settings.single_columns, path)
     table, units = _split_units(table)
+    table, clock = _with_whole_dates(table, units, mapped, clock)
     if "value" in mapped or "value" in map(role_of, table.names):
         return _read_long(table, units, mapped, settings, clock)
     return _read_wide(table, units, mapped, settings, clock)
@@ -60,6 +65,29 @@ def _split_units(table: CellTable) -> tuple[CellTable, list[str]]:
     return replace(table, cells=table.cells[1:], lines=table.lines[1:]), units
 
 
+def _with_whole_dates(
+    table: CellTable, units: list[str], mapped: dict[str, int], clock: Clock
+) -> tuple[CellTable, Clock]:
+    """Join the year, month and day if no column is the time, or the hour and minute of a date."""
+    roles = {
+        *mapped,
+        *(role_of(n) for at, n in enumerate(table.names) if at not in mapped.values()),
+    }
+    parts = date_parts(list(map(plain_name, table.names)), mapped.values())
+    if "time" in roles:
+        return table, clock
+    if "date" in roles:
+        parts = {part: parts[part] for part in ("hour", "minute", "second") if part in parts}
+        if "hour" not in parts:
+            return table, clock
+    elif {"year", "month", "day"} <= parts.keys():
+        clock = replace(clock, date_format=None)
+    else:
+        return table, clock
+    units[next(iter(parts.values()))] = units[parts["hour"]] if "hour" in parts else ""
+    return with_joined(table, parts, "time"), clock
+
+
 def _read_long(
     table: CellTable,
     units: list[str],
@@ -72,6 +100,8 @@ def _read_long(
     members = predicted_positions(table.names, settings, table.path)
     names = ["" if at in members else name for at, name in enumerate(table.names)]
     positions = assign_roles(names, roles, table.path, mapped, vertical)
+    for at in (positions[role] for role in positions.keys() & set("xyz")):
+        units[at] = units[at] or unit_in_suffix(table.names[at])
     numeric = {role: at for role, at in positions.items() if role in _NUMERIC}
     columns = Columns(
         {}, _without_cells(table).where, {role: units[at] for role, at in positions.items()}
@@ -107,6 +137,8 @@ def _read_wide(
 ) -> Columns:
     named = {column: name for column, name in enumerate(table.names) if name}
     listed = set(map(station_key, settings.stations or {}))
+    if "date" in mapped and "time" in table.names:
+        mapped = {"time": table.names.index("time")} | mapped
     timing = list(mapped.values()) or [
         column
         for column, name in named.items()
@@ -187,6 +219,8 @@ def _read_numbers(
         ]
     first = next((cell for cell in cells if not is_missing(cell)), "0")
     if clock.date_format or len(timing) == 2 or not looks_like_number(first):
+        stated = (columns.units.get(role, "") for role in ("time", "date"))
+        clock = replace(clock, zone=zone_of(" ".join(stated), table.path))
         columns.by_role["time"], columns.is_dated = clock.model_times(cells, table.where), True
         return parse_numbers(table, numeric, settings.decimal)
     # Read together, because the times may show which decimal mark the file uses.

@@ -46,6 +46,11 @@ def read_observations_at(
     if not is_timed or np.isnan(times).all():
         if settings.window is not None and not is_timed:
             raise InputError(f"observations.window needs times, but {settings.file} has none")
+        if forecast and isinstance(time, datetime) and abs(time - forecast) > _USUAL_GAP:
+            warnings.warn(
+                f"offline.time is {time}, but the forecast is for {forecast}: check both",
+                stacklevel=2,
+            )
         return tabulate(columns, settings)
     # The date of time 0, if there is one.
     zero = origin if columns.is_dated else stated.unit and stated.origin

@@ -44,6 +44,11 @@ LIKE_AN_ERROR = re.compile(
     r"std|stdev|sigma|err|uncert|noise|deviation|precision|accuracy|(^|_)(sd|se|r|var|rmse?)\d?(_|$)"
     r"|varian|σ"
 )
+# How such a column is named, and the role that can stand in for it.
+_EASILY_FORGOTTEN = {
+    "time": (r"(^|[_/])(time|date|datetime|timestamp)($|[_/])", "date"),
+    "std": (r"^(obs_)?(std|stdev|sd|sigma|err|error|uncertainty)$", "variance"),
+}
 _UNIT_IN_HEADER = re.compile(r"[(\[](.*)[)\]]$")
 _PLACES = ({"index"}, {"location"}, {"x", "y"}, {"lat", "lon"})
 
@@ -56,6 +61,12 @@ def plain_name(name: str) -> str:
 def unit_in_header(name: str) -> str:
     match = _UNIT_IN_HEADER.search(name)
     return match[1].strip() if match else ""
+
+
+def unit_in_suffix(name: str) -> str:
+    """Of a coordinate such as depth_ft."""
+    stem, _, suffix = plain_name(name).rpartition("_")
+    return suffix if stem and measure_of(suffix) else ""
 
 
 def role_of(name: str) -> str | None:
@@ -140,7 +151,21 @@ def assign_roles(
         for name in unknown:
             _refuse_near_miss(name, positions, path)
         warnings.warn(f"{path}: ignoring {', '.join(map(quoted, unknown[:10]))}", stacklevel=2)
+    elif unknown:
+        _warn_of_forgotten(unknown, positions, path)
     return positions
+
+
+def _warn_of_forgotten(unknown: Sequence[str], present: Collection[str], path: Path) -> None:
+    """Of a time or an error that the user's own list of columns leaves out."""
+    for role, (form, others) in _EASILY_FORGOTTEN.items():
+        found = [name for name in unknown if re.search(form, plain_name(name))]
+        if found and not {role, others} & set(present):
+            warnings.warn(
+                f"{path}: ignoring {quoted(found[0])}; if it is the {role}, say so in "
+                "observations.columns",
+                stacklevel=2,
+            )
 
 
 def _assign(

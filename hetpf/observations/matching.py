@@ -10,7 +10,7 @@ from hetpf.arrays import Floats, Integers
 from hetpf.errors import InputError
 from hetpf.geometry.fields import Axis, Field
 from hetpf.observations.table import ObservationTable
-from hetpf.units import UnknownUnitError, UnlikeUnitsError, conversion
+from hetpf.units import UnknownUnitError, UnlikeUnitsError, conversion, measure_of
 
 
 def in_field_units(
@@ -79,7 +79,7 @@ def positions_by_axis(
         if "z" in (name, axis.role):
             vertical = axis
         elif unit := table.axis_units.get(name):
-            if axis.numbered:
+            if axis.numbered and measure_of(unit):
                 raise InputError(
                     f"{table.source} gives {name} in {unit!r}, but '{field.name}' only numbers its "
                     f"points along {axis.name}: name that coordinate in offline.coordinates, or "

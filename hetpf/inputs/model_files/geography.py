@@ -12,7 +12,7 @@ from hetpf.inputs import netcdf
 from hetpf.inputs.model_files.grid_files import DescribedFile
 from hetpf.inputs.model_files.named import Term
 from hetpf.inputs.roles import role_of_variable
-from hetpf.units import plain_unit
+from hetpf.units import compass_sign, plain_unit
 
 # What models call them without CF's attributes, such as XLAT, nav_lat, lat_rho or latCell.
 _USUAL_NAMES = {
@@ -49,12 +49,16 @@ def geography_of(
 def read_along(variable: netcdf.Variable, dimensions: list[str]) -> Floats:
     """A coordinate, shaped to broadcast along `dimensions`."""
     values = netcdf.read_coordinate(variable).squeeze()
+    values = values * compass_sign(netcdf.attribute(variable, "units"))
     return spread_over(values, netcdf.long_dimensions(variable), dimensions)
 
 
 def named_along(dataset: DescribedFile, role: str, dimensions: list[str]) -> Term | None:
     """The first variable that offline.coordinates gives this role, and that fits."""
-    terms = dataset.named.variables(role)
+    terms = [
+        term._replace(variable=dataset.of_first_member(term.variable))
+        for term in dataset.named.variables(role)
+    ]
     fitting = (t for t in terms if set(netcdf.long_dimensions(t.variable)) <= set(dimensions))
     return next(fitting, None)
 
@@ -73,7 +77,7 @@ def _in_radians(north: netcdf.Variable, unit: str, latitude: Floats, longitude: 
 
 
 def _find(
-    dataset: netcdf.Dataset,
+    dataset: DescribedFile,
     variable: netcdf.Variable,
     dimensions: list[str],
     role: str,
@@ -81,7 +85,7 @@ def _find(
 ) -> netcdf.Variable | None:
     fitting = [
         other
-        for other in dataset.variables.values()
+        for other in map(dataset.of_first_member, dataset.variables.values())
         if netcdf.is_numeric(other) and set(netcdf.long_dimensions(other)) <= set(dimensions)
     ]
     found = [other for other in fitting if role_of_variable(other) == role]

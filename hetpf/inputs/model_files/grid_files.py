@@ -1,6 +1,6 @@
 """A view of a forecast file that also has the variables of the model's grid files."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -17,12 +17,12 @@ from hetpf.settings.observation_keys import OfflineConfig
 class _GridVariable:
     """Stands in for a variable, under the forecast's names for its dimensions.
 
-    A grid does not change, so only its first time is read.
+    A grid does not change, so only the first entry along the dimensions `alike` is read.
     """
 
-    def __init__(self, variable: Variable, names: dict[str, str]) -> None:
+    def __init__(self, variable: Variable, names: dict[str, str], alike: Collection[str]) -> None:
         self._variable = variable
-        self._part = tuple(slice(1 if _is_time(name) else None) for name in variable.dimensions)
+        self._part = tuple(slice(1 if name in alike else None) for name in variable.dimensions)
         self.dimensions = tuple(names.get(name, name) for name in variable.dimensions)
         pairs = zip(self._part, variable.shape, strict=True)
         self.shape = tuple(len(range(length)[part]) for part, length in pairs)
@@ -42,18 +42,24 @@ class DescribedFile:
     """Stands in for a dataset. Where both have a variable, the forecast's own is used."""
 
     def __init__(self, dataset: Dataset, grids: list[Dataset], settings: OfflineConfig) -> None:
-        self._dataset = dataset
+        self._dataset, stated = dataset, settings.member_dimension
+        self._members = [stated] if stated else netcdf.member_dimensions(dataset)
         self.variables: dict[str, Variable] = dict(dataset.variables)
         for grid in grids:
-            names = _forecast_names(grid, dataset)
+            names, times = _forecast_names(grid, dataset), list(filter(_is_time, grid.dimensions))
             for name, variable in grid.variables.items():
                 if netcdf.is_numeric(variable) and netcdf.size(variable):
-                    self.variables.setdefault(name, _GridVariable(variable, names))
+                    self.variables.setdefault(name, _GridVariable(variable, names, times))
         files = " or ".join(str(each.filepath()) for each in (dataset, *grids))
         self.named = NamedCoordinates(settings.coordinates or {}, self.variables, files)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._dataset, name)
+
+    def of_first_member(self, variable: Variable) -> Variable:
+        """Tools that join the members' files also repeat the coordinates and masks for each."""
+        is_repeated = set(self._members) & set(variable.dimensions)
+        return _GridVariable(variable, {}, self._members) if is_repeated else variable
 
 
 @contextmanager

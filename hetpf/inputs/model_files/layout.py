@@ -12,7 +12,7 @@ from hetpf.inputs.model_files.grid_files import DescribedFile
 from hetpf.inputs.model_files.named import Term
 from hetpf.inputs.model_files.vertical import kind_of_levels
 from hetpf.inputs.roles import role_of, role_of_variable
-from hetpf.units import measure_of, plain_unit
+from hetpf.units import compass_sign, measure_of, plain_unit
 
 
 def describe_field(dataset: DescribedFile, variable: netcdf.Variable, member: str | None) -> Field:
@@ -70,6 +70,9 @@ def _axis(dataset: netcdf.Dataset, name: str, field: str) -> Axis:
     kind = kind_of_levels(variable, coordinates) if role == "z" else None
     faces = dataset.variables.get(netcdf.attribute(variable, "bounds"))
     bounds = netcdf.read_floats(faces) if faces is not None and faces.shape == (length, 2) else None
+    if bounds is not None:
+        bounds = bounds * compass_sign(unit)
+    coordinates = coordinates * compass_sign(unit)
     return Axis(name, role, coordinates, "" if kind == "level" else unit, kind, bounds=bounds)
 
 

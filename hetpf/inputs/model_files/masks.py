@@ -14,7 +14,7 @@ from hetpf.inputs.model_files.grid_files import DescribedFile
 
 def mask_of(dataset: DescribedFile, field: Field) -> Booleans | None:
     """False where the mask is 0 or missing, and on a staggered grid also beside such a point."""
-    masks = [term.variable for term in dataset.named.variables("mask")]
+    masks = [dataset.of_first_member(term.variable) for term in dataset.named.variables("mask")]
     # One on the field's own points is best.
     masks.sort(key=lambda mask: not set(netcdf.long_dimensions(mask)) <= set(field.dimensions))
     for mask in masks:

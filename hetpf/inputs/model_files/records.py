@@ -70,7 +70,7 @@ def cures_for_several_times(dataset: netcdf.Dataset, member: str | None) -> dict
     cures = {}
     for dimension in _time_dimensions(dataset, member):
         cures[dimension] = "cut the forecast to one time"
-        if times := _times_along(dataset, dimension, member):
+        if times := [t for t in _times_along(dataset, dimension, member) if t is not None]:
             cures[dimension] = f"set offline.time to one of them ({times[0]} to {times[-1]})"
     return cures
 
@@ -118,7 +118,7 @@ def _times_along(
             found.append(
                 _numeric_times(variable)[: len(dataset.dimensions[dimension]) if dimension else 1]
             )
-    dated = [times for times in found if times and isinstance(times[0], datetime)]
+    dated = [times for times in found if any(isinstance(time, datetime) for time in times)]
     return next(iter(dated or [times for times in found if times and times[0] is not None]), [])
 
 
@@ -140,19 +140,21 @@ def _text_dates(variable: netcdf.Variable) -> list[Time | None]:
 
 
 def _numeric_times(variable: netcdf.Variable) -> list[Time | None]:
+    """Dates, or the numbers themselves if their units give none."""
     import netCDF4
 
     numbers, units = netcdf.read_coordinate(variable).ravel(), netcdf.attribute(variable, "units")
-    if not counts_from_a_date(units):
-        return list(numbers.tolist())
+    calendar = netcdf.attribute(variable, "calendar") or "standard"
 
     def date(number: Any) -> datetime | None:
         try:
-            found: Any = netCDF4.num2date(
-                number, units, netcdf.attribute(variable, "calendar") or "standard"
-            )
+            if units.startswith("day as %Y%m%d"):  # CDO's absolute time
+                return datetime.strptime(f"{number // 1:08.0f}", "%Y%m%d") + timedelta(number % 1)
+            found: Any = netCDF4.num2date(number, units, calendar)
             return datetime.fromisoformat(found.isoformat())
         except (ValueError, OverflowError, AttributeError):
             return None  # such as 30 February
 
-    return list(map(date, numbers))
+    is_dated = counts_from_a_date(units) or units.startswith("day as")
+    dates: list[Time | None] = list(map(date, numbers)) if is_dated else []
+    return dates if any(dates) else list(numbers.tolist())

@@ -7,6 +7,7 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
 from hetpf.geometry.fields import Field, Levels
+from hetpf.geometry.levels import counts_levels
 from hetpf.geometry.sphere import two_nearest
 from hetpf.inputs import netcdf
 from hetpf.inputs.model_files.dimensions import OnField, onto_field, partner_axes
@@ -33,10 +34,11 @@ def kind_of_levels(variable: Variable, values: Floats) -> str | None:
         return "level"
     if not measure_of(unit) and any(map(_MODEL_LEVELS.search, words)):
         return "level"
-    if not unit and name != "z" and kind_of_name(name) in (None, "level"):
-        counts = (np.abs(np.diff(values)) == 1).all() and values.min() in (0, 1)
-        if counts or (np.abs(values) <= 1).all():
-            return "level"
+    is_unnamed = not unit and name != "z" and kind_of_name(name) in (None, "level")
+    if is_unnamed and (counts_levels(values) or (np.abs(values) <= 1).all()):
+        return "level"
+    if measure_of(unit) == "length" and (values <= 0).all():
+        return "height"
     return _signed(kind_of_variable(variable), values)
 
 

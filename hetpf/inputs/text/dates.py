@@ -3,9 +3,10 @@
 import functools
 import itertools
 import re
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta, timezone
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,7 @@ class Clock:
     origin: datetime | None
     unit: timedelta | None
     date_format: str | None
+    zone: timezone | None = None  # of the dates that have none, if a header states it
 
     @classmethod
     def of(cls, settings: ObservationsConfig) -> "Clock":
@@ -83,6 +85,7 @@ class Clock:
             return f"{where(cells.index(texts[position]))}: {quoted(texts[position])}"
 
         dates = _parse_all(texts, self.date_format, describe)
+        dates = [moment.replace(tzinfo=moment.tzinfo or self.zone) for moment in dates]
         origin, unit = self.scale(where(cells.index(texts[0])))
         naive = [moment.tzinfo is None for moment in dates]
         if any(naive) and any(moment.utcoffset() for moment in (origin, *dates)):
@@ -101,6 +104,20 @@ class Clock:
 def in_utc(moment: datetime) -> datetime:
     """The same moment in UTC, without a zone. One that has no zone is taken to be in UTC."""
     return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+
+
+def zone_of(header: str, source: object) -> timezone | None:
+    """From what a header says in brackets, such as UTC+1."""
+    if offset := re.search(r"(?:UTC|GMT) ?([-+−])(\d\d?):?(\d\d)?\b", header, re.IGNORECASE):
+        hours = min(int(offset[2]) + int(offset[3] or 0) / 60, 23)
+        return timezone(timedelta(hours=hours if offset[1] == "+" else -hours))
+    if name := re.search(r"\b(?!GMT|UT)([A-Z]{1,3}T|ME[SZ]Z?|(?i:local))\b", header):
+        warnings.warn(
+            f"{source}: dates without an offset are taken in UTC, not in {name[0]}; state the "
+            "offset in the header, as in time [UTC+1]",
+            stacklevel=2,
+        )
+    return None
 
 
 def duration_seconds(text: str) -> float | None:
