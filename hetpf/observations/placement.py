@@ -226,6 +226,6 @@ def warn_of_zeros_as_land(placement: Placement, found: Booleans) -> None:
         warnings.warn(
             f"{mixed.size} observation(s), such as {placement.table.where(mixed[0])}, are "
             "interpolated from points that are 0 in every member: if those are land, give the "
-            "variable the attribute missing_value = 0",
+            "variable the attribute missing_value = 0, or name a mask in offline.coordinates",
             stacklevel=2,
         )

@@ -274,3 +274,25 @@ def test_fields_share_one_vertical_scale():
     assert entry_positions(second, scale).ravel() == approx([100, 200])
     with pytest.raises(InputError, match="counts in depth in m, which the levels k of 'b'"):
         entry_positions(third, scale)
+
+
+@pytest.mark.parametrize("fill", [-32767, -1e10])
+def test_undeclared_fill_values_are_not_interpolated(fill):
+    forecast = xr.Dataset({"u": field("x", [1, 2, 3])}, {"x": [0.0, 1, 2]})
+    forecast["u"][:, 2] = fill
+    assert predicted(forecast, "x,value\n1.5,1\n") == approx([2])
+
+
+@pytest.mark.parametrize("is_predicted", [False, True])
+def test_the_vertical_radius_counts_in_the_named_pressure_also_for_staggered_fields(is_predicted):
+    forecast = wrf()
+    members = ",".join(map(str, forecast["QVAPOR"].values[:, 1, 0, 1, 2]))
+    header = ",".join(f"m{number}" for number in range(MEMBERS))
+    rows = f"variable,lat,lon,pressure [hPa],value,{header}\nQVAPOR,40.1,10.2,880,3,{members}\n"
+    offline = {"time": "2024-01-01T06:00", "coordinates": {"pressure": "PB + P"}}
+    names = {"predicted": "m*"} if is_predicted else {"value": "value"}
+    # The taper ends 100 hPa above the observation.
+    analyse_files(forecast, rows, offline, LOCAL | {"vertical_radius": 50}, columns=names)
+    for name, levels in ("QVAPOR", [0, 1]), ("U", [0, 1]):
+        changed = (analysed(name) != forecast[name].values).any(axis=(0, 1, 3, 4))
+        assert np.flatnonzero(changed).tolist() == levels

@@ -9,7 +9,8 @@ from hetpf.geometry.fields import Field
 from hetpf.inputs.model_files.pieces import EnsembleFiles, parts_of
 
 # Values that mark land or rock without being declared, where every member has them.
-_FILL_CODES, _LEAST_HUGE_FILL = (-999.0, -9999.0, -99999.0), 1e20
+_FILL_CODES = (-999.0, -9999.0, -99999.0, -32767.0, -32768.0, -888888.0, -1e10, 1e10)
+_LEAST_HUGE_FILL = 1e20
 
 
 class Survey(NamedTuple):
