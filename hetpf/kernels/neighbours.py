@@ -7,6 +7,18 @@ import numpy as np
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.kernels.compiling import kernel, leaf
 
+# Up to this sine, these terms give the arcsine to rounding. The library's cannot be vectorized.
+_SMALL_SINE = 0.25
+_ARCSINE = tuple(math.comb(2 * n, n) / (4**n * (2 * n + 1)) for n in reversed(range(13)))
+
+
+@leaf
+def _small_arcsine(sine: float) -> float:
+    total = 0.0
+    for term in range(len(_ARCSINE)):
+        total = total * (sine * sine) + _ARCSINE[term]
+    return sine * total
+
 
 @leaf
 def _taper(distance: float) -> float:
@@ -58,17 +70,26 @@ def link_within(
     If `sphere` is not 0, it is the radius of a sphere along which distances count.
     """
     squares, limit, end = np.empty(sites.shape[1]), reach * reach, 0
-    starts[0] = 0
+    # Most sites are far, so they are passed over eight at a time.
+    any_near = np.zeros((squares.size + 7) // 8, np.uint64)
+    is_near, starts[0] = any_near.view(np.uint8), 0
     for point in range(points.shape[0]):
         _squared_distances(points[point], sites, box, squares)
         first = end
         for site in range(squares.size):
-            targets[end], weights[end] = site, squares[site]
-            end += squares[site] <= limit
+            is_near[site] = squares[site] <= limit
+        for eight in range(any_near.size):
+            if any_near[eight]:
+                for site in range(8 * eight, 8 * eight + 8):
+                    targets[end] = site
+                    end += is_near[site]
         found = weights[first:end]
         for link in range(found.size):
-            found[link] = math.sqrt(found[link])
-        if sphere:
+            found[link] = math.sqrt(squares[np.uint64(targets[first + link])])
+        if sphere and reach <= 2 * _SMALL_SINE:
+            for link in range(found.size):
+                found[link] = 2 * sphere * _small_arcsine(found[link] / 2)
+        elif sphere:
             for link in range(found.size):
                 found[link] = 2 * sphere * math.asin(min(found[link] / 2, 1.0))
         for link in range(found.size):

@@ -1,5 +1,6 @@
 """One analysis for a model outside Python: NetCDF forecast in, NetCDF analysis out."""
 
+import functools
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -12,14 +13,21 @@ from hetpf.cycle.field_watch import no_spread_warning
 from hetpf.errors import DivergenceError, InputError
 from hetpf.geometry.heights import entry_positions, vertical_scale
 from hetpf.inputs.model_files.analysis_files import analysis_paths, pending_copies
-from hetpf.inputs.model_files.forecast import Forecast, forecast_date, read_forecast
+from hetpf.inputs.model_files.forecast import (
+    Forecast,
+    fields_to_update,
+    forecast_date,
+    read_forecast,
+)
 from hetpf.inputs.model_files.level_files import levels_of
+from hetpf.inputs.netcdf import is_netcdf
 from hetpf.inputs.observation_window import analysis_time, read_observations_at
 from hetpf.observations.diagnostics import STATUSES, ObservationLog
 from hetpf.observations.placement import Placement, place
 from hetpf.observations.table import ObservationTable
 from hetpf.runs import offline_state
 from hetpf.runs.tiles.analysis import TiledAnalysis
+from hetpf.runs.tiles.executors import Threads
 from hetpf.settings.paths import forecast_files
 from hetpf.settings.schema import Config
 from hetpf.store.maps import MAPS, Maps
@@ -35,9 +43,10 @@ def run_offline(
     """Write the analysis into folder/analysis, and return its entries for result.json."""
     files = forecast_files(config.offline)
     targets = analysis_paths(files, folder / "analysis", [Path(str(config.observations.file))])
-    forecast, placement, heights = _read(config, files)
     scratch = folder.absolute() / TILES
-    with TiledAnalysis(config, forecast, placement, scratch, progress) as analysis:
+    with Threads(config.threads) as threads:
+        forecast, placement, heights = _read(config, files, threads)
+        analysis = TiledAnalysis(config, forecast, placement, scratch, threads, progress)
         try:
             scores, noted = analysis.run(heights)
         except (InputError, DivergenceError):
@@ -48,24 +57,32 @@ def run_offline(
             noted.append("no observation can be used, so the analysis is the forecast")
         for message in noted:
             warnings.warn(message, stacklevel=2)
+        reported = threads.meanwhile(lambda: write_report(folder / REPORT, analysis.log.report()))
         with pending_copies(forecast.files, targets) as copies:
             analysis.write(copies)
             _add_sites(analysis.digest.maps, forecast, placement, analysis.log)
             analysis.digest.maps.write(folder / MAPS)
-            write_report(folder / REPORT, analysis.log.report())
+            reported()
     remove_tiles(scratch)
     outputs = [target.relative_to(folder).as_posix() for target in targets]
     return {"outputs": [*outputs, REPORT, MAPS]} | scores
 
 
-def _read(config: Config, files: list[Path]) -> tuple[Forecast, Placement, dict[str, Floats]]:
+def _read(
+    config: Config, files: list[Path], threads: Threads
+) -> tuple[Forecast, Placement, dict[str, Floats]]:
     """The variables to update, the observations placed among their entries, and for vertical
     localization the heights of those that have levels."""
     time = analysis_time(config.offline.time, config.observations.date_format)
     date = forecast_date(files, config.offline, time)
-    table = read_observations_at(config.observations, time, date)
+    read = functools.partial(read_observations_at, config.observations, time, date)
+    # Two threads must not be inside the NetCDF library at once.
+    is_text = not is_netcdf(Path(str(config.observations.file)))
+    wait_for_table = threads.meanwhile(read) if is_text else read
+    forecast = read_forecast(files, config.offline, time)
+    table = wait_for_table()
     named = [] if table.variables is None else np.unique(table.variables).tolist()
-    forecast = read_forecast(files, config.offline, time, named)
+    forecast = fields_to_update(forecast, config.offline, named)
     observed = _observed_names(table, forecast, config)
     if config.filter.localized:
         if table.predicted is not None and table.locations is None and table.indices is None:

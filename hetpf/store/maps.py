@@ -6,20 +6,22 @@ position, such as the levels of a column. So the file stays small, and any grid 
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import netCDF4
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from hetpf.arrays import Floats
-from hetpf.store.trajectories import read_dataset, write_dataset
+from hetpf.atomic import atomic_path
+
+if TYPE_CHECKING:
+    import xarray
 
 FORMAT_VERSION = 1
 MAPS = "maps.nc"
 
 
-_SUMS = ("increment", "forecast_spread", "analysis_spread", "alpha", "count")
+_MEANS = ("increment", "forecast_spread", "analysis_spread", "alpha")
 
 
 class Maps:
@@ -46,28 +48,44 @@ class Maps:
         self._sites.setdefault(name, []).append(sites)
 
     def write(self, path: Path) -> None:
-        # Numbered, because not every name of a variable can be that of a group.
-        groups = {
-            f"variable{number}": self._dataset(name) for number, name in enumerate(self._pieces)
-        }
-        write_dataset(path, xr.Dataset(attrs={"format_version": FORMAT_VERSION}), groups)
+        with atomic_path(path) as temporary, netCDF4.Dataset(temporary, "w") as file:
+            file.format_version = FORMAT_VERSION
+            for number, name in enumerate(self._pieces):
+                # Numbered, because not every name of a variable can be that of a group.
+                self._write_group(file.createGroup(f"variable{number}"), name)
 
-    def _dataset(self, name: str) -> xr.Dataset:
-        space, units = self._labels[name]
-        pieces = pd.DataFrame(np.vstack(self._pieces[name]), columns=[*space, *_SUMS])
-        sums = pieces.groupby(space).sum(min_count=1)
-        means = sums.drop(columns="count").div(sums["count"], axis=0)
-        means[["forecast_spread", "analysis_spread"]] **= 0.5
-        table = means.astype(np.float32).reset_index()
+    def _write_group(self, group: Any, name: str) -> None:
+        (space, units), pieces = self._labels[name], np.vstack(self._pieces[name])
+        pieces = pieces[np.lexsort(pieces[:, : len(space)].T[::-1])]
+        points, sums = np.hsplit(pieces, [len(space)])
+        firsts = np.flatnonzero(np.append(True, (points[1:] != points[:-1]).any(axis=1)))
+        sums = np.add.reduceat(sums, firsts)
+        means = sums[:, :-1] / sums[:, -1:]
+        means[:, 1:3] **= 0.5
         sites = np.vstack([np.empty((0, len(space))), *self._sites.get(name, [])])
-        variables = {key: ("point", table[key].to_numpy()) for key in table}
-        variables |= {f"site_{axis}": ("site", sites[:, k]) for k, axis in enumerate(space)}
-        attributes = {"variable": name, "units": units, "space": ",".join(space)}
-        return xr.Dataset(variables, attrs=attributes | {"levels": int(sums["count"].max())})
+        tables: list[tuple[str, Sequence[str], np.ndarray]] = [
+            ("point", space, points[firsts]),
+            ("point", _MEANS, means.astype(np.float32)),
+            ("site", [f"site_{axis}" for axis in space], sites),
+        ]
+        group.createDimension("point", firsts.size)
+        group.createDimension("site", len(sites))
+        for dimension, keys, table in tables:
+            for key, column in zip(keys, table.T, strict=True):
+                # Coordinates repeat, and the means would hardly shrink.
+                packing = {"zlib": keys is space, "complevel": 1, "fill_value": np.nan}
+                group.createVariable(key, column.dtype, [dimension], **packing)[:] = column
+        levels = int(sums[:, -1].max())
+        group.setncatts(
+            {"variable": name, "units": units, "space": ",".join(space), "levels": levels}
+        )
 
 
-def read_maps(path: Path) -> list[xr.Dataset]:
+def read_maps(path: Path) -> list["xarray.Dataset"]:
     """One for each variable."""
+    # Not at the top: an analysis need not wait for xarray.
+    from hetpf.store.trajectories import read_dataset
+
     read_dataset(path)
     with netCDF4.Dataset(path) as file:
         groups = list(file.groups)

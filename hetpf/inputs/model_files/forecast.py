@@ -33,6 +33,7 @@ class Forecast:
     fields: list[Field]
     surveys: dict[str, Survey]
     precisions: dict[str, np.dtype]
+    time_cures: dict[str, str]  # by dimension: what to do if a field has several times along it
     without_spread: list[str]  # variables with a member dimension, left out for want of spread
 
     def valid(self, field: Field) -> Booleans:
@@ -65,10 +66,8 @@ def forecast_date(
     return dates[0]
 
 
-def read_forecast(
-    files: Sequence[Path], settings: OfflineConfig, time: Time | None, observed: Sequence[str]
-) -> Forecast:
-    """The variables that are `observed` are kept even if the members agree on them."""
+def read_forecast(files: Sequence[Path], settings: OfflineConfig, time: Time | None) -> Forecast:
+    """With every field that may be wanted. `fields_to_update` chooses among them."""
     with netcdf.open_netcdf(files[0]) as whole:
         member = _member_dimension(whole, files, settings.member_dimension)
         dataset = at_time(whole, member, time)
@@ -88,16 +87,26 @@ def read_forecast(
         raise InputError(f"{files[0]} has {sum(counts)} member(s): an ensemble needs at least 2")
     surveys = {field.name: survey(ensemble, field) for field in fields}
     widest = {name: np.result_type(*(each[name] for each in precisions)) for name in surveys}
+    return Forecast(ensemble, fields, surveys, widest, cures, [])
+
+
+def fields_to_update(
+    forecast: Forecast, settings: OfflineConfig, observed: Sequence[str]
+) -> Forecast:
+    """The variables that are `observed` are kept even if the members agree on them."""
+    fields, surveys = forecast.fields, forecast.surveys
     if settings.variables is None:
         # Each member's file repeats what is constant, such as the depth of the sea.
         wanted = {name for text in observed for name in matching_names(text, list(surveys))}
         fields = [f for f in fields if f.name in wanted or surveys[f.name].varies] or fields
     for field in fields:
-        for dimension in cures.keys() & field.dimensions:
-            raise InputError(f"'{field.name}' holds several times: {cures[dimension]}")
+        for dimension in forecast.time_cures.keys() & field.dimensions:
+            raise InputError(
+                f"'{field.name}' holds several times: {forecast.time_cures[dimension]}"
+            )
     kept = {field.name: surveys[field.name] for field in fields}
-    flat = [name for name in surveys if name not in kept and member is not None]
-    return Forecast(ensemble, fields, kept, widest, flat)
+    flat = [name for name in surveys if name not in kept and forecast.files.member_dimension]
+    return replace(forecast, fields=fields, surveys=kept, without_spread=flat)
 
 
 def _warn_of_single_numbers(dataset: netcdf.Dataset, member: str) -> None:

@@ -70,11 +70,12 @@ class EnsembleFiles:
             stop = min(start + step, count)
             yield Piece(part, file, slice(first + start, first + stop), slice(start, stop))
 
-    def read(self, part: Part) -> Iterator[tuple[Piece, np.ndarray]]:
-        """Each piece with its unpacked values (members, entries), which are NaN where masked."""
+    def read(self, part: Part, masked: bool = True) -> Iterator[tuple[Piece, np.ndarray]]:
+        """Each piece with its unpacked values (members, entries), with NaN for those `masked`."""
         for file in range(len(self.paths)):
             with self.open(file) as dataset:
                 variable = dataset.variables[part.field.name]
+                variable.set_auto_mask(masked)
                 for piece in self.pieces(part, file):
                     values = variable[self.index(variable, piece)]
                     values = np.ma.asarray(values).astype(precision_of(variable), copy=False)

@@ -7,6 +7,7 @@ import numpy as np
 from hetpf.arrays import Booleans, Integers
 from hetpf.geometry.fields import Field
 from hetpf.inputs.model_files.pieces import EnsembleFiles, parts_of
+from hetpf.kernels.tiles import widen_range
 
 # Values that mark land or rock without being declared, where every member has them.
 _FILL_CODES = (-999.0, -9999.0, -99999.0, -32767.0, -32768.0, -888888.0, -1e10, 1e10)
@@ -24,17 +25,14 @@ def survey(files: EnsembleFiles, field: Field) -> Survey:
     varies, gaps = False, np.zeros(files.members, np.int64)
     for part in parts_of(field):
         land = np.flatnonzero([] if field.mask is None else ~part.of(field.mask))
+        low, high = np.empty((2, part.entries.stop - part.entries.start))
+        low[:], high[:] = np.inf, -np.inf
         for piece, values in files.read(part):
             values[:, land] = np.nan
-            if not (finite := np.isfinite(values)).all():
-                gaps[piece.members] += [row.size - np.count_nonzero(row) for row in finite]
-            if not piece.members.start:
-                low = high = values[0]
-            for member in values:
-                low, high = np.fmin(low, member), np.fmax(high, member)
+            widen_range(np.ascontiguousarray(values), low, high, gaps[piece.members])
         is_constant, varies = low == high, varies or bool((low < high).any())
-        is_code = np.isin(low, _FILL_CODES) | (np.abs(low) >= np.float64(_LEAST_HUGE_FILL))
-        missing[part.entries] = np.isnan(low)
+        is_code = np.isin(low, _FILL_CODES) | (np.abs(low) >= _LEAST_HUGE_FILL)
+        missing[part.entries] = low > high
         is_fill[part.entries] = is_constant & is_code & np.isfinite(low)
         is_zero[part.entries] = is_constant & (low == 0)
     broken = np.flatnonzero(gaps > np.count_nonzero(missing))

@@ -51,19 +51,28 @@ def parse_numbers(
             raise InputError(f"{describe(doubtful)} {cause}")
     if decimal == "comma":
         cells = text.translate(SWAP_MARKS).split("\n")
-    parsed = [_number(cell) for cell in cells]
-    if None in parsed:
-        raise InputError(
-            f"{describe(parsed.index(None))} is not a number with a decimal {decimal}; "
-            "correct it, leave the cell empty, or delete the line"
-        )
-    numbers = np.array(parsed, dtype=np.float64)
+    if (numbers := None if "_" in text else _plain_numbers(cells)) is None:
+        parsed = [_number(cell) for cell in cells]
+        if None in parsed:
+            raise InputError(
+                f"{describe(parsed.index(None))} is not a number with a decimal {decimal}; "
+                "correct it, leave the cell empty, or delete the line"
+            )
+        numbers = np.array(parsed, dtype=np.float64)
     if not allow_infinite and np.isinf(numbers).any():
         raise InputError(
             f"{describe(int(np.isinf(numbers).argmax()))} is not finite; "
             "correct it, or leave the cell empty"
         )
     return numbers.reshape(-1, len(columns))
+
+
+def _plain_numbers(cells: list[str]) -> Floats | None:
+    """The quick way, if every cell is a number as Python writes it."""
+    try:
+        return np.fromiter(map(float, cells), np.float64, len(cells))
+    except ValueError:
+        return None
 
 
 def _detect_decimal(text: str, delimiter: str) -> tuple[str, int | None, str]:

@@ -2,10 +2,9 @@
 
 import contextlib
 import hashlib
-import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from hetpf.observations.screening import Screening
 from hetpf.runs.offline_state import replacement_of_broken
 from hetpf.runs.one_analysis import diagnose
 from hetpf.runs.tiles.digest import Digest
-from hetpf.runs.tiles.executors import Map, on_dask, on_threads
+from hetpf.runs.tiles.executors import Map, Threads, on_dask
 from hetpf.runs.tiles.layout import Layout, Tile
 from hetpf.runs.tiles.reach import reach_of
 from hetpf.runs.tiles.rounds import Rounds, rounds_needed
@@ -36,7 +35,7 @@ _EFFORTS = {"read": 2, "observe": 1, "inflate": 2, "rule": 2, "first": 12, "last
 
 
 class TiledAnalysis:
-    """Within its block, `run` it and then `write` it. Its scratch files go into `folder`."""
+    """First `run` it, and then `write` it. Its scratch files go into `folder`."""
 
     def __init__(
         self,
@@ -44,6 +43,7 @@ class TiledAnalysis:
         forecast: Forecast,
         placement: Placement,
         folder: Path,
+        threads: Threads,
         progress: Callable[[float, float], None],
     ) -> None:
         self._config, self._placement, self._folder = config, placement, folder
@@ -55,18 +55,9 @@ class TiledAnalysis:
         self._files = files_of(layout, folder)
         self._rounds = Rounds(config, layout, self._files, reach, given, mix)
         self._needed = rounds_needed(config, len(layout.tiles))
-        self._progress, self._resources = progress, contextlib.ExitStack()
-        self.digest = Digest(config, layout, reach.count)
-
-    def __enter__(self) -> Self:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        threads = min(self._config.threads, cores or 1)
         # The kernels share the threads out among the domains of a single tile.
-        self._here = self._resources.enter_context(on_threads(threads if self._files[1:] else 1))
-        return self
-
-    def __exit__(self, *details: Any) -> None:
-        self._resources.__exit__(*details)
+        self._progress, self._here = progress, threads.map if layout.tiles[1:] else map
+        self.digest = Digest(config, layout, reach.count)
 
     def run(self, heights: Mapping[str, Floats]) -> tuple[dict[str, Any], list[str]]:
         """Returns the scores and the warnings."""
@@ -76,7 +67,7 @@ class TiledAnalysis:
         ).hexdigest()
         open_tiles(self._folder, f"hetpf {__version__}, {fingerprint(config)}, {cuts}")
         with contextlib.ExitStack() as stack:
-            workers = self._here
+            workers: Map = self._here
             if address := config.offline.scheduler:
                 workers = stack.enter_context(on_dask(address, config.threads, self._folder))
             fill_tiles(self._layout, self._files, heights, self._here, self._advance("read"))

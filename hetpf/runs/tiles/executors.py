@@ -1,13 +1,15 @@
 """Run tasks in this thread, in several, or on Dask. Results come in the order of the tasks."""
 
 import functools
+import os
+import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Self, TypeVar
 
 from threadpoolctl import threadpool_limits
 
@@ -16,7 +18,11 @@ from hetpf.errors import InputError
 # As the built-in `map`.
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
+Result = TypeVar("Result")
+
 _CONNECT_SECONDS = 15
+# By default, a thread that returns from a kernel waits 5 ms for one that runs Python.
+_SWITCH_SECONDS = 1e-4
 
 
 def _in_order(
@@ -36,16 +42,35 @@ def _in_order(
             future.cancel()
 
 
-@contextmanager
-def on_threads(count: int) -> Iterator[Map]:
-    if count == 1:
-        yield map
-        return
-    pool = ThreadPoolExecutor(count)
-    try:
-        yield functools.partial(_in_order, pool.submit, lambda: count + 1)
-    finally:
-        pool.shutdown(cancel_futures=True)
+class Threads:
+    """Within its block, up to `count` threads work. If that is one, it is the caller's."""
+
+    def __init__(self, count: int) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self._count = min(count, cores or count)
+        self._pool = ThreadPoolExecutor(self._count)
+
+    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        if self._count == 1:
+            return map(function, items)
+        return _in_order(self._pool.submit, lambda: self._count + 1, function, items)
+
+    def meanwhile(self, function: Callable[[], Result]) -> Callable[[], Result]:
+        """Start `function`, which must open no NetCDF file. Call the answer to get its result."""
+        if self._count == 1:
+            result = function()
+            return lambda: result
+        return self._pool.submit(function).result
+
+    def __enter__(self) -> Self:
+        self._switch_seconds = sys.getswitchinterval()
+        if self._count > 1:
+            sys.setswitchinterval(_SWITCH_SECONDS)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._pool.shutdown(cancel_futures=True)
+        sys.setswitchinterval(self._switch_seconds)
 
 
 @contextmanager

@@ -12,6 +12,7 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.inputs.model_files.analysis_files import write_changes
 from hetpf.inputs.model_files.pieces import Piece
+from hetpf.kernels.tiles import sort_entries
 from hetpf.runs.tiles.executors import Map
 from hetpf.runs.tiles.layout import Layout, SortedPart
 from hetpf.runs.tiles.task import TileFiles
@@ -47,14 +48,14 @@ def fill_tiles(
             order, name = layout.sort(part), part.field.name
             points = part.of(layout.point_of[layout.columns.numbers[name]])
             levels = part.of(heights.get(name, np.array(np.nan)))
-            for tile, own in _segments(order):
-                tiles[tile].places.write(number, 0, np.stack([points[own], levels[own]]))
-            yield from ((number, order, *read) for read in files.read(part))
+            for tile, block in _sorted(np.stack([points, levels]), order):
+                tiles[tile].places.write(number, 0, block)
+            yield from ((number, order, *read) for read in files.read(part, masked=False))
 
     def write(item: tuple[int, SortedPart, Piece, np.ndarray]) -> float:
         number, order, piece, values = item
-        for tile, own in _segments(order):
-            stores[tile].write(number, piece.members.start, values.take(own, axis=1, mode="wrap"))
+        for tile, block in _sorted(values, order):
+            stores[tile].write(number, piece.members.start, block)
         return (number + piece.members.stop / files.members) / len(layout.parts)
 
     for share in run(write, pieces()):
@@ -66,29 +67,38 @@ def write_tiles(
 ) -> None:
     files, stores = layout.forecast.files, [tile.analysis for tile in tiles]
 
-    def pieces() -> Iterator[tuple[int, SortedPart, np.ndarray, Piece]]:
+    def pieces() -> Iterator[tuple[int, SortedPart, Piece]]:
         for number, part in enumerate(layout.parts):
             order = layout.sort(part)
-            # The masked entries take a column of NaN, which follows the others.
-            ranks = np.full(part.entries.stop - part.entries.start, order.order.size)
-            ranks[order.order] = np.arange(order.order.size)
             for file in range(len(files.paths)):
                 for piece in files.pieces(part, file):
-                    yield number, order, ranks, piece
+                    yield number, order, piece
                     advance((number + piece.members.stop / files.members) / len(layout.parts))
 
-    def read(item: tuple[int, SortedPart, np.ndarray, Piece]) -> tuple[Piece, np.ndarray]:
-        number, order, ranks, piece = item
-        blocks = [stores[tile].read(number, piece.members) for tile, _ in _segments(order)]
-        count = piece.members.stop - piece.members.start
-        blocks.append(np.full((count, 1), np.nan, stores[0].types[number]))
-        return piece, np.hstack(blocks).take(ranks, axis=1, mode="wrap")
+    def read(item: tuple[int, SortedPart, Piece]) -> tuple[Piece, np.ndarray]:
+        number, order, piece = item
+        count, entries = piece.members.stop - piece.members.start, piece.part.entries
+        values = np.full((count, entries.stop - entries.start), np.nan, stores[0].types[number])
+        blocks = np.empty(count * order.order.size, values.dtype)
+        for tile, block in _each_block(blocks, count, order):
+            stores[tile].read(number, piece.members, out=block)
+        sort_entries(values, *order, blocks, True)
+        return piece, values
 
     write_changes(files, copies, run(read, pieces()))
 
 
-def _segments(part: SortedPart) -> Iterator[tuple[int, np.ndarray]]:
-    """Each tile that has entries of the part, with those entries."""
-    starts = part.starts.tolist()
-    for tile in np.flatnonzero(np.diff(part.starts)).tolist():
-        yield tile, part.order[starts[tile] : starts[tile + 1]]
+def _sorted(values: np.ndarray, order: SortedPart) -> Iterator[tuple[int, np.ndarray]]:
+    """Each tile's columns of `values` (lines, entries)."""
+    blocks = np.empty(len(values) * order.order.size, values.dtype)
+    sort_entries(np.ascontiguousarray(values), *order, blocks, False)
+    return _each_block(blocks, len(values), order)
+
+
+def _each_block(
+    blocks: np.ndarray, lines: int, order: SortedPart
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Each tile that has entries of the part, with its block (lines, entries)."""
+    starts = (lines * order.starts).tolist()
+    for tile in np.flatnonzero(np.diff(order.starts)).tolist():
+        yield tile, blocks[starts[tile] : starts[tile + 1]].reshape(lines, -1)
