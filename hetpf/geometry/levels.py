@@ -48,6 +48,9 @@ def comparable_levels(
     if given.kind == "number":
         numbers = np.arange(own.values.size, dtype=np.float64).reshape(own.values.shape)
         return Levels(f"the numbers of {axis.name}", "level", "", numbers), positions
+    named = [levels for levels in field.levels if levels.is_named]
+    if named and given == Vertical():
+        return named[0], positions
     if given.measure is None:
         if field.levels and given.kind is None and own.kind == "level":
             warnings.warn(

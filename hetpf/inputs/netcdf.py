@@ -11,6 +11,7 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
 from hetpf.inputs.classic_netcdf import require_complete
+from hetpf.inputs.masking import read_masked
 from hetpf.inputs.text.dates import duration_seconds
 from hetpf.inputs.text.decoding import read_bytes
 
@@ -72,7 +73,7 @@ def read_floats(variable: Variable, part: Any = ...) -> Floats:
             f"{variable.group().filepath()}: variable '{variable.name}' does not hold numbers; "
             "store it as numbers"
         )
-    return np.ma.filled(np.ma.asarray(variable[part]).astype(np.float64), np.nan)
+    return np.ma.filled(read_masked(variable, part).astype(np.float64), np.nan)
 
 
 def read_coordinate(variable: Variable) -> Floats:

@@ -100,8 +100,9 @@ def _read_long(
     members = predicted_positions(table.names, settings, table.path)
     names = ["" if at in members else name for at, name in enumerate(table.names)]
     positions = assign_roles(names, roles, table.path, mapped, vertical)
-    for at in (positions[role] for role in positions.keys() & set("xyz")):
-        units[at] = units[at] or unit_in_suffix(table.names[at])
+    for role, at in positions.items():
+        if role in ("value", *AXES) and not units[at]:
+            units[at] = unit_in_suffix(table.names[at], role)
     numeric = {role: at for role, at in positions.items() if role in _NUMERIC}
     columns = Columns(
         {}, _without_cells(table).where, {role: units[at] for role, at in positions.items()}

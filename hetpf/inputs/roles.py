@@ -63,10 +63,14 @@ def unit_in_header(name: str) -> str:
     return match[1].strip() if match else ""
 
 
-def unit_in_suffix(name: str) -> str:
-    """Of a coordinate such as depth_ft."""
-    stem, _, suffix = plain_name(name).rpartition("_")
-    return suffix if stem and measure_of(suffix) else ""
+def unit_in_suffix(name: str, role: str) -> str:
+    """Of a name such as depth_ft, lat_rad or temp_K. Other endings may mean anything."""
+    stem, _, suffix = name.rpartition("_")
+    if role == "value":
+        is_unit = suffix in ("K", "degC", "degF")
+    else:
+        is_unit = suffix == "rad" if role in ("lat", "lon") else bool(measure_of(suffix))
+    return suffix if stem and is_unit else ""
 
 
 def role_of(name: str) -> str | None:

@@ -102,6 +102,8 @@ def _place_predicted(
     scale: Vertical | None,
 ) -> Placement:
     """Nothing is interpolated or converted, so the matrix is empty. Places serve to localize."""
+    if table.indices is None:
+        numbers = np.full_like(numbers, np.argmax([bool(field.space) for field in fields]))
     count, observed = table.values.size, np.unique(numbers).tolist()
     spaces = {fields[number].space for number in observed}
     has_places = table.locations is not None or table.indices is not None

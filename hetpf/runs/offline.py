@@ -107,8 +107,11 @@ def _read(
 
 def _observed_names(table: ObservationTable, forecast: Forecast, config: Config) -> set[str]:
     names = [field.name for field in forecast.fields]
+    if table.predicted is not None and table.indices is None:
+        # They observe no variable of ours, and need only a grid to lie on.
+        return {next((field.name for field in forecast.fields if field.space), names[0])}
     is_open = table.variables is None and len(names) > 1 and config.offline.variables is None
-    if is_open and table.values.size and (table.predicted is None or table.indices is not None):
+    if is_open and table.values.size:
         raise InputError(
             f"{table.source} does not say which of {', '.join(names)} is observed: add a column "
             "variable, or set observations.variable"

@@ -193,3 +193,16 @@ def test_an_older_ioda_file():
     names = {"value": "ObsValue/t", "pressure": "MetaData/air_pressure"}
     table = read_observations(fill(ObservationsConfig, keys | {"columns": names}))
     assert (table.times.tolist(), table.vertical) == ([5], ("pressure", "Pa"))
+
+
+def test_units_at_the_end_of_names():
+    names = {"lat": "lat_rad", "lon": "lon_rad", "value": "temp_K"}
+    table = read(f"time,lat_rad,lon_rad,temp_K\n1,{np.pi / 4},0,280\n", columns=names)
+    assert (table.locations[0, 0], table.value_units[0]) == (approx(45), "K")
+
+
+def test_a_table_in_another_code_page():
+    Path("table").write_bytes("time,variable,value\n1,Соль,1\n".encode("cp1251"))
+    with pytest.warns(UserWarning, match="line 2: read as Windows-1252"):
+        read("", file="table")
+    assert read("", file="table", encoding="cp1251").variables.tolist() == ["Соль"]

@@ -199,3 +199,10 @@ def test_a_cycling_run_makes_its_own_members():
 def test_arrays_that_do_not_fit(arguments, message):
     with pytest.raises(InputError, match=message):
         hetpf.analyse(ENSEMBLE, hetpf.Observations(VALUES, noise=1, **arguments))
+
+
+def test_a_parameter_may_be_the_first_variable():
+    text = as_text(ENSEMBLE[:, :1], x=[0], value=[3.0])
+    with_rate = xr.Dataset({"rate": ("member", ENSEMBLE[:, 0]), **forecast()})
+    analyse_files(with_rate, text, {"variables": ["rate", "u"]}, FILTERS[0], columns=HOFX)
+    assert xr.load_dataset("run/analysis/forecast.nc")["rate"].mean() > ENSEMBLE[:, 0].mean() + 0.1

@@ -222,7 +222,8 @@ def test_a_named_depth_beats_the_nominal_one_and_is_averaged_over_the_members_fi
         temp = ("depth", "lat", "lon"), columns([8 + member, 4 + member])
         xr.Dataset({"temp": temp, "actual": actual}, SQUARE | nominal).to_netcdf(f"m{member}.nc")
     offline = {"variables": "temp", "coordinates": {"depth": "actual"}}
-    assert predicted("m*.nc", "lat,lon,depth,value\n40,10,30,1\n", offline) == approx([7])
+    for column in "depth", "z":
+        assert predicted("m*.nc", f"lat,lon,{column},value\n40,10,30,1\n", offline) == approx([7])
 
 
 def test_a_mask_with_levels_also_serves_the_surface_and_other_names_for_lat_and_lon():

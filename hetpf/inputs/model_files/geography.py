@@ -43,6 +43,11 @@ def geography_of(
     unit = named["lat"].unit if named["lat"] else netcdf.attribute(north, "units")
     if _in_radians(north, plain_unit(unit), latitude, longitude):
         return np.clip(np.degrees(latitude), -90, 90), np.degrees(longitude)
+    if named["lat"] and np.nanmax(np.abs(latitude)) > 90:
+        raise InputError(
+            f"offline.coordinates.lat: {north.name} goes beyond ±90; name the latitude, or for "
+            "places in a plane use the roles x and y"
+        )
     return latitude, longitude
 
 

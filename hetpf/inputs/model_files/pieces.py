@@ -14,6 +14,7 @@ import numpy as np
 
 from hetpf.geometry.fields import Field
 from hetpf.inputs import netcdf
+from hetpf.inputs.masking import read_masked
 from hetpf.inputs.model_files.records import Time, at_time
 
 PART_ENTRIES, _PIECE_VALUES = 16_000_000, 1_000_000
@@ -77,8 +78,8 @@ class EnsembleFiles:
                 variable = dataset.variables[part.field.name]
                 variable.set_auto_mask(masked)
                 for piece in self.pieces(part, file):
-                    values = variable[self.index(variable, piece)]
-                    values = np.ma.asarray(values).astype(precision_of(variable), copy=False)
+                    masked = read_masked(variable, self.index(variable, piece))
+                    values = masked.astype(precision_of(variable), copy=False)
                     members = self.members_first(variable, np.ma.filled(values, np.nan))
                     yield piece, members.reshape(len(members), -1)
 

@@ -1,7 +1,9 @@
 """Read text however an editor or a spreadsheet saved it."""
 
 import codecs
+import re
 import stat
+import warnings
 from pathlib import Path
 
 from hetpf.errors import InputError
@@ -75,7 +77,7 @@ def _decode(data: bytes, encoding: str | None, path: Path) -> str:
         try:
             return data.decode("utf-8")
         except UnicodeDecodeError:
-            return data.decode("cp1252")
+            return _western(data, path)
     except LookupError:
         raise InputError(f"unknown encoding '{known}': use a name such as cp1250") from None
     except UnicodeError as error:
@@ -86,6 +88,19 @@ def _decode(data: bytes, encoding: str | None, path: Path) -> str:
             f"{path}, line {line}: the text is not {known or 'UTF-8 or Windows-1252'}; "
             "save it as UTF-8 (for a table, observations.encoding can name its encoding)"
         ) from None
+
+
+def _western(data: bytes, path: Path) -> str:
+    """Western words seldom have three accented letters in a row, or a capital Ã before a sign."""
+    text = data.decode("cp1252")
+    if odd := re.search(r"[^\x00-\x7f]{3,}|Ã[\xa0-\xbf]", text):
+        line = text.count("\n", 0, odd.start()) + 1
+        warnings.warn(
+            f"{path}, line {line}: read as Windows-1252, which gives {odd[0][:20]!r}. If that is "
+            "wrong, save it as UTF-8 (for a table, observations.encoding can name its encoding)",
+            stacklevel=2,
+        )
+    return text
 
 
 def _wide_encoding(start: bytes) -> str | None:

@@ -1,0 +1,43 @@
+"""Attributes that the NetCDF library would misread."""
+
+import netCDF4
+import numpy as np
+import pytest
+from pytest import approx
+
+from hetpf.errors import InputError
+from hetpf.inputs.netcdf import read_floats
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(stored, **attributes):
+        with netCDF4.Dataset(tmp_path / "file.nc", "w") as file:
+            file.createDimension("row", len(stored))
+            variable = file.createVariable("t", stored.dtype, ["row"])
+            variable[:] = stored
+            variable.setncatts(attributes)
+            return read_floats(variable)
+
+    return read
+
+
+@pytest.mark.parametrize("missing", [-99.9, "-99.9", np.float32(-99.9), [1e20, -99.9]])
+def test_a_missing_value_of_any_type(read, missing):
+    assert read(np.float32([-99.9, 2]), missing_value=missing) == approx([np.nan, 2], nan_ok=True)
+
+
+def test_a_range_of_floats_on_packed_numbers(read):
+    packing, stored = {"scale_factor": 0.01, "add_offset": 270.0}, np.int16([900, 1000, 1200])
+    found = read(stored, valid_range=[0.0, 1100], **packing)
+    assert found == approx([279, 280, np.nan], nan_ok=True)
+    assert read(stored, valid_range=[185.16, 331.16], **packing) == approx([279, 280, 282])
+    with pytest.raises(InputError, match="state the range in packed numbers"):
+        read(stored, valid_range=[150.0, 350], **packing)
+
+
+def test_a_scale_factor_as_text(read):
+    with pytest.raises(InputError, match="scale_factor as text"):
+        read(np.int16([1]), scale_factor="0.01")
