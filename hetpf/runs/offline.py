@@ -20,7 +20,9 @@ from hetpf.inputs.model_files.forecast import (
     read_forecast,
 )
 from hetpf.inputs.model_files.level_files import levels_of
+from hetpf.inputs.model_files.masks import warn_of_unmasked
 from hetpf.inputs.netcdf import is_netcdf
+from hetpf.inputs.observation_dart import is_dart
 from hetpf.inputs.observation_window import analysis_time, read_observations_at
 from hetpf.observations.diagnostics import STATUSES, ObservationLog
 from hetpf.observations.placement import Placement, place
@@ -76,8 +78,9 @@ def _read(
     time = analysis_time(config.offline.time, config.observations.date_format)
     date = forecast_date(files, config.offline, time)
     read = functools.partial(read_observations_at, config.observations, time, date)
-    # Two threads must not be inside the NetCDF library at once.
-    is_text = not is_netcdf(Path(str(config.observations.file)))
+    # Two threads must not be inside the NetCDF library at once, and DART's reader mutes warnings.
+    path = Path(str(config.observations.file))
+    is_text = not (is_netcdf(path) or is_dart(path))
     wait_for_table = threads.meanwhile(read) if is_text else read
     forecast = read_forecast(files, config.offline, time)
     table = wait_for_table()
@@ -90,6 +93,7 @@ def _read(
         forecast = offline_state.on_one_grid(forecast, observed, config)
     forecast = offline_state.with_periods(forecast, config)
     offline_state.check_against_forecast(config, forecast)
+    warn_of_unmasked(forecast.fields, config.offline)
     if table.predicted is not None:
         table.check_members(forecast.files.members)
     fields = [

@@ -244,7 +244,7 @@ def test_a_mask_with_levels_also_serves_the_surface_and_other_names_for_lat_and_
 
 def test_a_mask_that_does_not_fit_is_named():
     forecast = xr.Dataset({"u": field("x", [1, 2]), "wet": ("cell", [1, 0, 1, 1])})
-    with pytest.warns(UserWarning, match="'u' .* is not masked, because wet has other dimensions"):
+    with pytest.warns(UserWarning, match="mask does not have the dimensions of u,"):
         analyse_files(forecast, "x,value\n0,1\n", {"coordinates": {"mask": "wet"}})
 
 

@@ -1,6 +1,7 @@
 """The land mask that offline.coordinates names."""
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from hetpf.geometry.fields import Field
 from hetpf.inputs import netcdf
 from hetpf.inputs.model_files.dimensions import onto_field, partner_axes, role_of_dimension
 from hetpf.inputs.model_files.grid_files import DescribedFile
+from hetpf.settings.observation_keys import OfflineConfig
 
 
 def mask_of(dataset: DescribedFile, field: Field) -> Booleans | None:
@@ -32,10 +34,15 @@ def mask_of(dataset: DescribedFile, field: Field) -> Booleans | None:
                     "be 1 at the points to update"
                 )
             return onto_field(is_kept.astype(np.float64), partners, field).values >= 1
-    if masks and field.horizontal:
+    return None
+
+
+def warn_of_unmasked(fields: Sequence[Field], settings: OfflineConfig) -> None:
+    """Of those that are updated, and that no named mask fits."""
+    names = [field.name for field in fields if field.axes and field.mask is None]
+    if names and "mask" in (settings.coordinates or {}):
         warnings.warn(
-            f"'{field.name}' ({', '.join(field.dimensions)}) is not masked, because "
-            f"{masks[0].name} has other dimensions: list a mask for it in offline.coordinates.mask",
+            f"offline.coordinates.mask does not have the dimensions of {', '.join(names)}, which "
+            "is updated without a mask: list one that fits as well",
             stacklevel=2,
         )
-    return None

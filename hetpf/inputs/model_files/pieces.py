@@ -78,8 +78,8 @@ class EnsembleFiles:
                 variable = dataset.variables[part.field.name]
                 variable.set_auto_mask(masked)
                 for piece in self.pieces(part, file):
-                    masked = read_masked(variable, self.index(variable, piece))
-                    values = masked.astype(precision_of(variable), copy=False)
+                    unpacked = read_masked(variable, self.index(variable, piece))
+                    values = unpacked.astype(precision_of(variable), copy=False)
                     members = self.members_first(variable, np.ma.filled(values, np.nan))
                     yield piece, members.reshape(len(members), -1)
 
