@@ -17,6 +17,12 @@ _OVERRIDE = re.compile(r"[+~]*([\w./@-]+)=(.*)", re.DOTALL)
 _DELETION = re.compile(r"~(\w[\w./@-]*)()")
 _CONFIG_DIR = ("--config-dir", "-cd")
 _FLAGS_WITHOUT_VALUE = ("-m", "--multirun", "-r", "--run", "--resolve")
+# Hydra does one of these at a time. Each has a short flag and a long one.
+_ACTIONS = {
+    flag: name
+    for name in ("run", "multirun", "cfg", "info")
+    for flag in (f"-{name[0]}", f"--{name}")
+}
 
 
 def split_override(argument: str) -> tuple[str, str]:
@@ -59,6 +65,9 @@ def prepare_arguments(arguments: list[str]) -> list[str]:
         elif not key.startswith(("hydra.", "hydra/")):
             raise unknown_key(key, [*GROUPS, *fields])
         overrides[key] = argument
+    actions = [flag for flag in flags if flag.partition("=")[0] in _ACTIONS]
+    if len({_ACTIONS[flag.partition("=")[0]] for flag in actions}) > 1:
+        raise InputError(f"{' and '.join(actions)} do not go together: give one of them")
     # Either key names the folder, so that the wrong one is not ignored in silence.
     for one, other in itertools.permutations(["hydra.run.dir", "hydra.sweep.dir"]):
         if one in overrides:

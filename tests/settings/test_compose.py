@@ -153,6 +153,10 @@ def test_files_with_apostrophes_may_be_swept(tmp_path, monkeypatch):
     assert parse_overrides([typed]) == {"observations.file": Values(names)}
 
 
+def test_two_of_hydras_actions_are_refused_in_one_line(inline):
+    assert "-m and --cfg do not go together" in inline("-m --cfg hydra", code=2).stderr
+
+
 def test_a_tilde_is_the_home_folder(inline, own, tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(own("y.csv", TABLE)))
     own("experiment/e.yaml", "observations: {file: ~/y.csv}\nhydra: {run: {dir: ~/first}}\n")
