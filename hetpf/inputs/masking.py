@@ -19,7 +19,8 @@ def read_masked(variable: Any, part: Any) -> np.ma.MaskedArray:
     kind, missing = variable.dtype.newbyteorder("="), stated.get("missing_value")
     is_packed = kind.kind != "f" and any(name in stated for name in _PACKING)
     in_doubt = is_packed and any(stated[n].dtype.kind == "f" for n in _RANGES if n in stated)
-    if not in_doubt and (missing is None or missing.dtype == kind):
+    is_regular = not in_doubt and (missing is None or missing.dtype == kind)
+    if is_regular or not variable.mask:
         return np.ma.asarray(variable[part])
 
     with warnings.catch_warnings():

@@ -1,5 +1,6 @@
 """The layouts of ROMS, FESOM, MPAS and WRF take observations in physical units."""
 
+import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
@@ -297,3 +298,12 @@ def test_the_vertical_radius_counts_in_the_named_pressure_also_for_staggered_fie
     for name, levels in ("QVAPOR", [0, 1]), ("U", [0, 1]):
         changed = (analysed(name) != forecast[name].values).any(axis=(0, 1, 3, 4))
         assert np.flatnonzero(changed).tolist() == levels
+
+
+def test_a_missing_value_in_double_precision_masks_a_field_in_single():
+    forecast = xr.Dataset({"u": field("x", [1, 2, 3])}, {"x": [0.0, 1, 2]}).astype(np.float32)
+    forecast["u"][:, 2] = -99.9
+    forecast.to_netcdf("forecast.nc")
+    with netCDF4.Dataset("forecast.nc", "r+") as file:
+        file["u"].setncattr("missing_value", -99.9)
+    assert predicted("forecast.nc", "x,value\n1.5,1\n") == approx([2])
