@@ -13,7 +13,7 @@ from hetpf.filters.stages.esrf import square_root
 from hetpf.filters.stages.own import own_stage
 from hetpf.geometry.localization import Domains
 from hetpf.observations.distributions import Distribution
-from hetpf.settings.catalogue import NAMED_RULES, STAGES
+from hetpf.settings.catalogue import NAMED_RULES, PARTICLE_STAGES, STAGES
 from hetpf.settings.filters import stages_in_use, takes_alpha, takes_both
 from hetpf.settings.schema import RULE_KEYS, AnalysisConfig
 
@@ -52,7 +52,9 @@ def build_filter(
             transform = own_stage(name)
         stages.append(Stage(transform, role, always))
     local = LocalSecondStage() if config.second_stage == "local" else None
-    return Filter(stages, _rule(config), _spread(config), distribution, local, bounds)
+    particles_lead = len(stages) == 2 and stages_in_use(config)[0] in PARTICLE_STAGES
+    narrow = config.alpha == "skewness" and config.filter.localized and particles_lead
+    return Filter(stages, _rule(config), _spread(config), distribution, local, bounds, narrow)
 
 
 def spinup_filter(config: AnalysisConfig) -> Filter:

@@ -1,5 +1,7 @@
 """What a rule or a stage sees of an analysis under way."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats
@@ -25,8 +27,13 @@ class StageContext:
         distribution: Distribution | None = None,
         particle_first: bool = False,
         power: float = 1.0,
+        narrow: bool = False,
     ) -> None:
-        """The stages share the likelihood to this `power`."""
+        """The stages share the likelihood to this `power`.
+
+        With `narrow`, the weights come from the taper to the power 8, which is about a third as
+        wide. Far observations say little about a domain's shape, but use up its members.
+        """
         self.network = likelihood.network
         self.rng = rng
         self.sizes: Floats | None = None
@@ -41,6 +48,17 @@ class StageContext:
         elif power != 1.0:
             self._rescale = np.full(likelihood.values.size, power**0.5)
         self._use(*self.forecast_misfit)
+        self._links = self.network.nearby
+        self.is_narrow = narrow and not self._makes_up
+        if self.is_narrow:
+            tapers = np.square(np.square(np.square(self._links.weights)))
+            self._links = replace(self._links, weights=tapers)
+
+    def leave_rest(self, alpha: Floats) -> None:
+        """Give the network the tapers that a narrow particle stage leaves to the Kalman stage."""
+        nearby = self.network.nearby
+        rest = nearby.weights - np.repeat(alpha, nearby.counts) * self._links.weights
+        self.network = replace(self.network, nearby=replace(nearby, weights=rest))
 
     def observe(self, ensemble: Floats) -> None:
         """Evaluate the operator afresh, after a stage has changed the ensemble."""
@@ -57,7 +75,7 @@ class StageContext:
     def log_likelihood(self) -> Floats:
         """The whole tapered Gaussian log-likelihood (domains, members)."""
         if self._log_likelihood is None:
-            nearby, count = self.network.nearby, self.network.domains.count
+            nearby, count = self._links, self.network.domains.count
             self._log_likelihood = np.empty((count, self.anomalies.shape[1]))
             links = nearby.starts, nearby.targets, nearby.weights
             split(
@@ -75,7 +93,7 @@ class StageContext:
         if self._distribution is None:
             return self.normalize(self.log_likelihood(), alpha)
         true = self._power * self._distribution.log_density(self._errors, self._likelihood)
-        logs = self.network.nearby.total(true)
+        logs = self._links.total(true)
         if not self._makes_up:
             return self.normalize(logs, alpha)
         logs -= (1 - alpha[:, None]) * self.log_likelihood()

@@ -43,6 +43,8 @@ class Filter:
     distribution: Distribution | None = None
     local_second_stage: LocalSecondStage | None = None
     bounds: Bounds | None = None
+    # Whether the particle stage has a narrower taper.
+    narrow: bool = False
 
     def hold(self, ensemble: Floats, counted: bool = True) -> None:
         """Keep the bounds, in place."""
@@ -80,11 +82,16 @@ class Filter:
     ) -> FilterOutput:
         self.hold(ensemble)
         particle_first = self.stages[0].takes_alpha
-        context = StageContext(ensemble, likelihood, rng, self.distribution, particle_first, power)
+        context = StageContext(
+            ensemble, likelihood, rng, self.distribution, particle_first, power, self.narrow
+        )
         shares = self.rule(context)
         if (count := likelihood.network.domains.global_count) and len(self.stages) == 2:
             # A global domain sees every observation, which would collapse its weights.
             shares = Shares.of(np.append(shares.particle[:-count], np.zeros(count)))
+        if context.is_narrow and shares.any_particle:
+            context.leave_rest(shares.particle)
+            shares = shares._replace(kalman=np.ones_like(shares.kalman), any_kalman=True)
         work = [
             (transform, shares.particle if takes_alpha else shares.kalman)
             for transform, takes_alpha, always in self.stages

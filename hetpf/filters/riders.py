@@ -35,14 +35,15 @@ class LocalSecondStage:
     """
 
     def __init__(self) -> None:
-        self._network: Network | None = None
+        self._starts: Integers | None = None
+        self._domains: Domains | None = None
 
     def run_first(
         self, transform: Transform, ensemble: Floats, context: StageContext, shares: Floats
     ) -> StageContext:
         """Run the first stage in place, and return the context of the second."""
         (size, members), network = ensemble.shape, context.network
-        if network is not self._network:
+        if network.nearby.starts is not self._starts or network.domains is not self._domains:
             self._lay_out(network, size, members)
         nearby, count = network.nearby, self._copies.rows.size
         both, misses = np.empty((size + count, members)), np.empty(count)
@@ -57,7 +58,7 @@ class LocalSecondStage:
         split(
             copy_for_domains, shares.size, *misfit, self._copies.nearby.starts, both[size:], misses
         )
-        context.network = self._carrying
+        context.network = replace(network, domains=self._carrying)
         transform(both, context, shares)
         context.network, ensemble[:] = network, both[:size]
         return StageContext(both, Likelihood(self._copies, misses, np.ones(count)), context.rng)
@@ -65,5 +66,6 @@ class LocalSecondStage:
     def _lay_out(self, network: Network, size: int, members: int) -> None:
         starts = np.append(0, np.cumsum(np.minimum(network.nearby.counts, members - 1)))
         own = Links(starts, np.arange(starts[-1]), np.ones(starts[-1]))
-        self._network, self._copies = network, Network(network.domains, own, size + own.targets)
-        self._carrying = replace(network, domains=with_riders(network.domains, own.owners))
+        self._starts, self._domains = network.nearby.starts, network.domains
+        self._copies = Network(network.domains, own, size + own.targets)
+        self._carrying = with_riders(network.domains, own.owners)

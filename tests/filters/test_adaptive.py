@@ -51,12 +51,37 @@ def test_the_skewness_rule(rng, members, variance, shape):
     by_chance = 6 * (members - 2) / ((members + 1) * (members + 3))
     evidence = np.clip(stats.skew(ensemble)[0] ** 2 - by_chance, 0, 1)
     trust = min((members - 8) / 16, 1)
+    room = 1 - (1 / (1 + variance / ensemble.var(ddof=1)) / members) ** 2
     weights = literal.weights(ensemble, [0.3], [[alpha / variance]])
     slacks = [
         min((members - 8) / 110 + trust * evidence, 1) - alpha,
-        1 / (weights @ weights) / members - (1 - 0.15 * trust * (1 + evidence)),
+        1 / (weights @ weights) / members - (1 - 0.15 * trust * (1 + evidence) * room),
     ]
     assert min(slacks) == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("count", [6, 60])
+def test_under_the_skewness_rule_the_kalman_stage_takes_what_a_narrow_taper_leaves(rng, count):
+    ensemble, sites = rng.lognormal(size=(30, 8)), rng.uniform(0, 7, count)
+    operator, values = rng.random((count, 8)), rng.normal(7, size=count)
+    keys = {"grid": Grid(np.arange(8)), "loc_radius": 4, "inflation": 1, "recovery": 0}
+    found = analyse(ensemble, Observations(values, operator, 9, sites), "adaptive", **keys)
+    assert found.alpha.min() > 0
+    for point, alpha in enumerate(found.alpha):
+        tapers = np.array([literal.taper(abs(point - site) / 4) for site in sites])
+        weights = literal.weights(ensemble @ operator.T, values, np.diag(alpha * tapers**8 / 9))
+        both = np.column_stack([ensemble[:, point], ensemble @ operator.T])
+        mean, covariance = weights @ both, np.cov(both.T, aweights=weights, ddof=0) * 30 / 29
+        noise = np.diag(9 / (tapers - alpha * tapers**8))
+        gain = np.linalg.solve(covariance[1:, 1:] + noise, covariance[1:, 0])
+        members = found.ensemble[:, point]
+        assert_allclose(members.mean(), mean[0] + gain @ (values - mean[1:]))
+        assert_allclose(members.var(ddof=1), covariance[0, 0] - gain @ covariance[1:, 0])
+
+
+def test_the_skewness_rule_leaves_all_to_the_kalman_stage_if_too_much_is_observed(rng):
+    ensemble, everything = rng.lognormal(size=(20, 30)), Observations(np.ones(30), np.eye(30), 0.01)
+    assert analyse(ensemble, everything, "adaptive").alpha == 0
 
 
 def test_adaptive_keeps_up_on_a_dense_gaussian_field_and_gains_on_a_skewed_one(rng):

@@ -2,11 +2,15 @@
 
     e = the tapered mean of their squared skewness, less a Gaussian sample's, within [0, 1]
     m = (M − 8)/16, within [0, 1]
-    α is the largest up to (M − 8)/110 + m e with 1 / Σ wᵢ(α)² ≥ (1 − 0.15 m (1 + e)) M
+    n = the tapered sum of v/(1 + v), where v is an observation's forecast variance over its error's
+    α is the largest up to (M − 8)/110 + m e with 1 / Σ wᵢ(α)² ≥ (1 − 0.15 m (1 + e)(1 − n²/M²)) M
 
 The θ rule alone would give weak observations to the particle stage entirely, where it adds nothing
-but sampling error. The limit alone would let precise observations collapse the weights. With up to
-8 members the stage never paid, and α is 0. The numbers come from the published benchmarks.
+but sampling error. The limit alone would let precise observations collapse the weights. n counts
+the directions that the observations pin down. From n = M on, the Kalman stage needs every member,
+and α is 0, as it is with up to 8 members. The numbers come from the benchmarks.
+
+A particle stage that comes first has a narrower taper under this rule: see `StageContext`.
 """
 
 import numpy as np
@@ -29,13 +33,18 @@ def skewness(context: StageContext) -> Shares:
     lengths = np.sqrt(np.vecdot(anomalies, anomalies))
     scaled = anomalies / np.maximum(lengths, 1e-300)[:, None]
     squared_skewness = members * np.vecdot(scaled * scaled, scaled) ** 2
-    total, count = local_sums(context.network, squared_skewness, np.sign(lengths))
+    pinned = lengths**2 / (members - 1 + lengths**2)
+    total, count, directions = local_sums(
+        context.network, squared_skewness, np.sign(lengths), pinned
+    )
     by_chance = 6 * (members - 2) / ((members + 1) * (members + 3))
     evidence = np.minimum(np.maximum(total / np.maximum(count, 1e-300) - by_chance, 0.0), 1.0)
     trust = min((members - _TOO_FEW) / (_ENOUGH - _TOO_FEW), 1.0)
-    limits = -np.log1p(-_LOST_SIZE * trust * (1 + evidence))
+    room = np.maximum(1 - (directions / members) ** 2, 0.0)
+    limits = -np.log1p(-_LOST_SIZE * trust * (1 + evidence) * room)
     split(solve_alpha, alpha.size, context.log_likelihood(), limits, False, alpha)
-    return Shares.of(np.minimum(alpha, (members - _TOO_FEW) / _MEMBERS_FOR_ALL + trust * evidence))
+    most = (members - _TOO_FEW) / _MEMBERS_FOR_ALL + trust * evidence
+    return Shares.of(np.minimum(alpha, most) * (room > 0))
 
 
 def build(config: AnalysisConfig) -> Rule:
