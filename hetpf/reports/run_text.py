@@ -68,5 +68,5 @@ def run_text(result: dict[str, Any]) -> str:
     for name, last in result.get("parameters", {}).items():
         estimate = with_error(float(last["mean"]), float(last["spread"]))
         band = f"{float(last['quantile_05']):.4g} to {float(last['quantile_95']):.4g}"
-        lines.append(f"  {'estimate of ' + name:<22} {estimate}   (90 % from {band})")
+        lines.append(f"  {name:<22} {estimate}   (90 % from {band})")
     return "\n".join(lines)

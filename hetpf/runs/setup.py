@@ -25,6 +25,7 @@ from hetpf.runs.start import (
     first_parameters,
     keep_first_bounds,
     read_first_ensemble,
+    typical_member,
     typical_state,
 )
 from hetpf.runs.twin import twin_source
@@ -49,7 +50,7 @@ def set_up(config: Config) -> Setup:
     priors = [Prior(name, keys, config.bounds) for name, keys in config.estimate.items()]
     model = build_model(config.model, {prior.name: prior.median for prior in priors})
     ensemble, start = read_first_ensemble(config, model)
-    probe = typical_state(config, model) if ensemble is None else ensemble[:, 0]
+    probe = typical_state(config, model) if ensemble is None else typical_member(ensemble)
     model.check(probe, start)
     errors = config.observations
     distribution = distribution_of(errors)
@@ -83,7 +84,6 @@ def set_up(config: Config) -> Setup:
     ahead = None
     if config.forecast_time:
         ahead = outlook_times(model, source.times, config.forecast_time)
-        model.steps_between(*ahead[-2:])  # a step function may be unable to reach the end
 
     spinup, total, output = config.spinup or 0, source.times.size, config.output
     trajectories = None

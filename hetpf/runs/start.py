@@ -41,6 +41,12 @@ def typical_state(config: Config, model: Model) -> Floats:
     return _draw(model, mean, config.initial.spread, 1, np.random.default_rng(0))[:, 0]
 
 
+def typical_member(ensemble: Floats) -> Floats:
+    """The one nearest the median, which is unlikely to be one that fails."""
+    distances = np.abs(ensemble - np.median(ensemble, axis=1, keepdims=True)).max(axis=0)
+    return ensemble[:, distances.argmin()]
+
+
 def typical_truth(config: Config, model: Model) -> Floats:
     mean = np.array(config.truth.start or config.initial.mean or 0.0)
     return _draw(model, mean, config.truth.spread, 1, np.random.default_rng(0))[:, 0]
