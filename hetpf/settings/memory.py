@@ -11,7 +11,7 @@ from hetpf.settings.filters import stages_in_use
 from hetpf.settings.schema import Config
 
 
-def _memory() -> float:
+def physical_memory() -> float:
     """Bytes of physical memory, or the container's limit."""
     limit = math.inf
     with contextlib.suppress(AttributeError, ValueError, OSError):
@@ -44,7 +44,7 @@ def check_memory(config: Config) -> None:
         "lower cycles": 20 * cycles,
         "lower cycles, or store no trajectories": 16 * size * cycles if stored else 0,
     }
-    needed, available = 8 * sum(values.values()), _memory()
+    needed, available = 8 * sum(values.values()), physical_memory()
     if needed > available:
         raise InputError(
             f"this run needs about {needed // 10**9:,} GB of memory, and the machine has "

@@ -36,6 +36,8 @@ def sea(tmp_path, monkeypatch):
         {"filter": "adaptive", "observations": {"outlier_limit": 1.2, "withhold": 0.2}},
         {"filter": "etpf_letkf", "observations": {"distribution": "student_t"}, "alpha": 0.0},
         {"filter": "etpf_letkf", "vertical_radius": 12, "inflation": 1.1},
+        {"filter": "enkf_etpf", "beta": 0.2, "inflation": "auto"},
+        {"filter": "enkpf", "alpha": 0.5},
         {"filter": "letpf", "cost_radius": 0.8, "vertical_radius": 12},
     ],
     ids=str,
@@ -45,7 +47,7 @@ def test_tiles_give_the_analysis_of_the_whole(sea, keys):
     state, summary = sea.offline(progress=lambda _, total: totals.add(total), **keys)
     whole = sea.in_memory(**keys)
 
-    assert totals.pop() > 8 or "cost_radius" in keys
+    assert totals.pop() > 5 or "cost_radius" in keys
     np.testing.assert_allclose(state, whole.ensemble, atol=1e-7)
     reasons = "observations_unused_by_reason"
     assert summary[reasons] == whole.scores.pop(reasons)

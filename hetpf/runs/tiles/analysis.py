@@ -83,8 +83,6 @@ class TiledAnalysis:
             likelihood = self._offer(in_reach if asks else everything).screened(forecast)
             for round in self._needed:
                 reached = self._round(round, likelihood, workers)
-        for files in self._files:
-            files.forecast.path.unlink()
 
         offered = self._offer(in_reach if asks else reached)
         self.log.record(0, offered, forecast, rounds.predictions.pop("last"))

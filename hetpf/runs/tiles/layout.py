@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from hetpf.arrays import Integers
+from hetpf.errors import InputError
 from hetpf.geometry.grid import Grid
 from hetpf.geometry.tiling import cut_into_tiles
 from hetpf.inputs.model_files.forecast import Forecast
@@ -16,6 +17,8 @@ from hetpf.inputs.model_files.pieces import Part, parts_of
 from hetpf.runs.offline_state import Columns, grid_of
 from hetpf.runs.tiles.reach import Reach
 from hetpf.settings.catalogue import STAGES
+from hetpf.settings.filters import stages_in_use
+from hetpf.settings.memory import physical_memory
 from hetpf.settings.observation_keys import BUILT_IN_DISTRIBUTIONS
 from hetpf.settings.schema import Config
 
@@ -60,6 +63,7 @@ class Layout:
         self.parts = [part for field in forecast.fields for part in parts_of(field)]
         ends = np.cumsum([0, *(len(parts_of(field)) for field in forecast.fields)]).tolist()
         self.fields = {f.name: slice(*ends[n : n + 2]) for n, f in enumerate(forecast.fields)}
+        _require_room(config, int(self.columns.rows.sum()) * forecast.files.members)
         cuts = list(self._cut(config, reach))
         # Masked columns belong to no tile. NumPy sorts the narrow types by counting.
         self._tile_of = np.full(self.columns.count, len(cuts), np.min_scalar_type(len(cuts)))
@@ -110,7 +114,14 @@ class Layout:
                 own_grid = Grid(grid.coordinates[own], grid.period, spherical=grid.spherical)
                 yield placed[own], own_grid, False, near
         if (others := np.flatnonzero(~is_placed & (rows > 0))).size:
-            yield others, Grid(np.zeros(others.size)), True, everything
+            ends, members = np.cumsum(rows[others]), self.forecast.files.members
+            # Each such tile finds the one transform anew, which must not outweigh its use.
+            size = max(TILE_NUMBERS // (_COPIES * members), reach.count, members + rows.max())
+            count = 1 if one_tile_reason(config) or placed.size else max(int(ends[-1] / size), 1)
+            for own in np.split(
+                others, np.searchsorted(ends, ends[-1] * np.arange(1, count) / count)
+            ):
+                yield own, Grid(np.zeros(own.size)), True, everything
 
     def _locate(self, entries: np.ndarray) -> tuple[Integers, Integers, Integers]:
         """The counts of rows (tiles, parts), and the tile and row of each of these entries."""
@@ -148,16 +159,33 @@ class Layout:
             tile.matrix = sparse.eye_array(own.size, format="csr")
 
 
+def needs_cost(config: Config) -> bool:
+    return any(name in STAGES and STAGES[name].transports for name in stages_in_use(config))
+
+
 def one_tile_reason(config: Config) -> str | None:
     """Why the grid cannot be cut, if so."""
-    if not config.filter.localized:
-        return "the filter is not localized"
-    if config.cost_radius:
+    if config.filter.localized and config.cost_radius:
         return "cost_radius joins neighbouring columns"
+    if not config.filter.localized and needs_cost(config):
+        if config.bounds:
+            return "bounds change the transport cost of a filter that is not localized"
+        if {"second_order", "sinkhorn"} & {config.particle_stage, *stages_in_use(config)}:
+            return "the second-order correction is not localized"
     has_own_stage = any(stage not in STAGES for stage in config.filter.stages or ())
     if has_own_stage or config.observations.distribution not in BUILT_IN_DISTRIBUTIONS:
         return "an own stage or likelihood may count on the order of domains and observations"
     return None
+
+
+def _require_room(config: Config, numbers: int) -> None:
+    needed, available = 8 * _COPIES * numbers, physical_memory()
+    if (reason := one_tile_reason(config)) and needed > available:
+        raise InputError(
+            f"the state cannot be cut into tiles, because {reason}. It then needs about "
+            f"{needed / 1e9:,.0f} GB of memory, and the machine has {available / 1e9:.0f} GB: "
+            "do without that, or list fewer offline.variables"
+        )
 
 
 def _by_owner(owners: np.ndarray, count: int) -> list[Integers]:

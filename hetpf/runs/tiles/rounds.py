@@ -9,9 +9,9 @@ from hetpf.arrays import Booleans, Floats
 from hetpf.models.failures import Mix
 from hetpf.observations.likelihood import Likelihood
 from hetpf.runs.tiles.executors import Map
-from hetpf.runs.tiles.layout import Layout, Tile
+from hetpf.runs.tiles.layout import Layout, Tile, needs_cost
 from hetpf.runs.tiles.reach import Reach
-from hetpf.runs.tiles.task import Offer, Outcome, Round, Task, TileFiles, run_task
+from hetpf.runs.tiles.task import Offer, Outcome, Round, Task, TileFiles, condensed, run_task
 from hetpf.settings.catalogue import NAMED_RULES
 from hetpf.settings.schema import Config
 
@@ -44,6 +44,11 @@ class Rounds:
     alpha: float | None = None
     effective_size: float | None = None
     _shared_alpha: float | None = None
+    _cost_rows: Floats | None = None
+
+    def __post_init__(self) -> None:
+        if len(self.files) > 1 and not self.config.filter.localized and needs_cost(self.config):
+            self._cost_rows = np.empty((0, self.files[0].members))
 
     def run(
         self,
@@ -71,6 +76,8 @@ class Rounds:
             predicted[tile.observed] += outcome["predicted"]
             in_reach[near] |= outcome.get("in_reach", False)
             totals += outcome.get("domains", 0.0)
+            if self._cost_rows is not None and round == "observe":
+                self._cost_rows = condensed(np.vstack([self._cost_rows, outcome["cost_rows"]]))
             collect(tile, outcome)
         self._note(round, predicted, *totals.tolist())
         return in_reach
@@ -104,5 +111,5 @@ class Rounds:
             *(round, self.config, self.layout.fields, tile, self.files[tile.number], offer),
             np.empty((0, members)) if self.given is None else self.given[riders],
             self.reach.heights[riders],
-            *(self.mix, self._shared_alpha, near if is_alone else None),
+            *(self._cost_rows, self.mix, self._shared_alpha, near if is_alone else None),
         )

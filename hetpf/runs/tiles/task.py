@@ -1,5 +1,6 @@
 """One tile's work in one round. A task holds all that it needs but the tile's scratch files."""
 
+import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats, Integers
+from hetpf.atomic import write_text
 from hetpf.errors import DivergenceError
 from hetpf.filters.bounds import Bounds
 from hetpf.filters.build import build_filter
@@ -94,6 +96,8 @@ class Task:
     # The predictions (riders, members) that the user gave, and their heights.
     riders: Floats
     rider_heights: Floats
+    # If several tiles share one transport: a few rows with the distances of all their cost rows.
+    cost_rows: Floats | None = None
     mix: Mix | None = None
     shared_alpha: float | None = None
     # If there is no other tile: which observations are offered. It then evaluates the operator.
@@ -107,8 +111,14 @@ def run_task(task: Task) -> Outcome:
         if task.round in ("first", "last"):
             save_arrays(task.files.path(f"{task.round}.npz"), outcome)
     if task.round == "last":
-        task.files.path("halfway").unlink(missing_ok=True)
+        for name in "forecast", "halfway":
+            task.files.path(name).unlink(missing_ok=True)
     return outcome
+
+
+def condensed(rows: Floats) -> Floats:
+    """At most as many rows as members, between whose members the distances are the same."""
+    return np.asarray(np.linalg.qr(rows - rows[:, :1], mode="r")) if len(rows) else rows
 
 
 class _TileWork:
@@ -124,10 +134,13 @@ class _TileWork:
     def run(self) -> Outcome:
         if self.task.round == "observe":
             return self._observe()
-        forecast = np.empty((self.size + len(self.task.riders), self.files.members))
+        extra = np.vstack(
+            [each for each in (self.task.riders, self.task.cost_rows) if each is not None]
+        )
+        forecast = np.empty((self.size + len(extra), self.files.members))
         for part, start in enumerate(self.ends[:-1]):
             to_rows(self.files.forecast.read(part), forecast[start:])
-        forecast[self.size :] = self.task.riders
+        forecast[self.size :] = extra
         if self.task.mix is not None:
             self.task.mix.apply(forecast[: self.size])
         bounds = Bounds(self.config.bounds, self.sizes) if self.config.bounds else None
@@ -154,6 +167,10 @@ class _TileWork:
         outcome["beside_zeros"] = beside_zeros(self.tile.matrix, members)
         if self.task.offer.values.size:
             outcome["in_reach"] = self.network.in_reach
+        if self.task.cost_rows is not None:
+            mask = self._cost_mask()
+            own = self._some_rows(np.arange(self.size) if mask is None else np.flatnonzero(mask))
+            outcome["cost_rows"] = condensed(own)
         for name in self.config.bounds:
             sample = np.arange(self.size)[self.rows[name]][:: self.sizes[name] // _CHECKED_ROWS + 1]
             outcome[f"means of {name}"] = self._some_rows(sample).mean(axis=1)
@@ -199,6 +216,10 @@ class _TileWork:
         if tile.rider_points is not None:
             owners = self.subdomains.nearest(tile.rider_points, self.task.rider_heights)
             domains = with_riders(domains, owners)
+        if (shared := self.task.cost_rows) is not None:
+            cost = Links.everything(len(shared))
+            cost = replace(cost, targets=cost.targets + domains.rows.targets.size)
+            domains = replace(with_riders(domains, np.zeros(len(shared), np.int64)), cost=cost)
         return Network(domains, nearby, np.arange(reach.count))
 
     def _cost_mask(self) -> Booleans | None:
@@ -241,8 +262,10 @@ class _TileWork:
             if first.always or shares.any():
                 first.transform(ensemble, context, shares)
             self._halfway(ensemble).write_whole([ensemble])
+            write_text(self.files.path("generator"), json.dumps(context.rng.bit_generator.state))
 
-        def fetch(ensemble: Floats, *_: object) -> None:
+        def fetch(ensemble: Floats, context: StageContext, _: Floats) -> None:
+            context.rng.bit_generator.state = json.loads(self.files.path("generator").read_bytes())
             self._halfway(ensemble).read(0, out=ensemble)
             self._latest = task.offer.predictions["first"]
 
