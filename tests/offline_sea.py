@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from hetpf import Grid, Observations, analyse
-from hetpf.inputs.model_files import pieces
+from hetpf.inputs.model_files import analysis_files, pieces
 from hetpf.runs.offline import run_offline
 from hetpf.runs.tiles import layout
 from hetpf.settings.compose import make_config
@@ -82,6 +82,7 @@ class Sea:
 def sea_in_small_tiles(folder, monkeypatch):
     monkeypatch.chdir(folder)
     monkeypatch.setattr(layout, "TILE_NUMBERS", 4000)
-    monkeypatch.setattr(pieces, "PART_ENTRIES", 130)
+    for module in layout, pieces, analysis_files:
+        monkeypatch.setattr(module, "PART_ENTRIES", 130)
     monkeypatch.setattr(pieces, "_PIECE_VALUES", 600)
     return Sea()

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hetpf.arrays import Integers
 from hetpf.atomic import atomic_path, naming_lack_of_room, write_text
 from hetpf.errors import StorageError
 
@@ -39,20 +40,21 @@ class Blocks:
 
     path: Path
     lines: int
-    types: Sequence[np.dtype]
-    counts: Sequence[int]  # the entries of each part
+    sizes: Integers  # (parts,) the bytes of each part's floats
+    counts: Integers  # (parts,) its entries
+
+    def type_of(self, part: int) -> np.dtype:
+        return np.dtype(f"f{self.sizes[part]}")
 
     def _offset(self, part: int, line: int) -> int:
-        widths = [
-            kind.itemsize * count for kind, count in zip(self.types, self.counts, strict=True)
-        ]
-        return self.lines * sum(widths[:part]) + line * widths[part]
+        before = self.lines * self.sizes[:part] @ self.counts[:part]
+        return int(before + line * self.sizes[part] * self.counts[part])
 
     def write(self, part: int, line: int, values: np.ndarray) -> None:
         """`values` (lines, entries) from this line on. The file must exist."""
         with naming_lack_of_room(self.path), self.path.open("r+b") as file:
             file.seek(self._offset(part, line))
-            file.write(np.ascontiguousarray(values, self.types[part]).data)
+            file.write(np.ascontiguousarray(values, self.type_of(part)).data)
 
     def write_whole(self, blocks: Sequence[np.ndarray]) -> None:
         with atomic_path(self.path) as temporary, temporary.open("wb") as file:
@@ -64,7 +66,7 @@ class Blocks:
     ) -> np.ndarray:
         start, stop, _ = lines.indices(self.lines)
         values = (
-            np.empty((stop - start, self.counts[part]), self.types[part]) if out is None else out
+            np.empty((stop - start, self.counts[part]), self.type_of(part)) if out is None else out
         )
         with self.path.open("rb") as file:
             file.seek(self._offset(part, start))

@@ -131,6 +131,24 @@ def test_a_single_number_is_reached_by_every_observation(sea):
     assert xr.load_dataset("run/analysis/forecast.nc").rate.mean() == pytest.approx(expected)
 
 
+def test_compressed_files_of_one_member_and_several_times_give_the_same(sea):
+    sea.forecast.astype("float32").to_netcdf("forecast.nc")
+    expected, _ = sea.offline("plain", filter="letkf")
+    for member in range(MEMBERS):
+        own = sea.forecast.isel(member=member).astype("float32").expand_dims(time=[0.0, 6.0])
+        own.t.attrs["actual_range"] = [0.0, 0.0]
+        by_level = {"zlib": True, "chunksizes": (1, 1, 6, 10)}
+        own.to_netcdf(f"member{member:02}.nc", encoding={"t": by_level, "u": {"zlib": True}})
+    run_offline(
+        sea.config(offline={"forecast": "member*.nc", "time": 6}, filter="letkf"), Path("run")
+    )
+    members = [xr.load_dataset(path) for path in sorted(Path("run/analysis").iterdir())]
+    found = xr.concat(members, "member")
+    np.testing.assert_allclose(sea.state(found.isel(time=1)), expected, atol=1e-6)
+    np.testing.assert_array_equal(found.t[:, 0], sea.forecast.t.astype("float32"))
+    assert members[3].t.actual_range.tolist() == [members[3].t.min(), members[3].t.max()]
+
+
 def test_threads_change_no_bit(sea):
     np.testing.assert_array_equal(sea.offline(beta=0.2, threads=2)[0], sea.offline(beta=0.2)[0])
 

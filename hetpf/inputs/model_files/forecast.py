@@ -16,7 +16,7 @@ from hetpf.inputs import netcdf
 from hetpf.inputs.model_files.grid_files import with_grid
 from hetpf.inputs.model_files.layout import describe_field
 from hetpf.inputs.model_files.masks import mask_of
-from hetpf.inputs.model_files.pieces import EnsembleFiles, is_packed, precision_of
+from hetpf.inputs.model_files.pieces import EnsembleFiles, chunks_of, is_packed, precision_of
 from hetpf.inputs.model_files.records import Time, at_time, cures_for_several_times, date_of
 from hetpf.inputs.model_files.survey import Survey, survey
 from hetpf.inputs.roles import role_of_variable
@@ -72,6 +72,7 @@ def read_forecast(files: Sequence[Path], settings: OfflineConfig, time: Time | N
         member = _member_dimension(whole, files, settings.member_dimension)
         dataset = at_time(whole, member, time)
         variables = _choose_variables(dataset, member, settings.variables, files[0])
+        chunks = {variable.name: chunks_of(variable) for variable in variables}
         cures = cures_for_several_times(dataset, member)
         with with_grid(dataset, settings) as described:
             fields = [describe_field(described, variable, member) for variable in variables]
@@ -82,7 +83,7 @@ def read_forecast(files: Sequence[Path], settings: OfflineConfig, time: Time | N
         *(_check_file(path, fields, member, time, files[0], settings) for path in files),
         strict=True,
     )
-    ensemble = EnsembleFiles(files, member, time, counts)
+    ensemble = EnsembleFiles(files, member, time, counts, chunks)
     if ensemble.members < 2:
         raise InputError(f"{files[0]} has {sum(counts)} member(s): an ensemble needs at least 2")
     surveys = {field.name: survey(ensemble, field) for field in fields}

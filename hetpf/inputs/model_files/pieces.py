@@ -1,10 +1,11 @@
 """Read an ensemble in pieces of bounded size, in the order in which files tend to store it.
 
-A *part* is a field, or a range along its first axis if it is large. A *piece* is a part of one
-member, or of several if it is small.
+A *part* is a field, or a slab of it if it is large. A *piece* is a part of one member, or of
+several if it is small.
 """
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,33 +13,45 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetpf.arrays import Integers
 from hetpf.geometry.fields import Field
 from hetpf.inputs import netcdf
 from hetpf.inputs.masking import read_masked
 from hetpf.inputs.model_files.records import Time, at_time
 
-PART_ENTRIES, _PIECE_VALUES = 16_000_000, 1_000_000
+PART_ENTRIES, _PIECE_VALUES = 4_000_000, 1_000_000
 
 
 class Part(NamedTuple):
     field: Field
-    span: slice  # along its first axis
+    axis: int
+    span: slice  # along that axis
 
     @property
-    def entries(self) -> slice:
-        """Of the flattened field."""
-        step = self.field.size // (self.field.shape or (1,))[0]
-        return slice(self.span.start * step, self.span.stop * step)
+    def shape(self) -> tuple[int, ...]:
+        whole = self.field.shape or (1,)
+        return (*whole[: self.axis], self.span.stop - self.span.start, *whole[self.axis + 1 :])
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def view(self, entries: np.ndarray) -> np.ndarray:
+        """Its share of an array (field.size,), in its own shape."""
+        return entries.reshape(self.field.shape or 1)[(slice(None),) * self.axis + (self.span,)]
 
     def of(self, values: np.ndarray) -> np.ndarray:
-        """Its entries of `values`, which broadcast against the field."""
-        return np.broadcast_to(values, self.field.shape or 1)[self.span].ravel()
+        """Its entries (size,) of `values`, which broadcast against the field."""
+        whole = np.broadcast_to(values, self.field.shape or 1)
+        return whole[(slice(None),) * self.axis + (self.span,)].ravel()
 
-
-def parts_of(field: Field) -> list[Part]:
-    length = (field.shape or (1,))[0]
-    step = max(1, PART_ENTRIES * length // max(field.size, 1))
-    return [Part(field, slice(at, min(at + step, length))) for at in range(0, length, step)]
+    def find(self, entries: Integers) -> tuple[Integers, Integers]:
+        """Which of the field's `entries` lie in it, and their numbers among its own."""
+        indices = np.array(np.unravel_index(entries, self.field.shape or 1))
+        indices[self.axis] -= self.span.start
+        along = indices[self.axis]
+        inside = np.flatnonzero((along >= 0) & (along < self.shape[self.axis]))
+        return inside, np.ravel_multi_index(tuple(indices[:, inside]), self.shape)
 
 
 class Piece(NamedTuple):
@@ -54,6 +67,7 @@ class EnsembleFiles:
     member_dimension: str | None
     time: Time | None  # picks the record of a file that has several
     counts: Sequence[int]  # the members in each file
+    chunks: Mapping[str, Mapping[str, int]]  # by variable and dimension, if it is stored in chunks
 
     @property
     def members(self) -> int:
@@ -64,9 +78,21 @@ class EnsembleFiles:
         with netcdf.open_netcdf(self.paths[file]) as dataset:
             yield at_time(dataset, self.member_dimension, self.time)
 
+    def parts(self, field: Field) -> list[Part]:
+        """Bands of the grid, each of which touches few tiles, unless the chunks are too wide."""
+        shape, chunks = field.shape or (1,), self.chunks.get(field.name, {})
+        axis = field.dimensions.index(field.horizontal[0].name) if field.horizontal else 0
+        widths = [chunks.get(name, 1) for name in field.dimensions] or [1]
+        if field.size * widths[axis] > PART_ENTRIES * shape[axis]:
+            axis = 0
+        step = max(1, PART_ENTRIES * shape[axis] // max(field.size, 1))
+        step -= step % widths[axis] if widths[axis] < step < shape[axis] else 0
+        starts = range(0, shape[axis], step)
+        return [Part(field, axis, slice(at, min(at + step, shape[axis]))) for at in starts]
+
     def pieces(self, part: Part, file: int) -> Iterator[Piece]:
         first, count = sum(self.counts[:file]), self.counts[file]
-        step = max(1, _PIECE_VALUES // max(part.entries.stop - part.entries.start, 1))
+        step = max(1, _PIECE_VALUES // max(part.size, 1))
         for start in range(0, count, step):
             stop = min(start + step, count)
             yield Piece(part, file, slice(first + start, first + stop), slice(start, stop))
@@ -85,7 +111,7 @@ class EnsembleFiles:
 
     def index(self, variable: netcdf.Variable, piece: Piece) -> tuple[slice, ...]:
         cuts = {self.member_dimension: piece.members_in_file}
-        cuts |= dict.fromkeys(piece.part.field.dimensions[:1], piece.part.span)
+        cuts |= dict.fromkeys(piece.part.field.dimensions[piece.part.axis :][:1], piece.part.span)
         return tuple(cuts.get(name, slice(None)) for name in variable.dimensions)
 
     def members_first(self, variable: netcdf.Variable, values: np.ndarray) -> np.ndarray:
@@ -99,6 +125,11 @@ def precision_of(variable: netcdf.Variable) -> np.dtype:
     """The narrower type of floats that holds its unpacked values exactly."""
     is_single = variable.dtype.kind == "f" and variable.dtype.itemsize == 4
     return np.dtype(np.float32 if is_single and not is_packed(variable) else np.float64)
+
+
+def chunks_of(variable: netcdf.Variable) -> dict[str, int]:
+    chunks = variable.chunking()
+    return dict(zip(variable.dimensions, chunks, strict=True)) if isinstance(chunks, list) else {}
 
 
 def is_packed(variable: netcdf.Variable) -> bool:

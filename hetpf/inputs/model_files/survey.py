@@ -6,7 +6,7 @@ import numpy as np
 
 from hetpf.arrays import Booleans, Integers
 from hetpf.geometry.fields import Field
-from hetpf.inputs.model_files.pieces import EnsembleFiles, parts_of
+from hetpf.inputs.model_files.pieces import EnsembleFiles
 from hetpf.kernels.tiles import widen_range
 
 # Values that mark land or rock without being declared, where every member has them.
@@ -23,18 +23,19 @@ class Survey(NamedTuple):
 def survey(files: EnsembleFiles, field: Field) -> Survey:
     missing, is_fill, is_zero = np.empty((3, field.size), np.bool_)
     varies, gaps = False, np.zeros(files.members, np.int64)
-    for part in parts_of(field):
+    for part in files.parts(field):
         land = np.flatnonzero([] if field.mask is None else ~part.of(field.mask))
-        low, high = np.empty((2, part.entries.stop - part.entries.start))
+        low, high = np.empty((2, part.size))
         low[:], high[:] = np.inf, -np.inf
         for piece, values in files.read(part):
             values[:, land] = np.nan
             widen_range(np.ascontiguousarray(values), low, high, gaps[piece.members])
+        low, high = low.reshape(part.shape), high.reshape(part.shape)
         is_constant, varies = low == high, varies or bool((low < high).any())
         is_code = np.isin(low, _FILL_CODES) | (np.abs(low) >= _LEAST_HUGE_FILL)
-        missing[part.entries] = low > high
-        is_fill[part.entries] = is_constant & is_code & np.isfinite(low)
-        is_zero[part.entries] = is_constant & (low == 0)
+        part.view(missing)[:] = low > high
+        part.view(is_fill)[:] = is_constant & is_code & np.isfinite(low)
+        part.view(is_zero)[:] = is_constant & (low == 0)
     broken = np.flatnonzero(gaps > np.count_nonzero(missing))
     if varies or missing.any():
         missing |= is_fill | _below_the_floor(is_zero | missing, field)
@@ -56,16 +57,15 @@ def _below_the_floor(is_empty: Booleans, field: Field) -> Booleans:
 
 def first_gap(files: EnsembleFiles, field: Field, found: Survey) -> str:
     """Where the first broken member is not finite, in words."""
-    member, entry = int(found.broken[0]), None
-    for part in parts_of(field):
+    member, gaps = int(found.broken[0]), np.zeros(field.size, np.bool_)
+    for part in files.parts(field):
         for piece, values in files.read(part):
-            if entry is None and piece.members.start <= member < piece.members.stop:
-                gaps = ~np.isfinite(values[member - piece.members.start])
-                if (gaps := gaps & found.valid[part.entries]).any():
-                    entry = part.entries.start + int(gaps.argmax())
+            if piece.members.start <= member < piece.members.stop:
+                own = values[member - piece.members.start].reshape(part.shape)
+                part.view(gaps)[:] = ~np.isfinite(own) & part.view(found.valid)
     source = f" ({files.paths[member]})" if len(files.paths) == files.members else ""
     text = f"member {member}{source} is not finite in '{field.name}'"
-    if entry is None:
+    if not gaps.any():
         return text + " where the others have a fill value"
-    place = zip(field.axes, np.unravel_index(entry, field.shape or 1), strict=False)
+    place = zip(field.axes, np.unravel_index(gaps.argmax(), field.shape or 1), strict=False)
     return f"{text} at {', '.join(f'{axis.name}[{at}]' for axis, at in place) or 'its one entry'}"

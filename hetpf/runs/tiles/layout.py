@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from hetpf.arrays import Integers
+from hetpf.arrays import Booleans, Integers
 from hetpf.errors import InputError
 from hetpf.geometry.grid import Grid
 from hetpf.geometry.tiling import cut_into_tiles
 from hetpf.inputs.model_files.forecast import Forecast
-from hetpf.inputs.model_files.pieces import Part, parts_of
+from hetpf.inputs.model_files.pieces import PART_ENTRIES, Part
 from hetpf.runs.offline_state import Columns, grid_of
 from hetpf.runs.tiles.reach import Reach
 from hetpf.settings.catalogue import STAGES
@@ -60,8 +60,10 @@ class Layout:
         self, config: Config, forecast: Forecast, reach: Reach, operator: sparse.csr_array | None
     ) -> None:
         self.forecast, self.columns = forecast, Columns(forecast)
-        self.parts = [part for field in forecast.fields for part in parts_of(field)]
-        ends = np.cumsum([0, *(len(parts_of(field)) for field in forecast.fields)]).tolist()
+        self.parts = [part for field in forecast.fields for part in forecast.files.parts(field)]
+        ends = np.cumsum(
+            [0, *(len(forecast.files.parts(field)) for field in forecast.fields)]
+        ).tolist()
         self.fields = {f.name: slice(*ends[n : n + 2]) for n, f in enumerate(forecast.fields)}
         _require_room(config, int(self.columns.rows.sum()) * forecast.files.members)
         cuts = list(self._cut(config, reach))
@@ -87,7 +89,7 @@ class Layout:
             self._add_riders(reach)
 
     def sort(self, part: Part) -> SortedPart:
-        valid = self.forecast.valid(part.field)[part.entries]
+        valid = part.view(self.forecast.valid(part.field)).ravel()
         owners = part.of(self._tile_of[self.columns.numbers[part.field.name]])
         owners = np.where(valid, owners, owners.dtype.type(self._count))
         starts = np.append(0, np.cumsum(np.bincount(owners, minlength=self._count)[: self._count]))
@@ -126,18 +128,25 @@ class Layout:
     def _locate(self, entries: np.ndarray) -> tuple[Integers, Integers, Integers]:
         """The counts of rows (tiles, parts), and the tile and row of each of these entries."""
         counts, first = np.zeros((self._count, len(self.parts)), np.int64), 0
-        owners, rows = np.empty((2, entries.size), np.int64)
-        for number, part in enumerate(self.parts):
-            order, starts = self.sort(part)
-            counts[:, number] = np.diff(starts)
-            if (inside := np.flatnonzero((entries >= first) & (entries < first + order.size))).size:
-                valid = self.forecast.valid(part.field)[part.entries]
-                ranks = np.empty(valid.size, np.int64)
+        (owners, rows), filled = (
+            np.empty((2, entries.size), np.int64),
+            np.zeros(self._count, np.int64),
+        )
+        for field in self.forecast.fields:
+            valid = self.forecast.valid(field)
+            own = np.flatnonzero((entries >= first) & (entries < first + np.count_nonzero(valid)))
+            in_field = _nth_true(valid, entries[own] - first)
+            first += int(np.count_nonzero(valid))
+            for number in range(len(self.parts))[self.fields[field.name]]:
+                order, starts = self.sort(self.parts[number])
+                inside, in_part = self.parts[number].find(in_field)
+                ranks = np.empty(self.parts[number].size, np.int64)
                 ranks[order] = np.arange(order.size)
-                found = ranks[valid][entries[inside] - first]
-                owners[inside] = tiles = np.searchsorted(starts, found, side="right") - 1
-                rows[inside] = counts[:, :number].sum(axis=1)[tiles] + found - starts[tiles]
-            first += order.size
+                tiles = np.searchsorted(starts, ranks[in_part], side="right") - 1
+                owners[own[inside]] = tiles
+                rows[own[inside]] = filled[tiles] + ranks[in_part] - starts[tiles]
+                counts[:, number] = np.diff(starts)
+                filled += counts[:, number]
         return counts, owners, rows
 
     def _add_riders(self, reach: Reach) -> None:
@@ -186,6 +195,17 @@ def _require_room(config: Config, numbers: int) -> None:
             f"{needed / 1e9:,.0f} GB of memory, and the machine has {available / 1e9:.0f} GB: "
             "do without that, or list fewer offline.variables"
         )
+
+
+def _nth_true(flags: Booleans, numbers: Integers) -> Integers:
+    """`np.flatnonzero(flags)[numbers]`, without an array as long as `flags`."""
+    found, before = np.empty(numbers.size, np.int64), 0
+    for start in range(0, flags.size if numbers.size else 0, PART_ENTRIES):
+        places = start + np.flatnonzero(flags[start : start + PART_ENTRIES])
+        inside = (numbers >= before) & (numbers < before + places.size)
+        found[inside] = places[numbers[inside] - before]
+        before += places.size
+    return found
 
 
 def _by_owner(owners: np.ndarray, count: int) -> list[Integers]:

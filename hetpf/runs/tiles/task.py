@@ -2,7 +2,6 @@
 
 import json
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -38,7 +37,6 @@ from hetpf.store.tiles import Blocks, load_arrays, save_arrays
 Round = Literal["observe", "inflate", "rule", "first", "last"]
 Outcome = dict[str, np.ndarray]
 
-_DOUBLE = np.dtype(np.float64)
 # The means of so many rows of a field are compared with its bounds, in each tile.
 _CHECKED_ROWS = 200
 
@@ -48,20 +46,20 @@ class TileFiles:
     folder: Path
     number: int
     members: int
-    types: Sequence[np.dtype]
-    counts: Sequence[int]
+    sizes: Integers  # (parts,) the bytes of each part's floats
+    counts: Integers  # (parts,) its entries in this tile
 
     def path(self, name: str) -> Path:
         return self.folder / f"{self.number}-{name}"
 
     @property
     def forecast(self) -> Blocks:
-        return Blocks(self.path("forecast"), self.members, self.types, self.counts)
+        return Blocks(self.path("forecast"), self.members, self.sizes, self.counts)
 
     @property
     def places(self) -> Blocks:
         """Each entry's point of the tile's grid, and its height."""
-        return Blocks(self.path("places"), 2, [_DOUBLE] * len(self.counts), self.counts)
+        return Blocks(self.path("places"), 2, np.full_like(self.counts, 8), self.counts)
 
     @property
     def analysis(self) -> Blocks:
@@ -125,7 +123,7 @@ class _TileWork:
     def __init__(self, task: Task) -> None:
         self.task, self.config, self.tile, self.files = task, task.config, task.tile, task.files
         self.ends = np.append(0, np.cumsum(task.tile.counts)).tolist()
-        self.size = self.ends[-1]
+        self.size, self.parts = self.ends[-1], np.flatnonzero(task.tile.counts).tolist()
         self.rows = {
             n: slice(self.ends[p.start], self.ends[p.stop]) for n, p in task.fields.items()
         }
@@ -138,8 +136,8 @@ class _TileWork:
             [each for each in (self.task.riders, self.task.cost_rows) if each is not None]
         )
         forecast = np.empty((self.size + len(extra), self.files.members))
-        for part, start in enumerate(self.ends[:-1]):
-            to_rows(self.files.forecast.read(part), forecast[start:])
+        for part in self.parts:
+            to_rows(self.files.forecast.read(part), forecast[self.ends[part] :])
         forecast[self.size :] = extra
         if self.task.mix is not None:
             self.task.mix.apply(forecast[: self.size])
@@ -192,8 +190,7 @@ class _TileWork:
     @cached_property
     def places(self) -> tuple[Integers, Floats]:
         """Each row's point of the tile's grid, and its height."""
-        parts = range(len(self.tile.counts))
-        points, heights = np.hstack([self.files.places.read(part) for part in parts])
+        points, heights = np.hstack([self.files.places.read(part) for part in self.parts])
         return points.astype(np.int64), heights
 
     @cached_property
@@ -280,7 +277,9 @@ class _TileWork:
 
     def _halfway(self, ensemble: Floats) -> Blocks:
         """The ensemble (rows, members) as the first stage left it."""
-        return Blocks(self.files.path("halfway"), len(ensemble), [_DOUBLE], [self.files.members])
+        return Blocks(
+            self.files.path("halfway"), len(ensemble), np.array([8]), np.array([self.files.members])
+        )
 
     def _summarize(self, forecast: Floats, analysis: Floats, alpha: Floats) -> Outcome:
         """For each field, what `summarize_rows` finds."""
@@ -296,8 +295,8 @@ class _TileWork:
     def _store(self, forecast: Floats, analysis: Floats) -> None:
         if self.task.mix is not None:
             forecast[:, self.task.mix.failed] = np.nan
-        blocks = []
-        for start, count, kind in zip(self.ends, self.tile.counts, self.files.types, strict=False):
-            blocks.append(np.empty((self.files.members, count), kind))
-            changes_from_rows(forecast[start:], analysis[start:], blocks[-1])
-        self.files.analysis.write_whole(blocks)
+        stored, blocks = self.files.analysis, []
+        for part in self.parts:
+            blocks.append(np.empty((stored.lines, stored.counts[part]), stored.type_of(part)))
+            changes_from_rows(forecast[self.ends[part] :], analysis[self.ends[part] :], blocks[-1])
+        stored.write_whole(blocks)

@@ -22,12 +22,11 @@ Advance = Callable[[float], None]
 
 
 def files_of(layout: Layout, folder: Path) -> list[TileFiles]:
-    types = [layout.forecast.precisions[part.field.name] for part in layout.parts]
+    sizes = np.array(
+        [layout.forecast.precisions[part.field.name].itemsize for part in layout.parts]
+    )
     members = layout.forecast.files.members
-    return [
-        TileFiles(folder, tile.number, members, types, tile.counts.tolist())
-        for tile in layout.tiles
-    ]
+    return [TileFiles(folder, tile.number, members, sizes, tile.counts) for tile in layout.tiles]
 
 
 def fill_tiles(
@@ -77,8 +76,8 @@ def write_tiles(
 
     def read(item: tuple[int, SortedPart, Piece]) -> tuple[Piece, np.ndarray]:
         number, order, piece = item
-        count, entries = piece.members.stop - piece.members.start, piece.part.entries
-        values = np.full((count, entries.stop - entries.start), np.nan, stores[0].types[number])
+        count = piece.members.stop - piece.members.start
+        values = np.full((count, piece.part.size), np.nan, stores[0].type_of(number))
         blocks = np.empty(count * order.order.size, values.dtype)
         for tile, block in _each_block(blocks, count, order):
             stores[tile].read(number, piece.members, out=block)
