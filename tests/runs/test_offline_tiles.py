@@ -10,6 +10,7 @@ from offline_sea import COUNT, MEMBERS, RADIUS, sea_in_small_tiles
 
 from hetpf.errors import InputError
 from hetpf.geometry.localization import gaspari_cohn
+from hetpf.runs.offline import run_offline
 from hetpf.runs.tiles import task
 from hetpf.store.maps import read_maps
 
