@@ -18,6 +18,8 @@ from hetpf.settings.compose import options
 ROOT = Path(__file__).parent.parent
 # Observations so uncertain that the filter leaves the ensemble alone.
 USELESS = {"variance": 1e12}
+# Below, and in runs/test_influenza.py.
+TESTED_APART = {"notebook", "offline", "influenza"}
 
 
 def run_example(name, folder):
@@ -38,8 +40,7 @@ def run_example(name, folder):
 
 @pytest.mark.filterwarnings("ignore:the filter lost")
 @pytest.mark.parametrize(
-    "name",
-    sorted({path.parent.name for path in ROOT.glob("examples/*/run.sh")} - {"notebook", "offline"}),
+    "name", sorted({path.parent.name for path in ROOT.glob("examples/*/run.sh")} - TESTED_APART)
 )
 def test_an_example_beats_its_run_without_assimilation(name, tmp_path):
     results = run_example(name, tmp_path)

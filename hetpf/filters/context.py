@@ -31,7 +31,7 @@ class StageContext:
     ) -> None:
         """The stages share the likelihood to this `power`.
 
-        With `narrow`, the weights come from the taper to the power 8, which is about a third as
+        With `narrow`, the weights come from the taper to the power 4, which is about half as
         wide. Far observations say little about a domain's shape, but use up its members.
         """
         self.network = likelihood.network
@@ -51,7 +51,7 @@ class StageContext:
         self._links = self.network.nearby
         self.is_narrow = narrow and not self._makes_up
         if self.is_narrow:
-            tapers = np.square(np.square(np.square(self._links.weights)))
+            tapers = np.square(np.square(self._links.weights))
             self._links = replace(self._links, weights=tapers)
 
     def leave_rest(self, alpha: Floats) -> None:

@@ -92,6 +92,8 @@ class Filter:
         if context.is_narrow and shares.any_particle:
             context.leave_rest(shares.particle)
             shares = shares._replace(kalman=np.ones_like(shares.kalman), any_kalman=True)
+        if count and particle_first and shares.any_particle and self.local_second_stage is None:
+            shares = self._global_domains_first(ensemble, context, shares)
         work = [
             (transform, shares.particle if takes_alpha else shares.kalman)
             for transform, takes_alpha, always in self.stages
@@ -114,3 +116,14 @@ class Filter:
             context.sizes = context.sizes if particle_first else local.sizes
         self.hold(ensemble)
         return FilterOutput(ensemble, shares.particle, context)
+
+    def _global_domains_first(
+        self, ensemble: Floats, context: StageContext, shares: Shares
+    ) -> Shares:
+        """Run their Kalman stage before local transforms change what it sees. Return the rest."""
+        if len(self.stages) == 1 or not context.innovation.size:
+            return shares
+        domains = context.network.domains
+        is_global = np.arange(domains.count) >= domains.count - domains.global_count
+        self.stages[1].transform(ensemble, context, is_global.astype(np.float64))
+        return shares._replace(kalman=np.where(is_global, 0.0, shares.kalman))

@@ -69,10 +69,10 @@ def test_under_the_skewness_rule_the_kalman_stage_takes_what_a_narrow_taper_leav
     assert found.alpha.min() > 0
     for point, alpha in enumerate(found.alpha):
         tapers = np.array([literal.taper(abs(point - site) / 4) for site in sites])
-        weights = literal.weights(ensemble @ operator.T, values, np.diag(alpha * tapers**8 / 9))
+        weights = literal.weights(ensemble @ operator.T, values, np.diag(alpha * tapers**4 / 9))
         both = np.column_stack([ensemble[:, point], ensemble @ operator.T])
         mean, covariance = weights @ both, np.cov(both.T, aweights=weights, ddof=0) * 30 / 29
-        noise = np.diag(9 / (tapers - alpha * tapers**8))
+        noise = np.diag(9 / (tapers - alpha * tapers**4))
         gain = np.linalg.solve(covariance[1:, 1:] + noise, covariance[1:, 0])
         members = found.ensemble[:, point]
         assert_allclose(members.mean(), mean[0] + gain @ (values - mean[1:]))

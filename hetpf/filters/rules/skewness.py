@@ -10,7 +10,8 @@ but sampling error. The limit alone would let precise observations collapse the 
 the directions that the observations pin down. From n = M on, the Kalman stage needs every member,
 and α is 0, as it is with up to 8 members. The numbers come from the benchmarks.
 
-A particle stage that comes first has a narrower taper under this rule: see `StageContext`.
+A particle stage that comes first has a narrower taper under this rule: see `StageContext`. It
+then sees less, and 55 takes the place of 110.
 """
 
 import numpy as np
@@ -43,7 +44,7 @@ def skewness(context: StageContext) -> Shares:
     room = np.maximum(1 - (directions / members) ** 2, 0.0)
     limits = -np.log1p(-_LOST_SIZE * trust * (1 + evidence) * room)
     split(solve_alpha, alpha.size, context.log_likelihood(), limits, False, alpha)
-    most = (members - _TOO_FEW) / _MEMBERS_FOR_ALL + trust * evidence
+    most = (members - _TOO_FEW) / _MEMBERS_FOR_ALL * (1 + context.is_narrow) + trust * evidence
     return Shares.of(np.minimum(alpha, most) * (room > 0))
 
 
