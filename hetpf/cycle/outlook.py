@@ -27,6 +27,10 @@ def outlook_times(model: Model, observed: Floats, length: float) -> Floats:
     """From the last of the `observed` times, at their usual spacing or finer, in whole steps."""
     if not model.has_free_step and abs(length / model.dt - round(length / model.dt)) >= 1e-6:
         raise InputError(f"forecast_time must be a multiple of the step model.dt={model.dt:g}")
+    if length / model.dt > 1e9:
+        raise InputError(
+            f"forecast_time is over 1e9 steps of model.dt={model.dt:g}: check its unit"
+        )
     usual = float(np.median(np.diff(observed))) if observed.size > 1 else length
     spacing = max(usual / math.ceil(_LEAST_TIMES * usual / length), length / _MOST_TIMES)
     spacing = model.dt * max(1, round(spacing / model.dt))

@@ -36,13 +36,12 @@ def check_memory(config: Config) -> None:
     plans = not sorts and any(
         name in STAGES and STAGES[name].transports for name in stages_in_use(config)
     )
-    stored = config.output.trajectories or config.output.export or config.observations.file
     values = {
         "lower ensemble_size or model.size": (copies * members + 60) * size,
         "lower ensemble_size": 7 * members**2 if plans else 0,
         "lower lag": config.lag * size * (members if model.noise else 1),
         "lower cycles": 20 * cycles,
-        "lower cycles, or store no trajectories": 16 * size * cycles if stored else 0,
+        "lower cycles, or store no trajectories": 16 * size * cycles if config.stores_states else 0,
     }
     needed, available = 8 * sum(values.values()), physical_memory()
     if needed > available:

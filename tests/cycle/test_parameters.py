@@ -140,6 +140,12 @@ def test_calibration_revives_a_spread_that_is_far_below_the_wandering(rng):
     assert rows.var(ddof=1) == pytest.approx(2 * np.cov(means, aweights=weights, ddof=0))
 
 
+def test_a_collapsed_spread_is_named():
+    with pytest.warns(UserWarning) as caught:
+        fit_line(filter="sir", observations=RECORD.assign(variance=1e-6))
+    assert any("all but agree on rate" in str(warning.message) for warning in caught)
+
+
 def test_inflation_does_not_blow_up_what_is_not_observed():
     model = {"step": lambda state, rate: state, "size": 1, "dt": 1}
     result = fit_line(model=model, initial={"mean": 0}, inflation=2)
@@ -179,6 +185,7 @@ def test_the_first_spread_may_differ_by_entry():
         ({"estimate.rho": {"prior": "lognormal", "mean": -1, "spread": 1}}, "above 0"),
         ({"estimate": RHO, "bounds.rho": [25, 30]}, "prior at 20, outside bounds.rho"),
         ({"estimate.x": RHO["rho"]}, "that is a field"),
+        ({"forecast_time": 1e12}, "check its unit"),
         ({"initial.spread": [1, 2]}, "give 1, or the state's 3"),
         ({"initial.spread": [1, 2, -1]}, "initial.spread"),
     ],

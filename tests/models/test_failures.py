@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
+from offline_tools import analyse_files
 
 import hetpf
 
@@ -61,11 +63,19 @@ def test_a_compiled_member_takes_new_parameters_with_it(run):
     assert result.status == "ok" and 0 < result.scores["members_replaced"] <= 18
 
 
-def test_analyse_replaces_members_too():
+def test_analyse_and_an_offline_run_replace_members_alike(tmp_path, monkeypatch):
     observations = hetpf.Observations([0.5], [[1, 0]], 1e20)
     with pytest.warns(UserWarning, match="replaced member 2 "):
         result = hetpf.analyse(overflows(FIRST), observations, "esrf", replace_failed=0.2)
     assert result.scores["members_replaced"] == 1 and 0.1 < result.ensemble[2, 0] < 0.9
+    monkeypatch.chdir(tmp_path)
+    forecast = xr.Dataset({"heat": (("member", "x"), overflows(FIRST))}, {"x": [0.0, 1.0]})
+    with pytest.warns(UserWarning, match="replaced member 2 "):
+        summary = analyse_files(
+            forecast, "x,value\n0,0.5\n", keys={"replace_failed": 0.2}, variance=1e20
+        )
+    assert summary["members_replaced"] == 1
+    np.testing.assert_allclose(xr.load_dataset("run/analysis/forecast.nc")["heat"], result.ensemble)
 
 
 def test_a_forecast_that_fails_keeps_the_analyses_and_its_own_beginning():
