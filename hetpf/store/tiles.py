@@ -4,15 +4,17 @@ Each tile has a file for each thing that is kept of it. One with an ensemble hol
 (members, entries) for each part of the state, so that it can be filled member by member.
 """
 
+import json
 import shutil
 import zipfile
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from hetpf.arrays import Integers
+from hetpf.arrays import Floats, Integers
 from hetpf.atomic import atomic_path, naming_lack_of_room, write_text
 from hetpf.errors import StorageError
 
@@ -71,23 +73,66 @@ class Blocks:
         with self.path.open("rb") as file:
             file.seek(self._offset(part, start))
             if values.size and file.readinto(values.data) != values.nbytes:
-                raise _damaged(self.path)
+                raise StorageError(f"{self.path} is cut short: delete its folder, and start again")
         return values
 
 
-def save_arrays(path: Path, arrays: Mapping[str, np.ndarray]) -> None:
-    with atomic_path(path) as temporary:
-        np.savez(temporary, **arrays)  # type: ignore[arg-type]
+@dataclass(frozen=True)
+class TileFiles:
+    folder: Path
+    number: int
+    members: int
+    sizes: Integers  # (parts,) the bytes of each part's floats
+    counts: Integers  # (parts,) its entries in this tile
 
+    def _path(self, name: str) -> Path:
+        return self.folder / f"{self.number}-{name}"
 
-def load_arrays(path: Path) -> dict[str, np.ndarray] | None:
-    """None if the file is missing or damaged."""
-    try:
-        with np.load(path) as arrays:
-            return dict(arrays)
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
-        return None
+    @property
+    def forecast(self) -> Blocks:
+        return Blocks(self._path("forecast"), self.members, self.sizes, self.counts)
 
+    @property
+    def places(self) -> Blocks:
+        """Each entry's point of the tile's grid, and its height."""
+        return Blocks(self._path("places"), 2, np.full_like(self.counts, 8), self.counts)
 
-def _damaged(path: Path) -> StorageError:
-    return StorageError(f"{path} is cut short: delete its folder, and give the command again")
+    @property
+    def analysis(self) -> Blocks:
+        """With NaN where it is the forecast."""
+        return replace(self.forecast, path=self._path("analysis"))
+
+    def keep_halfway(self, ensemble: Floats, rng: np.random.Generator) -> None:
+        """The ensemble (rows, members) and the generator, as a first stage left them."""
+        write_text(self._path("generator"), json.dumps(rng.bit_generator.state))
+        self._halfway(ensemble).write_whole([ensemble])
+
+    def fetch_halfway(self, ensemble: Floats, rng: np.random.Generator) -> None:
+        """Into both, in place."""
+        rng.bit_generator.state = json.loads(self._path("generator").read_bytes())
+        self._halfway(ensemble).read(0, out=ensemble)
+
+    def _halfway(self, ensemble: Floats) -> Blocks:
+        return Blocks(self._path("halfway"), len(ensemble), np.array([8]), np.array([self.members]))
+
+    def keep_outcome(self, round: str, outcome: Mapping[str, Any]) -> None:
+        """It marks the round as done. Only those that run a stage are worth keeping."""
+        if round in ("first", "last"):
+            with atomic_path(self._path(f"{round}.npz")) as temporary:
+                np.savez(temporary, **outcome)
+
+    def kept_outcome(self, round: str) -> dict[str, np.ndarray] | None:
+        """None if it is missing or damaged, or if the ensemble that goes with it is gone."""
+        is_finished = self.analysis.path.exists() and self._path("last.npz").exists()
+        if not (is_finished or (round == "first" and self._path("halfway").exists())):
+            return None
+        try:
+            with np.load(self._path(f"{round}.npz")) as arrays:
+                return dict(arrays)
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+            return None
+
+    def drop_inputs(self) -> None:
+        """Once the analysis is kept."""
+        for name in "forecast", "halfway":
+            self._path(name).unlink(missing_ok=True)

@@ -61,40 +61,40 @@ class TiledAnalysis:
 
     def run(self, heights: Mapping[str, Floats]) -> tuple[dict[str, Any], list[str]]:
         """Returns the scores and the warnings."""
-        config, rounds, everything = self._config, self._rounds, np.ones(self._placed.size, bool)
-        cuts = hashlib.sha256(
-            np.array([tile.counts for tile in self._layout.tiles]).data
-        ).hexdigest()
+        config, counts = self._config, np.array([tile.counts for tile in self._layout.tiles])
+        cuts = hashlib.sha256(counts.data).hexdigest()
         open_tiles(self._folder, f"hetpf {__version__}, {fingerprint(config)}, {cuts}")
         with contextlib.ExitStack() as stack:
             workers: Map = self._here
             if address := config.offline.scheduler:
                 workers = stack.enter_context(on_dask(address, config.threads, self._folder))
             fill_tiles(self._layout, self._files, heights, self._here, self._advance("read"))
+            likelihood, in_reach = self._assimilate(workers)
+        return self._diagnose(likelihood, in_reach)
 
-            # Only the search for outliers must know beforehand which observations reach the state.
-            asks = config.observations.outlier_limit is not None
-            in_reach = self._round(
-                "observe", self._offer(everything).only(everything & asks), workers
-            )
-            self.digest.check_bounds()
-            warn_of_zeros_as_land(self._placement, self.digest.beside_zeros)
-            forecast = rounds.predictions["observe"]
-            likelihood = self._offer(in_reach if asks else everything).screened(forecast)
-            for round in self._needed:
-                reached = self._round(round, likelihood, workers)
+    def _assimilate(self, workers: Map) -> tuple[Likelihood, Booleans]:
+        """Returns what was assimilated, and which observations reach the state."""
+        everything = np.ones(self._placed.size, np.bool_)
+        # Only the search for outliers must know beforehand which observations reach the state.
+        asks = self._config.observations.outlier_limit is not None
+        in_reach = self._round("observe", self._offer(everything).only(everything & asks), workers)
+        self.digest.check_bounds()
+        warn_of_zeros_as_land(self._placement, self.digest.beside_zeros)
+        offered = self._offer(in_reach if asks else everything)
+        likelihood = offered.screened(self._rounds.predictions["observe"])
+        for round in self._needed:
+            reached = self._round(round, likelihood, workers)
+        return likelihood, in_reach if asks else reached
 
-        offered = self._offer(in_reach if asks else reached)
+    def _diagnose(self, used: Likelihood, in_reach: Booleans) -> tuple[dict[str, Any], list[str]]:
+        config, rounds, offered = self._config, self._rounds, self._offer(in_reach)
+        forecast = rounds.predictions["observe"]
         self.log.record(0, offered, forecast, rounds.predictions.pop("last"))
-        misfit = likelihood.misfit(rounds.predictions.get("inflate", forecast))
+        misfit = used.misfit(rounds.predictions.get("inflate", forecast))
         rounds.predictions.clear()
-        alpha, sizes = (
-            np.array([] if x is None else [x]) for x in (rounds.alpha, rounds.effective_size)
-        )
-        in_km, watch = self._layout.tiles[0].grid.spherical, self.digest.watch()
-        scores, noted = diagnose(
-            config, self.log, misfit, likelihood.scales, alpha, sizes, watch, in_km
-        )
+        fit = misfit, used.scales, np.array([rounds.alpha]), np.array([rounds.effective_size])
+        in_km = self._layout.tiles[0].grid.spherical
+        scores, noted = diagnose(config, self.log, *fit, self.digest.watch(), in_km)
         if config.replace_failed:
             scores["members_replaced"] = 0 if rounds.mix is None else rounds.mix.failed.size
         return scores | self.digest.bounds_summary(), noted
@@ -119,9 +119,8 @@ class TiledAnalysis:
         targets = np.flatnonzero(in_reach)
         nearby = Links(np.array([0, targets.size]), targets, np.ones(targets.size))
         network = Network(make_domains(1, None), nearby, np.arange(in_reach.size), None, screening)
-        return Likelihood(
-            network, table.values[self._placed], table.variances[self._placed] ** -0.5
-        )
+        values, variances = table.values[self._placed], table.variances[self._placed]
+        return Likelihood(network, values, variances**-0.5)
 
     def _round(self, round: Round, likelihood: Likelihood, workers: Map) -> Booleans:
         advance = self._advance(round)
@@ -134,9 +133,6 @@ class TiledAnalysis:
 
     def _advance(self, step: str) -> Callable[[float], None]:
         steps, tiles = ["read", "observe", *self._needed, "write"], len(self._files)
-        before, total = (
-            sum(map(_EFFORTS.__getitem__, s)) for s in (steps[: steps.index(step)], steps)
-        )
-        return lambda share: self._progress(
-            tiles * (before + share * _EFFORTS[step]) / total, tiles
-        )
+        efforts = [_EFFORTS[each] for each in steps]
+        before, own, total = sum(efforts[: steps.index(step)]), _EFFORTS[step], sum(efforts)
+        return lambda share: self._progress(tiles * ((before + share * own) / total), tiles)

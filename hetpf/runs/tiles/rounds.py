@@ -1,19 +1,21 @@
 """Send every tile through the filter, and add up what they return."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from hetpf.arrays import Booleans, Floats
+from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.models.failures import Mix
 from hetpf.observations.likelihood import Likelihood
 from hetpf.runs.tiles.executors import Map
 from hetpf.runs.tiles.layout import Layout, Tile, needs_cost
 from hetpf.runs.tiles.reach import Reach
-from hetpf.runs.tiles.task import Offer, Outcome, Round, Task, TileFiles, condensed, run_task
+from hetpf.runs.tiles.task import Offer, Outcome, Round, Task, condensed, run_task
 from hetpf.settings.catalogue import NAMED_RULES
 from hetpf.settings.schema import Config
+from hetpf.store.tiles import TileFiles
 
 
 def rounds_needed(config: Config, tiles: int) -> list[Round]:
@@ -41,8 +43,8 @@ class Rounds:
     # By round: the predictions (observations, members) that it ended with.
     predictions: dict[str, Floats] = field(default_factory=dict)
     # Of the domains that are reached: their mean α and effective size.
-    alpha: float | None = None
-    effective_size: float | None = None
+    alpha: float = math.nan
+    effective_size: float = math.nan
     _shared_alpha: float | None = None
     _cost_rows: Floats | None = None
 
@@ -65,16 +67,19 @@ class Rounds:
         )
         offered = np.full(self.reach.count, -1)
         offered[likelihood.network.rows] = np.arange(likelihood.values.size)
-        nears = [tile.near[offered[tile.near] >= 0] for tile in tiles]
+
+        def offered_near(tile: Tile) -> Integers:
+            return tile.near[offered[tile.near] >= 0]
 
         def tasks() -> Iterator[Task]:
-            for tile, near in zip(tiles, nears, strict=True):
+            for tile in tiles:
+                near = offered_near(tile)
                 yield self._task(round, tile, near, likelihood, offered[near])
 
         totals = np.zeros(3)
-        for tile, near, outcome in zip(tiles, nears, run(run_task, tasks()), strict=True):
+        for tile, outcome in zip(tiles, run(run_task, tasks()), strict=True):
             predicted[tile.observed] += outcome["predicted"]
-            in_reach[near] |= outcome.get("in_reach", False)
+            in_reach[offered_near(tile)] |= outcome.get("in_reach", False)
             totals += outcome.get("domains", 0.0)
             if self._cost_rows is not None and round == "observe":
                 self._cost_rows = condensed(np.vstack([self._cost_rows, outcome["cost_rows"]]))
@@ -93,11 +98,11 @@ class Rounds:
             self.predictions.pop("first", None)
         if count and round in ("first", "last"):
             # Only the round with the particle stage has a size below the number of members.
-            self.effective_size = min(size / count, self.effective_size or np.inf)
+            self.effective_size = float(np.fmin(size / count, self.effective_size))
             self.alpha = alpha / count
 
     def _task(
-        self, round: Round, tile: Tile, near: np.ndarray, likelihood: Likelihood, rows: np.ndarray
+        self, round: Round, tile: Tile, near: Integers, likelihood: Likelihood, rows: Integers
     ) -> Task:
         """`rows` are the places of the observations `near` in the likelihood."""
         is_alone = len(self.layout.tiles) == 1

@@ -1,16 +1,13 @@
 """One tile's work in one round. A task holds all that it needs but the tile's scratch files."""
 
-import json
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats, Integers
-from hetpf.atomic import write_text
 from hetpf.errors import DivergenceError
 from hetpf.filters.bounds import Bounds
 from hetpf.filters.build import build_filter
@@ -31,7 +28,7 @@ from hetpf.runs.one_analysis import OVERFLOW
 from hetpf.runs.tiles.layout import Tile
 from hetpf.runs.tiles.reach import Reach
 from hetpf.settings.schema import Config
-from hetpf.store.tiles import Blocks, load_arrays, save_arrays
+from hetpf.store.tiles import TileFiles
 
 # How far a round takes the filter: nowhere, past the inflation, the rule, the first stage, or all.
 Round = Literal["observe", "inflate", "rule", "first", "last"]
@@ -39,36 +36,6 @@ Outcome = dict[str, np.ndarray]
 
 # The means of so many rows of a field are compared with its bounds, in each tile.
 _CHECKED_ROWS = 200
-
-
-@dataclass(frozen=True)
-class TileFiles:
-    folder: Path
-    number: int
-    members: int
-    sizes: Integers  # (parts,) the bytes of each part's floats
-    counts: Integers  # (parts,) its entries in this tile
-
-    def path(self, name: str) -> Path:
-        return self.folder / f"{self.number}-{name}"
-
-    @property
-    def forecast(self) -> Blocks:
-        return Blocks(self.path("forecast"), self.members, self.sizes, self.counts)
-
-    @property
-    def places(self) -> Blocks:
-        """Each entry's point of the tile's grid, and its height."""
-        return Blocks(self.path("places"), 2, np.full_like(self.counts, 8), self.counts)
-
-    @property
-    def analysis(self) -> Blocks:
-        """With NaN where it is the forecast."""
-        return replace(self.forecast, path=self.path("analysis"))
-
-    def outcome(self, round: Round) -> Outcome | None:
-        """That of an earlier try. Only the rounds that run a stage are kept."""
-        return load_arrays(self.path(f"{round}.npz")) if round in ("first", "last") else None
 
 
 @dataclass(frozen=True)
@@ -104,13 +71,11 @@ class Task:
 
 def run_task(task: Task) -> Outcome:
     """To run it again, or twice at once, does no harm."""
-    if (outcome := task.files.outcome(task.round)) is None:
+    if (outcome := task.files.kept_outcome(task.round)) is None:
         outcome = _TileWork(task).run()
-        if task.round in ("first", "last"):
-            save_arrays(task.files.path(f"{task.round}.npz"), outcome)
+        task.files.keep_outcome(task.round, outcome)
     if task.round == "last":
-        for name in "forecast", "halfway":
-            task.files.path(name).unlink(missing_ok=True)
+        task.files.drop_inputs()
     return outcome
 
 
@@ -124,17 +89,16 @@ class _TileWork:
         self.task, self.config, self.tile, self.files = task, task.config, task.tile, task.files
         self.ends = np.append(0, np.cumsum(task.tile.counts)).tolist()
         self.size, self.parts = self.ends[-1], np.flatnonzero(task.tile.counts).tolist()
-        self.rows = {
-            n: slice(self.ends[p.start], self.ends[p.stop]) for n, p in task.fields.items()
-        }
+        ends = self.ends
+        self.rows = {name: slice(ends[at.start], ends[at.stop]) for name, at in task.fields.items()}
         self.sizes = {name: rows.stop - rows.start for name, rows in self.rows.items()}
 
     def run(self) -> Outcome:
         if self.task.round == "observe":
             return self._observe()
-        extra = np.vstack(
-            [each for each in (self.task.riders, self.task.cost_rows) if each is not None]
-        )
+        extra = self.task.riders
+        if self.task.cost_rows is not None:
+            extra = np.vstack([extra, self.task.cost_rows])
         forecast = np.empty((self.size + len(extra), self.files.members))
         for part in self.parts:
             to_rows(self.files.forecast.read(part), forecast[self.ends[part] :])
@@ -258,12 +222,10 @@ class _TileWork:
         def run_and_keep(ensemble: Floats, context: StageContext, shares: Floats) -> None:
             if first.always or shares.any():
                 first.transform(ensemble, context, shares)
-            self._halfway(ensemble).write_whole([ensemble])
-            write_text(self.files.path("generator"), json.dumps(context.rng.bit_generator.state))
+            self.files.keep_halfway(ensemble, context.rng)
 
         def fetch(ensemble: Floats, context: StageContext, _: Floats) -> None:
-            context.rng.bit_generator.state = json.loads(self.files.path("generator").read_bytes())
-            self._halfway(ensemble).read(0, out=ensemble)
+            self.files.fetch_halfway(ensemble, context.rng)
             self._latest = task.offer.predictions["first"]
 
         if task.round == "last":
@@ -274,12 +236,6 @@ class _TileWork:
         rule = fixed(0.0) if task.round == "inflate" else filter.rule
         spread = SpreadControl(inflation=self.config.inflation)
         return replace(filter, stages=[stage], rule=rule, spread=spread)
-
-    def _halfway(self, ensemble: Floats) -> Blocks:
-        """The ensemble (rows, members) as the first stage left it."""
-        return Blocks(
-            self.files.path("halfway"), len(ensemble), np.array([8]), np.array([self.files.members])
-        )
 
     def _summarize(self, forecast: Floats, analysis: Floats, alpha: Floats) -> Outcome:
         """For each field, what `summarize_rows` finds."""

@@ -15,7 +15,7 @@ from hetpf.inputs.model_files.pieces import Piece
 from hetpf.kernels.tiles import sort_entries
 from hetpf.runs.tiles.executors import Map
 from hetpf.runs.tiles.layout import Layout, SortedPart
-from hetpf.runs.tiles.task import TileFiles
+from hetpf.store.tiles import TileFiles
 
 # Told which share of a step is done.
 Advance = Callable[[float], None]
