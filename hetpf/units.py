@@ -96,8 +96,8 @@ def variance_factor(source: str, value_unit: str) -> float:
 
 
 def compass_sign(unit: str) -> float:
-    """−1 for degrees west or south."""
-    form = r"(°|º|deg(rees?)?)[ _]?(w|west|s|south)"
+    """−1 for degrees west or south. The s of "degrees" or "degs" is a plural."""
+    form = r"(°|º|deg(rees?)?)[ _]?(w|west|south)|([°º] ?|deg(rees?)?[ _])s"
     return -1.0 if re.fullmatch(form, unit.strip().lower()) else 1.0
 
 

@@ -12,7 +12,7 @@ from hetpf.errors import InputError
 from hetpf.inputs.observation_files import read_observations
 from hetpf.settings.fields import fill
 from hetpf.settings.observation_keys import ObservationsConfig
-from hetpf.units import conversion
+from hetpf.units import compass_sign, conversion
 
 pytestmark = [
     pytest.mark.filterwarnings("error::UserWarning"),
@@ -57,6 +57,12 @@ def test_errors_are_converted_to_each_rows_unit():
     table = read("time,value,unit,e [cm]\n1,1,m,2\n1,2,mm,2\n", columns={"std": "e"})
     assert table.variances == approx([0.02**2, 20**2])
     assert read("time,value [m/s],variance [cm2 s-2]\n1,1,4\n").variances == approx([4e-4])
+
+
+def test_only_south_and_west_change_the_sign():
+    kept = "degrees", "Degrees", "degs", "degree", "deg", "°", "degrees_east", "degrees_N", "s", ""
+    assert set(map(compass_sign, kept)) == {1}
+    assert set(map(compass_sign, ["degrees_S", "deg S", "°S", "degW", "degrees west"])) == {-1}
 
 
 def test_degrees_south_and_west():
