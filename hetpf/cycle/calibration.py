@@ -4,12 +4,13 @@ No model renews a constant's spread. So the sampling error of each analysis adds
 dies out, or with inflation never narrows. That begins to tell once a run has taken in more
 observations than it has members. From then on, two rules hold for each constant in cycle t:
 
-    the mean's step is damped, so that step²/variance is on average at most 3/t
-    the variance is at least twice that of the mean's own path, and beyond that it does not grow
+    the mean's step is damped, so that step²/variance is on average at most 4/t
+    the variance is at least 3 times that of the mean's own path, and does not grow beyond 6 times
 
 An exact filter has step²/variance near 1/t, so the first rule takes out only noise. An estimate
-wanders around the truth by about its error, which is why its path can stand in for that error. The
-averages over time weigh cycle t in proportion to t, and so forget a wrong start.
+wanders around the truth by about its error, so its path can stand in for that error, if roughly:
+the factors err on the wide side. The averages over time weigh cycle t in proportion to t, and so
+forget a wrong start.
 """
 
 import numpy as np
@@ -17,7 +18,7 @@ import numpy as np
 from hetpf.arrays import Booleans, Floats
 from hetpf.cycle.state import Stateful
 
-_MOST_STEPS, _MARGIN = 3.0, 2.0
+_MOST_STEPS, _LEAST_RATIO, _MOST_RATIO = 4.0, 3.0, 6.0
 
 
 class Calibration(Stateful):
@@ -60,5 +61,6 @@ class Calibration(Stateful):
         mean = np.where(applies, damped, mean)
         self.wandering = (1 - weight) * (self.wandering + weight * (mean - self.centre) ** 2)
         self.centre = self.centre + weight * (mean - self.centre)
-        allowed = np.maximum(np.minimum(variance, self.variance), _MARGIN * self.wandering)
+        most = np.maximum(self.variance, _MOST_RATIO * self.wandering)
+        allowed = np.maximum(np.minimum(variance, most), _LEAST_RATIO * self.wandering)
         return mean, np.where(applies, allowed, variance)

@@ -124,7 +124,7 @@ def test_a_wrong_start_finds_the_truth_and_keeps_a_spread(run, keys, truth):
 def test_a_global_parameter_sees_observations_beyond_the_radius():
     model = {"step": lambda state, rate: state + rate, "size": 9, "dt": 1, "grid": "bounded"}
     local = fit_line(
-        model=model, observations=RECORD[:1].assign(index=8), filter="letkf_etpf", loc_radius=0.5
+        model=model, observations=RECORD[:1].assign(index=8), filter="etpf_letkf", loc_radius=0.5
     )
     np.testing.assert_allclose(local.parameters["rate"], fit_line(cycles=1).parameters["rate"])
 
@@ -137,7 +137,7 @@ def test_calibration_revives_a_spread_that_is_far_below_the_wandering(rng):
         calibration(rows, cycle + 1.0, 1)
         means.append(rows.mean())
     weights = np.arange(1, 21)
-    assert rows.var(ddof=1) == pytest.approx(2 * np.cov(means, aweights=weights, ddof=0))
+    assert rows.var(ddof=1) == pytest.approx(3 * np.cov(means, aweights=weights, ddof=0))
 
 
 def test_a_collapsed_spread_is_named():
