@@ -1,5 +1,6 @@
 """Many small tiles must give what `analyse` gives for the whole state in memory."""
 
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +11,9 @@ from offline_sea import COUNT, MEMBERS, RADIUS, sea_in_small_tiles
 
 from hetpf.errors import InputError
 from hetpf.geometry.localization import gaspari_cohn
+from hetpf.inputs.model_files import pieces
 from hetpf.runs.offline import run_offline
-from hetpf.runs.tiles import task
+from hetpf.runs.tiles import layout, task
 from hetpf.store.maps import read_maps
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -38,6 +40,7 @@ def sea(tmp_path, monkeypatch):
         {"filter": "etpf_letkf", "observations": {"distribution": "student_t"}, "alpha": 0.0},
         {"filter": "etpf_letkf", "vertical_radius": 12, "inflation": 1.1},
         {"filter": "enkf_etpf", "beta": 0.2, "inflation": "auto"},
+        {"filter": "etpf_letkf", "alpha": "skewness"},
         {"filter": "enkpf", "alpha": 0.5},
         {"filter": "letpf", "cost_radius": 0.8, "vertical_radius": 12},
     ],
@@ -124,7 +127,6 @@ def test_a_single_number_is_reached_by_every_observation(sea):
         without, _ = sea.offline(filter="etpf_letkf")
     state, _ = sea.offline(filter="etpf_letkf", offline={"variables": ["rate", "t", "u", "eta"]})
     np.testing.assert_array_equal(state, without)
-    sea.offline(filter="letkf", offline={"variables": ["rate", "t"]})
     predicted = sea.state(sea.forecast) @ sea.matrix.T
     joint = np.cov(np.column_stack([rate, predicted]).T)
     gain = np.linalg.solve(joint[1:, 1:] + 2 * np.eye(COUNT), joint[0, 1:])
@@ -187,3 +189,27 @@ def test_the_tiles_of_another_run_are_not_resumed(sea):
     with pytest.raises(KeyboardInterrupt):
         sea.offline(alpha=0.9, progress=interrupt)
     np.testing.assert_array_equal(sea.offline(alpha=0.1)[0], sea.offline("fresh", alpha=0.1)[0])
+
+
+def test_the_ensemble_is_never_in_memory(sea, monkeypatch):
+    values = np.random.default_rng(0).normal(size=(100, 10, 50, 80)).astype(np.float32)
+    xr.Dataset({"t": (("member", "z", "y", "x"), values)}).to_netcdf("forecast.nc")
+    Path("observations.csv").write_text("x,y,z,value,variance\n3,4,5,1,1\n")
+    monkeypatch.setattr(layout, "TILE_NUMBERS", 400_000)
+    for module in layout, pieces:
+        monkeypatch.setattr(module, "PART_ENTRIES", 50_000)
+    monkeypatch.setattr(pieces, "_PIECE_VALUES", 200_000)
+    config = sea.config(offline={"period": None}, filter="letkf")
+    run_offline(config, Path("compiled"))
+    tracemalloc.start()
+    run_offline(config, Path("run"))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < values.nbytes / 2
+
+
+def test_a_state_that_cannot_be_cut_must_fit(sea, monkeypatch):
+    monkeypatch.setattr(layout, "physical_memory", lambda: 1e5)
+    sea.offline()
+    with pytest.raises(InputError, match="cannot be cut into tiles, because cost_radius"):
+        sea.offline(cost_radius=1)

@@ -209,12 +209,16 @@ class _TileWork:
 
     def _for_round(self, filter: Filter) -> Filter:
         """The part of the filter that is due."""
-        task, first = self.task, filter.stages[0]
+        task = self.task
         if task.shared_alpha is not None:
             filter = replace(filter, rule=fixed(task.shared_alpha))
-        if self.tile.is_global and self.config.filter.localized and len(filter.stages) == 2:
-            # Parameters see every observation, which would collapse their weights.
-            filter = replace(filter, rule=fixed(0.0))
+        # Parameters see every observation, which would collapse their weights. They get the
+        # Kalman stage alone, and before local transforms change what it sees.
+        are_parameters = self.tile.is_global and self.config.filter.localized
+        if are_parameters and len(filter.stages) == 2:
+            kalman = [stage for stage in filter.stages if not stage.takes_alpha]
+            filter = replace(filter, stages=kalman, rule=fixed(0.0), distribution=None)
+        first = filter.stages[0]
 
         def nothing(*_: object) -> None:
             pass
@@ -229,7 +233,7 @@ class _TileWork:
             self._latest = task.offer.predictions["first"]
 
         if task.round == "last":
-            if "first" not in task.offer.predictions:
+            if are_parameters or "first" not in task.offer.predictions:
                 return filter
             return replace(filter, stages=[Stage(fetch, first.takes_alpha, True), filter.stages[1]])
         stage = Stage(run_and_keep if task.round == "first" else nothing, first.takes_alpha, True)
