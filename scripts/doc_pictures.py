@@ -1,7 +1,7 @@
-"""Draw the pictures in docs/pictures/: the stages, the tutorial's figures and the 2-D example.
+"""Draw the pictures in docs/pictures/: the stages, the tutorials' figures and the 2-D example.
 
 python scripts/doc_pictures.py            # all of them
-python scripts/doc_pictures.py stages     # or tutorial, or tracer
+python scripts/doc_pictures.py stages     # or tutorial, influenza or tracer
 """
 
 import re
@@ -62,14 +62,27 @@ def stages(folder: Path) -> dict[str, Path]:
     return {"stages": folder / "stages.png"}
 
 
-def tutorial(folder: Path) -> dict[str, Path]:
-    """It also prints what the page quotes."""
-    page = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
+def run_page(name: str, folder: Path) -> None:
+    """It prints what the page quotes."""
+    page = (ROOT / "docs" / name).read_text(encoding="utf-8")
     commands = "".join(re.findall(r"(?s)```sh\n(.*?)```", page))
     subprocess.run(["sh", "-ec", commands], cwd=folder, check=True)
+
+
+def tutorial(folder: Path) -> dict[str, Path]:
+    run_page("tutorial.md", folder)
     return {
         "tutorial_states": folder / "outputs/first/states.png",
         "tutorial_sweep": folder / "outputs/tuning/rmse.png",
+    }
+
+
+def influenza(folder: Path) -> dict[str, Path]:
+    (folder / "examples").symlink_to(ROOT / "examples")
+    run_page("tutorial-fitting.md", folder)
+    return {
+        "influenza_parameters": folder / "outputs/fit/parameters.png",
+        "influenza_forecast": folder / "outputs/ahead/states.png",
     }
 
 
@@ -88,7 +101,7 @@ def shrink(source: Path, target: Path) -> None:
 
 
 if __name__ == "__main__":
-    for draw in (stages, tutorial, tracer):
+    for draw in (stages, tutorial, influenza, tracer):
         if draw.__name__ in sys.argv or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as temporary:
                 for name, path in draw(Path(temporary)).items():
