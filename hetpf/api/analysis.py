@@ -15,7 +15,7 @@ from hetpf.filters.build import build_filter
 from hetpf.geometry.grid import Grid
 from hetpf.geometry.localization import make_domains
 from hetpf.geometry.subdomains import Subdomains
-from hetpf.models.failures import beyond_share, mix_for_one_analysis
+from hetpf.models.failures import Mix, beyond_share, mix_for_one_analysis
 from hetpf.observations.diagnostics import ObservationLog
 from hetpf.observations.distributions import distribution_of
 from hetpf.observations.given import Observations
@@ -121,7 +121,7 @@ def _analyse(
         _checked_ensemble(ensemble, grid),
         int(rng) if isinstance(rng, int | np.integer) else 0,
     )
-    replaced = _replace_failed(forecast, config.replace_failed, seed)
+    mix = _replace_failed(forecast, config.replace_failed, seed)
     require_known(config.bounds, ["state"])
     bounds = Bounds(config.bounds, {"state": len(forecast)}) if config.bounds else None
     if bounds is not None:
@@ -158,6 +158,8 @@ def _analyse(
     if table.predicted is not None:
         table.check_members(forecast.shape[1])
         network, forecast = with_predictions(network, forecast, table.predicted, owners)
+        if mix is not None:
+            mix.apply(forecast[size:])
     offered = Likelihood(network, table.values, table.variances**-0.5)
     if observations.noise.ndim == 2:
         factor = np.linalg.cholesky(observations.noise[np.ix_(present, present)])
@@ -178,7 +180,8 @@ def _analyse(
     for message in noted:
         warnings.warn(message, stacklevel=3)
     scores |= {} if bounds is None else bounds.summary()
-    scores |= {"members_replaced": replaced} if config.replace_failed else {}
+    if config.replace_failed:
+        scores["members_replaced"] = 0 if mix is None else mix.failed.size
     return Analysis(np.ascontiguousarray(analysis[:size].T), alpha, scores, log.report())
 
 
@@ -208,8 +211,8 @@ def _checked_ensemble(ensemble: ArrayLike, grid: Grid | None) -> Floats:
     return np.ascontiguousarray(array.T)
 
 
-def _replace_failed(forecast: Floats, share: float, seed: int) -> int:
-    """Mend the members that are not finite, in place, and count them."""
+def _replace_failed(forecast: Floats, share: float, seed: int) -> Mix | None:
+    """Mend the members that are not finite, in place, if there are any."""
     gaps = ~np.isfinite(forecast)
     if (failed := np.flatnonzero(gaps.any(axis=0))).size:
         if (mix := mix_for_one_analysis(failed, gaps.shape[1], share, seed)) is None:
@@ -218,7 +221,8 @@ def _replace_failed(forecast: Floats, share: float, seed: int) -> int:
                 f"or drop it{beyond_share(failed.size, share, gaps.shape[1])}"
             )
         mix.apply(forecast)
-    return failed.size
+        return mix
+    return None
 
 
 def _checked_bounds(bounds: Any) -> list[Any]:

@@ -89,14 +89,21 @@ class Subdomains:
         )
         return Links(starts, targets[: starts[-1]], weights[: starts[-1]])
 
-    def nearest(self, points: Integers, heights: Floats) -> Integers:
-        """The domain at each of the grid's `points` that is nearest to its height."""
+    def nearest(
+        self, points: Integers, heights: Floats, allowed: Booleans | None = None
+    ) -> Integers:
+        """The domain at each of the grid's `points` that is nearest to its height.
+
+        Its group is one of those `allowed` (points, groups), if the column has any.
+        """
         columns = self.grid._domains[1][points]
         first, stop = (np.searchsorted(self.columns, columns, side) for side in ("left", "right"))
         choices = np.minimum(
             first[:, None] + np.arange((stop - first).max(initial=1)), stop[:, None] - 1
         )
-        gaps = np.nan_to_num(np.abs(self.heights[choices] - heights[:, None]), nan=np.inf)
+        gaps = np.nan_to_num(np.abs(self.heights[choices] - heights[:, None]), nan=1e300)
+        if allowed is not None:
+            gaps[~np.take_along_axis(allowed, self.groups[choices], axis=1)] = np.inf
         return first + gaps.argmin(axis=1)
 
     def by_row(self, values: np.ndarray) -> np.ndarray:

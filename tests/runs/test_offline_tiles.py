@@ -120,6 +120,31 @@ def test_may_change_limits_only_the_variable_that_it_names(sea):
         sea.offline(filter="letkf", offline={"may_change": {"sst": ["t"]}})
 
 
+def test_given_predictions_ride_with_their_level_and_variable(sea):
+    """At grid points they must do what the operator does, also for a member that has failed."""
+    rng = np.random.default_rng(1)
+    at = {
+        "depth": rng.integers(3, size=40),
+        "y": rng.integers(6, size=40),
+        "x": rng.integers(6, size=40),
+    }
+    members = sea.forecast.t.isel({name: xr.DataArray(each, dims="n") for name, each in at.items()})
+    table = pd.DataFrame({name: members[name] for name in at})
+    table = table.assign(variable="t", value=rng.normal(2, size=40), variance=2.0)
+    table.to_csv("observations.csv", index=False)
+    sea.forecast.u[1, 4, 2, 0] = np.nan
+    sea.forecast.to_netcdf("forecast.nc")
+    keys = {"vertical_radius": 12, "inflation": "auto", "replace_failed": 0.1}
+    keys |= {"offline": {"may_change": {"t": ["t", "eta"]}}}
+    expected, _ = sea.offline("interpolated", **keys)
+
+    given = {f"predicted_{member}": values for member, values in enumerate(members.values)}
+    table.assign(**given).to_csv("observations.csv", index=False)
+    state, summary = sea.offline(observations={"columns": {"predicted": "predicted_*"}}, **keys)
+    np.testing.assert_allclose(state, expected, atol=1e-7, equal_nan=False)
+    assert summary["members_replaced"] == 1
+
+
 def test_a_single_number_is_reached_by_every_observation(sea):
     rate = sea.forecast.t.mean(["depth", "y", "x"]).values
     sea.forecast.assign(rate=("member", rate)).to_netcdf("forecast.nc")

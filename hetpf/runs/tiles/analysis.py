@@ -49,6 +49,8 @@ class TiledAnalysis:
         self._config, self._placement, self._folder = config, placement, folder
         self._placed, given = np.flatnonzero(placement.reasons == ""), placement.table.predicted
         mix = replacement_of_broken(config, forecast)
+        if mix is not None and given is not None:
+            mix.apply(given := given.copy())
         reach = reach_of(config, placement, [field.name for field in forecast.fields])
         operator = placement.matrix[self._placed] if given is None else None
         self._layout = layout = Layout(config, forecast, reach, operator)

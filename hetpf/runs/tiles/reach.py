@@ -32,6 +32,11 @@ class Reach:
     def group_count(self) -> int:
         return 1 if self.allowed is None else len(self.allowed)
 
+    @property
+    def changed_groups(self) -> Booleans | None:
+        """(observations, groups), or None if each may change all."""
+        return None if self.allowed is None else self.allowed.T[self.kinds]
+
     def only(self, rows: Integers) -> "Reach":
         sites = None if self.sites is None else self.sites[rows]
         kinds = None if self.kinds is None else self.kinds[rows]

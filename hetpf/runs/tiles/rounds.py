@@ -115,6 +115,6 @@ class Rounds:
         return Task(
             *(round, self.config, self.layout.fields, tile, self.files[tile.number], offer),
             np.empty((0, members)) if self.given is None else self.given[riders],
-            self.reach.heights[riders],
+            self.reach.only(riders),
             *(self._cost_rows, self.mix, self._shared_alpha, near if is_alone else None),
         )

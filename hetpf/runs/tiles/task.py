@@ -58,9 +58,9 @@ class Task:
     tile: Tile
     files: TileFiles
     offer: Offer
-    # The predictions (riders, members) that the user gave, and their heights.
+    # The predictions (riders, members) that the user gave, and what they reach.
     riders: Floats
-    rider_heights: Floats
+    rider_reach: Reach
     # If several tiles share one transport: a few rows with the distances of all their cost rows.
     cost_rows: Floats | None = None
     mix: Mix | None = None
@@ -175,7 +175,8 @@ class _TileWork:
         radius = 0.0 if tile.is_global else config.cost_radius
         domains = self.subdomains.domains(self._cost_mask(), radius)
         if tile.rider_points is not None:
-            owners = self.subdomains.nearest(tile.rider_points, self.task.rider_heights)
+            own = self.task.rider_reach
+            owners = self.subdomains.nearest(tile.rider_points, own.heights, own.changed_groups)
             domains = with_riders(domains, owners)
         if (shared := self.task.cost_rows) is not None:
             cost = Links.everything(len(shared))
