@@ -1,4 +1,4 @@
-"""Write the tables of docs/options.md from those under outputs/. With --check, only compare."""
+"""Write the tables of docs/benchmarks.md from those under outputs/. With --check, only compare."""
 
 import sys
 
@@ -25,11 +25,14 @@ def auto_against_fixed() -> Rows:
     return rows
 
 
+def table_of(experiment: str) -> Rows:
+    table = read_score_table(ROOT / "outputs" / experiment / "rmse.csv")
+    return comparison_rows(summarize_sweep(table))
+
+
 def comparisons() -> dict[str, Rows]:
     """A table for each case, without its empty columns."""
-    header, *body = comparison_rows(
-        summarize_sweep(read_score_table(ROOT / "outputs/compare/rmse.csv"))
-    )
+    header, *body = table_of("compare")
     tables = {}
     for case in dict.fromkeys(row[0] for row in body):
         columns = zip(header, *(row for row in body if row[0] == case), strict=True)
@@ -39,4 +42,5 @@ def comparisons() -> dict[str, Rows]:
 
 
 if __name__ == "__main__":
-    update_page("options.md", comparisons() | {"auto": auto_against_fixed()}, "--check" in sys.argv)
+    others = {"published": table_of("benchmarks"), "auto": auto_against_fixed()}
+    update_page("benchmarks.md", comparisons() | others, "--check" in sys.argv)

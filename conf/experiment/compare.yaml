@@ -1,6 +1,6 @@
 # @package _global_
 # The options beyond the paper, against its hybrid and a tuned Kalman filter. Each grid is one run,
-# named "case: option". The settings were tuned with seeds 0 and 100, so this uses another.
+# named "case: option". The settings were tuned with seeds 0, 100 and 101. This uses seed 1.
 hydra:
   mode: MULTIRUN
   sweeper:
@@ -11,10 +11,21 @@ hydra:
       "Lorenz-96, M = 30: the paper's hybrid":
         <<: &l96 {model: lorenz96}
         alpha: 0.5
-      "Lorenz-96, M = 30: lag 1, neighbourhood cost, inflation":
-        {<<: *l96, alpha: 0.4, lag: 1, cost_radius: 1, beta: 0, inflation: 1.03}
+      "Lorenz-96, M = 30: best":
+        {<<: *l96, alpha: 0.3, particle_stage: netf, lag: 2, drift: 6, loc_radius: 7, beta: 0,
+         inflation: 1.02, rotation: true, recovery: 0.5}
+      "Lorenz-96, M = 30: adaptive":
+        {<<: *l96, filter: adaptive}
+      "Lorenz-96, M = 30: adaptive with α = 0":
+        {<<: *l96, filter: adaptive, alpha: 0}
+      "Lorenz-96, M = 30: LETKF with the best options":
+        {<<: *l96, filter: letkf, lag: 2, drift: 6, loc_radius: 7, beta: 0, inflation: 1.02,
+         rotation: true, recovery: 0.5}
+      "Lorenz-96, M = 30: LETKF, tuned inflation and radius, rotation":
+        {<<: *l96, filter: letkf, beta: 0, inflation: 1.035, loc_radius: 7, rotation: true}
       "Lorenz-96, M = 30: lag 1, neighbourhood cost, inflation, radius 6":
-        {<<: *l96, alpha: 0.3, lag: 1, cost_radius: 1, beta: 0, inflation: 1.03, loc_radius: 6}
+        {<<: *l96, alpha: 0.3, lag: 1, cost_radius: 1, beta: 0, inflation: 1.03, loc_radius: 6,
+         cycles: 10000}
       "Lorenz-96, M = 30: the paper's hybrid, radius 6":
         {<<: *l96, alpha: 0.3, loc_radius: 6}
       "Lorenz-96, M = 30: LETKF, tuned inflation":
@@ -49,6 +60,17 @@ hydra:
       "Lorenz-63, M = 35: the paper's hybrid":
         <<: &many {model: lorenz63, ensemble_size: 35}
         alpha: 0.5
+      "Lorenz-63, M = 35: best":
+        {<<: *many, alpha: 0.55, particle_stage: second_order, lag: 3, iterations: 2,
+         cost_lag: 0.5, beta: 0.08, recovery: 0.5}
+      "Lorenz-63, M = 35: adaptive":
+        {<<: *many, filter: adaptive}
+      "Lorenz-63, M = 35: adaptive with α = 0":
+        {<<: *many, filter: adaptive, alpha: 0}
+      "Lorenz-63, M = 35: ESRF, tuned inflation, rotation":
+        {<<: *many, filter: esrf, beta: 0, inflation: 1.03, rotation: true}
+      "Lorenz-63, M = 35: ESRF with the best options":
+        {<<: *many, filter: esrf, lag: 3, iterations: 2, beta: 0.1, recovery: 0.5}
       "Lorenz-63, M = 35: ESRF, tuned inflation":
         {<<: *many, filter: esrf, beta: 0, inflation: 1.08}
       "Lorenz-63, M = 35: ESRF, tuned inflation, lag 1":
@@ -77,6 +99,17 @@ hydra:
       "Lorenz-63, M = 15: the paper's hybrid":
         <<: &few {model: lorenz63, ensemble_size: 15}
         alpha: 0.2
+      "Lorenz-63, M = 15: best":
+        {<<: *few, alpha: 0.25, particle_stage: netf, lag: 3, iterations: 2, beta: 0.09,
+         recovery: 0.5}
+      "Lorenz-63, M = 15: adaptive":
+        {<<: *few, filter: adaptive}
+      "Lorenz-63, M = 15: adaptive with α = 0":
+        {<<: *few, filter: adaptive, alpha: 0}
+      "Lorenz-63, M = 15: ESRF, tuned inflation, rotation":
+        {<<: *few, filter: esrf, beta: 0, inflation: 1.06, rotation: true}
+      "Lorenz-63, M = 15: ESRF with the best options":
+        {<<: *few, filter: esrf, lag: 3, iterations: 2, beta: 0.1, recovery: 0.5}
       "Lorenz-63, M = 15: ESRF, tuned inflation":
         {<<: *few, filter: esrf, beta: 0, inflation: 1.08}
       "Lorenz-63, M = 15: ESRF, tuned inflation, lag 2":
@@ -101,6 +134,11 @@ hydra:
       "Wave model, damping 0.1: the paper's hybrid":
         <<: &damped {model: lorenz96_wave, alpha: 0.4, model.parameters.damping: 0.1}
         update_window: 0
+      "Wave model, damping 0.1: adaptive":
+        {<<: *damped, filter: adaptive, alpha: null}
+      "Wave model, damping 0.1: LETKF, tuned inflation and radius, rotation":
+        {<<: *damped, filter: letkf, alpha: null, beta: 0, inflation: 1.035, loc_radius: 6,
+         rotation: true}
       "Wave model, damping 0.1: incremental update":
         {<<: *damped, update_window: 0.2}
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from hetpf.reports.benchmarks import benchmark_rows, is_benchmark, plot_benchmarks
 from hetpf.reports.run_text import with_error
 from hetpf.reports.style import COLOURS, figure
 from hetpf.reports.summary import Summary, difference, show, split_by
@@ -23,6 +24,8 @@ def _by_case(summary: Summary) -> pd.DataFrame:
 def comparison_rows(summary: Summary) -> Rows:
     """The first option of each case is its baseline."""
     points = _by_case(summary)
+    if summary.score == "rmse" and is_benchmark(points):
+        return benchmark_rows(points)
     gains = [
         with_error(*difference(case.iloc[0], point, summary.score)) if number else "–"
         for case in split_by(points, ["case"])
@@ -38,7 +41,8 @@ def comparison_rows(summary: Summary) -> Rows:
         "µs a cycle": (f"{1e6 * seconds:,.0f}" for seconds in points["cycle_seconds"]),
     }
     if "imbalance" in points:
-        columns["imbalance"] = ("" if pd.isna(x) else f"{x:#.3g}" for x in points["imbalance"])
+        shown = ("" if pd.isna(value) else f"{value:#.3g}" for value in points["imbalance"])
+        columns["imbalance"] = (text.rstrip(".") for text in shown)
     troubles = points[["diverged", "failed", "lost"]].to_dict("records")
     columns["notes"] = (
         ", ".join(f"{n} {word}" for word, n in row.items() if n) for row in troubles
@@ -48,6 +52,9 @@ def comparison_rows(summary: Summary) -> Rows:
 
 def plot_comparison(summary: Summary, stem: Path) -> None:
     points = _by_case(summary)
+    if summary.score == "rmse" and is_benchmark(points):
+        plot_benchmarks(points, stem)
+        return
     cases = split_by(points.assign(microseconds=1e6 * points["cycle_seconds"], exact=0.0), ["case"])
     measures = [
         ("score", "error", summary.label),

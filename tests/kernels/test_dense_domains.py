@@ -27,7 +27,8 @@ def test_dense_domains_of_unlike_sizes_get_the_kalman_transform(members, count, 
     )
     observations = Observations(values, operator, variance, sites)
     keys = {"filter": "letkf", "grid": Grid(places), "loc_radius": 2}
-    found = analyse(ensemble, observations, **keys).ensemble
+    with using_threads(1):
+        found = analyse(ensemble, observations, **keys).ensemble
     predicted = ensemble @ operator.T
     for place in range(13):
         roots = np.sqrt(

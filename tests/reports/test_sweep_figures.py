@@ -141,3 +141,23 @@ def test_the_mixtures_posterior_is_bayes_rule():
     density /= np.trapezoid(density, line)
     np.testing.assert_allclose(prior.given(0.5, 0.7).density(line), density, atol=1e-12)
     assert prior.given(0.5, 0.7).mean() == pytest.approx(np.trapezoid(line * density, line))
+
+
+def test_benchmarks_stand_beside_their_recorded_scores(stored_sweep, figures):
+    scores = {"lorenz96_bocquet2016": (0.63, 0.42), "lorenz63_sakov2012": (0.62, 0.155)}
+    folder = stored_sweep(
+        [
+            ({"model": model, "lag": lag}, pair[lag], {"group": f"{model}: {option}"})
+            for model, pair in scores.items()
+            for lag, option in enumerate(("Kalman", "best"))
+        ]
+    )
+    report_sweep(folder)
+    (axes,) = figures["rmse"].axes
+    labels = [label.get_text() for label in axes.get_yticklabels()]
+    assert labels == ["lorenz63_sakov2012, M = 10", "lorenz96_bocquet2016, M = 10"]
+    for option, ratios in ("Kalman", [2, 1.5]), ("best", [0.5, 1]):
+        by_row = {round(row): ratio for ratio, row in curves(axes)[option]}
+        assert by_row == pytest.approx(dict(enumerate(ratios)))
+    row = "Sakov et al. 2012 | 10 | 0.60 | 0.31 (iEnKS) | 0.62"
+    assert row in (folder / "rmse.md").read_text()
