@@ -11,7 +11,7 @@ from doc_tables import update_page
 
 import hetpf
 
-SEEDS, CYCLES = range(50), 500
+SEEDS, CYCLES = range(5000, 5050), 500
 # The truth, and a prior whose mean is 1.6 of its spreads away.
 RHO = "rho", 28.0, {"mean": 20, "spread": 5}
 FORCING = "forcing", 8.0, {"mean": 6, "spread": 1.25}
