@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hetpf.arrays import Booleans, Floats, Integers, as_floats
+from hetpf.api.array_checks import (
+    checked_bounds,
+    checked_ensemble,
+    checked_mask,
+    checked_operator,
+    replace_failed,
+)
+from hetpf.arrays import Booleans, Floats
 from hetpf.cycle.field_watch import FieldWatch
 from hetpf.errors import DivergenceError, InputError
 from hetpf.filters.bounds import Bounds
@@ -15,14 +22,13 @@ from hetpf.filters.build import build_filter
 from hetpf.geometry.grid import Grid
 from hetpf.geometry.localization import make_domains
 from hetpf.geometry.subdomains import Subdomains
-from hetpf.models.failures import Mix, beyond_share, mix_for_one_analysis
 from hetpf.observations.diagnostics import ObservationLog
 from hetpf.observations.distributions import distribution_of
 from hetpf.observations.given import Observations
-from hetpf.observations.likelihood import Likelihood, Operator
+from hetpf.observations.likelihood import Likelihood
 from hetpf.observations.networks import NetworkBuilder
-from hetpf.observations.operators import function_operator, matrix_operator
 from hetpf.observations.screening import Screening
+from hetpf.observations.table import ObservationTable
 from hetpf.runs.one_analysis import OVERFLOW, diagnose
 from hetpf.runs.predictions import with_predictions
 from hetpf.settings.compose import make_analysis_config
@@ -80,7 +86,7 @@ def analyse(
     Args:
         filter: a name as on the command line. The default is etpf_letkf with a grid, else
             etpf_esrf.
-        alpha: the particle share of the likelihood, 0.3 by default, or "moments".
+        alpha: the particle share of the likelihood, 0.3 by default, or "moments" or "skewness".
         theta: in place of alpha, the target of the effective sample size over M.
         grid, loc_radius: for localized filters. The taper reaches zero at 2 × loc_radius.
         beta, inflation: rejuvenation, and the factor on the forecast anomalies. By default they are
@@ -99,7 +105,7 @@ def analyse(
         raise InputError("observations must be a hetpf.Observations, and grid a hetpf.Grid")
     options |= {"alpha": alpha, "theta": theta, "vertical_radius": vertical_radius}
     if bounds is not None:
-        options["bounds"] = {"state": _checked_bounds(bounds)}
+        options["bounds"] = {"state": checked_bounds(bounds)}
     spread = {"beta": beta, "inflation": inflation}
     options |= {name: value for name, value in spread.items() if value is not None}
     config = make_analysis_config(filter, grid is not None, options | {"loc_radius": loc_radius})
@@ -116,40 +122,79 @@ def _analyse(
     rng: np.random.Generator | int | None,
     cost_mask: ArrayLike | None,
 ) -> Analysis:
-    grid, generator = grid if config.filter.localized else None, np.random.default_rng(rng)
-    forecast, seed = (
-        _checked_ensemble(ensemble, grid),
-        int(rng) if isinstance(rng, int | np.integer) else 0,
-    )
-    mix = _replace_failed(forecast, config.replace_failed, seed)
+    grid = grid if config.filter.localized else None
+    seed = int(rng) if isinstance(rng, int | np.integer) else 0
+    forecast = checked_ensemble(ensemble, grid)
+    size, members = forecast.shape
+    mix = replace_failed(forecast, config.replace_failed, seed)
     require_known(config.bounds, ["state"])
-    bounds = Bounds(config.bounds, {"state": len(forecast)}) if config.bounds else None
+    bounds = Bounds(config.bounds, {"state": size}) if config.bounds else None
     if bounds is not None:
         bounds.check(forecast, "the forecast")
-    settings, table = observations._settings(), observations._table()
+    settings = observations._settings()
     check_distribution(config, settings.distribution)
-    distribution, size, present = distribution_of(settings), len(forecast), table.indices
-    assert present is not None
+    distribution = distribution_of(settings)
     if observations.noise.ndim == 2 and (grid is not None or distribution is not None):
         raise InputError(
             "a full noise covariance needs Gaussian errors and an unlocalized filter: choose "
             "one such as etpf_esrf, or give variances"
         )
-    mask, columns = _checked_mask(cost_mask, size), _subdomains(config, grid, observations)
+    screening, table = (
+        Screening(settings, distribution, config.inflation, seed),
+        observations._table(),
+    )
+    mask = checked_mask(cost_mask, size)
+    offered, forecast = _likelihood(config, forecast, observations, table, grid, mask, screening)
+    if mix is not None and table.predicted is not None:
+        mix.apply(forecast[size:])
+
+    log, likelihood = ObservationLog(screening, 1, table), offered.screened(forecast)
+    filter = build_filter(config, likelihood.network.domains, distribution, bounds)
+    analysis, alpha, context = filter.analyse(forecast, likelihood, np.random.default_rng(rng))
+    if not np.isfinite(analysis).all():
+        raise DivergenceError(OVERFLOW)
+
+    log.record(0, offered, forecast, analysis)
+    watch, reached = FieldWatch({"the state": size}), likelihood.network.reached
+    watch.record(forecast, analysis)
+    sizes = np.full(alpha.size, float(members)) if context.sizes is None else context.sizes
+    fit = context.forecast_misfit, likelihood.scales, alpha[reached], sizes[reached]
+    scores, noted = diagnose(config, log, *fit, watch, grid is not None and grid.spherical)
+    for message in noted:
+        warnings.warn(message, stacklevel=3)
+    scores |= {} if bounds is None else bounds.summary()
+    if config.replace_failed:
+        scores["members_replaced"] = 0 if mix is None else mix.failed.size
+    return Analysis(np.ascontiguousarray(analysis[:size].T), alpha, scores, log.report())
+
+
+def _likelihood(
+    config: AnalysisConfig,
+    forecast: Floats,
+    observations: Observations,
+    table: ObservationTable,
+    grid: Grid | None,
+    cost_mask: Booleans | None,
+    screening: Screening,
+) -> tuple[Likelihood, Floats]:
+    """With the forecast, which gains a row for each observation that the user has predicted."""
+    present, columns = table.indices, _subdomains(config, grid, observations)
+    assert present is not None
     if columns is None:
-        domains = make_domains(size, grid, mask, config.cost_radius)
+        domains = make_domains(len(forecast), grid, cost_mask, config.cost_radius)
     else:
-        domains = columns.domains(mask, config.cost_radius)
-    operator = _operator(observations, forecast, present) if table.predicted is None else None
+        domains = columns.domains(cost_mask, config.cost_radius)
+    is_predicted = table.predicted is not None
+    operator = None if is_predicted else checked_operator(observations, forecast, present)
     if grid is not None and observations.locations is None:
         raise InputError(f"{config.filter.name} is localized: give Observations their locations")
 
-    screening = Screening(settings, distribution, config.inflation, seed)
     sites = None if observations.locations is None else observations.locations[present]
     builder = NetworkBuilder(domains, grid, config.loc_radius, screening, operator)
     network = builder.for_sites(present, sites)
+    # The domain that transforms each prediction.
     owners = np.zeros(present.size, np.int64)
-    if grid is not None and sites is not None and table.predicted is not None:
+    if grid is not None and sites is not None and is_predicted:
         owners = grid._tree.query(grid._embed(sites))[1]
     if columns is not None and observations.vertical is not None:
         heights = observations.vertical[present]
@@ -158,31 +203,11 @@ def _analyse(
     if table.predicted is not None:
         table.check_members(forecast.shape[1])
         network, forecast = with_predictions(network, forecast, table.predicted, owners)
-        if mix is not None:
-            mix.apply(forecast[size:])
     offered = Likelihood(network, table.values, table.variances**-0.5)
     if observations.noise.ndim == 2:
         factor = np.linalg.cholesky(observations.noise[np.ix_(present, present)])
         offered.scales, offered.factor = np.ones(present.size), factor.astype(np.float64)
-    log, in_km = ObservationLog(screening, 1, table), grid is not None and grid.spherical
-    likelihood = offered.screened(forecast)
-    filter = build_filter(config, likelihood.network.domains, distribution, bounds)
-    analysis, alpha, context = filter.analyse(forecast, likelihood, generator)
-    if not np.isfinite(analysis).all():
-        raise DivergenceError(OVERFLOW)
-
-    log.record(0, offered, forecast, analysis)
-    watch, reached = FieldWatch({"the state": size}), likelihood.network.reached
-    watch.record(forecast, analysis)
-    sizes = np.full(alpha.size, 1.0 * forecast.shape[1]) if context.sizes is None else context.sizes
-    fit = context.forecast_misfit, likelihood.scales, alpha[reached], sizes[reached]
-    scores, noted = diagnose(config, log, *fit, watch, in_km)
-    for message in noted:
-        warnings.warn(message, stacklevel=3)
-    scores |= {} if bounds is None else bounds.summary()
-    if config.replace_failed:
-        scores["members_replaced"] = 0 if mix is None else mix.failed.size
-    return Analysis(np.ascontiguousarray(analysis[:size].T), alpha, scores, log.report())
+    return offered, forecast
 
 
 def _subdomains(
@@ -196,66 +221,3 @@ def _subdomains(
             "vertical_radius is set: give both the Grid and the Observations `vertical`"
         )
     return Subdomains.of(grid, np.arange(grid.vertical.size), grid.vertical, config.vertical_radius)
-
-
-def _checked_ensemble(ensemble: ArrayLike, grid: Grid | None) -> Floats:
-    """As (state, members)."""
-    array = as_floats("ensemble", ensemble)
-    if array.ndim != 2 or array.size == 0:
-        raise InputError(f"the ensemble must have shape (members, state), not {array.shape}")
-    if grid is not None and array.shape[1] != (size := len(grid.coordinates)):
-        cause = "looks transposed" if len(array) == size else "does not fit the grid"
-        raise InputError(f"the ensemble {array.shape} {cause}: it must be (members, {size})")
-    if len(array) < 2:
-        raise InputError(f"the ensemble {array.shape} needs at least 2 members, one in each row")
-    return np.ascontiguousarray(array.T)
-
-
-def _replace_failed(forecast: Floats, share: float, seed: int) -> Mix | None:
-    """Mend the members that are not finite, in place, if there are any."""
-    gaps = ~np.isfinite(forecast)
-    if (failed := np.flatnonzero(gaps.any(axis=0))).size:
-        if (mix := mix_for_one_analysis(failed, gaps.shape[1], share, seed)) is None:
-            raise InputError(
-                f"member {failed[0]} is not finite at entry {gaps[:, failed[0]].argmax()}: mend it "
-                f"or drop it{beyond_share(failed.size, share, gaps.shape[1])}"
-            )
-        mix.apply(forecast)
-        return mix
-    return None
-
-
-def _checked_bounds(bounds: Any) -> list[Any]:
-    if not isinstance(bounds, tuple | list) or len(bounds) != 2:
-        raise InputError("bounds must be (low, high), each None, a number or an array (state,)")
-    return [None if end is None else as_floats("bounds", end).tolist() for end in bounds]
-
-
-def _checked_mask(mask: ArrayLike | None, size: int) -> Booleans | None:
-    if mask is None:
-        return None
-    mask = np.asarray(mask)
-    if mask.dtype != bool or mask.shape != (size,) or not mask.any():
-        raise InputError(f"cost_mask must be {size} booleans, at least one of them true")
-    return mask.astype(np.bool_)
-
-
-def _operator(observations: Observations, forecast: Floats, present: Integers) -> Operator:
-    """It refuses to predict a value that is `present` as anything but a number."""
-    (size, members), count = forecast.shape, observations.values.size
-    if callable(observations.operator):
-        operator = function_operator(observations.operator, size, count)
-    else:
-        operator = matrix_operator(observations.operator, size, members, count)
-
-    def finite_operator(ensemble: Floats) -> Floats:
-        observed = operator(ensemble)
-        if not (finite := np.isfinite(observed[present])).all():
-            row, member = np.argwhere(~finite)[0]
-            raise InputError(
-                f"the observation operator is not finite for member {member} at observation "
-                f"{present[row]}: mend it, or mark that value as missing with NaN"
-            )
-        return observed
-
-    return finite_operator

@@ -177,7 +177,7 @@ def test_runs_that_go_wrong_are_rows(command, tmp_path):
     table = table_in(tmp_path / "out")
     assert table["status"].tolist() == ["ok", "failed", "diverged", "failed"]
     assert "KeyError at fragile.py line 5" in table["reason"][1] and "died" in table["reason"][3]
-    assert "1 diverged" in done.stdout
+    assert "blow – diverged" in " ".join(done.stdout.split())
 
 
 def test_plain_filters_join_a_sweep_once(here, tmp_path):

@@ -1,0 +1,77 @@
+"""Check the arrays that `analyse` is given, and bring them into the package's form."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hetpf.arrays import Booleans, Floats, Integers, as_floats
+from hetpf.errors import InputError
+from hetpf.geometry.grid import Grid
+from hetpf.models.failures import Mix, beyond_share, mix_for_one_analysis
+from hetpf.observations.given import Observations
+from hetpf.observations.likelihood import Operator
+from hetpf.observations.operators import function_operator, matrix_operator
+
+
+def checked_ensemble(ensemble: ArrayLike, grid: Grid | None) -> Floats:
+    """As (state, members)."""
+    array = as_floats("ensemble", ensemble)
+    if array.ndim != 2 or array.size == 0:
+        raise InputError(f"the ensemble must have shape (members, state), not {array.shape}")
+    if grid is not None and array.shape[1] != (size := len(grid.coordinates)):
+        cause = "looks transposed" if len(array) == size else "does not fit the grid"
+        raise InputError(f"the ensemble {array.shape} {cause}: it must be (members, {size})")
+    if len(array) < 2:
+        raise InputError(f"the ensemble {array.shape} needs at least 2 members, one in each row")
+    return np.ascontiguousarray(array.T)
+
+
+def replace_failed(forecast: Floats, share: float, seed: int) -> Mix | None:
+    """Mend the members that are not finite, in place, if there are any."""
+    gaps = ~np.isfinite(forecast)
+    if (failed := np.flatnonzero(gaps.any(axis=0))).size:
+        if (mix := mix_for_one_analysis(failed, gaps.shape[1], share, seed)) is None:
+            raise InputError(
+                f"member {failed[0]} is not finite at entry {gaps[:, failed[0]].argmax()}: mend it "
+                f"or drop it{beyond_share(failed.size, share, gaps.shape[1])}"
+            )
+        mix.apply(forecast)
+        return mix
+    return None
+
+
+def checked_bounds(bounds: Any) -> list[Any]:
+    if not isinstance(bounds, tuple | list) or len(bounds) != 2:
+        raise InputError("bounds must be (low, high), each None, a number or an array (state,)")
+    return [None if end is None else as_floats("bounds", end).tolist() for end in bounds]
+
+
+def checked_mask(mask: ArrayLike | None, size: int) -> Booleans | None:
+    if mask is None:
+        return None
+    mask = np.asarray(mask)
+    if mask.dtype != bool or mask.shape != (size,) or not mask.any():
+        raise InputError(f"cost_mask must be {size} booleans, at least one of them true")
+    return mask.astype(np.bool_)
+
+
+def checked_operator(observations: Observations, forecast: Floats, present: Integers) -> Operator:
+    """It refuses to predict a value that is `present` as anything but a number."""
+    (size, members), count = forecast.shape, observations.values.size
+    if callable(observations.operator):
+        operator = function_operator(observations.operator, size, count)
+    else:
+        operator = matrix_operator(observations.operator, size, members, count)
+
+    def finite_operator(ensemble: Floats) -> Floats:
+        observed = operator(ensemble)
+        if not (finite := np.isfinite(observed[present])).all():
+            row, member = np.argwhere(~finite)[0]
+            raise InputError(
+                f"the observation operator is not finite for member {member} at observation "
+                f"{present[row]}: mend it, or mark that value as missing with NaN"
+            )
+        return observed
+
+    return finite_operator
