@@ -28,9 +28,9 @@ STRIDES = {"all": 1, "1 in 16": 4}
 # The first is the yardstick.
 FILTERS: dict[str, dict[str, Any]] = {
     "letkf": {"filter": "letkf"},
-    "`adaptive`": {"filter": "adaptive"},
-    "`letkf`, `inflation=auto`": {"filter": "letkf", "inflation": "auto"},
-    "`etpf_letkf`, α = 0.3": {"filter": "etpf_letkf"},
+    "adaptive": {"filter": "adaptive"},
+    "letkf, inflation=auto": {"filter": "letkf", "inflation": "auto"},
+    "etpf_letkf, α = 0.3": {"filter": "etpf_letkf"},
 }
 
 

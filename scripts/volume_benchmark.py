@@ -27,6 +27,7 @@ VERTICAL_RADIUS = 3.0
 MOST_DIFFERENCE = 1e-4
 LETKF, VERTICAL = "`letkf`", f"`letkf`, `vertical_radius={VERTICAL_RADIUS:g}`"
 THREADS, LARGE = "`letkf`, `threads=2`", "`letkf`, ten times the columns and observations"
+VERTICAL_THREADS = f"{VERTICAL}, `threads=2`"
 LOOP, VERTICAL_LOOP = "NumPy loop", "NumPy loop with that vertical radius"
 NEDAS = "NEDAS 1.3.2, the transforms alone"
 CASES = {
@@ -35,6 +36,7 @@ CASES = {
     "`etpf_letkf`": ["filter=etpf_letkf"],
     "`adaptive`": ["filter=adaptive"],
     VERTICAL: ["filter=letkf", f"vertical_radius={VERTICAL_RADIUS}"],
+    VERTICAL_THREADS: ["filter=letkf", f"vertical_radius={VERTICAL_RADIUS}", "threads=2"],
     LARGE: ["filter=letkf"],
 }
 # The peers that follow a case, with the number of columns on which they are timed.
@@ -75,7 +77,7 @@ def measure(
         for size in {tiny, rows, large}:
             pool.submit(make_problem, folder / str(size), size).result()
         for case, keys in CASES.items():
-            if case not in (THREADS, LARGE):
+            if case not in (THREADS, VERTICAL_THREADS, LARGE):
                 run_hetpf(folder / str(tiny), tiny, keys)  # compiles the kernels
         for _ in range(rounds):
             for case, keys in CASES.items():
@@ -115,6 +117,7 @@ def print_table(seconds: dict[str, list[float]], peaks: dict[str, float]) -> Non
         LETKF: f"{ratio(LOOP, LETKF)} as fast as the loop",
         THREADS: f"{ratio(LETKF, THREADS)} as fast as one thread",
         VERTICAL: f"{ratio(VERTICAL_LOOP, VERTICAL)} as fast as that loop",
+        VERTICAL_THREADS: f"{ratio(VERTICAL, VERTICAL_THREADS)} as fast as one thread",
     }
     print("| case | seconds | peak memory, GB | ratio (range over rounds) |")
     print("| --- | --- | --- | --- |")

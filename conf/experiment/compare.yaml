@@ -18,6 +18,10 @@ hydra:
         {<<: *l96, filter: adaptive}
       "Lorenz-96, M = 30: adaptive with α = 0":
         {<<: *l96, filter: adaptive, alpha: 0}
+      "Lorenz-96, M = 30: adaptive, radius 7":
+        {<<: *l96, filter: adaptive, loc_radius: 7}
+      "Lorenz-96, M = 30: LETKF, rejuvenation, radius 7":
+        {<<: *l96, filter: letkf, loc_radius: 7}
       "Lorenz-96, M = 30: LETKF with the best options":
         {<<: *l96, filter: letkf, lag: 2, drift: 6, loc_radius: 7, beta: 0, inflation: 1.02,
          rotation: true, recovery: 0.5}
@@ -139,6 +143,10 @@ hydra:
       "Wave model, damping 0.1: LETKF, tuned inflation and radius, rotation":
         {<<: *damped, filter: letkf, alpha: null, beta: 0, inflation: 1.035, loc_radius: 6,
          rotation: true}
+      "Wave model, damping 0.1: adaptive, radius 6":
+        {<<: *damped, filter: adaptive, alpha: null, loc_radius: 6}
+      "Wave model, damping 0.1: LETKF, rejuvenation, radius 6":
+        {<<: *damped, filter: letkf, alpha: null, loc_radius: 6}
       "Wave model, damping 0.1: incremental update":
         {<<: *damped, update_window: 0.2}
 

@@ -9,7 +9,8 @@ from hetpf.atomic import atomic_path
 
 FORMAT_VERSION = 1
 REPORT = "observation_report.csv"
-_ROWS_AT_ONCE = 50_000
+# Few, because another thread must wait while a column is formatted.
+_ROWS_AT_ONCE = 2000
 
 
 def write_report(path: Path, columns: Mapping[str, np.ndarray]) -> None:

@@ -9,6 +9,7 @@ import shutil
 import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -48,9 +49,12 @@ class Blocks:
     def type_of(self, part: int) -> np.dtype:
         return np.dtype(f"f{self.sizes[part]}")
 
+    @cached_property
+    def _line_bytes(self) -> list[int]:
+        return (self.sizes * self.counts).tolist()
+
     def _offset(self, part: int, line: int) -> int:
-        before = self.lines * self.sizes[:part] @ self.counts[:part]
-        return int(before + line * self.sizes[part] * self.counts[part])
+        return self.lines * sum(self._line_bytes[:part]) + line * self._line_bytes[part]
 
     def write(self, part: int, line: int, values: np.ndarray) -> None:
         """`values` (lines, entries) from this line on. The file must exist."""

@@ -19,7 +19,7 @@ from hetpf.inputs import netcdf
 from hetpf.inputs.masking import read_masked
 from hetpf.inputs.model_files.records import Time, at_time
 
-PART_ENTRIES, _PIECE_VALUES = 4_000_000, 1_000_000
+PART_ENTRIES, _PIECE_VALUES = 4_000_000, 4_000_000
 
 
 class Part(NamedTuple):
