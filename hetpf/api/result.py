@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from hetpf.api.data import with_names
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
@@ -56,7 +58,7 @@ class Result:
         `field` and `entries` choose what to draw of the state, as for hetpf-plot. An offline
         analysis has the one figure "maps".
         """
-        figures = self._figures(field, entries)
+        figures = self._figures(field, None if entries is None else np.ravel(entries).tolist())
         which = which or next(reversed(figures), "maps")
         if which not in figures:
             cure = '. For "states", run with output.trajectories=true' * (which == "states")

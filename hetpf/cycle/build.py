@@ -1,6 +1,7 @@
 """From a checked config to the update that carries an ensemble through its cycles."""
 
 import copy
+from collections.abc import Mapping
 
 from hetpf.arrays import Floats
 from hetpf.cycle.lag import LaggedUpdate
@@ -31,8 +32,9 @@ def build_update(
     distribution: Distribution | None,
     ensemble: Floats,
     start: float,
+    history: Mapping[str, Floats] | None = None,
 ) -> Update | TunedUpdate:
-    """`ensemble` (state, members) is at time `start`."""
+    """`ensemble` (state, members) is at time `start`. `history` is that of its parameters."""
     if model.is_stochastic:
         refuse_second_forecast(config)
 
@@ -42,10 +44,15 @@ def build_update(
         own.replacer = Replacer(config.replace_failed) if config.replace_failed else None
         bounds = model_bounds(config, model, len(ensemble))
         parts = own, build_filter(config, domains, distribution, bounds), ensemble, start
+        update: Update
         if config.lag:
-            return LaggedUpdate(*parts, config)
-        if config.update_window:
-            return IncrementalUpdate(*parts, config.seed, config.update_window)
-        return Update(*parts, config.seed)
+            update = LaggedUpdate(*parts, config)
+        elif config.update_window:
+            update = IncrementalUpdate(*parts, config.seed, config.update_window)
+        else:
+            update = Update(*parts, config.seed)
+        if history and update.calibration:
+            update.calibration.take_up(history)
+        return update
 
     return TunedUpdate(make_update) if config.alpha == "auto" else make_update()

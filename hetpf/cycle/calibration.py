@@ -13,6 +13,8 @@ the factors err on the wide side. The averages over time weigh cycle t in propor
 forget a wrong start.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats
@@ -50,6 +52,23 @@ class Calibration(Stateful):
         factors = np.sqrt(np.divide(wanted, variance, out=np.ones(mean.size), where=variance > 0))
         rows[:] = mean[:, None] + factors[:, None] * anomalies
         self.mean, self.variance = mean, wanted
+
+    def history(self) -> dict[str, Floats]:
+        """The averages (parameters,), in units of the present spread, and so for any prior."""
+        variance = np.maximum(self.variance, 1e-300)
+        return {
+            "cycles": np.full(variance.size, float(self.cycles)),
+            "observations": np.full(variance.size, float(self.observations)),
+            "steps": self.steps,
+            "centre": (self.centre - self.mean) / np.sqrt(variance),
+            "wandering": self.wandering / variance,
+        }
+
+    def take_up(self, history: Mapping[str, Floats]) -> None:
+        """Go on from another run's. A fresh start would forget the path, and narrow the band."""
+        self.cycles, self.observations = int(history["cycles"][0]), int(history["observations"][0])
+        self.steps, self.wandering = history["steps"], history["wandering"] * self.variance
+        self.centre = self.mean + history["centre"] * np.sqrt(self.variance)
 
     def _follow(self, mean: Floats, variance: Floats, applies: Booleans) -> tuple[Floats, Floats]:
         """Renew the averages, and return the mean and variance that the rules allow."""

@@ -12,6 +12,8 @@ from hetpf.models.estimating import EstimatingModel
 
 # A spread this far below the prior's cannot follow any observation.
 _COLLAPSED = 1e-6
+# A Gaussian's spread is 0.3 times its band from 5 to 95 %.
+_MOST_SPREAD_OVER_BAND = 0.5
 
 
 class ParameterLog(Stateful):
@@ -45,10 +47,17 @@ class ParameterLog(Stateful):
         return {name: dict(zip(STATISTICS, row, strict=True)) for name, row in rows}
 
     def warnings(self, ensemble: Floats) -> list[str]:
-        spreads = ensemble[self.model.size :].std(axis=1)
-        return [
-            f"the members all but agree on {name}, so its spread says nothing of its error: give "
-            f"it estimate.{name}.walk, or use more members or filter=adaptive"
-            for name, spread in zip(self.names, spreads, strict=True)
-            if spread < _COLLAPSED
-        ]
+        found = []
+        for name, row in zip(self.names, ensemble[self.model.size :], strict=True):
+            low, high = np.quantile(row, [0.05, 0.95])
+            if row.std() < _COLLAPSED:
+                found.append(
+                    f"the members all but agree on {name}, so its spread says nothing of its "
+                    f"error: give it estimate.{name}.walk, or use more members or filter=adaptive"
+                )
+            elif row.std() > _MOST_SPREAD_OVER_BAND * (high - low):
+                found.append(
+                    f"a few far members hold most of the spread of {name}, so its estimate is "
+                    "unreliable: set rotation=true, or lower iterations"
+                )
+        return found

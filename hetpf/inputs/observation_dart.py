@@ -28,7 +28,7 @@ def read_dart_columns(path: Path, settings: ObservationsConfig, clock: Clock) ->
         from pydartdiags.obs_sequence.obs_sequence import ObsSequence
     except ImportError:
         raise InputError(
-            f"{path} is a DART observation sequence: to read it, pip install 'hetpf[dart]'"
+            f"{path} is a DART observation sequence: to read it, pip install pydartdiags"
         ) from None
     try:
         with warnings.catch_warnings(action="ignore"):  # of its own use of pandas

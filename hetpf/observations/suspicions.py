@@ -13,8 +13,11 @@ _GROSS_MISS, _SUSPECT_MISS = 8.0, 4.0
 _COLLAPSED_SHARE, _COLLAPSED_SIZE = 0.3, 20.0
 
 
-def unused_warnings(log: ObservationLog, done: int, in_km: bool = False) -> list[str]:
-    cures = {OUT_OF_REACH: ": raise loc_radius" + ", which is in km" * in_km}
+def unused_warnings(
+    log: ObservationLog, done: int, in_km: bool = False, has_levels: bool = False
+) -> list[str]:
+    radii = "loc_radius" + ", which is in km" * in_km + ", or vertical_radius" * has_levels
+    cures = {OUT_OF_REACH: f": raise {radii}"}
     return [
         f"{count} of {log.count(done)} observations lie {reason}, and are not used"
         + cures.get(reason, "")

@@ -46,4 +46,4 @@ def spread_look(*arrays: Floats) -> dict[str, Any]:
 
 
 def alpha_look(values: Floats) -> dict[str, Any]:
-    return _look("cividis", 0, _range(values)[1])
+    return _look("YlGn", 0, _range(values)[1])

@@ -62,9 +62,11 @@ def run_text(result: dict[str, Any]) -> str:
         is_idle = key == "observations_rejected" and not result.get(key)
         is_minor = has_truth and key.startswith("innovation")
         if result.get(key) is not None and not (is_idle or is_minor):
-            lines.append(f"  {score_name(key):<22} {float(result[key]):.4g}")
+            value = result[key]
+            shown = f"{value:,}" if isinstance(value, int) else f"{float(value):.4g}"
+            lines.append(f"  {score_name(key):<22} {shown}")
     for name, share in result.get("bounds_acted", {}).items():
-        lines.append(f"  {'bounds of ' + name:<22} acted on {100 * share:.3g} % of its entries")
+        lines.append(f"  {'bounds of ' + name:<22} acted in {100 * share:.3g} % of the cases")
     for name, last in result.get("parameters", {}).items():
         estimate = with_error(float(last["mean"]), float(last["spread"]))
         band = f"{float(last['quantile_05']):.4g} to {float(last['quantile_95']):.4g}"

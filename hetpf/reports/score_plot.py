@@ -47,9 +47,9 @@ def _plot_errors(axes: Axes, series: Series, result: dict[str, Any]) -> None:
     name, label = ("rmse", "analysis RMSE") if has_truth else ("innovation_rmse", "innovation RMSE")
     dots = "o" if series["cycle"].size <= 30 else ""
     axes.plot(series["cycle"], series[name], f"{dots}-", color=COLOURS[0], label=label)
-    axes.plot(
-        series["cycle"], series["spread"], f"{dots}--", color=COLOURS[1], label="analysis spread"
-    )
+    first, *others = result["config"]["model"]["fields"]
+    label = "analysis spread" + f" of {first}" * bool(others)
+    axes.plot(series["cycle"], series["spread"], f"{dots}--", color=COLOURS[1], label=label)
     if spinup := result["config"]["spinup"]:
         axes.axvspan(0, spinup, color="0.9", zorder=0, label="spin-up")
     step = np.diff(series["cycle"]).mean() if series["cycle"].size > 1 else 1

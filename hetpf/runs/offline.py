@@ -57,6 +57,13 @@ def run_offline(
         noted += no_spread_warning([f"'{name}'" for name in forecast.without_spread])
         if not scores["observations_used"]:
             noted.append("no observation can be used, so the analysis is the forecast")
+        elif config.vertical_radius and not config.offline.may_change:
+            missed = _observed_names(placement.table, forecast, config) - analysis.digest.changed
+            noted += [
+                f"no level of '{name}' is within reach of an observation, so it stays as forecast: "
+                "raise vertical_radius, which is in the unit of the levels"
+                for name in sorted(missed - set(forecast.without_spread))
+            ]
         for message in noted:
             warnings.warn(message, stacklevel=2)
         reported = threads.meanwhile(lambda: write_report(folder / REPORT, analysis.log.report()))

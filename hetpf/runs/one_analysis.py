@@ -33,7 +33,7 @@ def diagnose(
     values = [None if np.isnan(value) else value for value in row.tolist()]
     scores = log.summary(1) | dict(zip(OBSERVATION_SCORES, values, strict=True))
     return scores, [
-        *unused_warnings(log, 1, in_km),
+        *unused_warnings(log, 1, in_km, config.vertical_radius is not None),
         *misfit_warnings(log, scores, all(watch.with_spread.values())),
         *watch.warnings(),
         *collapse_warnings(scores, members, config.theta),

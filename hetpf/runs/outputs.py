@@ -91,6 +91,7 @@ def _write_states(setup: Setup, folder: Path) -> None:
         ANALYSIS,
         ENSEMBLE,
         FORECAST,
+        HISTORY,
         OBSERVED,
         PARAMETER,
         states_dataset,
@@ -101,8 +102,10 @@ def _write_states(setup: Setup, folder: Path) -> None:
     write_dataset(folder / ANALYSIS, analysis_dataset(setup), {OBSERVED: observed_dataset(setup)})
     members = {"ensemble": run.last_states()}
     last = states_dataset(setup.config.model, "member", members, time=run.update.time)
-    for name, values in run.last_parameters().items():
-        last[PARAMETER + name] = "member", values
+    history = run.main.calibration.history() if run.main.calibration else {}
+    for row, (name, values) in enumerate(run.last_parameters().items()):
+        attributes = {HISTORY + key: numbers[row] for key, numbers in history.items()}
+        last[PARAMETER + name] = "member", values, attributes
     write_dataset(folder / ENSEMBLE, last.assign_attrs(_clock(setup.config), content="analysis"))
     if (forecast := forecast_dataset(setup)) is not None:
         write_dataset(folder / FORECAST, forecast)

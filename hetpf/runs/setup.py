@@ -25,6 +25,7 @@ from hetpf.runs.start import (
     first_parameters,
     keep_first_bounds,
     read_first_ensemble,
+    stored_history,
     typical_member,
     typical_state,
 )
@@ -93,7 +94,9 @@ def set_up(config: Config) -> Setup:
         trajectories = Trajectories(total, model.size, has_truth, config.lag, observed)
     assimilation = Assimilation(
         source,
-        build_update(config, model, networks.domains, distribution, ensemble, start),
+        build_update(
+            config, model, networks.domains, distribution, ensemble, start, stored_history(config)
+        ),
         scores,
         trajectories,
         spinup,

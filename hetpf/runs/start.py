@@ -108,3 +108,12 @@ def first_parameters(config: Config, priors: list[Prior], members: int) -> Float
         if prior.name in stored:
             row[:] = prior.normal(stored[prior.name][:members])
     return rows
+
+
+def stored_history(config: Config) -> dict[str, Floats] | None:
+    """That of the parameters' calibration, if the first ensemble's file has it for all of them."""
+    if not config.estimate or config.initial.file is None:
+        return None
+    from hetpf.store.trajectories import read_history
+
+    return read_history(Path(config.initial.file), list(config.estimate))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from typing import Any
 
 from hetpf.errors import InputError
@@ -108,15 +109,25 @@ def _completed(config: Config, name: str, prior: PriorConfig) -> PriorConfig:
     label = f"estimate.{name}"
     if prior.prior == "uniform":
         if prior.low is None or prior.high is None or (prior.mean, prior.spread) != (None, None):
-            raise InputError(f"{label} is uniform: give low and high, and no mean or spread")
+            raise InputError(
+                f"{label} is uniform: give low and high, and no mean or spread. To undo those of "
+                "a YAML file, add mean: null, spread: null"
+            )
         if prior.low >= prior.high:
             raise InputError(f"{label}.low must lie below {label}.high")
         return prior
     if (prior.low, prior.high) != (None, None):
-        raise InputError(f"{label}: low and high go with prior: uniform. Else use bounds.{name}")
+        raise InputError(
+            f"{label}: low and high go with prior: uniform. Else use bounds.{name}. To undo those "
+            "of a YAML file, add low: null, high: null"
+        )
     mean = config.model.parameters.get(name) if prior.mean is None else prior.mean
     if mean is None or prior.spread is None:
-        raise InputError(f"{label} needs a mean and a spread, as in {{mean: 20, spread: 5}}")
+        others = [
+            other for other in {**config.model.parameters, **config.estimate} if other != name
+        ]
+        guess = "".join(f". Or did you mean {near}?" for near in get_close_matches(name, others, 1))
+        raise InputError(f"{label} needs a mean and a spread, as in {{mean: 20, spread: 5}}{guess}")
     if prior.prior == "lognormal" and mean <= 0:
         raise InputError(f"{label}.mean must be above 0: it is the parameter's, not its log's")
     return replace(prior, mean=float(mean))

@@ -96,6 +96,15 @@ def _unused(config: AnalysisConfig) -> dict[str, str]:
                     "observations.operator",
                 ],
             ),
+            (
+                has_file,
+                "it is estimated from another prior",
+                [
+                    f"model.parameters.{name}"
+                    for name, prior in config.estimate.items()
+                    if prior.get("mean") != config.model.parameters.get(name)
+                ],
+            ),
             (is_offline, "it is one analysis", ["cycles", "spinup", "drift"]),
         ]
     return {key: reason for holds, reason, keys in cases if holds for key in keys}

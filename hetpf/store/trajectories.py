@@ -20,6 +20,8 @@ FORMAT_VERSION = 1
 ANALYSIS, ENSEMBLE, TRUTH, FORECAST = "analysis.nc", "ensemble.nc", "truth.nc", "forecast.nc"
 # In ensemble.nc, the members' values of an estimated parameter have this before its name.
 PARAMETER = "parameters."
+# And its attributes that let another run go on with the calibration have this.
+HISTORY = "calibration_"
 # The group of analysis.nc that holds the observations. It leaves the states' dimensions alone.
 OBSERVED = "observations"
 
@@ -71,6 +73,18 @@ def read_parameters(path: Path) -> dict[str, Floats]:
         for name, values in variables.items()
         if str(name).startswith(PARAMETER) and values.dims == ("member",)
     }
+
+
+def read_history(path: Path, names: list[str]) -> dict[str, Floats] | None:
+    """The numbers (parameters,) that ensemble.nc holds as attributes of these parameters."""
+    variables = read_dataset(path).data_vars if is_netcdf(path) else {}
+    stored = [variables[PARAMETER + name].attrs for name in names if PARAMETER + name in variables]
+    if len(stored) < len(names):
+        return None
+    keys = [key for key in stored[0] if key.startswith(HISTORY)]
+    if not all(key in attributes for attributes in stored for key in keys):
+        return None
+    return {key.removeprefix(HISTORY): np.array([each[key] for each in stored]) for key in keys}
 
 
 def read_dataset(path: Path, group: str | None = None) -> xr.Dataset:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
 
 import hetpf
@@ -201,3 +202,25 @@ def test_an_own_function_must_take_the_parameter_and_reach_the_forecast_time():
         fit_line(estimate={"speed": {"mean": 0, "spread": 1}})
     with pytest.raises(ValueError, match="forecast_time"):
         fit_line(forecast_time=2.5)
+
+
+@pytest.mark.filterwarnings("ignore:.*first 30 times", "ignore:the filter lost")
+def test_a_run_that_goes_on_keeps_the_band_of_the_unbroken_one(tmp_path, rng):
+    times = np.arange(1, 61)
+    record = pd.DataFrame({"time": times, "value": rng.normal(times, 3), "variance": 1.0})
+    keys = {"estimate": {"rate": {"mean": 0, "spread": 1}}, "observations": record}
+    whole = fit_line(**keys, ensemble_size=10)
+    fit_line(**keys, ensemble_size=10, cycles=30, folder=tmp_path)
+    second = fit_line(**keys, ensemble_size=10, initial={"file": str(tmp_path / "ensemble.nc")})
+    np.testing.assert_allclose(second.parameters["rate"], whole.parameters["rate"])
+
+
+def test_a_few_far_members_are_warned_of(tmp_path):
+    keys = {"estimate": {"rate": {"mean": 0, "spread": 1}}, "ensemble_size": 100}
+    fit_line(**keys, cycles=1, folder=tmp_path)
+    stored = xr.load_dataset(tmp_path / "ensemble.nc")
+    stored["parameters.rate"][:] = np.append(np.linspace(0.9, 1.1, 99), 9)
+    stored.to_netcdf(tmp_path / "odd.nc")
+    blind = {"observations": RECORD[1:].assign(variance=1e12)}
+    with pytest.warns(UserWarning, match="a few far members hold most of the spread of rate"):
+        fit_line(**keys, **blind, initial={"file": str(tmp_path / "odd.nc")})

@@ -307,3 +307,15 @@ def test_a_missing_value_in_double_precision_masks_a_field_in_single():
     with netCDF4.Dataset("forecast.nc", "r+") as file:
         file["u"].setncattr("missing_value", -99.9)
     assert predicted("forecast.nc", "x,value\n1.5,1\n") == approx([2])
+
+
+def test_a_vertical_radius_that_misses_every_level_is_named():
+    depth = {"depth": ("depth", [5.0, 20.0], {"units": "m", "positive": "down"})}
+    fields = {"temp": field("depth lat lon", columns([9, 8])), "ssh": field("lat lon", np.eye(2))}
+    forecast = xr.Dataset(fields, SQUARE | depth)
+    rows, keys = "variable,lat,lon,depth,value\ntemp,40,10,10,9\n", LOCAL | {"vertical_radius": 1}
+    with pytest.warns(UserWarning, match="no level of 'temp' is within reach.*vertical_radius"):
+        analyse_files(forecast, rows, keys=keys)
+    with pytest.warns(UserWarning) as caught:
+        analyse_files(forecast, rows, {"variables": ["temp"]}, keys)
+    assert any("in km, or vertical_radius" in str(warning.message) for warning in caught)

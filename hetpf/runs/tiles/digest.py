@@ -20,6 +20,8 @@ class Digest:
         self._means: dict[str, list[Floats]] = {name: [] for name in config.bounds}
         self._extremes: dict[str, list[Floats]] = {field.name: [] for field in self._fields}
         self._corrected = np.zeros(len(self._fields))
+        # The fields whose spread the analysis has changed.
+        self.changed: set[str] = set()
 
     def add(self, tile: Tile, outcome: Outcome) -> None:
         if "beside_zeros" in outcome:
@@ -32,6 +34,8 @@ class Digest:
         for field, sums, extremes in zip(
             self._fields, outcome["sums"], outcome["extremes"], strict=True
         ):
+            if not np.allclose(sums[:, 1], sums[:, 2], rtol=1e-12, atol=0):
+                self.changed.add(field.name)
             if (present := np.flatnonzero(sums[:, -1])).size:
                 self._extremes[field.name].append(extremes)
             if field.space and present.size:

@@ -79,7 +79,7 @@ def on_dask(address: str, processes: int, folder: Path) -> Iterator[Map]:
     try:
         import distributed
     except ImportError:
-        raise InputError("offline.scheduler needs Dask: pip install 'hetpf[dask]'") from None
+        raise InputError("offline.scheduler needs Dask: pip install distributed") from None
 
     def submit(function: Callable[[Any], Any], item: Any) -> Any:
         # As a partial, or Dask would look for tasks of its own inside the item.
