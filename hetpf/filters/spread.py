@@ -14,7 +14,7 @@ of the innovations' likelihood, and so learns what else is missing, such as mode
 """
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -51,6 +51,7 @@ class SpreadControl:
     # μ and r̄. They are replaced, never changed in place, so that a snapshot may share them.
     excess: Floats | float = 0.0
     ratio: Floats | float = 1.0
+    _fixed: tuple[Network, Floats] | None = field(default=None, init=False)
 
     def inflated(self, forecast: Floats, likelihood: Likelihood) -> tuple[Floats, Floats | float]:
         """An inflated copy of `forecast` (rows, members), and the factor on its rows."""
@@ -80,9 +81,17 @@ class SpreadControl:
             split(inflate, now.size, ensemble, 1 + self.relaxation * lost)
         if self.beta or self.recovery:
             beta = by_row(network, self._raised(network, misfit)) if self.recovery else self.beta
-            _rejuvenate(ensemble, forecast, np.multiply(network.reached_rows, beta * factors), rng)
+            _rejuvenate(ensemble, forecast, self._where_reached(network, beta * factors), rng)
         if self.rotation:
             _rotate(ensemble, rng)
+
+    def _where_reached(self, network: Network, betas: Floats | float) -> Floats:
+        """β for each row (rows,). A fixed one is kept, because small cycles would feel it."""
+        if not isinstance(betas, float):
+            return network.reached_rows * betas
+        if self._fixed is None or self._fixed[0] is not network:
+            self._fixed = network, network.reached_rows * betas
+        return self._fixed[1]
 
     def _estimate(self, network: Network, misfit: Misfit) -> Floats:
         """The factor (domains,)."""

@@ -3,6 +3,8 @@
 S = (I + γYᵀR⁻¹Y/(M − 1))^(−1/2)     z̄ ← z̄ + γAS²YᵀR⁻¹d/(M − 1)     A ← AS
 """
 
+import functools
+
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats
@@ -25,32 +27,41 @@ _MOST_SERIES_WORK = 100_000
 _MOST_MEMBERS_IN_PACKS = 160
 
 
+@functools.lru_cache
+def _quickest_way(domains: int, rows: int, observations: int, members: int) -> str:
+    """For domains with up to so many rows and observations. The three ways agree to rounding."""
+    series_work = rows * min(observations, members) ** 2
+    is_dense = observations > members or 30 * series_work > (members + 4 * rows) * members**2
+    if is_dense and domains >= PACK and members <= _MOST_MEMBERS_IN_PACKS:
+        return "tridiagonal"
+    return "series" if series_work <= _MOST_SERIES_WORK else "decomposition"
+
+
 def square_root(ensemble: Floats, context: StageContext, shares: Floats) -> None:
-    """Three ways agree to rounding. This takes the quickest for the domains' size."""
     nearby, rows, members = context.network.nearby, context.network.domains.rows, ensemble.shape[1]
-    misfit, links = (
-        (context.anomalies, context.innovation),
-        (nearby.starts, nearby.targets, nearby.weights),
-    )
-    series_work = rows.most * min(nearby.most, members) ** 2
-    is_dense = nearby.most > members or 30 * series_work > (members + 4 * rows.most) * members**2
+    way = _quickest_way(shares.size, rows.most, nearby.most, members)
     left = np.zeros(shares.size, np.bool_)
-    if is_dense and shares.size >= PACK and members <= _MOST_MEMBERS_IN_PACKS:
-        arguments = *misfit, shares, rows.starts, rows.targets, *links, *quadratures(), left
-        any_left = split(update_by_tridiagonal, -(-shares.size // PACK), ensemble, *arguments)
-    elif series_work <= _MOST_SERIES_WORK:
-        series = nearby.most, *chebyshev.series(nearby.most > members), left
+    if way == "series":
         any_left = split(
             update_by_series,
             -(-rows.targets.size // PACK),
             ensemble,
-            *misfit,
+            context.anomalies,
+            context.innovation,
             shares,
             rows.targets,
             rows.owners,
-            *links,
-            *series,
+            nearby.starts,
+            nearby.targets,
+            nearby.weights,
+            nearby.most,
+            *chebyshev.series(nearby.most > members),
+            left,
         )
+    elif way == "tridiagonal":
+        links = rows.starts, rows.targets, nearby.starts, nearby.targets, nearby.weights
+        arguments = context.anomalies, context.innovation, shares, *links, *quadratures(), left
+        any_left = split(update_by_tridiagonal, -(-shares.size // PACK), ensemble, *arguments)
     else:
         any_left, left = True, np.logical_and(context.network.reached, shares)
     if any_left:
