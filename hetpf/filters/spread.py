@@ -90,7 +90,7 @@ class SpreadControl:
         if not isinstance(betas, float):
             return network.reached_rows * betas
         if self._fixed is None or self._fixed[0] is not network:
-            self._fixed = network, network.reached_rows * betas
+            self._fixed = network, np.where(network.reached_rows, betas, 0.0)
         return self._fixed[1]
 
     def _estimate(self, network: Network, misfit: Misfit) -> Floats:
