@@ -91,7 +91,7 @@ def test_a_word_that_is_merely_like_time_is_ignored(read):
         ),
         ("time,value\n1,3\n", {"relative_error": 0.1}, "distribution=proportional"),
         ("time,variable,value\n1,a,3\n", {"variable": "b"}, "choose from a"),
-        (gzip.compress(b"time,value\n1,3\n")[:-9], {}, "cut short"),
+        (gzip.compress(b"time,value\n1,3\n", mtime=0)[:-9], {}, "cut short"),
     ],
 )
 def test_bad_settings_get_one_line(read, text, keys, message):
