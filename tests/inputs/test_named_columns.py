@@ -205,7 +205,7 @@ def test_dart(read):
     assert table.vertical == ("pressure", "Pa")
 
 
-def test_dart_names_its_extra(read, monkeypatch):
+def test_dart_names_what_to_install(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "pydartdiags.obs_sequence.obs_sequence", None)
-    with pytest.raises(InputError, match=r"DART .* pip install 'hetpf\[dart\]'"):
+    with pytest.raises(InputError, match=r"DART .* pip install pydartdiags"):
         read(DART)

@@ -17,7 +17,7 @@ def test_a_run_prints_and_draws_its_estimate_and_forecast(run, tmp_path, figures
     result = run(folder=tmp_path, forecast_time=0.5, bounds={"x": [-99, 99]}, **keys)
     text, last = report_run(tmp_path), result.scores["parameters"]["rho"]
     assert f"(90 % from {last['quantile_05']:.4g} to {last['quantile_95']:.4g})" in text
-    assert "acted on 0 %" in text
+    assert "acted in 0 %" in text
     [axes] = figures["parameters"].axes
     assert line(axes, "mean")[-1] == last["mean"] and line(axes, "truth")[0] == 27
     assert line(axes, "5 to 95 % of the prior") == pytest.approx([11.775, 28.225])

@@ -59,6 +59,6 @@ def test_a_killed_worker_changes_nothing(sea):
 def test_only_the_scheduler_needs_dask(sea, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     sea.offline("threads", filter="letkf")
-    with pytest.raises(InputError, match=r"pip install 'hetpf\[dask\]'"):
+    with pytest.raises(InputError, match=r"pip install distributed"):
         sea.offline(offline={"scheduler": "local"})
     assert not Path("run").exists()
