@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from hetpf.api.experiment import run_experiment
     from hetpf.api.sweep import run_sweep
     from hetpf.geometry.grid import Grid
-    from hetpf.observations.given import Observations
+    from hetpf.observations.user_arrays import Observations
 
 __version__ = "0.1.0"
 __all__ = ["Grid", "Observations", "analyse", "run_experiment", "run_sweep"]
@@ -19,7 +19,7 @@ __all__ = ["Grid", "Observations", "analyse", "run_experiment", "run_sweep"]
 # Loaded on first use: the command line answers --help without waiting for numba.
 _HOMES = {
     "Grid": "hetpf.geometry.grid",
-    "Observations": "hetpf.observations.given",
+    "Observations": "hetpf.observations.user_arrays",
     "analyse": "hetpf.api.analysis",
     "run_experiment": "hetpf.api.experiment",
     "run_sweep": "hetpf.api.sweep",

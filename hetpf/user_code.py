@@ -14,7 +14,7 @@ import numpy as np
 
 from hetpf.arrays import Floats
 from hetpf.errors import DivergenceError, InputError
-from hetpf.settings.sources import file_digest, is_installed, source_files
+from hetpf.settings.source_files import file_digest, is_installed, source_files
 
 # The digest of each of the user's files when it was last loaded.
 _loaded: dict[Path, str] = {}

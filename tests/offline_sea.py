@@ -8,8 +8,8 @@ import xarray as xr
 
 from hetpf import Grid, Observations, analyse
 from hetpf.inputs.model_files import analysis_files, pieces
-from hetpf.runs.offline import run_offline
-from hetpf.runs.tiles import layout
+from hetpf.runs.offline.run import run_offline
+from hetpf.runs.offline.tiles import layout
 from hetpf.settings.compose import make_config
 
 MEMBERS, COUNT, RADIUS = 12, 60, 1.6

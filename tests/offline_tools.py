@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hetpf.runs.offline import run_offline
+from hetpf.runs.offline.run import run_offline
 from hetpf.settings.compose import make_config
 
 MEMBERS = 8

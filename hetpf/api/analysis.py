@@ -24,11 +24,11 @@ from hetpf.geometry.localization import make_domains
 from hetpf.geometry.subdomains import Subdomains
 from hetpf.observations.diagnostics import ObservationLog
 from hetpf.observations.distributions import distribution_of
-from hetpf.observations.given import Observations
 from hetpf.observations.likelihood import Likelihood
 from hetpf.observations.networks import NetworkBuilder
 from hetpf.observations.screening import Screening
 from hetpf.observations.table import ObservationTable
+from hetpf.observations.user_arrays import Observations
 from hetpf.runs.one_analysis import OVERFLOW, diagnose
 from hetpf.runs.predictions import with_predictions
 from hetpf.settings.compose import make_analysis_config

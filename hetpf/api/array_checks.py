@@ -9,9 +9,9 @@ from hetpf.arrays import Booleans, Floats, Integers, as_floats
 from hetpf.errors import InputError
 from hetpf.geometry.grid import Grid
 from hetpf.models.failures import Mix, beyond_share, mix_for_one_analysis
-from hetpf.observations.given import Observations
 from hetpf.observations.likelihood import Operator
 from hetpf.observations.operators import function_operator, matrix_operator
+from hetpf.observations.user_arrays import Observations
 
 
 def checked_ensemble(ensemble: ArrayLike, grid: Grid | None) -> Floats:

@@ -12,13 +12,13 @@ from hetpf.api.data import DataFiles
 from hetpf.api.result import Result
 from hetpf.errors import DivergenceError, InputError
 from hetpf.progress import ProgressBar, progress_unit
-from hetpf.runs.cycling import CyclingResult, run_cycles
+from hetpf.runs.cycling.run import CyclingResult, run_cycles
 from hetpf.runs.execute import execute
 from hetpf.runs.single_step import run_single_step
+from hetpf.settings.chosen_keys import warn_of_ignored
 from hetpf.settings.compose import Composer, shipped_composer
 from hetpf.settings.fingerprint import fingerprint
-from hetpf.settings.given import warn_of_ignored
-from hetpf.settings.memory import check_memory
+from hetpf.settings.memory_limit import check_memory
 from hetpf.settings.schema import Config
 from hetpf.store.results import config_values
 
@@ -101,7 +101,11 @@ def _result(
         series = {"time": run.source.times[: run.done]} | run.series()
         ensemble, parameters = run.last_states(), run.last_parameters()
         if run.trajectories is not None:
-            from hetpf.runs.outputs import analysis_dataset, forecast_dataset, observed_dataset
+            from hetpf.runs.cycling.outputs import (
+                analysis_dataset,
+                forecast_dataset,
+                observed_dataset,
+            )
 
             trajectories, observed = analysis_dataset(cycled.setup), observed_dataset(cycled.setup)
             forecast = forecast_dataset(cycled.setup)

@@ -13,10 +13,10 @@ from omegaconf.errors import OmegaConfBaseException
 from hetpf.api.experiment import Folder, composer_for, data_files
 from hetpf.errors import InputError
 from hetpf.locks import owning
-from hetpf.runs.plan import Keys
-from hetpf.runs.sweep import Sweep
+from hetpf.runs.sweeps.launch import Sweep
+from hetpf.runs.sweeps.plan import Keys
 from hetpf.settings.compose import choices, dotted
-from hetpf.settings.fields import walk
+from hetpf.settings.declaring import walk
 from hetpf.settings.overrides import SWEEP_CALL, Interval, Values, parse_overrides, quoted
 from hetpf.settings.schema import Config
 from hetpf.settings.shipped import GROUPS

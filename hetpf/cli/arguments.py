@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 
 from hetpf.errors import InputError
-from hetpf.settings.fields import unknown_key, walk
+from hetpf.settings.declaring import unknown_key, walk
 from hetpf.settings.fingerprint import COSMETIC_KEYS
 from hetpf.settings.overrides import quote_text, unreadable
 from hetpf.settings.schema import Config

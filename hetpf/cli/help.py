@@ -4,7 +4,7 @@ import textwrap
 from typing import Any
 
 from hetpf import __version__
-from hetpf.settings.fields import walk
+from hetpf.settings.declaring import walk
 from hetpf.settings.schema import Config
 from hetpf.settings.shipped import GROUPS, options
 

@@ -14,10 +14,10 @@ from omegaconf import DictConfig
 from hetpf.cli.messages import FAILED, one_line_errors, shown
 from hetpf.progress import ProgressBar, progress_unit
 from hetpf.reports.run_text import run_text
+from hetpf.settings.chosen_keys import warn_of_ignored
 from hetpf.settings.compose import Composer, as_typed
 from hetpf.settings.fingerprint import fingerprint
-from hetpf.settings.given import warn_of_ignored
-from hetpf.settings.memory import check_memory
+from hetpf.settings.memory_limit import check_memory
 from hetpf.settings.overrides import parse_overrides
 from hetpf.settings.schema import Config
 from hetpf.store.results import RESULT, finished_result

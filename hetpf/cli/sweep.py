@@ -13,8 +13,8 @@ from omegaconf import DictConfig, OmegaConf
 from hetpf.cli.job import command_composer
 from hetpf.cli.messages import FAILED, shown
 from hetpf.locks import owning
-from hetpf.runs.job import Job
-from hetpf.runs.sweep import OWN_LAUNCHERS, Sweep
+from hetpf.runs.sweeps.job import Job
+from hetpf.runs.sweeps.launch import OWN_LAUNCHERS, Sweep
 from hetpf.settings.compose import choices
 from hetpf.settings.overrides import parse_overrides, quoted
 from hetpf.store.results import RESULT, read_json

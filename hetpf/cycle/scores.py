@@ -15,7 +15,7 @@ from hetpf.kernels.scores import mean_error, reduce_cycle, score_rows
 from hetpf.kernels.threads import split
 from hetpf.models.base import Model
 from hetpf.observations.diagnostics import OBSERVATION_SCORES, ObservationLog
-from hetpf.observations.suspicions import collapse_warnings, misfit_warnings, unused_warnings
+from hetpf.observations.warning_texts import collapse_warnings, misfit_warnings, unused_warnings
 from hetpf.settings.schema import Config
 
 # In the order in which `reduce_cycle` writes them.

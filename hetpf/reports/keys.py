@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from hetpf.settings.fields import walk
+from hetpf.settings.declaring import walk
 from hetpf.settings.schema import Config
 from hetpf.store.score_table import VERSION_OF
 from hetpf.store.stored_settings import DEFAULTS

@@ -11,10 +11,10 @@ from hetpf.errors import InputError, StorageError
 from hetpf.kernels.compiling import compiler
 from hetpf.kernels.threads import using_threads
 from hetpf.locks import owning
-from hetpf.runs.cycling import CyclingResult, Progress, run_cycles
-from hetpf.runs.outputs import output_names, write_outputs
-from hetpf.runs.plan import PlannedRun
+from hetpf.runs.cycling.outputs import output_names, write_outputs
+from hetpf.runs.cycling.run import CyclingResult, Progress, run_cycles
 from hetpf.runs.single_step import run_single_step
+from hetpf.runs.sweeps.plan import PlannedRun
 from hetpf.settings.fingerprint import fingerprint, input_versions
 from hetpf.settings.paths import input_files
 from hetpf.settings.schema import Config
@@ -84,7 +84,7 @@ def _keep_cycles(cycled: CyclingResult | None, checkpoint: Checkpoint) -> None:
 
 
 def _run_offline(config: Config, folder: Path, progress: Progress) -> dict[str, Any]:
-    from hetpf.runs.offline import run_offline
+    from hetpf.runs.offline.run import run_offline
 
     started = time.perf_counter() - compiler.seconds
     with using_threads(config.threads):

@@ -8,7 +8,7 @@ from hetpf.arrays import Floats
 from hetpf.cycle.field_watch import FieldWatch
 from hetpf.kernels.scores import score_observations
 from hetpf.observations.diagnostics import OBSERVATION_SCORES, ObservationLog
-from hetpf.observations.suspicions import collapse_warnings, misfit_warnings, unused_warnings
+from hetpf.observations.warning_texts import collapse_warnings, misfit_warnings, unused_warnings
 from hetpf.settings.schema import AnalysisConfig
 
 OVERFLOW = "the analysis overflowed: rescale the state or the noise"

@@ -19,7 +19,7 @@ from hetpf.kernels.compiling import compiler
 from hetpf.kernels.threads import using_threads
 from hetpf.models.mixture import Mixture
 from hetpf.observations.likelihood import Likelihood, Network
-from hetpf.runs.cycling import Progress
+from hetpf.runs.cycling.run import Progress
 from hetpf.settings.schema import Config
 
 _BATCH_VALUES = 50_000

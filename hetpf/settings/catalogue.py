@@ -6,7 +6,7 @@ entries stand apart from that code, so that a config can be checked without load
 
 from typing import Literal, NamedTuple
 
-from hetpf.settings.fields import NON_NEGATIVE, NUMBER, POSITIVE, Kind, whole
+from hetpf.settings.declaring import NON_NEGATIVE, NUMBER, POSITIVE, Kind, whole
 
 
 class StageTraits(NamedTuple):

@@ -7,8 +7,8 @@ from typing import Any
 
 from hetpf.errors import InputError
 from hetpf.settings.catalogue import STAGES
+from hetpf.settings.declaring import fill
 from hetpf.settings.equations import check_model, truth_model
-from hetpf.settings.fields import fill
 from hetpf.settings.filters import check_distribution, require_one_step, resolve_filter
 from hetpf.settings.observation_keys import BUILT_IN_DISTRIBUTIONS
 from hetpf.settings.paths import input_files

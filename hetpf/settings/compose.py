@@ -19,10 +19,10 @@ from omegaconf.errors import OmegaConfBaseException
 
 from hetpf.errors import InputError
 from hetpf.settings.checks import check_config
-from hetpf.settings.fields import fill, walk
+from hetpf.settings.declaring import fill, walk
 from hetpf.settings.filters import require_one_step, resolve_filter
 from hetpf.settings.hydra_internals import hydra_for_hetpf, make_loader
-from hetpf.settings.memory import check_memory
+from hetpf.settings.memory_limit import check_memory
 from hetpf.settings.overrides import Mark, explain_hydra, quoted
 from hetpf.settings.paths import map_paths
 from hetpf.settings.schema import AnalysisConfig, Config

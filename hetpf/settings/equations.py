@@ -6,7 +6,7 @@ from typing import Any
 
 from hetpf.errors import InputError
 from hetpf.settings.catalogue import EQUATIONS
-from hetpf.settings.fields import convert, fill, unknown_key
+from hetpf.settings.declaring import convert, fill, unknown_key
 from hetpf.settings.schema import Config, ModelConfig
 
 _DYNAMICS = ("equations", "rhs", "step")

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from hetpf.settings.corrections import corrections_of
-from hetpf.settings.fields import walk
+from hetpf.settings.declaring import walk
 from hetpf.settings.objects import describe
 from hetpf.settings.paths import named_inputs
 from hetpf.settings.schema import Config
-from hetpf.settings.sources import file_digest, source_files
+from hetpf.settings.source_files import file_digest, source_files
 
 # A change of this outdates every stored run. A correction belongs in corrections.py instead.
 _REVISION = 1

@@ -13,7 +13,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
-from hetpf.settings.sources import file_digest, is_installed, source_files
+from hetpf.settings.source_files import file_digest, is_installed, source_files
 
 
 def describe(value: Any) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hetpf.errors import InputError
-from hetpf.settings.fields import (
+from hetpf.settings.declaring import (
     FUNCTION,
     MAPPING,
     NUMBER,

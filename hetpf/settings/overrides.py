@@ -9,7 +9,7 @@ from enum import Enum
 from typing import Any
 
 from hetpf.errors import InputError
-from hetpf.settings.fields import TEXT, unknown_option, walk
+from hetpf.settings.declaring import TEXT, unknown_option, walk
 from hetpf.settings.schema import Config
 from hetpf.settings.shipped import GROUPS
 

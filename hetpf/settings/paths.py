@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hetpf.errors import InputError
-from hetpf.settings.fields import FUNCTION, PATH, Kind, walk
+from hetpf.settings.declaring import FUNCTION, PATH, Kind, walk
 from hetpf.settings.schema import Config, OfflineConfig
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from hetpf.errors import InputError
 from hetpf.settings.catalogue import EQUATIONS
-from hetpf.settings.fields import (
+from hetpf.settings.declaring import (
     NON_NEGATIVE,
     NUMBER,
     POSITIVE,

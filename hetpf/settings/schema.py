@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from hetpf.settings.catalogue import EQUATIONS, NAMED_RULES, PARTICLE_STAGES, STAGES
-from hetpf.settings.fields import (
+from hetpf.settings.declaring import (
     FLAG,
     FUNCTION,
     MAPPING,

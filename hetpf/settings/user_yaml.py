@@ -11,7 +11,7 @@ from omegaconf import OmegaConf
 
 from hetpf.errors import InputError
 from hetpf.inputs.text.decoding import read_text
-from hetpf.settings.fields import walk
+from hetpf.settings.declaring import walk
 from hetpf.settings.paths import map_paths
 from hetpf.settings.schema import Config
 

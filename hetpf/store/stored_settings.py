@@ -7,7 +7,7 @@ from typing import Any
 
 from hetpf.errors import InputError
 from hetpf.settings.compose import make_config
-from hetpf.settings.fields import TEXT, walk
+from hetpf.settings.declaring import TEXT, walk
 from hetpf.settings.fingerprint import COSMETIC_KEYS
 from hetpf.settings.schema import Config
 

@@ -10,7 +10,7 @@ import hetpf
 from hetpf.cycle.calibration import Calibration
 from hetpf.models.build import build_model
 from hetpf.models.priors import Prior
-from hetpf.runs.setup import set_up
+from hetpf.runs.cycling.setup import set_up
 from hetpf.settings.compose import make_config
 from hetpf.store.checkpoint import Checkpoint
 

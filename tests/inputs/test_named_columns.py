@@ -12,7 +12,7 @@ from pytest import approx
 
 from hetpf.errors import InputError
 from hetpf.inputs.observation_files import read_observations
-from hetpf.settings.fields import fill
+from hetpf.settings.declaring import fill
 from hetpf.settings.observation_keys import ObservationsConfig
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

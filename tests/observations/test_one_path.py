@@ -13,7 +13,7 @@ from scipy import integrate, stats
 
 from hetpf import Grid, Observations, analyse, run_experiment
 from hetpf.observations.diagnostics import OBSERVATION_SCORES
-from hetpf.runs.setup import set_up
+from hetpf.runs.cycling.setup import set_up
 from hetpf.settings.compose import make_config
 from hetpf.store.checkpoint import Checkpoint
 

@@ -12,7 +12,7 @@ import hetpf
 from hetpf.errors import InputError
 from hetpf.inputs.observation_files import read_observations
 from hetpf.inputs.observation_window import read_observations_at
-from hetpf.settings.fields import fill
+from hetpf.settings.declaring import fill
 from hetpf.settings.observation_keys import ObservationsConfig
 
 MEMBERS, SIZE = 12, 20

@@ -12,8 +12,8 @@ from PIL import Image
 from hetpf.cycle.trajectories import QUANTILES
 from hetpf.reports.offline_plot import plot_offline
 from hetpf.reports.single_run import report_run
+from hetpf.runs.cycling.setup import set_up
 from hetpf.runs.execute import execute
-from hetpf.runs.setup import set_up
 from hetpf.settings.compose import make_config
 from hetpf.store.maps import Maps, read_maps
 from hetpf.store.trajectories import read_observed

@@ -9,7 +9,7 @@ import pytest
 from submitit.core.utils import FailedJobError, UncompletedJobError
 
 import hetpf
-from hetpf.runs import cluster
+from hetpf.runs.sweeps import cluster
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:the filter lost", "ignore:its job", "ignore:this run needs"

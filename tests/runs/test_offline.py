@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from hetpf.errors import InputError
-from hetpf.runs.offline import run_offline
+from hetpf.runs.offline.run import run_offline
 from hetpf.settings.compose import make_config
 from hetpf.settings.paths import forecast_files
 from hetpf.settings.schema import OfflineConfig

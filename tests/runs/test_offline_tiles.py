@@ -12,8 +12,8 @@ from offline_sea import COUNT, MEMBERS, RADIUS, sea_in_small_tiles
 from hetpf.errors import InputError
 from hetpf.geometry.localization import gaspari_cohn
 from hetpf.inputs.model_files import pieces
-from hetpf.runs.offline import run_offline
-from hetpf.runs.tiles import layout, task
+from hetpf.runs.offline.run import run_offline
+from hetpf.runs.offline.tiles import layout, task
 from hetpf.store.maps import read_maps
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

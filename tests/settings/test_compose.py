@@ -10,7 +10,7 @@ import yaml
 from hydra.core.config_store import ConfigStore
 
 import hetpf
-from hetpf.runs.plan import grids_of, plan_grids
+from hetpf.runs.sweeps.plan import grids_of, plan_grids
 from hetpf.settings.checks import check_config
 from hetpf.settings.compose import Composer, make_config
 from hetpf.settings.overrides import Values, parse_overrides, quote_text

@@ -6,7 +6,7 @@ import pytest
 
 import hetpf
 from hetpf.settings.compose import make_config
-from hetpf.settings.fields import walk
+from hetpf.settings.declaring import walk
 from hetpf.settings.fingerprint import fingerprint
 from hetpf.settings.schema import Config
 

@@ -9,7 +9,7 @@ import pytest
 import hetpf
 from hetpf.reports.single_run import report_run
 from hetpf.reports.sweep import report_sweep
-from hetpf.runs.cycling import run_cycles
+from hetpf.runs.cycling.run import run_cycles
 from hetpf.settings.checks import check_config
 from hetpf.settings.compose import make_config
 from hetpf.settings.fingerprint import fingerprint

@@ -12,7 +12,7 @@ from hetpf.models.build import build_model
 from hetpf.observations.distributions import Distribution
 from hetpf.observations.likelihood import Network
 from hetpf.observations.networks import NetworkBuilder
-from hetpf.runs.start import settled, typical_truth
+from hetpf.runs.cycling.start import settled, typical_truth
 from hetpf.settings.equations import truth_model
 from hetpf.settings.schema import Config
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hetpf.cycle.sources import TwinSource
 from hetpf.cycle.statistics import block_means
-from hetpf.runs.setup import Setup
+from hetpf.runs.cycling.setup import Setup
 from hetpf.settings.schema import Config
 from hetpf.store.observation_report import REPORT, write_report
 from hetpf.store.series import SERIES, write_series

@@ -6,8 +6,8 @@ import numpy as np
 
 from hetpf.arrays import Floats
 from hetpf.cycle.build import build_update
+from hetpf.cycle.free_forecast import Outlook, outlook_times
 from hetpf.cycle.loop import Assimilation
-from hetpf.cycle.outlook import Outlook, outlook_times
 from hetpf.cycle.parameters import ParameterLog
 from hetpf.cycle.scores import Scores
 from hetpf.cycle.sources import Source
@@ -19,8 +19,8 @@ from hetpf.models.priors import Prior
 from hetpf.observations.diagnostics import ObservationLog
 from hetpf.observations.distributions import distribution_of
 from hetpf.observations.screening import Screening
-from hetpf.runs.model_networks import network_builder
-from hetpf.runs.start import (
+from hetpf.runs.cycling.model_networks import network_builder
+from hetpf.runs.cycling.start import (
     draw_first_ensemble,
     first_parameters,
     keep_first_bounds,
@@ -29,8 +29,8 @@ from hetpf.runs.start import (
     typical_member,
     typical_state,
 )
-from hetpf.runs.twin import twin_source
-from hetpf.settings.memory import check_memory
+from hetpf.runs.cycling.twin import twin_source
+from hetpf.settings.memory_limit import check_memory
 from hetpf.settings.schema import Config
 
 
@@ -66,7 +66,7 @@ def set_up(config: Config) -> Setup:
         error_size, exported = (errors.variance or 0.0) ** 0.5, source.count
     else:
         # Not at the top: twin runs need not wait for pandas and xarray.
-        from hetpf.runs.from_file import file_source
+        from hetpf.runs.cycling.from_file import file_source
 
         config, source, log = file_source(config, model, networks, screening, start)
         assert log.table is not None

@@ -5,8 +5,8 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.cycle.field_watch import FieldWatch
 from hetpf.filters.bounds import Bounds
-from hetpf.runs.tiles.layout import Layout, Tile
-from hetpf.runs.tiles.task import Outcome
+from hetpf.runs.offline.tiles.layout import Layout, Tile
+from hetpf.runs.offline.tiles.task import Outcome
 from hetpf.settings.schema import Config
 from hetpf.store.maps import Maps
 

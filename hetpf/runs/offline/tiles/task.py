@@ -24,9 +24,9 @@ from hetpf.models.failures import Mix
 from hetpf.observations.distributions import distribution_of
 from hetpf.observations.likelihood import Likelihood, Network
 from hetpf.observations.placement import beside_zeros
+from hetpf.runs.offline.tiles.layout import Tile
+from hetpf.runs.offline.tiles.reach import Reach
 from hetpf.runs.one_analysis import OVERFLOW
-from hetpf.runs.tiles.layout import Tile
-from hetpf.runs.tiles.reach import Reach
 from hetpf.settings.schema import Config
 from hetpf.store.tiles import TileFiles
 

@@ -14,7 +14,7 @@ from hetpf.settings.filters import is_hybrid
 from hetpf.settings.fingerprint import fingerprint, input_versions, read_files
 from hetpf.settings.overrides import MOST_RUNS, Interval, Values, parse_overrides, quote_text
 from hetpf.settings.schema import RULE_KEYS, Config
-from hetpf.settings.sources import file_digest
+from hetpf.settings.source_files import file_digest
 
 # Dotted keys with their values, which may be `Values` or an `Interval`.
 Keys = dict[str, Any]

@@ -12,11 +12,11 @@ from omegaconf import DictConfig, OmegaConf
 
 from hetpf.atomic import remove_leftovers
 from hetpf.errors import InputError
-from hetpf.runs.job import Job, Launch, SweepProgress
-from hetpf.runs.plan import Keys, PlannedRun, grids_of, plan_grids
+from hetpf.runs.sweeps.job import Job, Launch, SweepProgress
+from hetpf.runs.sweeps.plan import Keys, PlannedRun, grids_of, plan_grids
+from hetpf.settings.chosen_keys import warn_of_ignored
 from hetpf.settings.compose import Composer
-from hetpf.settings.given import warn_of_ignored
-from hetpf.settings.memory import check_memory
+from hetpf.settings.memory_limit import check_memory
 from hetpf.store.results import RESULT, finished_result, read_json
 from hetpf.store.sweeps import longest_run, write_manifest
 
@@ -34,7 +34,7 @@ class Sweep:
         grids = grids_of(composer, sweeper, given)
         self._search = None
         if "n_trials" in sweeper:
-            from hetpf.runs.search import Search
+            from hetpf.runs.sweeps.search import Search
 
             self._search = Search(composer, grids, sweeper)
         # All runs of a grid, or a sample of a search's.
@@ -116,11 +116,11 @@ class Sweep:
     def _own_launcher(self) -> contextlib.AbstractContextManager[Launch]:
         settings: Any = OmegaConf.to_container(self._config.hydra.launcher, resolve=True)
         if self.launcher == "JoblibLauncher":
-            from hetpf.runs.workers import local_workers
+            from hetpf.runs.sweeps.workers import local_workers
 
             return local_workers(settings["n_jobs"])
         if self.launcher in ("SlurmLauncher", "LocalLauncher"):
-            from hetpf.runs.cluster import cluster_jobs
+            from hetpf.runs.sweeps.cluster import cluster_jobs
 
             return cluster_jobs(self.launcher.removesuffix("Launcher").lower(), settings)
         if self.launcher != "BasicLauncher":

@@ -13,7 +13,7 @@ from hetpf.inputs.model_files.forecast import Forecast
 from hetpf.inputs.model_files.survey import first_gap
 from hetpf.inputs.text.delimited import quoted
 from hetpf.models.failures import Mix, beyond_share, mix_for_one_analysis
-from hetpf.settings.fields import POSITIVE
+from hetpf.settings.declaring import POSITIVE
 from hetpf.settings.priors import range_of, require_known
 from hetpf.settings.schema import Config
 from hetpf.units import measure_of, plain_unit

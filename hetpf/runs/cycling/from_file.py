@@ -17,7 +17,7 @@ from hetpf.models.base import Model
 from hetpf.observations.diagnostics import ObservationLog
 from hetpf.observations.networks import NetworkBuilder
 from hetpf.observations.screening import Screening
-from hetpf.runs.model_networks import place_in_model
+from hetpf.runs.cycling.model_networks import place_in_model
 from hetpf.settings.schema import Config
 from hetpf.store.trajectories import read_dataset, read_truth
 

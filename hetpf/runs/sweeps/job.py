@@ -8,9 +8,9 @@ from pathlib import Path
 
 from hetpf.errors import InputError, explain
 from hetpf.progress import ProgressBar
-from hetpf.runs.plan import PlannedRun
-from hetpf.settings.memory import check_memory
-from hetpf.settings.sources import file_digest
+from hetpf.runs.sweeps.plan import PlannedRun
+from hetpf.settings.memory_limit import check_memory
+from hetpf.settings.source_files import file_digest
 from hetpf.store.results import RESULT, write_result
 from hetpf.store.sweeps import ProgressFile, read_progress
 

@@ -20,7 +20,7 @@ from joblib import effective_n_jobs
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
 from hetpf.errors import InputError
-from hetpf.runs.job import Job, Launch
+from hetpf.runs.sweeps.job import Job, Launch
 
 _SECONDS_TO_SAVE = 30
 

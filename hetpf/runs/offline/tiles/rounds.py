@@ -9,10 +9,10 @@ import numpy as np
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.models.failures import Mix
 from hetpf.observations.likelihood import Likelihood
-from hetpf.runs.tiles.executors import Map
-from hetpf.runs.tiles.layout import Layout, Tile, needs_cost
-from hetpf.runs.tiles.reach import Reach
-from hetpf.runs.tiles.task import Offer, Outcome, Round, Task, condensed, run_task
+from hetpf.runs.offline.tiles.executors import Map
+from hetpf.runs.offline.tiles.layout import Layout, Tile, needs_cost
+from hetpf.runs.offline.tiles.reach import Reach
+from hetpf.runs.offline.tiles.task import Offer, Outcome, Round, Task, condensed, run_task
 from hetpf.settings.catalogue import NAMED_RULES
 from hetpf.settings.schema import Config
 from hetpf.store.tiles import TileFiles

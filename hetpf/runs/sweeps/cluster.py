@@ -21,7 +21,7 @@ from submitit.core.utils import FailedJobError, UncompletedJobError
 
 from hetpf.atomic import write_text
 from hetpf.errors import InputError
-from hetpf.runs.job import Job, Launch
+from hetpf.runs.sweeps.job import Job, Launch
 from hetpf.store.results import finished_result
 
 # In a run's folder while its job may be in the queue.

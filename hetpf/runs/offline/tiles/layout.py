@@ -14,11 +14,11 @@ from hetpf.geometry.grid import Grid
 from hetpf.geometry.tiling import cut_into_tiles
 from hetpf.inputs.model_files.forecast import Forecast
 from hetpf.inputs.model_files.pieces import PART_ENTRIES, Part
-from hetpf.runs.offline_state import Columns, grid_of
-from hetpf.runs.tiles.reach import Reach
+from hetpf.runs.offline.state import Columns, grid_of
+from hetpf.runs.offline.tiles.reach import Reach
 from hetpf.settings.catalogue import STAGES
 from hetpf.settings.filters import stages_in_use
-from hetpf.settings.memory import physical_memory
+from hetpf.settings.memory_limit import physical_memory
 from hetpf.settings.observation_keys import BUILT_IN_DISTRIBUTIONS
 from hetpf.settings.schema import Config
 

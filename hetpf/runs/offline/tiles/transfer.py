@@ -13,8 +13,8 @@ from hetpf.arrays import Floats
 from hetpf.inputs.model_files.analysis_files import write_changes
 from hetpf.inputs.model_files.pieces import Piece
 from hetpf.kernels.tiles import sort_entries
-from hetpf.runs.tiles.executors import Map
-from hetpf.runs.tiles.layout import Layout, SortedPart
+from hetpf.runs.offline.tiles.executors import Map
+from hetpf.runs.offline.tiles.layout import Layout, SortedPart
 from hetpf.store.tiles import TileFiles
 
 # Told which share of a step is done.

@@ -10,7 +10,7 @@ from hetpf.arrays import Floats, as_floats
 from hetpf.errors import InputError
 from hetpf.geometry.grid import as_heights, as_points
 from hetpf.observations.table import ObservationTable, check_counts
-from hetpf.settings.fields import fill
+from hetpf.settings.declaring import fill
 from hetpf.settings.observation_keys import ObservationsConfig
 
 

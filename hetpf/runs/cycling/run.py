@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from hetpf.cycle.outlook import look_ahead
+from hetpf.cycle.free_forecast import look_ahead
 from hetpf.cycle.state import FORECAST, stream
 from hetpf.errors import DivergenceError, InputError, StorageError
 from hetpf.kernels.compiling import compiler
 from hetpf.kernels.threads import using_threads
-from hetpf.runs.setup import Setup, set_up
-from hetpf.runs.signals import HeldSignals
-from hetpf.runs.trouble import warnings_of
+from hetpf.runs.cycling.lost_track import warnings_of
+from hetpf.runs.cycling.setup import Setup, set_up
+from hetpf.runs.cycling.signals import HeldSignals
 from hetpf.settings.schema import Config
 from hetpf.store.checkpoint import Checkpoint
 

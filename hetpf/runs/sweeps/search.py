@@ -13,9 +13,9 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from hetpf.errors import InputError
-from hetpf.runs.plan import Keys, PlannedRun, expand, plan_run, values_of
+from hetpf.runs.sweeps.plan import Keys, PlannedRun, expand, plan_run, values_of
 from hetpf.settings.compose import Composer
-from hetpf.settings.fields import choice, convert, whole
+from hetpf.settings.declaring import choice, convert, whole
 from hetpf.settings.overrides import MOST_RUNS, Interval, Values
 from hetpf.settings.schema import RULE_KEYS
 from hetpf.store.score_table import TRIAL, WINNER, ranking_score

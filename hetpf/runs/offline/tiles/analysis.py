@@ -17,15 +17,15 @@ from hetpf.observations.distributions import distribution_of
 from hetpf.observations.likelihood import Likelihood, Network
 from hetpf.observations.placement import Placement, warn_of_zeros_as_land
 from hetpf.observations.screening import Screening
-from hetpf.runs.offline_state import replacement_of_broken
+from hetpf.runs.offline.state import replacement_of_broken
+from hetpf.runs.offline.tiles.digest import Digest
+from hetpf.runs.offline.tiles.executors import Map, Threads, on_dask
+from hetpf.runs.offline.tiles.layout import Layout, Tile
+from hetpf.runs.offline.tiles.reach import reach_of
+from hetpf.runs.offline.tiles.rounds import Rounds, rounds_needed
+from hetpf.runs.offline.tiles.task import Outcome, Round
+from hetpf.runs.offline.tiles.transfer import files_of, fill_tiles, write_tiles
 from hetpf.runs.one_analysis import diagnose
-from hetpf.runs.tiles.digest import Digest
-from hetpf.runs.tiles.executors import Map, Threads, on_dask
-from hetpf.runs.tiles.layout import Layout, Tile
-from hetpf.runs.tiles.reach import reach_of
-from hetpf.runs.tiles.rounds import Rounds, rounds_needed
-from hetpf.runs.tiles.task import Outcome, Round
-from hetpf.runs.tiles.transfer import files_of, fill_tiles, write_tiles
 from hetpf.settings.fingerprint import fingerprint
 from hetpf.settings.schema import Config
 from hetpf.store.tiles import open_tiles, remove_tiles

@@ -1,0 +1,4 @@
+"""A sweep: `plan.py` lists its runs, `search.py` proposes them, and `launch.py` starts them.
+
+Each run is a `job.py`, in this process, in `workers.py`, or on Slurm through `cluster.py`.
+"""
