@@ -5,10 +5,22 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hetpf.arrays import Floats, Integers
+from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.errors import InputError
 from hetpf.geometry.levels import Vertical
 from hetpf.settings.observation_keys import COUNTS, ObservationsConfig
+
+# The table's arrays that have an entry for each row.
+_BY_ROW = (
+    "values",
+    "variances",
+    "indices",
+    "locations",
+    "variables",
+    "value_units",
+    "predicted",
+    "withheld",
+)
 
 
 @dataclass(frozen=True)
@@ -31,13 +43,16 @@ class ObservationTable:
     # How many rows of the source were left out, by reason.
     left_out: Mapping[str, int] = field(default_factory=dict)
     # (N, members) from the user's own operator. Then `variables` are mere labels.
+    # It is NaN where a member has no value.
     predicted: Floats | None = None
+    # (members,) of the columns of `predicted`, as the file states them.
+    member_labels: tuple[str, ...] | None = None
+    withheld: Booleans | None = None  # (N,) true for the rows that the file itself keeps out
 
     def at_times(self, first: int, stop: int) -> "ObservationTable":
         """The part from `times[first]` up to, but not including, `times[stop]`."""
         rows = slice(self.starts[first], self.starts[stop])
-        names = "values", "variances", "indices", "locations", "variables", "value_units"
-        columns = {name: getattr(self, name) for name in (*names, "predicted")}
+        columns = {name: getattr(self, name) for name in _BY_ROW}
         return replace(
             self,
             where=lambda row: self.where(row + rows.start),
