@@ -11,7 +11,7 @@ import pytest
 from pytest import approx
 
 from hetpf.errors import InputError
-from hetpf.inputs.observation_files import read_observations
+from hetpf.inputs.observation_files.reading import read_observations
 from hetpf.settings.declaring import fill
 from hetpf.settings.observation_keys import ObservationsConfig
 

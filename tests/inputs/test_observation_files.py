@@ -3,11 +3,11 @@ import pytest
 import xarray as xr
 
 from hetpf.errors import InputError
-from hetpf.inputs.observation_files import (
+from hetpf.inputs.observation_files.reading import (
     read_observations,
     write_observations,
 )
-from hetpf.inputs.observation_window import analysis_time, read_observations_at
+from hetpf.inputs.observation_files.window import analysis_time, read_observations_at
 from hetpf.inputs.text.decoding import read_text
 from hetpf.settings.schema import ObservationsConfig
 

@@ -10,8 +10,8 @@ from pytest import approx
 
 import hetpf
 from hetpf.errors import InputError
-from hetpf.inputs.observation_files import read_observations
-from hetpf.inputs.observation_window import read_observations_at
+from hetpf.inputs.observation_files.reading import read_observations
+from hetpf.inputs.observation_files.window import read_observations_at
 from hetpf.settings.declaring import fill
 from hetpf.settings.observation_keys import ObservationsConfig
 

@@ -11,7 +11,7 @@ from hetpf.arrays import Floats
 from hetpf.cycle.sources import RecordedSource
 from hetpf.errors import InputError
 from hetpf.inputs.netcdf import is_netcdf
-from hetpf.inputs.observation_files import read_observations
+from hetpf.inputs.observation_files.reading import read_observations
 from hetpf.inputs.text.dates import Clock
 from hetpf.models.base import Model
 from hetpf.observations.diagnostics import ObservationLog

@@ -112,7 +112,7 @@ def _write_states(setup: Setup, folder: Path) -> None:
 
 
 def _export(setup: Setup, folder: Path) -> None:
-    from hetpf.inputs.observation_files import write_observations
+    from hetpf.inputs.observation_files.reading import write_observations
     from hetpf.store.trajectories import TRUTH, states_dataset, write_dataset
 
     run, twin = setup.assimilation, setup.assimilation.source

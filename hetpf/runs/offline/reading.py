@@ -17,8 +17,8 @@ from hetpf.inputs.model_files.forecast import (
 from hetpf.inputs.model_files.level_files import levels_of
 from hetpf.inputs.model_files.masks import warn_of_unmasked
 from hetpf.inputs.netcdf import is_netcdf
-from hetpf.inputs.observation_dart import is_dart
-from hetpf.inputs.observation_window import analysis_time, read_observations_at
+from hetpf.inputs.observation_files.dart import is_dart
+from hetpf.inputs.observation_files.window import analysis_time, read_observations_at
 from hetpf.observations.placement import Placement, place
 from hetpf.observations.table import ObservationTable
 from hetpf.runs.offline import state as offline_state

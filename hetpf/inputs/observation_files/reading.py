@@ -11,13 +11,13 @@ from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.atomic import write_text
 from hetpf.errors import InputError
 from hetpf.geometry.levels import Vertical
-from hetpf.inputs.columns import Columns
 from hetpf.inputs.netcdf import is_netcdf
-from hetpf.inputs.observation_dart import is_dart, read_dart_columns
-from hetpf.inputs.observation_netcdf import read_netcdf_columns
-from hetpf.inputs.observation_text import read_text_columns
+from hetpf.inputs.observation_files.columns import Columns
+from hetpf.inputs.observation_files.dart import is_dart, read_dart_columns
+from hetpf.inputs.observation_files.netcdf_variables import read_netcdf_columns
+from hetpf.inputs.observation_files.stations import place_stations
+from hetpf.inputs.observation_files.text_tables import read_text_columns
 from hetpf.inputs.roles import AXES
-from hetpf.inputs.stations import place_stations
 from hetpf.inputs.text.dates import Clock, duration_seconds
 from hetpf.observations.table import ObservationTable, check_counts, matching_names
 from hetpf.settings.observation_keys import ObservationsConfig

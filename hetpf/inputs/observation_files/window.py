@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from hetpf.errors import InputError
-from hetpf.inputs.observation_files import read_columns, tabulate
+from hetpf.inputs.observation_files.reading import read_columns, tabulate
 from hetpf.inputs.text.dates import Clock, duration_seconds, in_utc, parse_date
 from hetpf.inputs.text.delimited import quoted
 from hetpf.observations.table import ObservationTable

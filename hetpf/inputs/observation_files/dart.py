@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from hetpf.errors import InputError
-from hetpf.inputs.columns import Columns
-from hetpf.inputs.predicted_columns import predicted_positions
+from hetpf.inputs.observation_files.columns import Columns
+from hetpf.inputs.observation_files.predicted import predicted_positions
 from hetpf.inputs.roles import mapped_positions
 from hetpf.inputs.text.dates import Clock, in_utc
 from hetpf.inputs.text.decoding import read_bytes

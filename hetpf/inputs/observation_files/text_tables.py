@@ -9,8 +9,9 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
 from hetpf.inputs.cf_time import counts_from_a_date, model_times_of
-from hetpf.inputs.columns import Columns
-from hetpf.inputs.predicted_columns import in_value_unit, predicted_positions
+from hetpf.inputs.observation_files.columns import Columns
+from hetpf.inputs.observation_files.predicted import in_value_unit, predicted_positions
+from hetpf.inputs.observation_files.stations import place_stations, station_key
 from hetpf.inputs.roles import (
     AXES,
     VERTICAL_KINDS,
@@ -22,7 +23,6 @@ from hetpf.inputs.roles import (
     unit_in_header,
     unit_in_suffix,
 )
-from hetpf.inputs.stations import place_stations, station_key
 from hetpf.inputs.text.dates import Clock, zone_of
 from hetpf.inputs.text.delimited import STARTS_AS_NUMBER, CellTable, quoted, read_cells
 from hetpf.inputs.text.number_cells import is_missing, looks_like_number, parse_numbers

@@ -10,9 +10,9 @@ from hetpf.errors import InputError
 from hetpf.geometry.fields import spread_over
 from hetpf.inputs import netcdf
 from hetpf.inputs.cf_time import counts_from_a_date, model_times_of
-from hetpf.inputs.columns import Columns
 from hetpf.inputs.netcdf import Dataset, Variable, attribute
-from hetpf.inputs.predicted_columns import in_value_unit, predicted_positions
+from hetpf.inputs.observation_files.columns import Columns
+from hetpf.inputs.observation_files.predicted import in_value_unit, predicted_positions
 from hetpf.inputs.roles import (
     VERTICAL_KINDS,
     assign_roles,
