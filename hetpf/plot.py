@@ -52,13 +52,13 @@ def _report(arguments: argparse.Namespace) -> str:
     if folder.is_file() and folder.name in (RESULT, MANIFEST, TABLE):
         folder = folder.parent
     if (folder / MANIFEST).is_file() or (folder / TABLE).is_file():
-        from hetpf.reports.sweep import report_sweep
+        from hetpf.reports.sweep_report import report_sweep
 
         _refuse(arguments, _RUN_FLAGS, f"is for one run: give a folder under {folder / 'runs'}")
         tuned = arguments.best_over or []
         return report_sweep(folder, arguments.all, tuned, arguments.x, arguments.score)
     if (folder / RESULT).is_file():
-        from hetpf.reports.single_run import report_run
+        from hetpf.reports.run_report import report_run
 
         _refuse(arguments, _SWEEP_FLAGS[1:], f"is for a sweep, and {folder} holds one run")
         return report_run(folder, arguments.field, arguments.entries, arguments.animate)

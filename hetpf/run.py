@@ -35,7 +35,7 @@ def _hand_over_to_hydra(folders: dict[str, str]) -> None:
     from hydra.core.plugins import Plugins
     from omegaconf import OmegaConf
 
-    from hetpf.cli.job import job
+    from hetpf.cli.run_command import job
     from hetpf.settings.hydra_internals import hydra_for_hetpf
     from hydra_plugins.hetpf_plugins.sweeper import HetpfSweeper
 

@@ -16,7 +16,7 @@ from doc_tables import ROOT
 from PIL import Image
 
 import hetpf
-from hetpf.reports.style import COLOURS, add_legend, figure
+from hetpf.reports.figures.style import COLOURS, add_legend, figure
 
 # Each panel's title, and the arguments of its analysis.
 STAGES: dict[str, dict[str, Any]] = {

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from hetpf.reports.summary import difference, summarize_sweep
-from hetpf.reports.tables import Rows, as_markdown
+from hetpf.reports.ranking.summary import difference, summarize_sweep
+from hetpf.reports.tables.formats import Rows, as_markdown
 from hetpf.store.score_table import read_score_table
 
 ROOT = Path(__file__).resolve().parent.parent

@@ -4,10 +4,10 @@ import sys
 
 from doc_tables import ROOT, best, excess, points, update_page, where
 
-from hetpf.reports.comparison import comparison_rows
+from hetpf.reports.ranking.summary import show, summarize_sweep
 from hetpf.reports.run_text import with_error
-from hetpf.reports.summary import show, summarize_sweep
-from hetpf.reports.tables import Rows
+from hetpf.reports.tables.comparison import comparison_rows
+from hetpf.reports.tables.formats import Rows
 from hetpf.store.score_table import read_score_table
 
 

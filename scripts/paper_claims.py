@@ -13,7 +13,7 @@ from doc_tables import ROOT, Measure, best, excess, points, update_page, where
 
 from hetpf.reports.names import describe, key_name, show, value_name
 from hetpf.reports.run_text import with_error
-from hetpf.reports.tables import Rows
+from hetpf.reports.tables.formats import Rows
 
 # The experiments have the names of the paper's source. figure1 is printed as Figure 1, figure1b as
 # Figure 2, figure2 as Figure 3, figure3 as Figure 4, and figure4 as Figure 5.

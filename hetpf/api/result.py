@@ -66,7 +66,7 @@ class Result:
         return figures[which]
 
     def _figures(self, field: str | None, entries: list[Any] | None) -> dict[str, "Figure"]:
-        from hetpf.reports.single_run import draw_offline, draw_run
+        from hetpf.reports.run_report import draw_offline, draw_run
         from hetpf.store.maps import MAPS
 
         result = self._as_stored()

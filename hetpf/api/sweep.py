@@ -112,7 +112,7 @@ def _table(folder: Path, is_kept: bool) -> "pandas.DataFrame":
 
     stored = read_sweep(folder, everything=False)
     if is_kept:
-        from hetpf.reports.sweep import report_sweep
+        from hetpf.reports.sweep_report import report_sweep
 
         report_sweep(folder)
     troubles = [run["reason"] for run in stored.results if run["status"] == "failed"]

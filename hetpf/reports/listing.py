@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hetpf.errors import InputError
 from hetpf.reports.run_text import run_title, with_error
-from hetpf.reports.tables import as_text
+from hetpf.reports.tables.formats import as_text
 from hetpf.store.results import RESULT, read_json
 from hetpf.store.score_table import ranking_score, read_score_table, settings_of
 from hetpf.store.sweeps import MANIFEST, TABLE

@@ -8,7 +8,7 @@ from typing import Any
 
 from hetpf.settings.corrections import corrections_of
 from hetpf.settings.declaring import walk
-from hetpf.settings.objects import describe
+from hetpf.settings.object_digest import describe
 from hetpf.settings.paths import named_inputs
 from hetpf.settings.schema import Config
 from hetpf.settings.source_files import file_digest, source_files

@@ -11,7 +11,7 @@ from typing import Any
 from hetpf import __version__
 from hetpf.atomic import write_text
 from hetpf.errors import InputError
-from hetpf.settings.objects import describe
+from hetpf.settings.object_digest import describe
 from hetpf.settings.schema import Config
 
 FORMAT_VERSION = 1

@@ -13,6 +13,6 @@ class HetpfSweeper(Sweeper):
         self._context, self._config = hydra_context, config
 
     def sweep(self, arguments: list[str]) -> None:
-        from hetpf.cli.sweep import sweep_command
+        from hetpf.cli.sweep_command import sweep_command
 
         sweep_command(self._context, self._config, arguments)

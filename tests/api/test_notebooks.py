@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import hetpf
-from hetpf.settings.objects import describe
+from hetpf.settings.object_digest import describe
 
 pytestmark = pytest.mark.filterwarnings("ignore:the filter lost", "ignore:.*weights")
 SHORT = {"cycles": 20, "spinup": 0, "output.progress": False}

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import hetpf
-from hetpf.reports.sweep import report_sweep
+from hetpf.reports.sweep_report import report_sweep
 from hetpf.store.sweeps import keep_table_without_runs, longest_run
 
 SWEEP = "-m filter=esrf_etpf cycles=40 spinup=0 hydra.sweep.dir=out"

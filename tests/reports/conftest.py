@@ -3,7 +3,8 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 
-from hetpf.reports import single_run, style
+from hetpf.reports import run_report
+from hetpf.reports.figures import style
 from hetpf.settings.compose import make_config
 from hetpf.store.results import RESULT, write_json
 from hetpf.store.sweeps import write_manifest
@@ -13,7 +14,7 @@ from hetpf.store.sweeps import write_manifest
 def figures(monkeypatch):
     """The figures that a report draws, by name. They are not rendered, which is slow."""
     drawn = {}
-    for module in (style, single_run):
+    for module in (style, run_report):
         monkeypatch.setattr(module, "save", lambda canvas, stem: drawn.update({stem.name: canvas}))
     return drawn
 

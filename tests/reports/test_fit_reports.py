@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from hetpf.reports.single_run import report_run
-from hetpf.reports.sweep import report_sweep
+from hetpf.reports.run_report import report_run
+from hetpf.reports.sweep_report import report_sweep
 
 
 def line(axes, label):

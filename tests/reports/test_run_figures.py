@@ -10,8 +10,8 @@ import xarray as xr
 from PIL import Image
 
 from hetpf.cycle.trajectories import QUANTILES
-from hetpf.reports.offline_plot import plot_offline
-from hetpf.reports.single_run import report_run
+from hetpf.reports.figures.offline_maps import plot_offline
+from hetpf.reports.run_report import report_run
 from hetpf.runs.cycling.setup import set_up
 from hetpf.runs.execute import execute
 from hetpf.settings.compose import make_config

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from hetpf.models.mixture import Mixture
-from hetpf.reports.sweep import report_sweep
+from hetpf.reports.sweep_report import report_sweep
 
 OUTPUTS = Path(__file__).parents[2] / "outputs"
 

@@ -8,11 +8,11 @@ from itertools import product
 
 import pytest
 
-from hetpf.reports.latex import escape
 from hetpf.reports.listing import list_results
-from hetpf.reports.summary import summarize_sweep
-from hetpf.reports.sweep import report_sweep
-from hetpf.reports.tables import Bold, as_latex
+from hetpf.reports.ranking.summary import summarize_sweep
+from hetpf.reports.sweep_report import report_sweep
+from hetpf.reports.tables.formats import Bold, as_latex
+from hetpf.reports.tables.latex import escape
 from hetpf.store.score_table import TRIAL, WINNER, read_score_table
 
 pytestmark = pytest.mark.usefixtures("figures")

@@ -65,7 +65,7 @@ def slurm(monkeypatch):
     monkeypatch.setattr(cluster, "_ask", slurm.ask)
     monkeypatch.setattr(cluster.shutil, "which", bool)
     monkeypatch.setattr(cluster.submitit, "AutoExecutor", lambda *_, **__: slurm)
-    monkeypatch.setattr("hetpf.reports.sweep.report_sweep", lambda folder: "")
+    monkeypatch.setattr("hetpf.reports.sweep_report.report_sweep", lambda folder: "")
     return slurm
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.integrate import solve_ivp
 
 import hetpf
-from hetpf.reports.single_run import report_run
+from hetpf.reports.run_report import report_run
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "examples/influenza"
@@ -54,7 +54,7 @@ def test_the_tutorial_shows_the_example_and_its_commands_run(inline, tmp_path, m
     [shown] = re.findall(r"(?s)```yaml\n(.*?)```", page)
     assert shown in (EXAMPLE / "model/influenza.yaml").read_text()
     monkeypatch.setattr(
-        "hetpf.reports.single_run.save", lambda _, stem: stem.with_suffix(".png").touch()
+        "hetpf.reports.run_report.save", lambda _, stem: stem.with_suffix(".png").touch()
     )
     commands = re.findall(
         r"(?m)^hetpf-run --config-dir examples/influenza (.*)", page.replace("\\\n", "")

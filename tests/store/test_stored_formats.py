@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import hetpf
-from hetpf.reports.single_run import report_run
-from hetpf.reports.sweep import report_sweep
+from hetpf.reports.run_report import report_run
+from hetpf.reports.sweep_report import report_sweep
 from hetpf.runs.cycling.run import run_cycles
 from hetpf.settings.checks import check_config
 from hetpf.settings.compose import make_config

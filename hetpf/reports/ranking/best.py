@@ -5,9 +5,9 @@ from dataclasses import replace
 import pandas as pd
 
 from hetpf.errors import InputError
-from hetpf.reports.keys import open_edge, sets_problem, tuning_keys
 from hetpf.reports.names import describe, key_name
-from hetpf.reports.summary import Summary, ranked, split_by, with_gains
+from hetpf.reports.ranking.key_roles import open_edge, sets_problem, tuning_keys
+from hetpf.reports.ranking.summary import Summary, ranked, split_by, with_gains
 
 
 def swept_key(summary: Summary, name: str, flag: str) -> str:

@@ -9,19 +9,19 @@ import pandas as pd
 
 from hetpf.atomic import write_text
 from hetpf.errors import InputError
-from hetpf.reports.best import best_over, edge_warnings, swept_key, usual_tuning
-from hetpf.reports.best_plot import plot_best
-from hetpf.reports.comparison import comparison_rows, is_comparison, plot_comparison
-from hetpf.reports.heat_map import plot_map
-from hetpf.reports.keys import tuning_keys
+from hetpf.reports.figures.curves import plot_curves
+from hetpf.reports.figures.heat_map import plot_map
+from hetpf.reports.figures.search import plot_search
+from hetpf.reports.figures.single_step import is_single_step, plot_single_step
+from hetpf.reports.figures.winners import plot_best
 from hetpf.reports.names import key_name
-from hetpf.reports.search import Search, read_search, search_edges, trial_rows
-from hetpf.reports.search_plot import plot_search
-from hetpf.reports.single_step_plot import is_single_step, plot_single_step
-from hetpf.reports.summary import Summary, keys_without_effect, summarize_sweep
-from hetpf.reports.sweep_plot import plot_curves
-from hetpf.reports.sweep_tables import best_rows, pivoted_rows, sweep_rows
-from hetpf.reports.tables import Rows, as_latex, as_markdown, as_text
+from hetpf.reports.ranking.best import best_over, edge_warnings, swept_key, usual_tuning
+from hetpf.reports.ranking.key_roles import tuning_keys
+from hetpf.reports.ranking.search import Search, read_search, search_edges, trial_rows
+from hetpf.reports.ranking.summary import Summary, keys_without_effect, summarize_sweep
+from hetpf.reports.tables.comparison import comparison_rows, is_comparison, plot_comparison
+from hetpf.reports.tables.formats import Rows, as_latex, as_markdown, as_text
+from hetpf.reports.tables.settings import best_rows, pivoted_rows, sweep_rows
 from hetpf.store.score_table import (
     VERSION_OF,
     read_score_table,

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from hetpf.reports.best import best_over
-from hetpf.reports.keys import is_numeric, numbers_among, open_edge, sets_problem
 from hetpf.reports.names import caption, describe
-from hetpf.reports.summary import Summary, ranked, split_by, summarize_sweep
-from hetpf.reports.sweep_tables import point_rows
-from hetpf.reports.tables import Rows
+from hetpf.reports.ranking.best import best_over
+from hetpf.reports.ranking.key_roles import is_numeric, numbers_among, open_edge, sets_problem
+from hetpf.reports.ranking.summary import Summary, ranked, split_by, summarize_sweep
+from hetpf.reports.tables.formats import Rows
+from hetpf.reports.tables.settings import point_rows
 from hetpf.store.score_table import TRIAL, WINNER, settings_of
 
 _MOST_TRIALS_SHOWN = 10

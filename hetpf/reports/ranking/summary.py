@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from hetpf.errors import InputError
-from hetpf.reports.keys import sets_problem, tuning_keys
 from hetpf.reports.names import capitalized, caption, score_name
 from hetpf.reports.names import show as show
+from hetpf.reports.ranking.key_roles import sets_problem, tuning_keys
 from hetpf.settings.schema import RULE_KEYS
 from hetpf.store.score_table import RANKING_SCORES, scores_of, settings_of
 

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 from hetpf.arrays import Floats
 from hetpf.atomic import atomic_path
-from hetpf.reports.colours import Layer, alpha_look, signed_look, spread_look, state_look
-from hetpf.reports.states import States
-from hetpf.reports.style import SITE_STYLE, add_legend, add_title, figure, styled, varies
+from hetpf.reports.figures.colours import Layer, alpha_look, signed_look, spread_look, state_look
+from hetpf.reports.figures.states import States
+from hetpf.reports.figures.style import SITE_STYLE, add_legend, add_title, figure, styled, varies
 
 _MOST_CYCLES, _MOST_FRAMES, _FRAME_MILLISECONDS = 200, 100, 120
 

@@ -8,14 +8,14 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from hetpf.errors import InputError
-from hetpf.reports.entry_plot import MOST_ENTRIES, find_entries, plot_entries
-from hetpf.reports.field_plot import plot_maps, plot_space_time, write_animation
-from hetpf.reports.offline_plot import MOST_VARIABLES, plot_offline
-from hetpf.reports.parameter_plot import plot_parameters
+from hetpf.reports.figures.entries import MOST_ENTRIES, find_entries, plot_entries
+from hetpf.reports.figures.fields import plot_maps, plot_space_time, write_animation
+from hetpf.reports.figures.offline_maps import MOST_VARIABLES, plot_offline
+from hetpf.reports.figures.parameters import plot_parameters
+from hetpf.reports.figures.scores import Series, plot_scores
+from hetpf.reports.figures.states import States
+from hetpf.reports.figures.style import save
 from hetpf.reports.run_text import run_caption, run_text
-from hetpf.reports.score_plot import Series, plot_scores
-from hetpf.reports.states import States
-from hetpf.reports.style import save
 from hetpf.store.maps import MAPS, read_maps
 from hetpf.store.results import RESULT, read_json
 from hetpf.store.series import SERIES, read_series

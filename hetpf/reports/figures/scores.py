@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 
 from hetpf.arrays import Floats
 from hetpf.cycle.statistics import block_means
+from hetpf.reports.figures.style import COLOURS, add_title, figure, varies
 from hetpf.reports.run_text import run_caption
-from hetpf.reports.style import COLOURS, add_title, figure, varies
 
 Series = dict[str, Floats]
 

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from hetpf.reports.benchmarks import benchmark_rows, is_benchmark, plot_benchmarks
+from hetpf.reports.figures.comparison import benchmark_rows, is_benchmark, plot_benchmarks
+from hetpf.reports.figures.style import COLOURS, figure
+from hetpf.reports.ranking.summary import Summary, difference, show, split_by
 from hetpf.reports.run_text import with_error
-from hetpf.reports.style import COLOURS, figure
-from hetpf.reports.summary import Summary, difference, show, split_by
-from hetpf.reports.tables import Rows, as_rows
+from hetpf.reports.tables.formats import Rows, as_rows
 
 
 def is_comparison(summary: Summary) -> bool:

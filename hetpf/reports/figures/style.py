@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hetpf.atomic import atomic_path
-from hetpf.reports.tables import wrapped
+from hetpf.reports.tables.formats import wrapped
 
 # Okabe and Ito's colours, which the colour-blind can tell apart. Markers serve in grey print.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")

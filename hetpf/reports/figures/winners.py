@@ -5,12 +5,12 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from hetpf.reports.keys import is_numeric
+from hetpf.reports.figures.curves import plot_curves
+from hetpf.reports.figures.style import COLOURS, add_title, figure
 from hetpf.reports.names import describe
-from hetpf.reports.style import COLOURS, add_title, figure
-from hetpf.reports.summary import Summary, split_by
-from hetpf.reports.sweep_plot import plot_curves
-from hetpf.reports.tables import wrapped
+from hetpf.reports.ranking.key_roles import is_numeric
+from hetpf.reports.ranking.summary import Summary, split_by
+from hetpf.reports.tables.formats import wrapped
 
 
 def plot_best(

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
 from hetpf.arrays import Floats, Integers
-from hetpf.reports.colours import Layer, alpha_look, signed_look, spread_look
-from hetpf.reports.style import COLOURS, SITE_STYLE, add_legend, add_title, figure, varies
+from hetpf.reports.figures.colours import Layer, alpha_look, signed_look, spread_look
+from hetpf.reports.figures.style import COLOURS, SITE_STYLE, add_legend, add_title, figure, varies
 
 MOST_VARIABLES, _PIXELS = 6, 400
 _AXIS_LABELS = {"lat": "Latitude (°N)", "lon": "Longitude (°E)"}

@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from hetpf.reports.keys import numbers_among
 from hetpf.reports.names import describe, key_name, value_name
+from hetpf.reports.ranking.key_roles import numbers_among
+from hetpf.reports.ranking.summary import Summary, split_by
 from hetpf.reports.run_text import with_error
-from hetpf.reports.summary import Summary, split_by
-from hetpf.reports.tables import Bold, Rows, as_rows
+from hetpf.reports.tables.formats import Bold, Rows, as_rows
 from hetpf.settings.schema import RULE_KEYS
 
 _TROUBLES = {"diverged": "diverged", "failed": "failed", "lost": "lost track"}

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hetpf.models.priors import Prior
-from hetpf.reports.entry_plot import BAND, NINETY_PER_CENT
+from hetpf.reports.figures.entries import BAND, NINETY_PER_CENT
+from hetpf.reports.figures.scores import Series
+from hetpf.reports.figures.style import COLOURS, add_legend, add_title, figure, grid_shape
 from hetpf.reports.run_text import run_caption
-from hetpf.reports.score_plot import Series
-from hetpf.reports.style import COLOURS, add_legend, add_title, figure, grid_shape
 
 
 def plot_parameters(config: dict[str, Any], series: Series) -> Figure:

@@ -4,7 +4,7 @@ import re
 import textwrap
 from typing import Any
 
-from hetpf.reports.latex import escape
+from hetpf.reports.tables.latex import escape
 
 Rows = list[list[str]]
 

@@ -10,8 +10,8 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
 from omegaconf import DictConfig, OmegaConf
 
-from hetpf.cli.job import command_composer
 from hetpf.cli.messages import FAILED, shown
+from hetpf.cli.run_command import command_composer
 from hetpf.locks import owning
 from hetpf.runs.sweeps.job import Job
 from hetpf.runs.sweeps.launch import OWN_LAUNCHERS, Sweep
@@ -32,7 +32,7 @@ def sweep_command(context: Any, config: DictConfig, arguments: list[str]) -> Non
     other = None if is_ours else functools.partial(_through_hydra, context, config)
     with owning(folder):
         is_whole = sweep.run(folder, name, other)
-        from hetpf.reports.sweep import report_sweep
+        from hetpf.reports.sweep_report import report_sweep
 
         print(report_sweep(name))
     if not is_whole:

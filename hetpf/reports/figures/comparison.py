@@ -4,12 +4,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from hetpf.reports.figures.style import add_legend, add_title, figure, line_style
 from hetpf.reports.names import show
-from hetpf.reports.recorded import RECORDED
+from hetpf.reports.ranking.recorded import RECORDED
+from hetpf.reports.ranking.summary import split_by
 from hetpf.reports.run_text import with_error
-from hetpf.reports.style import add_legend, add_title, figure, line_style
-from hetpf.reports.summary import split_by
-from hetpf.reports.tables import Rows
+from hetpf.reports.tables.formats import Rows
 
 CAPTION = "Analysis RMSE. The recorded scores are those of DAPPER 1.8.1."
 

@@ -8,11 +8,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hetpf.reports.figures.curves import lay_out_x
+from hetpf.reports.figures.style import COLOURS, add_legend, add_title, figure, grid_shape
 from hetpf.reports.names import describe
-from hetpf.reports.search import Search
-from hetpf.reports.style import COLOURS, add_legend, add_title, figure, grid_shape
-from hetpf.reports.summary import ranked, split_by
-from hetpf.reports.sweep_plot import lay_out_x
+from hetpf.reports.ranking.search import Search
+from hetpf.reports.ranking.summary import ranked, split_by
 
 
 def plot_search(search: Search, stem: Path, x: str | None) -> Figure:

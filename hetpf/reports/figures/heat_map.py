@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from hetpf.reports.figures.curves import name_ticks, ordered, upper_limit
+from hetpf.reports.figures.style import add_title, figure
 from hetpf.reports.names import axis_label, value_name
-from hetpf.reports.style import add_title, figure
-from hetpf.reports.summary import Summary
-from hetpf.reports.sweep_plot import name_ticks, ordered, upper_limit
-from hetpf.reports.tables import wrapped
+from hetpf.reports.ranking.summary import Summary
+from hetpf.reports.tables.formats import wrapped
 from hetpf.settings.schema import RULE_KEYS
 
 _MOST_MAP_LABELS = 150

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hetpf.errors import InputError
-from hetpf.reports.states import States
-from hetpf.reports.style import COLOURS, add_legend, add_title, figure
-from hetpf.reports.tables import wrapped
+from hetpf.reports.figures.states import States
+from hetpf.reports.figures.style import COLOURS, add_legend, add_title, figure
+from hetpf.reports.tables.formats import wrapped
 
 MOST_ENTRIES, _MOST_OUTPUTS, _MOST_CYCLES = 12, 4, 200
 # A Gaussian has 90 % of its mass within so many standard deviations of its mean.

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hetpf.models.mixture import Mixture
+from hetpf.reports.figures.style import COLOURS, add_title, figure, line_style
 from hetpf.reports.names import AXIS_LABELS
-from hetpf.reports.style import COLOURS, add_title, figure, line_style
-from hetpf.reports.summary import Summary, paired_difference, show, split_by
+from hetpf.reports.ranking.summary import Summary, paired_difference, show, split_by
 
 
 def _numbers(cell: Any) -> list[float]:

@@ -12,11 +12,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import offset_copy
 
-from hetpf.reports.keys import is_numeric
+from hetpf.reports.figures.style import add_legend, add_title, figure, grid_shape, line_style
 from hetpf.reports.names import axis_label, describe, show, value_name
-from hetpf.reports.style import add_legend, add_title, figure, grid_shape, line_style
-from hetpf.reports.summary import Summary, split_by
-from hetpf.reports.tables import wrapped
+from hetpf.reports.ranking.key_roles import is_numeric
+from hetpf.reports.ranking.summary import Summary, split_by
+from hetpf.reports.tables.formats import wrapped
 from hetpf.settings.schema import RULE_KEYS
 
 _MOST_PANELS = 12
