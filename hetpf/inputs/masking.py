@@ -5,10 +5,33 @@ from typing import Any
 
 import numpy as np
 
+from hetpf.arrays import Booleans
 from hetpf.errors import InputError
 
 _RANGES = ("valid_range", "valid_min", "valid_max")
 _PACKING = ("scale_factor", "add_offset")
+
+# Numbers that programs write for "missing", often without declaring them.
+KNOWN_FILL_VALUES = (
+    *(-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0),
+    *(-32767.0, -32768.0),  # the ends of a short integer
+    -888888.0,  # DART
+    *(-1e10, 1e10, -1e20, 1e20),
+    9.999e20,  # GRIB tools
+)
+_FILLS_IN_BOTH_PRECISIONS = np.union1d(KNOWN_FILL_VALUES, np.array(KNOWN_FILL_VALUES, np.float32))
+
+
+def is_known_fill(values: np.ndarray) -> Booleans:
+    """One of `KNOWN_FILL_VALUES`, or a finite size from 1e30, such as NetCDF's own 9.97e36."""
+    is_huge = (np.abs(values) >= 1e30) & np.isfinite(values)
+    return np.isin(values, _FILLS_IN_BOTH_PRECISIONS) | is_huge
+
+
+def may_be_fill(values: np.ndarray) -> Booleans:
+    """Also any finite size from 1e20, for callers with more evidence, such as that all members
+    agree. Alone that is no proof: a column of ozone has 1e23 molecules a square metre."""
+    return is_known_fill(values) | ((np.abs(values) >= 1e20) & np.isfinite(values))
 
 
 def read_masked(variable: Any, part: Any) -> np.ma.MaskedArray:

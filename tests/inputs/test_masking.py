@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 from hetpf.errors import InputError
+from hetpf.inputs.masking import is_known_fill
 from hetpf.inputs.netcdf import read_floats
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -41,3 +42,12 @@ def test_a_range_of_floats_on_packed_numbers(read):
 def test_a_scale_factor_as_text(read):
     with pytest.raises(InputError, match="scale_factor as text"):
         read(np.int16([1]), scale_factor="0.01")
+
+
+@pytest.mark.parametrize("precision", [np.float32, np.float64])
+def test_fill_values_are_known_in_either_precision_and_large_measurements_are_not(precision):
+    fills = np.array([-999.9, -888888, 1e20, 9.96921e36, -1e34], precision)
+    values = np.array([-998, 0, 8.1e22, np.inf, np.nan], precision)
+    assert is_known_fill(fills).all()
+    assert is_known_fill(fills.astype(np.float64)).all()
+    assert not is_known_fill(values).any()

@@ -6,12 +6,9 @@ import numpy as np
 
 from hetpf.arrays import Booleans, Integers
 from hetpf.geometry.fields import Field
+from hetpf.inputs.masking import may_be_fill
 from hetpf.inputs.model_files.pieces import EnsembleFiles
 from hetpf.kernels.tiles import widen_range
-
-# Values that mark land or rock without being declared, where every member has them.
-_FILL_CODES = (-999.0, -9999.0, -99999.0, -32767.0, -32768.0, -888888.0, -1e10, 1e10)
-_LEAST_HUGE_FILL = 1e20
 
 
 class Survey(NamedTuple):
@@ -32,9 +29,8 @@ def survey(files: EnsembleFiles, field: Field) -> Survey:
             widen_range(np.ascontiguousarray(values), low, high, gaps[piece.members])
         low, high = low.reshape(part.shape), high.reshape(part.shape)
         is_constant, varies = low == high, varies or bool((low < high).any())
-        is_code = np.isin(low, _FILL_CODES) | (np.abs(low) >= _LEAST_HUGE_FILL)
         part.view(missing)[:] = low > high
-        part.view(is_fill)[:] = is_constant & is_code & np.isfinite(low)
+        part.view(is_fill)[:] = is_constant & may_be_fill(low)
         part.view(is_zero)[:] = is_constant & (low == 0)
     broken = np.flatnonzero(gaps > np.count_nonzero(missing))
     if varies or missing.any():

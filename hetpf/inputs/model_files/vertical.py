@@ -10,6 +10,7 @@ from hetpf.geometry.fields import Field, Levels
 from hetpf.geometry.levels import counts_levels
 from hetpf.geometry.sphere import two_nearest
 from hetpf.inputs import netcdf
+from hetpf.inputs.masking import may_be_fill
 from hetpf.inputs.model_files.dimensions import OnField, onto_field, partner_axes
 from hetpf.inputs.model_files.geography import geography_of
 from hetpf.inputs.model_files.grid_files import DescribedFile
@@ -22,8 +23,7 @@ from hetpf.units import conversion, measure_of, plain_unit
 _MODEL_LEVELS = re.compile(r"sigma|_s_coordinate|hybrid|model_level|^s_(rho|w)$")
 _LEVEL_UNITS = ("level", "levels", "layer", "sigma_level", "1")
 _GRAVITY = 9.80665
-# No level is at such a height or pressure: it is a fill value that the file does not declare.
-_LEAST_FILL = 1e20
+_DEEPEST_SEA = 11_000.0
 
 
 def kind_of_levels(variable: Variable, values: Floats) -> str | None:
@@ -119,8 +119,13 @@ def _mean(variable: Variable, member: str | None) -> Floats:
             slice(number, number + 1) if n == member else slice(None) for n in variable.dimensions
         ]
         values = netcdf.read_floats(variable, tuple(part) or ...)
-        total = total + np.where(np.abs(values) < _LEAST_FILL, values, np.nan)
+        total = total + np.where(_is_fill(values), np.nan, values)
     return total.squeeze() / count
+
+
+def _is_fill(levels: Floats) -> np.ndarray:
+    """The sea has heights of -999 m and of -9999 m, so the small codes are no proof here."""
+    return np.isinf(levels) | (may_be_fill(levels) & (np.abs(levels) > _DEEPEST_SEA))
 
 
 def _named_levels(dataset: DescribedFile, kind: str, field: Field, member: str | None) -> Levels:
