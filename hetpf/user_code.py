@@ -75,9 +75,12 @@ def _import_file(path: Path) -> Any:
 
 def _load(key: str, reference: str) -> Callable[..., Any]:
     source, _, name = reference.rpartition(":")
+    is_file = source.endswith(".py")
+    if not is_file and source.lower().endswith(".py"):
+        # Python imports no such file either, so the user's other files could not share its code.
+        raise InputError(f"{key}: a Python file ends in .py, in lower case: rename {source}")
     try:
         _forget_if_edited(source)
-        is_file = source.endswith(".py")
         module = _import_file(Path(source)) if is_file else importlib.import_module(source)
     except (Exception, SystemExit) as error:
         raise InputError(f"{key}: cannot load {source}: {_describe(error, source)}") from error

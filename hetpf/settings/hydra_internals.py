@@ -4,6 +4,7 @@ pyproject.toml holds Hydra to one minor version for their sake, and tests/settin
 tests what each one is for.
 """
 
+import itertools
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,7 +24,8 @@ from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.config_store import ConfigStore
 from hydra.core.plugins import Plugins
 from hydra.core.utils import setup_globals
-from hydra.plugins.config_source import ConfigResult
+from hydra.errors import MissingConfigException
+from hydra.plugins.config_source import ConfigLoadError, ConfigResult
 from omegaconf import OmegaConf
 
 from hetpf.errors import InputError
@@ -31,13 +33,37 @@ from hetpf.settings.schema import Config
 from hetpf.settings.shipped import CONF, EMPTY, GROUPS, SWEEPERS
 from hetpf.settings.user_yaml import read_option, read_yaml_text
 
+_YAML_EXTENSIONS = (".yaml", ".yml")
+# In order of precedence, which puts lower case first.
+_YAML_SPELLINGS = [
+    "." + "".join(letters)
+    for extension in _YAML_EXTENSIONS
+    for letters in itertools.product(*(letter + letter.upper() for letter in extension[1:]))
+]
 _lock = threading.RLock()
 
 
-def _file(folder: Path, name: str) -> Path:
-    stem = name.removesuffix(".yaml").removesuffix(".yml")
-    usual, short = folder / f"{stem}.yaml", folder / f"{stem}.yml"
-    return short if short.is_file() and not usual.is_file() else usual
+def _yaml_file(root: Path, name: str) -> Path | None:
+    """The file that a name such as model/mine means. Its extension may be in any letter case."""
+    path = root / name
+    if path.suffix.lower() in _YAML_EXTENSIONS:
+        if path.is_file():
+            return path
+        path = path.with_suffix("")
+    for extension in _YAML_SPELLINGS:
+        file = Path(f"{path}{extension}")
+        if file.is_file():
+            return file
+    return None
+
+
+def _refuse_misnamed_file(root: Path, name: str) -> None:
+    """Point at a file such as Mine.yaml or mine.yaml.txt, where the option `mine` was not found."""
+    wanted = root / name
+    for file in sorted(wanted.parent.glob("*")):
+        stem = file.name.partition(".")[0]
+        if file.is_file() and stem.lower() == wanted.name.lower() and file.suffix != ".py":
+            raise InputError(f"{file} is not found as {name}: rename it to {wanted.name}.yaml")
 
 
 class _YamlSource(FileConfigSource):
@@ -47,15 +73,17 @@ class _YamlSource(FileConfigSource):
 
     def is_config(self, config_path: str) -> bool:
         own = self.own_folder
-        may_yield = self.path == str(CONF) and config_path.partition("/")[0] in GROUPS
-        if may_yield and own and own != CONF and _file(own, config_path).is_file():
+        is_shipped_option = self.path == str(CONF) and config_path.partition("/")[0] in GROUPS
+        if is_shipped_option and own and own != CONF and _yaml_file(own, config_path):
             return False
-        return _file(Path(self.path), config_path).is_file()
+        return _yaml_file(Path(self.path), config_path) is not None
 
     def load_config(self, config_path: str) -> ConfigResult:
         if self.path == str(CONF):
             return super().load_config(config_path)
-        path = _file(Path(self.path), config_path)
+        path = _yaml_file(Path(self.path), config_path)
+        if path is None:
+            raise ConfigLoadError(f"{self.path} has no file {config_path}.yaml")
         text = read_yaml_text(path)
         header = self._get_header_dict(text[:4096])
         values, header["package"] = read_option(text, path, Path(self.path), header.get("package"))
@@ -80,6 +108,10 @@ def hydra_for_hetpf(config_dir: Path | None) -> Iterator[None]:
             for name, node in SWEEPERS.items():
                 store.store(name, node, "hydra/sweeper")
             yield
+        except MissingConfigException as error:
+            if config_dir and error.missing_cfg_file:
+                _refuse_misnamed_file(config_dir, error.missing_cfg_file)
+            raise
         finally:
             store.repo, sources.types, _YamlSource.own_folder = before
 
