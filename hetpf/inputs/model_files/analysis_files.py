@@ -18,7 +18,7 @@ from hetpf.atomic import atomic_path
 from hetpf.errors import InputError
 from hetpf.inputs import netcdf
 from hetpf.inputs.model_files.pieces import PART_ENTRIES, EnsembleFiles, Piece, is_packed
-from hetpf.inputs.model_files.records import at_time
+from hetpf.inputs.model_files.times import at_time
 
 
 def analysis_paths(files: Sequence[Path], folder: Path, other_inputs: Sequence[Path]) -> list[Path]:

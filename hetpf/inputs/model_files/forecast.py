@@ -13,12 +13,12 @@ from hetpf.arrays import Booleans, Floats
 from hetpf.errors import InputError
 from hetpf.geometry.fields import Field
 from hetpf.inputs import netcdf
+from hetpf.inputs.model_files.description import describe_field
 from hetpf.inputs.model_files.grid_files import with_grid
-from hetpf.inputs.model_files.layout import describe_field
 from hetpf.inputs.model_files.masks import mask_of
 from hetpf.inputs.model_files.pieces import EnsembleFiles, chunks_of, is_packed, precision_of
-from hetpf.inputs.model_files.records import Time, at_time, cures_for_several_times, date_of
 from hetpf.inputs.model_files.survey import Survey, survey
+from hetpf.inputs.model_files.times import Time, at_time, cures_for_several_times, date_of
 from hetpf.inputs.roles import role_of_variable
 from hetpf.observations.table import matching_names
 from hetpf.settings.observation_keys import OfflineConfig

@@ -10,7 +10,7 @@ from hetpf.errors import InputError
 from hetpf.geometry.fields import spread_over
 from hetpf.inputs import netcdf
 from hetpf.inputs.model_files.grid_files import DescribedFile
-from hetpf.inputs.model_files.named import Term
+from hetpf.inputs.model_files.user_coordinates import Term
 from hetpf.inputs.roles import role_of_variable
 from hetpf.units import compass_sign, plain_unit
 

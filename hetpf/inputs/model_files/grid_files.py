@@ -7,8 +7,8 @@ from typing import Any
 
 from hetpf.errors import InputError
 from hetpf.inputs import netcdf
-from hetpf.inputs.model_files.dimensions import role_of_dimension
-from hetpf.inputs.model_files.named import NamedCoordinates
+from hetpf.inputs.model_files.staggering import role_of_dimension
+from hetpf.inputs.model_files.user_coordinates import NamedCoordinates
 from hetpf.inputs.netcdf import Dataset, Variable
 from hetpf.inputs.roles import role_of
 from hetpf.settings.observation_keys import OfflineConfig

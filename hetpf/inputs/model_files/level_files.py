@@ -7,8 +7,8 @@ from pathlib import Path
 from hetpf.geometry.fields import Field, Levels
 from hetpf.inputs import netcdf
 from hetpf.inputs.model_files.grid_files import with_grid
-from hetpf.inputs.model_files.records import Time, at_time
-from hetpf.inputs.model_files.vertical import physical_levels
+from hetpf.inputs.model_files.levels import physical_levels
+from hetpf.inputs.model_files.times import Time, at_time
 from hetpf.settings.observation_keys import OfflineConfig
 
 

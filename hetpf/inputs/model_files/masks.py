@@ -9,8 +9,8 @@ from hetpf.arrays import Booleans
 from hetpf.errors import InputError
 from hetpf.geometry.fields import Field
 from hetpf.inputs import netcdf
-from hetpf.inputs.model_files.dimensions import onto_field, partner_axes, role_of_dimension
 from hetpf.inputs.model_files.grid_files import DescribedFile
+from hetpf.inputs.model_files.staggering import onto_field, partner_axes, role_of_dimension
 from hetpf.settings.observation_keys import OfflineConfig
 
 

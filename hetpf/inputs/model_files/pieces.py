@@ -17,7 +17,7 @@ from hetpf.arrays import Integers
 from hetpf.geometry.fields import Field
 from hetpf.inputs import netcdf
 from hetpf.inputs.masking import read_masked
-from hetpf.inputs.model_files.records import Time, at_time
+from hetpf.inputs.model_files.times import Time, at_time
 
 PART_ENTRIES, _PIECE_VALUES = 4_000_000, 4_000_000
 

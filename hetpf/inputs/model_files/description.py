@@ -6,11 +6,11 @@ from hetpf.arrays import Floats
 from hetpf.errors import InputError
 from hetpf.geometry.fields import Axis, Field, Plane
 from hetpf.inputs import netcdf
-from hetpf.inputs.model_files.dimensions import AXIS_NAMES, role_of_dimension
 from hetpf.inputs.model_files.geography import geography_of, named_along, read_along
 from hetpf.inputs.model_files.grid_files import DescribedFile
-from hetpf.inputs.model_files.named import Term
-from hetpf.inputs.model_files.vertical import kind_of_levels
+from hetpf.inputs.model_files.levels import kind_of_levels
+from hetpf.inputs.model_files.staggering import AXIS_NAMES, role_of_dimension
+from hetpf.inputs.model_files.user_coordinates import Term
 from hetpf.inputs.roles import role_of, role_of_variable
 from hetpf.units import compass_sign, measure_of, plain_unit
 

@@ -11,11 +11,11 @@ from hetpf.geometry.levels import counts_levels
 from hetpf.geometry.sphere import two_nearest
 from hetpf.inputs import netcdf
 from hetpf.inputs.masking import may_be_fill
-from hetpf.inputs.model_files.dimensions import OnField, onto_field, partner_axes
 from hetpf.inputs.model_files.geography import geography_of
 from hetpf.inputs.model_files.grid_files import DescribedFile
 from hetpf.inputs.model_files.level_formulas import from_formula
-from hetpf.inputs.model_files.named import Sum, Term
+from hetpf.inputs.model_files.staggering import OnField, onto_field, partner_axes
+from hetpf.inputs.model_files.user_coordinates import Sum, Term
 from hetpf.inputs.netcdf import Variable, attribute
 from hetpf.inputs.roles import kind_of_name, kind_of_variable
 from hetpf.units import conversion, measure_of, plain_unit
