@@ -27,8 +27,14 @@ ZERO_PATTERNS = {
 }
 PACKED_FORMATS = {
     b"PK\x03\x04": "a workbook or a zip archive: save or unpack it as plain text",
-    b"\xd0\xcf\x11\xe0": "an old Office document: save it as .xlsx or plain text",
+    b"\xd0\xcf\x11\xe0": (
+        "an old Office document, or one with a password: save it as .xlsx without one, or as text"
+    ),
     b"\x1f\x8b": "compressed with gzip: unpack it first",
+    b"BZh91AY&SY": "compressed with bzip2: unpack it first",
+    b"\xfd7zXZ\0": "compressed with xz: unpack it first",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd: unpack it first",
+    b"7z\xbc\xaf\x27\x1c": "a 7-Zip archive: unpack it first",
 }
 
 
@@ -104,6 +110,7 @@ def _western(data: bytes, path: Path) -> str:
 
 
 def _wide_encoding(start: bytes) -> str | None:
+    """UTF-16 or UTF-32 without a mark, known by the bytes of each four that are often zero."""
     lanes = [start[offset::4] for offset in range(4)]
     first, second, third, fourth = (3 * lane.count(0) > len(lane) for lane in lanes)
     return ZERO_PATTERNS.get((first, second, third, fourth))

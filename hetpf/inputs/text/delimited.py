@@ -1,18 +1,28 @@
-"""Split delimited text into cells: find the separator and the header, and skip the clutter."""
+"""Split delimited text or a workbook's sheet into cells, and skip the clutter around them.
+
+`read_cells` reads a table that must have a header, and `read_matrix` one of numbers that need not.
+Both search the first lines for the table's start, which also tells the delimiter, and then collect
+the rows from there on. Every cell stays text: `number_cells` and `dates` give them their meaning.
+"""
 
 import csv
 import itertools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hetpf.arrays import Integers
 from hetpf.errors import InputError
 from hetpf.inputs.text.decoding import as_text, read_bytes
-from hetpf.inputs.text.packed import GZIP, ZIP, unpack_gzip, workbook_as_text
+from hetpf.inputs.text.packed import GZIP, ZIP, unpack_gzip
+from hetpf.inputs.text.workbook.cells import StoredNumber
+
+if TYPE_CHECKING:
+    from hetpf.inputs.text.workbook.sheets import Sheet
 
 MAX_TABLE_BYTES = 500_000_000
 MAX_CELLS = 30_000_000
@@ -21,9 +31,15 @@ MAX_TITLE_LINES = 1000
 # In order of precedence: a comma may also be a decimal mark, and a space may be padding.
 DELIMITERS = "\t;,| "
 STARTS_AS_NUMBER = re.compile(r"[-+−]?[.,]?\d")
-NUMBER_OR_GAP = re.compile(r"[-+−]?([.,]?\d[\d.,]*([ed][-+]?\d+)?|inf)|#?n/?an?|null", re.I)
+# The last form is a spreadsheet's error, such as #DIV/0!, which stands where a number should.
+NUMBER_OR_GAP = re.compile(
+    r"[-+−]?([.,]?\d[\d.,]*([ed][-+]?\d+)?|inf)|#?n/?an?|null|#[a-z/0]+[!?]", re.IGNORECASE
+)
 # A cell such as #N/A or #12 does not start a comment.
 COMMENT = re.compile(r"#+(\s|$)")
+
+# How much a row is like a header, or 0 if it cannot be one.
+Likeness = Callable[[list[str]], int]
 
 
 @dataclass(frozen=True)
@@ -33,6 +49,7 @@ class CellTable:
     cells: np.ndarray  # (rows, columns) of str
     lines: Integers  # (rows,) line numbers, for messages
     delimiter: str
+    is_sheet: bool = False  # then some cells may be a StoredNumber
 
     def where(self, row: int, column: int | None = None) -> str:
         place = f"{self.path}, line {self.lines[row]}"
@@ -46,91 +63,165 @@ def quoted(text: object) -> str:
     return repr(str(text)[:40])
 
 
-def read_cells(
-    path: Path, encoding: str | None, likeness: Callable[[list[str]], int], expected: str
-) -> CellTable:
-    """The rows below the header. `expected` describes a header, should there be none.
+@dataclass(frozen=True)
+class _Header:
+    position: int  # among the lines, from 0
+    delimiter: str
+    names: list[str]
 
-    `likeness` tells how much a row is like a header, and is 0 if it cannot be one.
-    """
-    lines = _read_lines(path, encoding)
-    found: tuple[int, str, list[str]] | None = None
-    for number, line in enumerate(lines[:MAX_TITLE_LINES]):
-        for delimiter in DELIMITERS:
-            names = _split(line.lstrip("#"), delimiter) if delimiter in line else []
-            if likeness(names) and (found is None or _displaces(names, delimiter, found, likeness)):
-                found = number, delimiter, names
-                break
-        else:
-            if found and _count_numbers(_split(line, found[1])) >= 2:
-                break
-    found = found or _any_header(lines)
-    if found is None:
+
+@dataclass(frozen=True)
+class _Source:
+    """The lines of a text, or a sheet and its first lines, among which the header is sought."""
+
+    path: Path
+    lines: list[str]
+    sheet: "Sheet | None" = None
+
+    @classmethod
+    def of_sheet(cls, sheet: "Sheet") -> "_Source":
+        cells = (cell for row in sheet.rows.values() for cell in row.items())
+        if all(column == 1 and not isinstance(cell, StoredNumber) for column, cell in cells):
+            # Excel puts each line into one cell if it expects another delimiter.
+            return cls(sheet.path, sheet.lines())
+        return cls(sheet.path, sheet.lines(MAX_TITLE_LINES), sheet)
+
+    @property
+    def head(self) -> list[str]:
+        return self.lines[:MAX_TITLE_LINES]
+
+    @property
+    def delimiters(self) -> str:
+        return "\t" if self.sheet else DELIMITERS
+
+    def delimiter_of(self, line: str) -> str:
+        if self.sheet:
+            return "\t"
+        return next((mark for mark in DELIMITERS if mark in line.strip()), ",")
+
+
+def read_cells(path: Path, encoding: str | None, likeness: Likeness, expected: str) -> CellTable:
+    """The rows below the header. `expected` describes a header, should there be none."""
+
+    def holds_table(source: _Source) -> bool:
+        header = _known_header(source, likeness)
+        if header is None:
+            return False
+        # A cover sheet may say "Date" too, but has no rows of numbers below that.
+        below = source.head[header.position + 1 :]
+        needed = 1 if likeness(header.names) > 1 else 2
+        return any(_count_numbers(_split(line, header.delimiter)) >= needed for line in below)
+
+    source = _open(path, encoding, holds_table)
+    header = _known_header(source, likeness) or _any_header(source)
+    if header is None:
         raise InputError(f"{path} has no header row: add one, such as {expected}")
-    start, delimiter, names = found
-    for number, line in enumerate(lines[:start], 1):
-        if _count_numbers(_split(line, delimiter)) >= max(2, len(names) - 1):
+    for number, line in enumerate(source.lines[: header.position], 1):
+        if _count_numbers(_split(line, header.delimiter)) >= max(2, len(header.names) - 1):
             raise InputError(
-                f"{path}, line {number}: numbers above the header in line {start + 1}; "
+                f"{path}, line {number}: numbers above the header in line {header.position + 1}; "
                 "move the header to the top"
             )
-    return _collect(path, lines, start + 1, delimiter, names)
+    return _collect(source, header.position + 1, header.delimiter, header.names)
 
 
-def _any_header(lines: list[str]) -> tuple[int, str, list[str]] | None:
+def _known_header(source: _Source, likeness: Likeness) -> _Header | None:
+    """The row above the numbers that is most like a header."""
+    found: _Header | None = None
+    for position, line in enumerate(source.head):
+        for delimiter in source.delimiters:
+            names = _split(line.lstrip("#"), delimiter) if delimiter in line else []
+            candidate = _Header(position, delimiter, names)
+            if likeness(names) and (found is None or _displaces(candidate, found, likeness)):
+                found = candidate
+                break
+        if found is None or found.position == position:
+            continue
+        if _count_numbers(_split(line, found.delimiter)) >= 2:
+            break
+    return found
+
+
+def _displaces(later: _Header, earlier: _Header, likeness: Likeness) -> bool:
+    """A title can look like a header, so a later one counts. But not prose, nor a row of data."""
+    is_prose = later.delimiter == " " and earlier.delimiter != " "
+    is_less_like = likeness(later.names) < likeness(earlier.names)
+    return not (is_prose or is_less_like or STARTS_AS_NUMBER.match(later.names[0]))
+
+
+def _any_header(source: _Source) -> _Header | None:
     """A row of unknown words above a row with a number."""
-    filled = [pair for pair in enumerate(lines[:MAX_TITLE_LINES]) if pair[1].strip()]
-    for position, ((number, line), (_, below)) in enumerate(itertools.pairwise(filled)):
-        delimiter = next((mark for mark in DELIMITERS if mark in below.strip()), ",")
-        names, cells = _split(line.lstrip("#"), delimiter), _split(below, delimiter)
+    lines = source.head
+    filled = [position for position, line in enumerate(lines) if line.strip()]
+    above = None
+    for position, below in itertools.pairwise(filled):
+        delimiter = source.delimiter_of(lines[below])
+        names = _split(lines[position].lstrip("#"), delimiter)
+        cells = _split(lines[below], delimiter)
         if len(names) >= len(cells) and _count_numbers(cells) and not _count_numbers(names):
             # The last row of words may hold the units of the one above it.
-            earlier = _split(filled[position - 1][1].lstrip("#"), delimiter) if position else []
-            if len(earlier) == len(names) > 1:
-                return filled[position - 1][0], delimiter, earlier
-            return number, delimiter, names
+            if above is not None:
+                earlier = _split(lines[above].lstrip("#"), delimiter)
+                if len(earlier) == len(names) > 1:
+                    return _Header(above, delimiter, earlier)
+            return _Header(position, delimiter, names)
+        above = position
     return None
-
-
-def _displaces(
-    names: list[str],
-    delimiter: str,
-    found: tuple[int, str, list[str]],
-    likeness: Callable[[list[str]], int],
-) -> bool:
-    """A title can look like a header, so a later one counts. But not prose, nor a row of data."""
-    is_prose = delimiter == " " != found[1]
-    is_data = likeness(names) < likeness(found[2]) or STARTS_AS_NUMBER.match(names[0])
-    return not (is_prose or is_data)
 
 
 def read_matrix(path: Path, encoding: str | None) -> CellTable:
     """The rows from the first one with numbers, with or without a header above it."""
-    lines = _read_lines(path, encoding)
-    for start, line in enumerate(lines[:MAX_TITLE_LINES]):
-        delimiter = next((mark for mark in DELIMITERS if mark in line.strip()), ",")
+    source = _open(path, encoding, _holds_matrix)
+    start = next(_rows_of_numbers(source), None)
+    if start is None:
+        raise InputError(f"{path} holds no rows of numbers: check the path")
+    delimiter = source.delimiter_of(source.lines[start])
+    width = len(_split(source.lines[start], delimiter))
+    above = next((line for line in reversed(source.lines[:start]) if line.strip()), "")
+    names = _split(above.lstrip("#"), delimiter)
+    if len(names) != width:
+        names = [""] * width
+    return _collect(source, start, delimiter, names)
+
+
+def _rows_of_numbers(source: _Source) -> Iterator[int]:
+    """Their positions among the first lines."""
+    for position, line in enumerate(source.head):
+        delimiter = source.delimiter_of(line)
         cells = _split(line, delimiter)
         numbers = sum(bool(NUMBER_OR_GAP.fullmatch(cell)) for cell in cells)
-        if numbers > (len(cells) // 2 if delimiter == " " else 0) and not COMMENT.match(line):
-            above = next((other for other in reversed(lines[:start]) if other.strip()), "")
-            names = _split(above.lstrip("#"), delimiter)
-            if len(names) != len(cells):
-                names = [""] * len(cells)
-            return _collect(path, lines, start, delimiter, names)
-    raise InputError(f"{path} holds no rows of numbers: check the path")
+        # Spaces also separate the words of a title, which may well hold a number.
+        needed = len(cells) // 2 + 1 if delimiter == " " else 1
+        if numbers >= needed and not COMMENT.match(line):
+            yield position
 
 
-def _read_lines(path: Path, encoding: str | None) -> list[str]:
+def _holds_matrix(source: _Source) -> bool:
+    """A cover sheet may hold a number too, but an ensemble has at least two members."""
+    return len(list(_rows_of_numbers(source))) >= 2
+
+
+def _open(path: Path, encoding: str | None, holds_table: Callable[[_Source], bool]) -> _Source:
+    """`holds_table` chooses among the sheets of a workbook."""
     data = read_bytes(path, limit=MAX_TABLE_BYTES)
     if data.startswith(GZIP):
         data = unpack_gzip(data, path, MAX_TABLE_BYTES)
-    is_workbook = data.startswith(ZIP)
-    text = workbook_as_text(data, path, MAX_CELLS) if is_workbook else as_text(data, encoding, path)
+    if data.startswith(ZIP):
+        # Here, because openpyxl is slow to import.
+        from hetpf.inputs.text.workbook.sheets import read_sheet
+
+        def is_wanted(sheet: "Sheet") -> bool:
+            return holds_table(_Source.of_sheet(sheet))
+
+        return _Source.of_sheet(read_sheet(data, path, MAX_TABLE_BYTES, MAX_CELLS, is_wanted))
+    text = as_text(data, encoding, path)
     if not text or text.isspace():
         raise InputError(f"{path} is empty: export it again")
-    if text.count("\n") + max(map(text.count, DELIMITERS[:-1])) > MAX_CELLS:
+    # Spaces may be padding, so they do not count.
+    separators = max(text.count(mark) for mark in DELIMITERS if mark != " ")
+    if text.count("\n") + separators > MAX_CELLS:
         raise InputError(f"{path} has more than {MAX_CELLS:,} cells, the limit: split the file")
-    return text.split("\n")
+    return _Source(path, text.split("\n"))
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -149,33 +240,47 @@ def _count_numbers(cells: list[str]) -> int:
     return sum(bool(STARTS_AS_NUMBER.match(cell)) for cell in cells)
 
 
-def _collect(
-    path: Path, lines: list[str], start: int, delimiter: str, names: list[str]
-) -> CellTable:
-    reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True, strict=True)
+def _collect(source: _Source, start: int, delimiter: str, names: list[str]) -> CellTable:
+    """The table of the lines from position `start` on."""
+    if source.sheet:
+        from hetpf.inputs.text.workbook.table import SheetTable
+
+        table = SheetTable(source.sheet, start + 1, names)
+        names, rows = table.names, table.rows()
+    else:
+        rows = _text_rows(source, start, delimiter)
     cells: list[str] = []
-    numbers: list[int] = []
-    width, end = len(names), start
+    line_numbers: list[int] = []
+    width = len(names)
+    for number, row in rows:
+        # Joined files repeat the header.
+        if not any(row) or row == names or (row[0][:1] in ("#", "`") and _is_remark(row)):
+            continue
+        if len(row) != width:
+            if len(row) < width or any(row[width:]):
+                raise InputError(f"{source.path}, line {number}: {_misfit(row, width, delimiter)}")
+            del row[width:]
+        cells += row
+        line_numbers.append(number)
+    grid = np.array(cells, dtype=object).reshape(len(line_numbers), width)
+    lines = np.array(line_numbers, dtype=np.int64)
+    return CellTable(source.path, names, grid, lines, delimiter, is_sheet=bool(source.sheet))
+
+
+def _text_rows(source: _Source, start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row with the number of its first line, since a quoted cell may span several."""
+    lines = source.lines[start:]
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    number = start + 1
     try:
-        for raw in reader:
-            number, end = end + 1, start + reader.line_num
-            row = list(map(str.strip, raw))
-            # Joined files repeat the header.
-            if not any(row) or row == names or (row[0][:1] in ("#", "`") and _is_remark(row)):
-                continue
-            if len(row) != width:
-                if len(row) < width or any(row[width:]):
-                    raise InputError(f"{path}, line {number}: {_misfit(row, width, delimiter)}")
-                del row[width:]
-            cells += row
-            numbers.append(number)
+        for row in reader:
+            yield number, list(map(str.strip, row))
+            number = start + reader.line_num + 1
     except csv.Error:
         raise InputError(
-            f"{path}, line {end + 1}: a quotation mark is unmatched, or a cell is far too long; "
-            "correct the line"
+            f"{source.path}, line {number}: a quotation mark is unmatched, or a cell is far too "
+            "long; correct the line"
         ) from None
-    grid = np.array(cells, dtype=object).reshape(len(numbers), width)
-    return CellTable(path, names, grid, np.array(numbers, dtype=np.int64), delimiter)
 
 
 def _is_remark(row: list[str]) -> bool:
