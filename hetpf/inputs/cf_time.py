@@ -1,4 +1,11 @@
-"""Times as CF states them: counts since a date, in a calendar of the file's choice."""
+"""Times as CF states them: counts of a step since a reference time, in a calendar.
+
+The reference time means what it means to UDUNITS. cftime, which knows the calendars, drops in
+silence what it cannot read, such as the hour of "since 2024-01-01 12". So hand it only
+`plain_time_units`.
+"""
+
+import re
 
 import numpy as np
 
@@ -7,9 +14,33 @@ from hetpf.errors import InputError
 from hetpf.inputs.text.dates import MICROSECOND, Clock, duration_seconds, in_utc
 from hetpf.inputs.text.delimited import quoted
 
+_SINCE = re.compile(r"\s+since\s+", re.IGNORECASE)
+_OTHER_WORDS_FOR_SINCE = re.compile(r"(\s+(after|from|ref)\s+|\s*@\s*)(?=\d+-\d|\d{8})", re.I)
+_UTC = r"\s*\(?(?:Z|UTC?|GMT)\)?"
+_REFERENCE = re.compile(
+    rf"""
+    (?P<date> [-+]?\d{{1,5}} (?: -\d\d? ){{1,2}} | \d{{8}} | \d{{6}} | \d{{1,4}} )
+    (?: (?: T | _ | \s+ ) (?P<clock> \d\d? (?: :\d\d? ){{0,2}} | \d{{4}} | \d{{6}} )
+        (?P<fraction> \.\d* )? )?
+    (?: {_UTC} )?
+    (?: (?P<sign> \s*[-+] | \s+ ) (?P<hours> \d\d?? ) (?: :? (?P<minutes> \d\d ) )? )?
+    (?: {_UTC} )?
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+
 
 def counts_from_a_date(units: str) -> bool:
-    return " since " in units.lower()
+    return _step_and_reference(units) is not None
+
+
+def plain_time_units(units: str) -> str:
+    """As "hours since 2024-01-01 12:00:00.000000 +00:00". Raises ValueError if in doubt."""
+    parts = _step_and_reference(units)
+    if parts is None:
+        raise ValueError(units)
+    step, reference = parts
+    return f"{step} since {_plain_reference(reference)}"
 
 
 def model_times_of(counts: Floats, units: str, calendar: str, clock: Clock, where: str) -> Floats:
@@ -17,18 +48,58 @@ def model_times_of(counts: Floats, units: str, calendar: str, clock: Clock, wher
     import netCDF4
 
     origin, unit = clock.scale(where)
-    step, _, reference = units.split(maxsplit=2)
-    seconds, calendar = duration_seconds(step), calendar or "standard"
+    calendar = calendar or "standard"
     try:
+        step, reference = plain_time_units(units).split(" since ")
+        seconds = duration_seconds(step)
         start = netCDF4.date2num(in_utc(origin), f"microseconds since {reference}", calendar)
     except (ValueError, TypeError, OverflowError):
         seconds = None
     if seconds is None:
         raise InputError(
             f"{where}: cannot count {quoted(units)} from {origin} in the calendar "
-            f"{quoted(calendar)}; use units such as 'hours since 2024-01-01', and a date of that "
-            "calendar"
+            f"{quoted(calendar)}; use units such as 'hours since 2024-01-01 12:00 +01:00', and a "
+            "date of that calendar"
         )
     # xarray stores a missing date as the lowest integer.
     counts = np.where(counts <= np.iinfo(np.int64).min, np.nan, counts)
     return (np.round(counts * (seconds * 1e6)) - float(start)) / (unit / MICROSECOND)
+
+
+def _step_and_reference(units: str) -> tuple[str, str] | None:
+    found = _SINCE.search(units) or _OTHER_WORDS_FOR_SINCE.search(units)
+    if found is None:
+        return None
+    return units[: found.start()].strip(), units[found.end() :].strip()
+
+
+def _plain_reference(text: str) -> str:
+    match = _REFERENCE.fullmatch(text)
+    if match is None:
+        raise ValueError(text)
+    date = _date_numbers(match["date"])
+    clock = _clock_numbers(match["clock"] or "")
+    fraction = float(f"0{match['fraction'] or ''}")
+    zone = f"{int(match['hours'] or 0):02}:{match['minutes'] or '00'}"
+    # Programs disagree on whether "2024-01-01 +1" has an hour or a zone.
+    if (zone != "00:00" and not clock) or (fraction and len(clock) < 3):
+        raise ValueError(text)
+    year, month, day = date + [1] * (3 - len(date))
+    hour, minute, second = clock + [0] * (3 - len(clock))
+    sign = "-" if "-" in (match["sign"] or "") else "+"
+    return (
+        f"{year:04}-{month:02}-{day:02} {hour:02}:{minute:02}:{second + fraction:09.6f} "
+        f"{sign}{zone}"
+    )
+
+
+def _date_numbers(text: str) -> list[int]:
+    """The year, month and day, as far as they are given. They may be packed, as in 20240131."""
+    if text.isdecimal():
+        return [int(part) for part in (text[:4], text[4:6], text[6:]) if part]
+    return [int(part) for part in re.split(r"(?<=\d)-", text)]
+
+
+def _clock_numbers(text: str) -> list[int]:
+    """The hour, minute and second, as far as they are given. They may be packed, as in 0630."""
+    return [int(part) for part in re.findall(r"\d\d?", text)]

@@ -1,4 +1,8 @@
-"""Turn dates into model time."""
+"""Turn dates that are written as text into model time.
+
+A `Clock` holds the config's origin and unit of time. All dates of a file are read together, since
+one such as 31/01/2024 shows how 01/02/2024 is meant.
+"""
 
 import functools
 import itertools
@@ -20,9 +24,9 @@ from hetpf.settings.observation_keys import ObservationsConfig
 UNIT_SECONDS = {
     name: seconds
     for names, seconds in {
-        "ns nanosecond nanoseconds": 1e-9,
-        "us microsecond microseconds": 1e-6,
-        "ms millisecond milliseconds": 1e-3,
+        "ns nsec nanosecond nanoseconds": 1e-9,
+        "us usec microsecond microseconds": 1e-6,
+        "ms msec msecs millisec millisecs millisecond milliseconds": 1e-3,
         "s sec secs second seconds": 1.0,
         "min mins minute minutes": 60.0,
         "h hr hrs hour hours": 3600.0,
@@ -108,10 +112,13 @@ def in_utc(moment: datetime) -> datetime:
 
 def zone_of(header: str, source: object) -> timezone | None:
     """From what a header says in brackets, such as UTC+1."""
-    if offset := re.search(r"(?:UTC|GMT) ?([-+−])(\d\d?):?(\d\d)?\b", header, re.IGNORECASE):
+    offset = re.search(r"(?:UTC|GMT) ?([-+−])(\d\d?):?(\d\d)?\b", header, re.IGNORECASE)
+    if offset:
         hours = min(int(offset[2]) + int(offset[3] or 0) / 60, 23)
         return timezone(timedelta(hours=hours if offset[1] == "+" else -hours))
-    if name := re.search(r"\b(?!GMT|UT)([A-Z]{1,3}T|ME[SZ]Z?|(?i:local))\b", header):
+    # A zone's name, such as CST, stands for different offsets in different countries.
+    name = re.search(r"\b(?!GMT|UT)([A-Z]{1,3}T|ME[SZ]Z?|(?i:local))\b", header)
+    if name:
         warnings.warn(
             f"{source}: dates without an offset are taken in UTC, not in {name[0]}; state the "
             "offset in the header, as in time [UTC+1]",
@@ -121,7 +128,8 @@ def zone_of(header: str, source: object) -> timezone | None:
 
 
 def duration_seconds(text: str) -> float | None:
-    match = re.fullmatch(r"(\d*\.?\d+)?\s*([a-z]+)", text.strip().lower())
+    """Of a fixed duration, such as "day" or "90min"."""
+    match = re.fullmatch(r"(\d*\.?\d+(?:e[-+]?\d+)?)?\s*([a-z]+)", text.strip().lower())
     if match is None or match[2] not in UNIT_SECONDS:
         return None
     return float(match[1] or 1) * UNIT_SECONDS[match[2]]
@@ -129,13 +137,17 @@ def duration_seconds(text: str) -> float | None:
 
 def parse_date(text: str, date_format: str | None) -> datetime | None:
     """A date from the config: in the file's format, or in one that leaves no doubt."""
-    return (date_format and _strptime(text, date_format)) or _read(text.strip(), None)
+    as_in_the_file = _strptime(text, date_format) if date_format else None
+    return as_in_the_file or _read(text.strip(), None)
 
 
 def _parse_all(
     texts: list[str], date_format: str | None, describe: Callable[[int], str]
 ) -> list[datetime]:
+    """All in one form. `describe` places and quotes the text at a position."""
+
     def while_fitting(read: Callable[[str, Any], datetime | None], form: str | None) -> list[Any]:
+        """The dates up to the first text that does not fit."""
         return list(itertools.takewhile(bool, (read(text, form) for text in texts)))
 
     if date_format is not None:
@@ -183,6 +195,7 @@ def _read_as(text: str, date_format: str) -> datetime | None:
 
 
 def _split(text: str) -> tuple[str, str]:
+    """Into the day and the time of day."""
     match = DAY_AND_CLOCK.fullmatch(text)
     return (match[1], match[2] or "0:00") if match else ("", "")
 
@@ -195,15 +208,20 @@ def _combine(day: date | None, clock: str) -> datetime | None:
 @functools.lru_cache(maxsize=100_000)
 def _day(text: str, order: str | None) -> date | None:
     words = " ".join(re.split(r"[-/.,\s]+", text))
-    readings = (_strptime(words, form) for form in (*CLEAR_DAYS, order) if form)
-    return next(filter(None, readings), None)
+    forms = CLEAR_DAYS if order is None else (*CLEAR_DAYS, order)
+    for form in forms:
+        day = _strptime(words, form)
+        if day is not None:
+            return day
+    return None
 
 
 @functools.lru_cache(maxsize=100_000)
 def _time_of_day(text: str) -> time | None:
     text = re.sub(r"(UTC|GMT)$", "Z", "".join(text.upper().split()))
     for form, zone in itertools.product(CLOCKS, ("", "%z")):
-        if moment := _strptime(text, form + zone):
+        moment = _strptime(text, form + zone)
+        if moment is not None:
             return moment.timetz()
     return None
 
