@@ -28,6 +28,7 @@ def atomic_path(path: Path) -> Iterator[Path]:
 
 @contextlib.contextmanager
 def naming_lack_of_room(path: Path) -> Iterator[None]:
+    """Within this block, a full disk or quota becomes a StorageError that names `path`."""
     try:
         yield
     except StorageError:
@@ -47,7 +48,11 @@ def _lack_of_room(error: OSError | RuntimeError) -> str | None:
     # NumPy and netCDF4 hide the system's reason.
     if "requested and" in str(error) or "NetCDF: HDF error" in str(error):
         return "it was cut short"
-    return next((text for text in map(os.strerror, _NO_ROOM) if text in str(error)), None)
+    # Other libraries pass on only its words.
+    for reason in map(os.strerror, _NO_ROOM):
+        if reason in str(error):
+            return reason
+    return None
 
 
 def remove_leftovers(folder: Path) -> None:

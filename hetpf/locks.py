@@ -23,12 +23,15 @@ def locked(path: Path, patience: float) -> Iterator[bool]:
     """
     deadline = time.monotonic() + patience
     with contextlib.ExitStack() as stack:
-        while not (is_ours := _try_lock(path, stack)) and time.monotonic() < deadline:
+        is_ours = _try_lock(path, stack)
+        while not is_ours and time.monotonic() < deadline:
             time.sleep(0.05)
+            is_ours = _try_lock(path, stack)
         yield is_ours
 
 
 def _try_lock(path: Path, stack: contextlib.ExitStack) -> bool:
+    """Whether the caller may go on. If there is a lock, it is held until `stack` closes."""
     if fcntl is None:
         return True
     try:
@@ -41,9 +44,10 @@ def _try_lock(path: Path, stack: contextlib.ExitStack) -> bool:
     except BlockingIOError:
         return False
     except FileNotFoundError:
+        # The last holder has just removed the file, unless there is no folder to protect.
         return not path.parent.is_dir()
     except OSError:
-        return True
+        return True  # this file system has no locks, or cannot be written to
     stack.callback(path.unlink, missing_ok=True)
     return True
 

@@ -1,4 +1,8 @@
-"""Load and call the user's functions, so that their faults become one-line messages."""
+"""Load and call the user's functions, so that their faults become one-line messages.
+
+A function is named as file.py:name or package.module:name. A notebook or a worker outlives an edit
+of such a file, so each load checks the files' digests, and forgets the modules if one differs.
+"""
 
 import contextlib
 import hashlib
@@ -37,18 +41,27 @@ def _forget_if_edited(source: str) -> None:
     digests = {file: file_digest(file) for file in files if file.suffix == ".py"}
     if any(_loaded.get(file, digest) != digest for file, digest in digests.items()):
         # All of them, since any may hold values that it imported from the edited one.
-        stale = {*_loaded, *digests}
-        names = [name for name, module in sys.modules.copy().items() if _file_of(module) in stale]
-        prefixes = tuple(f"{name}." for name in names if name != "__main__")
-        for name in [name for name in sys.modules if f"{name}.".startswith(prefixes)]:
-            del sys.modules[name]
+        _forget_modules({*_loaded, *digests})
     _loaded.update(digests)
     for file in digests:
-        # Python's own check misses an edit within the same second that keeps the length.
-        bytecode = Path(importlib.util.cache_from_source(str(file)))
-        with contextlib.suppress(OSError):
-            if bytecode.stat().st_mtime_ns <= file.stat().st_mtime_ns:
-                bytecode.unlink()
+        _remove_doubtful_bytecode(file)
+
+
+def _forget_modules(files: set[Path]) -> None:
+    """Those of these files, each with its submodules. The running program cannot be loaded anew."""
+    names = [name for name, module in sys.modules.copy().items() if _file_of(module) in files]
+    prefixes = tuple(f"{name}." for name in names if name != "__main__")
+    for name in list(sys.modules):
+        if f"{name}.".startswith(prefixes):
+            del sys.modules[name]
+
+
+def _remove_doubtful_bytecode(file: Path) -> None:
+    """Python's own check misses an edit within the same second that keeps the length."""
+    bytecode = Path(importlib.util.cache_from_source(str(file)))
+    with contextlib.suppress(OSError):
+        if bytecode.stat().st_mtime_ns <= file.stat().st_mtime_ns:
+            bytecode.unlink()
 
 
 def _file_of(module: Any) -> Path | None:

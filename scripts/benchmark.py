@@ -18,6 +18,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +44,8 @@ PARTS = {
     "Kalman stage": ("esrf.py", "square_root"),
     "scores": ("scores.py", "record"),
 }
+# Positions in an entry of pstats.
+CUMULATIVE_SECONDS, CALLERS = 3, 4
 
 
 def seconds_per_cycle(**keys: Any) -> float:
@@ -73,8 +76,9 @@ def against_dapper(python: str) -> None:
             for peer, cycles in DAPPER_CYCLES.items():
                 print(peer, cycles, file=dapper.stdin, flush=True)
                 times.setdefault(peer, []).append(json.loads(dapper.stdout.readline())["seconds"])
-                for label, keys, _ in filter(lambda case: case[2] == peer, CASES):
-                    times.setdefault(label, []).append(seconds_per_cycle(**keys))
+                for label, keys, its_peer in CASES:
+                    if its_peer == peer:
+                        times.setdefault(label, []).append(seconds_per_cycle(**keys))
     rows = []
     for label, _, peer in CASES:
         ratios = [theirs / ours for theirs, ours in zip(times[peer], times[label], strict=True)]
@@ -87,14 +91,20 @@ def against_dapper(python: str) -> None:
 def shares() -> None:
     rows = []
     for label, keys, _ in CASES:
-        seconds_per_cycle(**keys | {"cycles": 2})
+        seconds_per_cycle(**keys | {"cycles": 2})  # loads the kernels
         profile = cProfile.Profile(builtins=False)
         profile.runcall(seconds_per_cycle, **keys)
         stats = pstats.Stats(profile).stats  # type: ignore[attr-defined]
         entries = {(Path(file).name, name): entry for (file, _, name), entry in stats.items()}
-        spent = {part: entries[key][3] if key in entries else 0.0 for part, key in PARTS.items()}
-        callers = entries[PARTS["forecast"]][4]
-        spent["forecast"] = sum(entry[3] for key, entry in callers.items() if key[2] == "cycle")
+        spent = dict.fromkeys(PARTS, 0.0)
+        for part, function in PARTS.items():
+            if function in entries:
+                spent[part] = entries[function][CUMULATIVE_SECONDS]
+        # The truth is forecast by the same function, so count only the cycle's calls.
+        callers = entries[PARTS["forecast"]][CALLERS]
+        spent["forecast"] = sum(
+            entry[CUMULATIVE_SECONDS] for (_, _, name), entry in callers.items() if name == "cycle"
+        )
         stages = spent["θ rule"] + spent["particle stage"] + spent["Kalman stage"]
         spent["operator, rejuvenation"] = spent.pop("analysis") - stages
         rows.append([label, *(f"{part / sum(spent.values()):.0%}" for part in spent.values())])
@@ -145,16 +155,19 @@ def start_up() -> None:
 
 
 def main() -> None:
-    parts = {"shares": shares, "scale": scale, "start-up": start_up}
+    parts: dict[str, Callable[[], None]] = {"shares": shares, "scale": scale, "start-up": start_up}
     parser = argparse.ArgumentParser(description="Measure hetpf's speed.")
     parser.add_argument("parts", nargs="*", help=f"any of dapper, {', '.join(parts)}")
     parser.add_argument("--dapper", metavar="PYTHON", help="a Python that has DAPPER 1.8.1")
     arguments = parser.parse_args()
-    chosen = arguments.parts or ["dapper"] * bool(arguments.dapper) + list(parts)
-    if set(chosen) - {*parts, "dapper"} or ("dapper" in chosen and not arguments.dapper):
+    available = dict(parts)
+    if arguments.dapper:
+        available = {"dapper": lambda: against_dapper(arguments.dapper)} | parts
+    chosen = arguments.parts or list(available)
+    if set(chosen) - available.keys():
         parser.error(f"the parts are {', '.join(parts)}, and with --dapper also dapper")
     for name in chosen:
-        against_dapper(arguments.dapper) if name == "dapper" else parts[name]()
+        available[name]()
 
 
 if __name__ == "__main__":

@@ -34,12 +34,11 @@ def analysed(members: Floats, values: Floats, variance: Any = VARIANCE, **keys: 
 
 def transformed(forecast: Floats, values: Floats, forth: Map, back: Map) -> Floats:
     """The observations are transformed too, and their errors by the slope over ± 1 deviation."""
-    ends = [
-        forth(np.maximum(values, 0) + VARIANCE**0.5),
-        forth(np.maximum(values - VARIANCE**0.5, 0)),
-    ]
-    variance = ((ends[0] - ends[1]) / 2) ** 2
-    return np.maximum(back(analysed(forth(forecast), forth(np.maximum(values, 0)), variance)), 0)
+    above = forth(np.maximum(values, 0) + VARIANCE**0.5)
+    below = forth(np.maximum(values - VARIANCE**0.5, 0))
+    variance = ((above - below) / 2) ** 2
+    analysis = analysed(forth(forecast), forth(np.maximum(values, 0)), variance)
+    return np.maximum(back(analysis), 0)
 
 
 def normal_scores(forecast: Floats) -> tuple[Map, Map]:
@@ -53,11 +52,12 @@ def normal_scores(forecast: Floats) -> tuple[Map, Map]:
 
 def analyses(forecast: Floats, values: Floats) -> dict[str, Floats]:
     plain = analysed(forecast, values)
-    logarithm = (lambda x: np.log(x + 0.1)), (lambda z: np.exp(z) - 0.1)
     return {
         "nothing": plain,
         "clipping": np.maximum(plain, 0),
-        "log(x + 0.1)": transformed(forecast, values, *logarithm),
+        "log(x + 0.1)": transformed(
+            forecast, values, lambda x: np.log(x + 0.1), lambda z: np.exp(z) - 0.1
+        ),
         "square root": transformed(forecast, values, np.sqrt, lambda z: z * np.abs(z)),
         "normal scores": transformed(forecast, values, *normal_scores(forecast)),
         "bounds": analysed(forecast, values, bounds=(0, None)),

@@ -63,7 +63,7 @@ def stages(folder: Path) -> dict[str, Path]:
 
 
 def run_page(name: str, folder: Path) -> None:
-    """It prints what the page quotes."""
+    """Run the shell commands of a page of the docs, which print the numbers that it quotes."""
     page = (ROOT / "docs" / name).read_text(encoding="utf-8")
     commands = "".join(re.findall(r"(?s)```sh\n(.*?)```", page))
     subprocess.run(["sh", "-ec", commands], cwd=folder, check=True)

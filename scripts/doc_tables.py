@@ -17,6 +17,7 @@ ROOT = Path(__file__).resolve().parent.parent
 
 @functools.cache
 def points(experiment: str) -> pd.DataFrame:
+    """One row for each setting of a shipped experiment, with its `score` and standard `error`."""
     return summarize_sweep(read_score_table(ROOT / "outputs" / experiment / "rmse.csv")).points
 
 
@@ -49,8 +50,8 @@ def update_page(name: str, tables: dict[str, Rows], check: bool) -> None:
     path = ROOT / "docs" / name
     old = new = path.read_text(encoding="utf-8")
     for label, rows in tables.items():
-        before, found, after = re.split(rf"(?s)(<!-- {label} -->\n).*?(?=<!-- end -->)", new)
-        new = f"{before}{found}\n{as_markdown(rows)}\n{after}"
+        before, opening, after = re.split(rf"(?s)(<!-- {label} -->\n).*?(?=<!-- end -->)", new)
+        new = f"{before}{opening}\n{as_markdown(rows)}\n{after}"
     if not check:
         path.write_text(new, encoding="utf-8")
     elif new != old:

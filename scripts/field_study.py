@@ -63,6 +63,7 @@ def main() -> None:
     for (field, shape), (density, stride) in itertools.product(FIELDS.items(), STRIDES.items()):
         found = np.array([errors(shape, stride, seed) for seed in SEEDS])
         ratios = found.mean(axis=0) / found[:, 0].mean()
+        # The standard error of a ratio of paired means, by the delta method.
         scatter = (found - ratios * found[:, :1]).std(axis=0, ddof=1) / found[:, 0].mean()
         cells = zip(ratios[1:], scatter[1:] / np.sqrt(len(SEEDS)), strict=True)
         rows.append([field, density, *(f"{ratio:.3f} ± {error:.3f}" for ratio, error in cells)])

@@ -17,10 +17,17 @@ def auto_against_fixed() -> Rows:
     for _, auto in where(study, alpha="auto").iterrows():
         size = auto["ensemble_size"]
         fixed = best(study[study["alpha"] != "auto"], model=auto["model"], ensemble_size=size)
-        ours = with_error(auto["score"], auto["error"]), f"{auto['mean_alpha']:.2f}"
-        theirs = with_error(fixed["score"], fixed["error"]), show(fixed["alpha"])
+        gap = excess("", auto, fixed)
         rows.append(
-            [auto["model"], show(size), *ours, *theirs, with_error(*excess("", auto, fixed)[1:])]
+            [
+                auto["model"],
+                show(size),
+                with_error(auto["score"], auto["error"]),
+                f"{auto['mean_alpha']:.2f}",
+                with_error(fixed["score"], fixed["error"]),
+                show(fixed["alpha"]),
+                with_error(gap.value, gap.error),
+            ]
         )
     return rows
 
@@ -35,9 +42,10 @@ def comparisons() -> dict[str, Rows]:
     header, *body = table_of("compare")
     tables = {}
     for case in dict.fromkeys(row[0] for row in body):
-        columns = zip(header, *(row for row in body if row[0] == case), strict=True)
-        kept = [column for column in list(columns)[1:] if any(column[1:])]
-        tables[case] = [list(row) for row in zip(*kept, strict=True)]
+        rows = [row for row in body if row[0] == case]
+        # The first column only names the case.
+        kept = [column for column in range(1, len(header)) if any(row[column] for row in rows)]
+        tables[case] = [[row[column] for column in kept] for row in [header, *rows]]
     return tables
 
 

@@ -22,7 +22,8 @@ SIZES_63, SIZES_96 = (15, 20, 25, 30, 35), (20, 25, 30)
 
 def gain(label: str, frame: pd.DataFrame, point: Any = None) -> Measure:
     """The per cent that a point, or the best with α > 0, saves on α = 0."""
-    point = best(frame[frame["alpha"] > 0]) if point is None else point
+    if point is None:
+        point = best(frame[frame["alpha"] > 0])
     measure = excess(label, point, best(frame, alpha=0))
     return measure._replace(value=-measure.value)
 
@@ -37,9 +38,12 @@ def claim(
     """The claim is that every measure lies between the bounds, by two standard errors."""
     # Two runs that are one and the same filter differ by 0 ± 0.
     margins = [min(value - above, below - value) / (error or 1) for _, value, error in measures]
-    verdict = (
-        "holds" if min(margins) > 2 else "does not hold" if min(margins) < -2 else "within noise"
-    )
+    if min(margins) > 2:
+        verdict = "holds"
+    elif min(margins) < -2:
+        verdict = "does not hold"
+    else:
+        verdict = "within noise"
     shown = [f"{label}: {with_error(value, error)}" for label, value, error in measures]
     if len(measures) > 5:
         against = sum(margin < -2 for margin in margins)
@@ -59,11 +63,11 @@ def by_size(name: str, sizes: tuple[int, ...], **settings: Any) -> list[tuple[st
     return [(f"M = {size}", where(points(name), ensemble_size=size, **settings)) for size in sizes]
 
 
-def fixed(frame: pd.DataFrame) -> Any:
+def best_fixed(frame: pd.DataFrame) -> Any:
     return best(frame, rule="alpha")
 
 
-def adaptive(frame: pd.DataFrame) -> Any:
+def best_theta(frame: pd.DataFrame) -> Any:
     return best(frame[frame["theta"] < 1])
 
 
@@ -81,7 +85,7 @@ def lorenz63() -> Rows:
     pairs = [
         (label, ours, theirs) for (label, ours), (_, theirs) in zip(sizes, mixtures, strict=True)
     ]
-    low, high = fixed(few)["alpha"], fixed(many)["alpha"]
+    low, high = best_fixed(few)["alpha"], best_fixed(many)["alpha"]
     return [
         claim(
             "α = 0.2 is clearly better than the ESRF at M = 15",
@@ -92,16 +96,20 @@ def lorenz63() -> Rows:
         claim(
             "Larger ensembles do better still",
             "The extra RMSE of 15 members over 35, each at its best α,",
-            [excess("M = 15 against 35", fixed(few), fixed(many))],
+            [excess("M = 15 against 35", best_fixed(few), best_fixed(many))],
             above=0,
         ),
         claim(
             "The best α grows with M",
             "Swap the best α of M = 15 and of M = 35. The extra RMSE that this causes",
             [
-                excess(f"M = 15 (α = {high:g} against {low:g})", best(few, alpha=high), fixed(few)),
                 excess(
-                    f"M = 35 (α = {low:g} against {high:g})", best(many, alpha=low), fixed(many)
+                    f"M = 15 (α = {high:g} against {low:g})", best(few, alpha=high), best_fixed(few)
+                ),
+                excess(
+                    f"M = 35 (α = {low:g} against {high:g})",
+                    best(many, alpha=low),
+                    best_fixed(many),
                 ),
             ],
             above=0,
@@ -128,13 +136,13 @@ def lorenz63() -> Rows:
         claim(
             "Choosing α by θ does less well than a fixed α at M = 15 and 20",
             "The extra RMSE of the best θ over the best fixed α",
-            [excess(label, adaptive(frame), fixed(frame)) for label, frame in sizes[:2]],
+            [excess(label, best_theta(frame), best_fixed(frame)) for label, frame in sizes[:2]],
             above=0,
         ),
         claim(
             "The EnKPF has larger errors than the ETPF-ESRF, whatever its α",
             "The extra RMSE of the EnKPF over the ETPF-ESRF, each at its best α,",
-            [excess(label, best(theirs), fixed(ours)) for label, ours, theirs in pairs],
+            [excess(label, best(theirs), best_fixed(ours)) for label, ours, theirs in pairs],
             above=0,
         ),
         claim(
@@ -162,7 +170,7 @@ def lorenz63() -> Rows:
             "β = 0.15 and 0.25 give results similar to β = 0.2",
             "The extra RMSE of that β over β = 0.2, each at its best α,",
             [
-                excess(f"{label}, β = {beta}", best(frame, beta=beta), fixed(usual))
+                excess(f"{label}, β = {beta}", best(frame, beta=beta), best_fixed(usual))
                 for (label, frame), usual in zip(
                     by_size("study_beta", (15, 35)), (few, many), strict=True
                 )
@@ -200,8 +208,8 @@ def lorenz63() -> Rows:
 
 def lorenz96() -> Rows:
     sizes, radii = by_size("figure2", SIZES_96), points("study_radii")
-    on_63 = [gain(*case) for case in by_size("figure1", SIZES_96)]
-    on_96 = [gain(*case) for case in sizes]
+    on_63 = [gain(label, frame) for label, frame in by_size("figure1", SIZES_96)]
+    on_96 = [gain(label, frame) for label, frame in sizes]
     traditional = [
         (label, where(frame, beta=best(frame)["beta"]))
         for label, frame in by_size("study_traditional", (20, 30, 40))
@@ -219,7 +227,7 @@ def lorenz96() -> Rows:
         claim(
             "Choosing α by θ does as well as the best fixed α, or better",
             "The extra RMSE of the best θ over the best fixed α",
-            [excess(label, adaptive(frame), fixed(frame)) for label, frame in sizes],
+            [excess(label, best_theta(frame), best_fixed(frame)) for label, frame in sizes],
             below=1,
         ),
         claim(
@@ -234,13 +242,13 @@ def lorenz96() -> Rows:
         claim(
             "The hybrid also beats the LETKF at radii 3 and 5 to 8",
             "The RMSE that the best α > 0 saves on the LETKF of the same radius",
-            [gain(*case) for case in by_radius],
+            [gain(label, frame) for label, frame in by_radius],
             above=0,
         ),
         claim(
             "With every point observed often and precisely, the gain is minor",
             "The RMSE that the best α > 0 saves on the LETKF, at the better of β = 0.1 and 0.2,",
-            [gain(*case) for case in traditional],
+            [gain(label, frame) for label, frame in traditional],
             below=5,
         ),
         claim(
@@ -267,7 +275,7 @@ def wave() -> Rows:
         claim(
             "The hybrid beats the LETKF",
             "The RMSE that the best α > 0 saves on the LETKF",
-            [gain(*case) for case in sizes],
+            [gain(label, frame) for label, frame in sizes],
             above=0,
         ),
         claim(
@@ -288,13 +296,16 @@ def wave() -> Rows:
         claim(
             "Choosing α by θ does less well than the best fixed α",
             "The extra RMSE of the best θ over the best fixed α",
-            [excess(label, adaptive(frame), fixed(frame)) for label, frame in sizes],
+            [excess(label, best_theta(frame), best_fixed(frame)) for label, frame in sizes],
             above=0,
         ),
         claim(
             "Choosing α by θ gives less balanced fields",
             "The extra imbalance of the best θ over the best fixed α",
-            [imbalance_excess(label, adaptive(frame), fixed(frame)) for label, frame in sizes],
+            [
+                imbalance_excess(label, best_theta(frame), best_fixed(frame))
+                for label, frame in sizes
+            ],
             above=0,
         ),
         claim(
@@ -348,23 +359,23 @@ def conclusions() -> Rows:
 def reference() -> Rows:
     """Our runs against every row of the independent implementation's table."""
     names = ("figure1", "figure1b", "figure2", "figure3", "study_reference")
-    ours, scores = pd.concat(map(points, names), ignore_index=True), {}
+    ours = pd.concat(map(points, names), ignore_index=True)
+    gaps = {}  # in standard errors
     for _, row in pd.read_csv(ROOT / "tests/data/rmse.csv").iterrows():
         settings = row[["model", "ensemble_size", "filter", "alpha", "theta"]].dropna()
         point = best(ours, **settings)
         label = describe(settings, settings.index)
-        scores[label] = abs(point["score"] - row["rmse"]) / math.hypot(
-            point["error"], row["rmse_stderr"]
-        )
-    worst = max(scores, key=scores.__getitem__)
-    within = str(sum(score <= 3 for score in scores.values()))
+        error = math.hypot(point["error"], row["rmse_stderr"])
+        gaps[label] = abs(point["score"] - row["rmse"]) / error
+    worst = max(gaps, key=gaps.__getitem__)
+    within = str(sum(gap <= 3 for gap in gaps.values()))
     return [
         [
             "settings compared",
             "that agree within three standard errors",
             "largest gap, in standard errors",
         ],
-        [str(len(scores)), within, f"{scores[worst]:.1f} ({worst})"],
+        [str(len(gaps)), within, f"{gaps[worst]:.1f} ({worst})"],
     ]
 
 

@@ -34,9 +34,10 @@ def study(model: str, filter: str, name: str, truth: float, prior: dict[str, Any
         np.array([run.scores["parameters"][name][statistic] for run in runs])
         for statistic in ("mean", "spread", "quantile_05", "quantile_95")
     )
-    sizes = (np.sqrt(np.mean(values**2)) for values in (mean - truth, spread))
+    error = np.sqrt(np.mean((mean - truth) ** 2))
+    typical_spread = np.sqrt(np.mean(spread**2))
     covered = np.mean((low <= truth) & (truth <= high))
-    return [f"{mean.mean():.2f}", *(f"{size:.2f}" for size in sizes), f"{100 * covered:.0f} %"]
+    return [f"{mean.mean():.2f}", f"{error:.2f}", f"{typical_spread:.2f}", f"{100 * covered:.0f} %"]
 
 
 if __name__ == "__main__":

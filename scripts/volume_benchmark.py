@@ -39,7 +39,7 @@ CASES = {
     VERTICAL_THREADS: ["filter=letkf", f"vertical_radius={VERTICAL_RADIUS}", "threads=2"],
     LARGE: ["filter=letkf"],
 }
-# The peers that follow a case, with the number of columns on which they are timed.
+# The peers that follow a case: label, name, the number of columns that are timed, vertical radius.
 PEERS: dict[str, list[tuple[str, str, int, float | None]]] = {
     LETKF: [(LOOP, "NumPy", 2000, None), (NEDAS, "NEDAS", 2000, None)],
     VERTICAL: [(VERTICAL_LOOP, "NumPy", 200, VERTICAL_RADIUS)],
@@ -58,9 +58,8 @@ def run_hetpf(problem: Path, rows: int, keys: list[str]) -> tuple[float, float]:
         if status:
             log.seek(0)
             sys.exit(log.read())
-    return json.loads((problem / "run/result.json").read_text())[
-        "seconds"
-    ], usage.ru_maxrss / 1e6 * 1.024
+    result = json.loads((problem / "run/result.json").read_text())
+    return result["seconds"], usage.ru_maxrss / 1e6 * 1.024  # Linux counts in KiB
 
 
 def measure(
@@ -96,10 +95,10 @@ def measure(
                     ).result()
                     if not result.difference < MOST_DIFFERENCE:
                         sys.exit(f"{case} differs from {label} by {result.difference:.1e} spreads")
-                    is_whole = label != NEDAS
-                    seconds[label].append(
-                        result.loop_seconds if is_whole else result.transform_seconds
-                    )
+                    if label == NEDAS:
+                        seconds[label].append(result.transform_seconds)
+                    else:
+                        seconds[label].append(result.loop_seconds)
                 shutil.rmtree(problem / "run")
                 print(f"{case}: {spent:.2f} s, {peak:.2f} GB", file=sys.stderr)
     return seconds, peaks

@@ -29,8 +29,9 @@ def radius_of(rows: int) -> float:
 def _bumps(length: int, width: float, periodic: bool = False) -> np.ndarray:
     """Weights (length, length / 2) that turn white noise into smooth noise of variance 1."""
     gaps = np.abs(np.arange(length)[:, None] - np.arange(0, length, 2))
-    gaps = np.minimum(gaps, length - gaps) if periodic else gaps
-    weights = np.exp(-0.5 * (gaps / width) ** 2) * (gaps < 5 * width)
+    if periodic:
+        gaps = np.minimum(gaps, length - gaps)
+    weights = np.where(gaps < 5 * width, np.exp(-0.5 * (gaps / width) ** 2), 0)
     return (weights / np.linalg.norm(weights, axis=1, keepdims=True)).astype(np.float32)
 
 
@@ -84,8 +85,8 @@ def nedas_transform() -> Transform:
 
     def transform(anomalies: np.ndarray, innovation: np.ndarray, taper: np.ndarray) -> np.ndarray:
         # Its factor multiplies the anomalies, not their precision.
-        given = innovation, np.ones(taper.size), anomalies.T, np.sqrt(taper)
-        return ensemble_transform_weights(*given, identity, True)
+        errors, factor = np.ones(taper.size), np.sqrt(taper)
+        return ensemble_transform_weights(innovation, errors, anomalies.T, factor, identity, True)
 
     transform(identity, np.ones(MEMBERS), np.ones(MEMBERS))  # compiled now
     return transform
@@ -96,7 +97,7 @@ def _taper(distance: np.ndarray) -> np.ndarray:
     far = np.clip(distance, 1, 2)
     inner = np.polyval([-1 / 4, 1 / 2, 5 / 8, -5 / 3, 0, 1], distance)
     outer = np.polyval([1 / 12, -1 / 2, 5 / 8, 5 / 3, -5, 4], far) - 2 / (3 * far)
-    return np.where(distance < 1, inner, outer * (distance < 2))
+    return np.where(distance < 1, inner, np.where(distance < 2, outer, 0))
 
 
 def _directions(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
@@ -135,7 +136,9 @@ def run_peer(
     innovation = table.value.to_numpy() - predicted.mean(axis=1)
     anomalies = predicted - predicted.mean(axis=1, keepdims=True)
     sites, radius = _directions(table.lat, table.lon), radius_of(latitude.size)
-    tree, (forecast, expected), transforming = KDTree(sites), states, 0.0
+    tree = KDTree(sites)
+    forecast, expected = states
+    transforming = 0.0
     layers = range(LEVELS) if vertical_radius else [slice(None)]
 
     started, result = time.perf_counter(), np.empty_like(forecast)
@@ -149,9 +152,9 @@ def run_peer(
                 taper = taper * _taper(np.abs(level[near] - layer) / vertical_radius)
             used = near[taper > 0]
             local = anomalies[used], innovation[used], taper[taper > 0]
-            transforming -= time.perf_counter()
-            weights = transform(*local)
-            transforming += time.perf_counter()
+            transform_started = time.perf_counter()
+            weights = transform(*local)  # gathered before, so that only the transform is timed
+            transforming += time.perf_counter() - transform_started
             state = forecast[column, layer]
             mean = state.mean(axis=-1, keepdims=True)
             moved = (state - mean).reshape(-1, MEMBERS) @ weights

@@ -1,4 +1,13 @@
-"""What the assimilation loop asks of a model."""
+"""What the assimilation loop asks of a model.
+
+A model need only define `integrate`. Three layers stand on it:
+
+    integrate   a number of steps, or an error
+    advance     the same, but failed members are replaced, or the error says why they failed
+    forecast    from one time to another, with the model's noise
+
+The other methods are hooks that do nothing, or the plain thing, unless a model knows better.
+"""
 
 import functools
 import math
@@ -39,7 +48,9 @@ class Model(ABC):
 
     def __init__(self, config: ModelConfig, parameters: dict[str, Any]) -> None:
         assert config.dt is not None and config.size is not None
-        self.config, self.stated, self.dt = config, parameters, config.dt
+        self.config, self.dt = config, config.dt
+        # The parameters as the config states them, before any member gets values of its own.
+        self.stated = parameters
         self.points = math.prod(config.size)
         self.size = self.points * len(config.fields)
         self.noise = config.noise
@@ -76,7 +87,8 @@ class Model(ABC):
                 integrate = functools.partial(
                     self.integrate, time=time, steps=steps, dt=dt, rng=rng
                 )
-                if (mended := self.replacer.forecast(integrate, ensemble, error, rng)) is not None:
+                mended = self.replacer.forecast(integrate, ensemble, error, rng)
+                if mended is not None:
                     return mended
                 refusal = self.replacer.refusal(ensemble.shape[1])
             if isinstance(error, InputError):
@@ -104,7 +116,7 @@ class Model(ABC):
             return self.advance(ensemble, start, steps, dt, rng)
         for step in range(steps):
             ensemble = self.advance(ensemble, start + step * dt, 1, dt, rng)
-            state = ensemble[: self.size]
+            state = ensemble[: self.size]  # without the rows of estimated parameters
             state += math.sqrt(self.noise * dt) * rng.standard_normal(state.shape)
         return ensemble
 
@@ -150,9 +162,10 @@ class MemberByMember(Model):
 
     def __init__(self, model: Model, values: dict[str, Floats]) -> None:
         super().__init__(model.config, model.stated)
-        members = zip(*(column.tolist() for column in values.values()), strict=True)
-        changes = (dict(zip(values, own, strict=True)) for own in members)
-        self._models = [type(model)(model.config, model.stated | own) for own in changes]
+        self._models = []
+        for member in range(count_members(values)):
+            own = {name: column.item(member) for name, column in values.items()}
+            self._models.append(type(model)(model.config, model.stated | own))
 
     def integrate(
         self, ensemble: Floats, time: float, steps: int, dt: float, rng: np.random.Generator
@@ -164,7 +177,12 @@ class MemberByMember(Model):
             raise DivergenceError(NOT_FINITE) from None
 
 
+def count_members(values: dict[str, Floats]) -> int:
+    return len(next(iter(values.values())))
+
+
 def require_finite(ensemble: Floats) -> Floats:
+    # The squares of larger numbers would overflow in the analysis. NaN fails the comparison too.
     if not np.abs(ensemble).max() < 1e150:
         raise NotFiniteError(ensemble)
     return ensemble

@@ -13,8 +13,10 @@ from hetpf.settings.schema import ModelConfig
 
 def build_model(config: ModelConfig, changes: dict[str, Any] | None = None) -> Model:
     """The model, with `changes` to its parameters."""
-    kind = import_module(f"hetpf.models.{config.equations}").MODEL if config.equations else OwnModel
-    return kind(config, config.parameters | (changes or {}))
+    parameters = config.parameters | (changes or {})
+    if config.equations:
+        return import_module(f"hetpf.models.{config.equations}").MODEL(config, parameters)
+    return OwnModel(config, parameters)
 
 
 def grid_axes(config: ModelConfig) -> tuple[list[Floats], list[float | None]]:

@@ -1,6 +1,12 @@
-"""The part that all built-in models share."""
+"""The part that all built-in models share.
+
+A model's kernel advances the members in groups, which the threads share out. A group is small
+enough to stay in the cache, and is best a whole number of packs: the numbers that the processor
+handles in one instruction (see `kernels/packs.py`).
+"""
 
 import copy
+import math
 from typing import Any
 
 import numpy as np
@@ -11,7 +17,7 @@ from hetpf.kernels import integrators
 from hetpf.kernels.compiling import Kernel
 from hetpf.kernels.packs import PACK
 from hetpf.kernels.threads import split
-from hetpf.models.base import NOT_CONVERGED, NOT_FINITE, Model
+from hetpf.models.base import NOT_CONVERGED, NOT_FINITE, Model, count_members
 from hetpf.settings.catalogue import EQUATIONS
 from hetpf.settings.schema import ModelConfig
 
@@ -31,11 +37,11 @@ class CompiledModel(Model):
         self.parameters = np.array([[parameters[name] for name in names]], dtype=np.float64)
         self._columns = {name: column for column, name in enumerate(names)}
         self._implicit = config.integrator == "midpoint"
-        self._widest = max(1, _GROUP_VALUES // self.points)
+        self._largest_group = max(1, _GROUP_VALUES // self.points)
 
     def for_members(self, values: dict[str, Floats]) -> Model:
         model = copy.copy(self)
-        model.parameters = self.parameters.repeat(len(next(iter(values.values()))), axis=0)
+        model.parameters = self.parameters.repeat(count_members(values), axis=0)
         for name, column in values.items():
             model.parameters[:, self._columns[name]] = column
         return model
@@ -44,31 +50,39 @@ class CompiledModel(Model):
         self, ensemble: Floats, time: float, steps: int, dt: float, rng: np.random.Generator
     ) -> Floats:
         if len(self.parameters) == 1:
-            return self._run(ensemble, 1, steps, dt, self._widest)[0]
+            return self._run(ensemble, steps, dt, self._largest_group)[0]
         # Members with parameters of their own cannot share a group, so each fills one alone.
         width = self._padded(1)
-        return self._run(ensemble.repeat(width, axis=1), 1, steps, dt, 1)[0, :, ::width].copy()
+        copies = self._run(ensemble.repeat(width, axis=1), steps, dt, largest_group=1)[0]
+        return copies[:, ::width].copy()
 
     def trajectory(self, state: Floats, times: Floats, rng: np.random.Generator) -> Floats:
         if self.noise or times.size == 2:  # a single forecast explains its failure
             return super().trajectory(state, times, rng)
         steps, dt = self.steps_between(times.item(0), times.item(1))
-        return self._run(state[:, None].copy(), times.size - 1, steps, dt, 1)[:, :, 0]
+        states = self._run(
+            state[:, None].copy(), steps, dt, largest_group=1, records=times.size - 1
+        )
+        return states[:, :, 0]
 
     def _padded(self, width: int) -> int:
         """Whole packs of members are quicker, unless most of each would be padding."""
         if width > PACK // 2 or self.points < PACK or self.needs_whole_packs:
-            return width + -width % PACK
+            return math.ceil(width / PACK) * PACK
         return width
 
-    def _run(self, ensemble: Floats, records: int, steps: int, dt: float, widest: int) -> Floats:
+    def _run(
+        self, ensemble: Floats, steps: int, dt: float, largest_group: int, records: int = 1
+    ) -> Floats:
         """The ensembles (records, state, members) after every `steps` steps."""
         out, members = np.empty((records, *ensemble.shape)), ensemble.shape[1]
-        width = self._padded(min(members, widest))
-        arguments = self.parameters, self._implicit, ensemble, out, steps, dt, width
-        failure = split(self.kernel, -(-members // width), *arguments)
+        width = self._padded(min(members, largest_group))
+        groups = math.ceil(members / width)
+        failure = split(
+            self.kernel, groups, self.parameters, self._implicit, ensemble, out, steps, dt, width
+        )
+        if failure >= integrators.NOT_FINITE:
+            raise DivergenceError(NOT_FINITE)
         if failure:
-            raise DivergenceError(
-                NOT_FINITE if failure >= integrators.NOT_FINITE else NOT_CONVERGED
-            )
+            raise DivergenceError(NOT_CONVERGED)
         return out

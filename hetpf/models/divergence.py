@@ -9,7 +9,11 @@ from hetpf.errors import DivergenceError, InputError
 
 Integrate = Callable[[Floats, float, int, float, np.random.Generator], Floats]
 
-_REFINEMENT, _STRETCHES, _LEAST_STEPS = 16, 20, 20
+# The failed member is run again with steps this many times shorter, for so many stretches. Each is
+# as long as the failed forecast, or as _LEAST_STEPS of the model's own steps.
+_REFINEMENT = 16
+_STRETCHES = 20
+_LEAST_STEPS = 20
 # A state this many times as large as where the model takes it was not made by the model.
 _OUTSIZE = 2.5
 
@@ -32,23 +36,29 @@ def explain_divergence(
             return None
 
     members = np.hsplit(ensemble, ensemble.shape[1])
-    failing = (n for n, state in enumerate(members) if run(state, time, steps, dt) is None)
-    if (number := next(failing, None)) is None:
+    failing = (at for at, state in enumerate(members) if run(state, time, steps, dt) is None)
+    number = next(failing, None)
+    if number is None:
         return ", though no member fails again by itself: check the model's noise"
     size = np.abs(members[number]).max()
-    name = f" for member {number}" if len(members) > 1 else ""
-    fact = f"{name}, from a state with entries up to {size:.3g}{describe(members[number])}"
-    other_cure = "check the model and its first state" + ", or lower beta and inflation" * bool(
-        name
-    )
+    fact = f", from a state with entries up to {size:.3g}{describe(members[number])}"
+    other_cure = "check the model and its first state"
+    # A lone state, such as the truth, has not been through the filter.
+    is_ensemble = len(members) > 1
+    if is_ensemble:
+        fact = f" for member {number}{fact}"
+        other_cure += ", or lower beta and inflation"
     if not has_free_step:
         return f"{fact}: {other_cure}"
-    state, sizes, stretch = members[number], [], max(steps, _LEAST_STEPS)
+    state, sizes = members[number], []
+    stretch = max(steps, _LEAST_STEPS)
     for start in time + stretch * dt * np.arange(_STRETCHES):
-        if (later := run(state, start, stretch * _REFINEMENT, dt / _REFINEMENT)) is None:
+        later = run(state, start, stretch * _REFINEMENT, dt / _REFINEMENT)
+        if later is None:
             return f"{fact}, and shorter steps fail too: {other_cure}"
         state = later
         sizes.append(np.abs(state).max())
-    if name and size > _OUTSIZE * max(sizes[_STRETCHES // 2 :]):
+    sustained = max(sizes[_STRETCHES // 2 :])
+    if is_ensemble and size > _OUTSIZE * sustained:
         return f"{fact}, far more than the model sustains: {other_cure}"
     return f"{fact}, but shorter steps work: lower model.dt"

@@ -34,13 +34,13 @@ class EstimatingModel(Model):
     def integrate(
         self, ensemble: Floats, time: float, steps: int, dt: float, rng: np.random.Generator
     ) -> Floats:
-        model, own = self.inner.for_members(self.values(ensemble)), ensemble[self.size :]
+        model = self.inner.for_members(self.values(ensemble))
+        state, parameters = ensemble[: self.size], ensemble[self.size :]
         try:
-            return np.concatenate(
-                [model.integrate(ensemble[: self.size], time, steps, dt, rng), own]
-            )
+            forecast = model.integrate(state, time, steps, dt, rng)
         except NotFiniteError as error:
-            raise NotFiniteError(np.concatenate([error.ensemble, own])) from None
+            raise NotFiniteError(np.concatenate([error.ensemble, parameters])) from None
+        return np.concatenate([forecast, parameters])
 
     def steps_between(self, start: float, end: float) -> tuple[int, float]:
         return self.inner.steps_between(start, end)
@@ -51,8 +51,9 @@ class EstimatingModel(Model):
         """The parameters stay as they are during a forecast, and take their step at its end."""
         ensemble = super().forecast(ensemble, start, end, rng)
         if self.walks.any():
-            own = ensemble[self.size :]
-            own += math.sqrt(end - start) * self.walks[:, None] * rng.standard_normal(own.shape)
+            parameters = ensemble[self.size :]
+            spreads = math.sqrt(end - start) * self.walks[:, None]
+            parameters += spreads * rng.standard_normal(parameters.shape)
         return ensemble
 
     def balance(self, ensemble: Floats) -> None:

@@ -28,7 +28,9 @@ class Mix(NamedTuple):
     @classmethod
     def draw(cls, failed: Integers, members: int, rng: np.random.Generator) -> "Mix":
         sound = rng.permutation(np.setdiff1d(np.arange(members), failed))
-        return cls(failed, np.resize(sound, failed.size), np.resize(np.roll(sound, 1), failed.size))
+        # Each is paired with the one before it. The pairs repeat only if more have failed than not.
+        near, far = sound, np.roll(sound, 1)
+        return cls(failed, np.resize(near, failed.size), np.resize(far, failed.size))
 
     def apply(self, ensemble: Floats) -> None:
         """To `ensemble` (rows, members), in place."""
@@ -42,18 +44,19 @@ def most_replaced(share: float, members: int) -> int:
 
 
 def beyond_share(failed: int, share: float, members: int) -> str:
-    """The end of an error's line."""
+    """The end of an error's line, for a user who has set `replace_failed`."""
+    if share <= 0:
+        return ""
     most = most_replaced(share, members)
-    return f" ({failed} of {members} members failed, and replace_failed allows {most})" * (
-        share > 0
-    )
+    return f" ({failed} of {members} members failed, and replace_failed allows {most})"
 
 
 def mix_for_one_analysis(failed: Integers, members: int, share: float, seed: int) -> Mix | None:
     """The replacement of the `failed` members, with a warning. None if they are too many."""
     if failed.size > most_replaced(share, members):
         return None
-    names = f"member{'s' * (failed.size > 1)} {', '.join(map(str, failed))}"
+    noun = "members" if failed.size > 1 else "member"
+    names = f"{noun} {', '.join(map(str, failed))}"
     warnings.warn(f"replaced {names} from the others: some values were not finite", stacklevel=4)
     return Mix.draw(failed, members, np.random.default_rng(seed))
 
@@ -67,8 +70,11 @@ class Replacer:
     def __init__(self, share: float) -> None:
         self.share = share
         self.log: list[tuple[float, int]] = []
-        self.first_cause, self.retries = "", 0
-        self._time, self._failed = 0.0, set[int]()
+        self.first_cause = ""
+        self.retries = 0
+        # The present cycle: its end, its failed members, and the replacements that await `mend`.
+        self._time = 0.0
+        self._failed: set[int] = set()
         self._pending: list[Mix] = []
 
     def begin(self, time: float) -> None:
@@ -83,7 +89,9 @@ class Replacer:
         rng: np.random.Generator,
     ) -> Floats | None:
         """The forecast from `start` (rows, members), or None if too many members fail."""
-        members, ensemble = start.shape[1], getattr(error, "ensemble", None)
+        members = start.shape[1]
+        # A NotFiniteError brings the forecast along. Any other does not tell which members failed.
+        ensemble = getattr(error, "ensemble", None)
         if ensemble is None:
             ensemble = np.hstack([_alone(integrate, one) for one in np.hsplit(start, members)])
         failed = np.flatnonzero(~(np.abs(ensemble) < 1e150).all(axis=0))
@@ -93,9 +101,11 @@ class Replacer:
             return None
         self.log += [(self._time, member) for member in new]
         self.first_cause = self.first_cause or str(error)
-        self.retries += not failed.size
-        self._pending.append(Mix.draw(failed, members, rng))
-        self._pending[-1].apply(ensemble)
+        if failed.size == 0:
+            self.retries += 1
+        mix = Mix.draw(failed, members, rng)
+        mix.apply(ensemble)
+        self._pending.append(mix)
         return ensemble
 
     def refusal(self, members: int) -> str:
@@ -120,11 +130,17 @@ class Replacer:
         return {"members_replaced": len(replaced), "replaced": replaced}
 
     def warnings(self) -> list[str]:
-        named = [f"{member} at time {time:g}" for time, member in self.log[:_MOST_NAMED]]
-        named += ["..."] * (len(self.log) > _MOST_NAMED)
-        events = [f"replaced {len(self.log)} failed member(s): {', '.join(named)}"] * bool(named)
-        events += [f"{self.retries} failed forecast(s) worked on a second try"] * (self.retries > 0)
-        return [f"{'; '.join(events)}. The first cause: {self.first_cause}"] if events else []
+        events = []
+        if self.log:
+            named = [f"{member} at time {time:g}" for time, member in self.log[:_MOST_NAMED]]
+            if len(self.log) > _MOST_NAMED:
+                named.append("...")
+            events.append(f"replaced {len(self.log)} failed member(s): {', '.join(named)}")
+        if self.retries:
+            events.append(f"{self.retries} failed forecast(s) worked on a second try")
+        if not events:
+            return []
+        return [f"{'; '.join(events)}. The first cause: {self.first_cause}"]
 
 
 def _alone(integrate: Callable[[Floats], Floats], member: Floats) -> Floats:

@@ -21,10 +21,13 @@ class Mixture(NamedTuple):
 
     def given(self, observation: float, variance: float) -> "Mixture":
         """The exact posterior, after observing the state itself with this error variance."""
-        total, miss = self.variances + variance, observation - self.means
-        logs = np.log(self.weights) - 0.5 * (miss**2 / total + np.log(total))
-        weights, gain = np.exp(logs - logs.max()), self.variances / total
-        return Mixture(weights / weights.sum(), self.means + gain * miss, gain * variance)
+        # Each component takes a Kalman step, and is weighted by its density at the observation.
+        innovation = observation - self.means
+        total = self.variances + variance
+        gain = self.variances / total
+        logs = np.log(self.weights) - 0.5 * (innovation**2 / total + np.log(total))
+        weights = np.exp(logs - logs.max())
+        return Mixture(weights / weights.sum(), self.means + gain * innovation, gain * variance)
 
     def mean(self) -> float:
         return float(self.weights @ self.means)

@@ -1,4 +1,9 @@
-"""A model from the user's right-hand side or step function, in plain NumPy."""
+"""A model from the user's right-hand side or step function, in plain NumPy.
+
+The function's signature says what it gets: the states (members, state), the parameters, and any of
+`time`, `dt` and `rng` that it names. The rest is found by trial before the run:
+`check` looks for faults, and `prepare_estimates` for the shapes that its parameters may have.
+"""
 
 import copy
 import inspect
@@ -16,7 +21,9 @@ from hetpf.settings.schema import ModelConfig
 from hetpf.user_code import UserFunction
 
 _TIME_NAMES = ("time", "t")
-_SHAPES, _MOST_TRIES = ((-1,), (-1, 1)), 256
+# An estimated parameter is handed over as (members,) or as (members, 1).
+_SHAPES = ((-1,), (-1, 1))
+_MOST_TRIES = 256
 
 
 class OwnModel(Model):
@@ -29,8 +36,8 @@ class OwnModel(Model):
         self._parameters = parameters
         # The values (members,) of estimated parameters, and the shapes in which the function takes
         # them. Without shapes it gets one member at a time.
-        self._own: dict[str, Floats] = {}
-        self._shapes: dict[str, tuple[int, ...]] | None = None
+        self._estimates: dict[str, Floats] = {}
+        self._shapes: dict[str, tuple[int, ...]] = {}
         self._names = list(inspect.signature(self._function.function).parameters)
         # scipy.integrate puts the time first.
         self._time_first = len(self._names) > 1 and self._names[0] in _TIME_NAMES
@@ -41,11 +48,12 @@ class OwnModel(Model):
         self._check_signature()
 
     def _check_signature(self) -> None:
-        if "rng" in self._wanted and not self._is_step:
+        if self.draws_noise and not self._is_step:
             raise InputError("model.rhs cannot take rng: use model.noise, or give model.step")
+        positional = ["time", "states"] if self._time_first else ["states"]
         try:
             inspect.signature(self._function.function).bind(
-                *[None] * (1 + self._time_first), **dict.fromkeys(self._wanted), **self._parameters
+                *positional, **dict.fromkeys(self._wanted), **self._parameters
             )
         except TypeError as error:
             raise InputError(
@@ -59,19 +67,20 @@ class OwnModel(Model):
         keywords = {name: offered[name] for name in self._wanted} | self._parameters
         leading = (time,) if self._time_first else ()
         # Copies, because the function may work in place.
-        if self._vectorized and (self._shapes or not self._own):
-            for name, shape in (self._shapes or {}).items() if self._own else ():
-                keywords[name] = self._own[name].reshape(shape).copy()
+        if self._vectorized and (self._shapes or not self._estimates):
+            for name, values in self._estimates.items():
+                keywords[name] = values.reshape(self._shapes[name]).copy()
             return self._function.array(states.shape, *leading, states.copy(), **keywords)
         rows = []
-        for member, row in enumerate(states[:, None].copy() if self._vectorized else states.copy()):
-            keywords |= {name: values.item(member) for name, values in self._own.items()}
+        for member, state in enumerate(states.copy()):
+            keywords |= {name: values.item(member) for name, values in self._estimates.items()}
+            row = state[None] if self._vectorized else state
             rows.append(self._function.array(row.shape, *leading, row, **keywords))
         return np.vstack(rows)
 
     def for_members(self, values: dict[str, Floats]) -> "OwnModel":
         model = copy.copy(self)
-        model._own = values
+        model._estimates = values
         return model
 
     def prepare_estimates(self, names: list[str], state: Floats, time: float) -> None:
@@ -80,35 +89,43 @@ class OwnModel(Model):
         `beta * infected` wants (members,), and `forcing - state` wants (members, 1). A shape is
         right if it gives what numbers give, for two sizes of the ensemble.
         """
+        self._shapes = {}
+        if not self._vectorized:
+            return
         rng = np.random.default_rng(0)
-
-        def evaluate(model: OwnModel, states: Floats) -> Floats:
-            return model._evaluate(states, time, self.dt, np.random.default_rng(0))
-
-        def agrees(count: int) -> bool:
-            states = state * (1 + 1e-3 * rng.random((count, self.size)))
-            # Random draws can be compared only if all members get the same numbers in both calls.
-            factors = 1 + 1e-2 * rng.random(count) * (not self.draws_noise)
-            own = {name: (self._parameters[name] + 1e-9) * factors for name in names}
-            plain = copy.copy(self)
-            try:
-                together = evaluate(self.for_members(own), states)
-                for member in range(count):
-                    plain._parameters = self._parameters | {n: own[n].item(member) for n in names}
-                    alone = evaluate(plain, states)[member]
-                    if not np.allclose(together[member], alone, rtol=1e-9, atol=0):
-                        return False
-            except (InputError, DivergenceError):
-                return False
-            return True
-
         alike = [[shape] * len(names) for shape in _SHAPES]
         mixed = itertools.islice(itertools.product(_SHAPES, repeat=len(names)), _MOST_TRIES)
-        for shapes in (*alike, *mixed) if self._vectorized else ():
+        for shapes in itertools.chain(alike, mixed):
             self._shapes = dict(zip(names, shapes, strict=True))
-            if agrees(2) and agrees(3):
+            if all(self._shapes_fit(members, state, time, rng) for members in (2, 3)):
                 return
-        self._shapes = None
+        self._shapes = {}
+
+    def _shapes_fit(
+        self, members: int, state: Floats, time: float, rng: np.random.Generator
+    ) -> bool:
+        """Whether members near `state` get the same from arrays of parameters as from numbers."""
+
+        def evaluate(model: OwnModel) -> Floats:
+            return model._evaluate(states, time, self.dt, np.random.default_rng(0))
+
+        states = state * (1 + 1e-3 * rng.random((members, self.size)))
+        # Random draws can be compared only if all members get the same numbers in both calls.
+        scatter = 0.0 if self.draws_noise else 1e-2
+        factors = 1 + scatter * rng.random(members)
+        # The small addend lets a parameter of 0 differ between the members too.
+        values = {name: (self._parameters[name] + 1e-9) * factors for name in self._shapes}
+        plain = copy.copy(self)
+        try:
+            together = evaluate(self.for_members(values))
+            for member in range(members):
+                numbers = {name: column.item(member) for name, column in values.items()}
+                plain._parameters = self._parameters | numbers
+                if not np.allclose(together[member], evaluate(plain)[member], rtol=1e-9, atol=0):
+                    return False
+        except (InputError, DivergenceError):
+            return False
+        return True
 
     def check(self, state: Floats, time: float) -> None:
         """Try the function on a few members, for faults that would otherwise pass in silence."""
@@ -122,12 +139,12 @@ class OwnModel(Model):
         cure = "It gets (members, state); if it takes one state, set model.vectorized=false"
         try:
             together = evaluate(states)
-            again, alone = evaluate(states), np.vstack([evaluate(row[None]) for row in states])
+            again = evaluate(states)
+            alone = np.vstack([evaluate(row[None]) for row in states])
         except InputError as error:
-            is_about_shape = not isinstance(
-                error.__cause__, NameError | KeyError
-            ) and "real numbers" not in str(error)
-            if self._vectorized and is_about_shape:
+            is_misspelling = isinstance(error.__cause__, NameError | KeyError)
+            is_wrong_type = "real numbers" in str(error)
+            if self._vectorized and not (is_misspelling or is_wrong_type):
                 raise InputError(f"{error}. {cure}") from error.__cause__
             raise
         label = self._function.label
@@ -136,7 +153,7 @@ class OwnModel(Model):
         tolerance = 1e-5 * np.abs(together).max()
         if not np.allclose(together, again, rtol=0, atol=1e-7 * tolerance):
             raise InputError(f"{label} is random: draw from an argument rng, or use model.noise")
-        if "rng" not in self._wanted and not np.allclose(together, alone, rtol=0, atol=tolerance):
+        if not self.draws_noise and not np.allclose(together, alone, rtol=0, atol=tolerance):
             raise InputError(f"{label} mixes the members, as np.roll without axis=-1 does. {cure}")
 
     def steps_between(self, start: float, end: float) -> tuple[int, float]:
@@ -176,6 +193,7 @@ def rk4_step(slope: Slope, states: Floats, time: float, dt: float) -> Floats:
 
 
 def midpoint_step(slope: Slope, states: Floats, time: float, dt: float) -> Floats:
+    """The implicit midpoint rule, solved by fixed-point iteration."""
     # Large states cannot be solved more closely than their rounding.
     tolerance = 0.02 * TOLERANCE + 1e-14 * np.abs(states).max()
     midpoint = states

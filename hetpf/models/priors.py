@@ -20,8 +20,10 @@ from scipy.special import ndtr, ndtri
 from hetpf.arrays import Floats
 from hetpf.settings.priors import PriorConfig, range_of
 
-# Beyond this Φ underflows. A value on an end of its range gets a z of about ±7.
-_FARTHEST, _LEAST_TAIL = 30.0, 1e-12
+# Not far beyond this z, Φ underflows.
+_FARTHEST = 30.0
+# So that a value on an end of its range gets a z of about ±7, and not an infinite one.
+_LEAST_TAIL = 1e-12
 
 
 class Prior:
@@ -37,7 +39,7 @@ class Prior:
         if self._kind == "lognormal":
             variance = math.log1p((spread / self._centre) ** 2)
             self._centre, self._scale = math.log(self._centre) - variance / 2, variance**0.5
-        # That of z.
+        # The random walk's standard deviation in z, where the prior's spread is 1.
         self.walk = config.walk / spread
         self._is_cut = name in bounds and self._kind != "uniform"
         if self._is_cut:
@@ -51,6 +53,7 @@ class Prior:
         return self.values(np.zeros(1)).item()
 
     def values(self, normal: Floats) -> Floats:
+        """The parameter's value for each z."""
         low, high = self._range
         if self._kind == "uniform":
             return np.minimum(low + (high - low) * ndtr(normal), high)
@@ -59,7 +62,8 @@ class Prior:
             tail = self._within * ndtr(-np.minimum(np.abs(normal), _FARTHEST))
             normal = np.where(normal < 0, ndtri(self._below + tail), -ndtri(self._above + tail))
         values = self._centre + self._scale * normal
-        values = np.exp(values) if self._kind == "lognormal" else values
+        if self._kind == "lognormal":
+            values = np.exp(values)
         return np.clip(values, low, high) if self._is_cut else values
 
     def normal(self, values: Floats) -> Floats:

@@ -17,22 +17,32 @@ def warn_of_ignored(
     """`runs` are the keys and the config of each run, and `given` the command's own keys."""
     configs = [config for _, config in runs]
     chosen = _names(given)
-    models: dict[Any, list[str]] = {}
-    for keys in {tuple(choices(keys)): keys for keys, _ in runs}.values():
-        experiment = composer.own_file("experiment", keys)
-        sweeper = (experiment.pop("hydra", None) or {}).get("sweeper") or {}
-        for written in [experiment, sweeper.get("params"), *(sweeper.get("grids") or {}).values()]:
-            chosen += _names(written or {})
+    in_model_file: dict[str, list[str]] = {}
+    # One run for each choice of files is enough.
+    by_files = {tuple(choices(keys)): keys for keys, _ in runs}
+    for keys in by_files.values():
+        chosen += _names_in_experiment(composer.own_file("experiment", keys))
         if isinstance(keys.get("model"), str):
-            models[keys["model"]] = _names(composer.own_file("model", keys))
+            in_model_file[keys["model"]] = _names(composer.own_file("model", keys))
     warn_of_unused(configs, dict.fromkeys(chosen))
     # A model's file serves many runs, so its loc_radius is no mistake beside filter=esrf. Only a
     # key that the file's own default run ignores too is one.
-    for model, names in models.items():
+    for model, names in in_model_file.items():
         with contextlib.suppress(InputError):
             unwarned = [name for name in names if name not in chosen]
             if unwarned:
                 warn_of_unused([*configs, composer.config({"model": model})], unwarned)
+
+
+def _names_in_experiment(experiment: dict[str, Any]) -> list[str]:
+    """The keys that an experiment's file sets, and those that it sweeps."""
+    hydra = experiment.pop("hydra", None) or {}
+    sweeper = hydra.get("sweeper") or {}
+    grids = sweeper.get("grids") or {}
+    names = _names(experiment)
+    for grid in [sweeper.get("params"), *grids.values()]:
+        names += _names(grid or {})
+    return names
 
 
 def _names(keys: Mapping[str, Any]) -> list[str]:

@@ -1,4 +1,15 @@
-"""Declare config keys as dataclass fields, and fill such dataclasses from plain mappings."""
+"""Declare config keys as dataclass fields, and fill such dataclasses from plain mappings.
+
+    @dataclass(frozen=True)
+    class Config:
+        lag: int = key(whole(0), 0, "the help text")
+        model: ModelConfig = section(ModelConfig)
+
+    config = fill(Config, {"lag": 2, "model": {"dt": 0.01}})
+
+A `Kind` says what a key takes, both as a check and in words for the message. Kinds combine, as in
+`SHARE | choice("auto")` or `list_of(POSITIVE)`. `walk` lists all keys with their dotted names.
+"""
 
 import dataclasses
 import difflib
@@ -42,6 +53,8 @@ class Kind:
         )
 
     def where(self, description: str, holds: Callable[[Any], bool]) -> "Kind":
+        """The narrower kind, of the converted values for which `holds` is true."""
+
         def convert(value: Any) -> Any:
             converted = self.convert(value)
             if not holds(converted):
@@ -73,10 +86,8 @@ def whole(least: int) -> Kind:
 
 
 def choice(*names: str) -> Kind:
-    return ANYTHING.where(
-        names[0] if len(names) == 1 else "one of " + ", ".join(names),
-        lambda value: isinstance(value, str) and value in names,
-    )
+    description = names[0] if len(names) == 1 else "one of " + ", ".join(names)
+    return ANYTHING.where(description, lambda value: isinstance(value, str) and value in names)
 
 
 def list_of(item: Kind) -> Kind:
@@ -151,34 +162,57 @@ _SYNONYMS = {
 
 
 def unknown_key(name: str, known: Iterable[str]) -> InputError:
+    """The error, with a guess and the keys of the same section. All names are dotted."""
     known = list(known)
-    parent, _, last = name.rpartition(".")
-    by_last = {candidate.rpartition(".")[2]: candidate for candidate in reversed(known)}
-    by_last |= {
-        other.rpartition(".")[2]: other for other in known if other.rpartition(".")[0] == parent
-    }
-    close = [key for key, words in _SYNONYMS.items() if last.lower() in words and key in by_last]
-    close += difflib.get_close_matches(last.lower(), by_last, n=1, cutoff=0.75)
-    close += [other for other in by_last if other.startswith(last.lower())]
-    prefix = f"{parent}." if any(other.startswith(f"{parent}.") for other in known) else ""
+    parent = name.rpartition(".")[0]
+    prefix, place = "", ""
+    if any(other.startswith(f"{parent}.") for other in known):
+        prefix, place = f"{parent}.", f" under {parent}"
     siblings = dict.fromkeys(
         other.removeprefix(prefix).partition(".")[0] for other in known if other.startswith(prefix)
     )
-    guess = f" Did you mean {by_last[close[0]]}?" if close else ""
-    place = f" under {parent}" if prefix else ""
+    guess = _did_you_mean(_closest_key(name, known))
     return InputError(f"unknown key '{name}'.{guess} Valid keys{place}: {', '.join(siblings)}")
 
 
+def _closest_key(name: str, known: list[str]) -> str | None:
+    """By the last part of the name, so that a key is also found in another section."""
+    parent, _, last = name.rpartition(".")
+    last = last.lower()
+    # Of the keys that end alike, the one in the same section wins, or else the first.
+    by_last = {other.rpartition(".")[2]: other for other in reversed(known)}
+    for other in known:
+        other_parent, _, other_last = other.rpartition(".")
+        if other_parent == parent:
+            by_last[other_last] = other
+    close = [key for key, words in _SYNONYMS.items() if last in words and key in by_last]
+    close += difflib.get_close_matches(last, by_last, n=1, cutoff=0.75)
+    close += [other for other in by_last if other.startswith(last)]
+    return by_last[close[0]] if close else None
+
+
 def unknown_option(group: str, name: Any, valid: Iterable[str]) -> InputError:
-    valid = sorted((option for option in valid if not option.startswith("_")), key=len)
-    plain = {re.sub(r"[\W_]", "", option.lower()): option for option in reversed(valid)}
-    typed = re.sub(r"[\W_]|ya?ml$", "", str(name).lower())
+    options = [option for option in valid if not option.startswith("_")]
+    guess = _did_you_mean(_closest_option(str(name), options))
+    return InputError(f"unknown {group} '{name}'.{guess} Valid ones: {', '.join(sorted(options))}")
+
+
+def _closest_option(name: str, options: list[str]) -> str | None:
+    """By letters and digits alone. Of several that fit alike, the shortest."""
+    longest_first = sorted(options, key=len)[::-1]
+    by_letters = {re.sub(r"[\W_]", "", option.lower()): option for option in longest_first}
+    typed = re.sub(r"[\W_]|ya?ml$", "", name.lower())
     # A slip of the finger, or an abbreviation such as l96, or failing those anything alike.
-    close = difflib.get_close_matches(typed, plain, n=1, cutoff=0.85)
-    close += [one for one in reversed(plain) if typed[1:] and re.match(".*".join(typed), one)]
-    close += difflib.get_close_matches(typed, plain, n=1, cutoff=0.7)
-    guess = f" Did you mean {plain[close[0]]}?" if close else ""
-    return InputError(f"unknown {group} '{name}'.{guess} Valid ones: {', '.join(sorted(valid))}")
+    close = difflib.get_close_matches(typed, by_letters, n=1, cutoff=0.85)
+    if len(typed) > 1:
+        abbreviation = re.compile(".*".join(typed))
+        close += filter(abbreviation.match, reversed(by_letters))
+    close += difflib.get_close_matches(typed, by_letters, n=1, cutoff=0.7)
+    return by_letters[close[0]] if close else None
+
+
+def _did_you_mean(guess: str | None) -> str:
+    return f" Did you mean {guess}?" if guess else ""
 
 
 def fill(schema: type[Section], values: Any, prefix: str = "") -> Section:
@@ -195,13 +229,14 @@ def fill(schema: type[Section], values: Any, prefix: str = "") -> Section:
         if "section" in field.metadata:
             converted[name] = fill(field.metadata["section"], value, f"{prefix}{name}.")
         else:
-            converted[name] = convert(
-                prefix + name, field.metadata["kind"], value, field.default is None
-            )
+            kind, optional = field.metadata["kind"], field.default is None
+            converted[name] = convert(prefix + name, kind, value, optional)
     return schema(**converted)
 
 
 def convert(name: str, kind: Kind, value: Any, optional: bool = False) -> Any:
+    """The checked value of the key `name`."""
+    # YAML reads None as text, but the user means null.
     absent = value is None or (isinstance(value, str) and value == "None")
     if absent and optional:
         return None

@@ -9,6 +9,7 @@ from hetpf.settings.catalogue import EQUATIONS
 from hetpf.settings.declaring import convert, fill, unknown_key
 from hetpf.settings.schema import Config, ModelConfig
 
+# The keys that give a model its dynamics.
 _DYNAMICS = ("equations", "rhs", "step")
 
 
@@ -25,13 +26,16 @@ def _check_equations(config: Config) -> Config:
         raise InputError(f"model.fields of {model.equations} must be {equations.fields} names")
 
     def checked(prefix: str, values: dict[str, Any]) -> dict[str, Any]:
-        for name in values.keys() - equations.parameters.keys():
-            raise unknown_key(f"{prefix}{name}", (prefix + other for other in equations.parameters))
+        for name in values:
+            if name not in equations.parameters:
+                known = [prefix + other for other in equations.parameters]
+                raise unknown_key(f"{prefix}{name}", known)
         return {
             name: convert(prefix + name, equations.parameters[name], value)
             for name, value in values.items()
         }
 
+    # One that is not set becomes null, which its check refuses.
     parameters = dict.fromkeys(equations.parameters) | model.parameters
     model = replace(model, parameters=checked("model.parameters.", parameters))
     truth = replace(config.truth, parameters=checked("truth.parameters.", config.truth.parameters))
@@ -61,7 +65,9 @@ def check_model(config: Config) -> Config:
             raise InputError(
                 f"model.grid needs one word, or one for each of {len(model.size)} axes"
             )
-        grid = model.grid * (len(model.size) // len(model.grid))
+        grid = model.grid
+        if len(grid) == 1:
+            grid *= len(model.size)
         config = replace(config, model=replace(config.model, grid=grid))
     return config
 
@@ -86,6 +92,7 @@ def truth_model(config: Config) -> ModelConfig:
         return config.model
     inherited = vars(config.model)
     if changes.keys() & set(_DYNAMICS):
+        # Other dynamics inherit neither the model's nor their parameters.
         inherited = inherited | dict.fromkeys(_DYNAMICS) | {"parameters": {}}
     parameters = changes.get("parameters", {})
     if isinstance(parameters, dict):

@@ -117,6 +117,7 @@ def hydra_for_hetpf(config_dir: Path | None) -> Iterator[None]:
 
 
 def _copy_groups(tree: Any) -> Any:
+    """A copy of the nested groups that shares their configs, which are never changed."""
     if isinstance(tree, dict):
         return {name: _copy_groups(node) for name, node in tree.items()}
     return tree

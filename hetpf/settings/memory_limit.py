@@ -25,27 +25,36 @@ def check_memory(config: Config) -> None:
     """Count the large arrays only, so the true need is somewhat higher."""
     if config.task == "offline":
         return  # its size is in its files
+    numbers = _numbers_by_cure(config)
+    needed, available = 8 * sum(numbers.values()), physical_memory()
+    if needed > available:
+        cure = max(numbers, key=numbers.__getitem__)
+        raise InputError(
+            f"this run needs about {needed // 10**9:,} GB of memory, and the machine has "
+            f"{available / 1e9:.0f} GB: {cure}"
+        )
+
+
+def _numbers_by_cure(config: Config) -> dict[str, int]:
+    """Roughly how many numbers each large part of a run holds, by the advice that shrinks it."""
     members, model = config.ensemble_size or 2, config.model
     size = math.prod(model.size or [1]) * len(model.fields)
     cycles = (config.cycles or 0) + (config.spinup or 0)
-    copies = (12 if config.lag or config.update_window else 6) * (
-        2 if config.alpha == "auto" else 1
-    )
-    # Transport by sorting needs no matrix of members by members.
-    sorts = (config.filter.localized or size == 1) and config.particle_stage == "etpf"
-    plans = not sorts and any(
-        name in STAGES and STAGES[name].transports for name in stages_in_use(config)
-    )
-    values = {
-        "lower ensemble_size or model.size": (copies * members + 60) * size,
-        "lower ensemble_size": 7 * members**2 if plans else 0,
-        "lower lag": config.lag * size * (members if model.noise else 1),
-        "lower cycles": 20 * cycles,
-        "lower cycles, or store no trajectories": 16 * size * cycles if config.stores_states else 0,
-    }
-    needed, available = 8 * sum(values.values()), physical_memory()
-    if needed > available:
-        raise InputError(
-            f"this run needs about {needed // 10**9:,} GB of memory, and the machine has "
-            f"{available / 1e9:.0f} GB: {max(values, key=values.__getitem__)}"
-        )
+    ensemble_copies = 12 if config.lag or config.update_window else 6
+    if config.alpha == "auto":
+        ensemble_copies *= 2
+    numbers = {"lower ensemble_size or model.size": (ensemble_copies * members + 60) * size}
+    if _needs_transport_matrix(config, size):
+        numbers["lower ensemble_size"] = 7 * members**2
+    numbers["lower lag"] = config.lag * size * (members if model.noise else 1)
+    numbers["lower cycles"] = 20 * cycles
+    if config.stores_states:
+        numbers["lower cycles, or store no trajectories"] = 16 * size * cycles
+    return numbers
+
+
+def _needs_transport_matrix(config: Config, size: int) -> bool:
+    """One of members by members. Transport by sorting needs none."""
+    if (config.filter.localized or size == 1) and config.particle_stage == "etpf":
+        return False
+    return any(name in STAGES and STAGES[name].transports for name in stages_in_use(config))

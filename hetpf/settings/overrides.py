@@ -1,4 +1,9 @@
-"""Turn the text `key=value` into Python values, by Hydra's grammar."""
+"""Turn the text `key=value` into Python values, by Hydra's grammar.
+
+That grammar refuses many characters that are common in names of files. So `quote_text` first adds
+the quotes that the user would have had to type, and `parse_overrides` then parses. `explain_hydra`
+puts Hydra's errors into one line.
+"""
 
 import itertools
 import os
@@ -16,8 +21,11 @@ from hetpf.settings.shipped import GROUPS
 MOST_RUNS = 20_000
 _KINDS = {key: field.metadata["kind"] for key, field in walk(Config)}
 _FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
-# What the grammar takes without quotes.
+# What the grammar takes as it is: its plain characters, escapes and ${...}, or text in quotes.
 _PLAIN = re.compile(r"([\w\s/:+.$%*@?|-]|\\.|\$\{.*\})*|'.*'|\".*\"", re.ASCII)
+# A value in a mapping, such as b in {a: b}, and the inside of each list in [a,b],[c].
+_MAPPED_VALUE = re.compile(r"(?<=:)[^:,{}\[\]'\"]+(?=[,}])")
+_LIST = re.compile(r"\[(.*?)\](?=,\[|$)")
 SWEEP_CALL = re.compile(r"(choice|range|interval|glob|sort|shuffle|tag|int|float|str)\(.*\)")
 
 
@@ -51,34 +59,46 @@ def quoted(text: str) -> str:
 
 def quote_text(key: str, value: str) -> str:
     """Add the quotes that the grammar wants around names with ~, accents, brackets or commas."""
+    # The keys under truth.model are those of model.
     kind = _KINDS.get(key.removeprefix("truth.") if key.startswith("truth.model.") else key)
     if value.startswith("{") and (kind is None or kind.is_mapping):
-        return re.sub(r"(?<=:)[^:,{}\[\]'\"]+(?=[,}])", lambda item: _quote_each(item[0]), value)
+        return _MAPPED_VALUE.sub(lambda item: _quote_each(item[0]), value)
+    if key in _FOLDER_KEYS:
+        return _quote_folder(value)
     if kind is None and not value.isascii() and not re.search(r"""['"\[]""", value):
         kind = TEXT  # an entry of a mapping, such as observations.columns.value
-    if key in _FOLDER_KEYS:
-        bare = re.sub(r"""^(['"])(.*)\1$""", r"\2", value)
-        if bare.startswith("~"):
-            return quoted(_in_home(bare))
-        return value if _PLAIN.fullmatch(value) else quoted(value)
-    if not (key in GROUPS or (kind and kind.text)) or SWEEP_CALL.fullmatch(value):
+    free_text = kind.text if kind else ""
+    if not (free_text or key in GROUPS) or SWEEP_CALL.fullmatch(value):
         return value
-    if kind and kind.text != "words" and _is_file(value.partition(".py:")[0], ".py:" in value):
-        return (
-            value
-            if _PLAIN.fullmatch(value) and "." in value.strip("0123456789.")
-            else quoted(value)
-        )
+    if free_text in ("path", "function") and _is_file(_without_function(value)):
+        # A file that exists is meant as a whole, even if it looks like a sweep or a number.
+        has_extension = "." in value.strip("0123456789.")
+        return value if _PLAIN.fullmatch(value) and has_extension else quoted(value)
     if "'" in value or '"' in value:
+        # The quotes are the user's own, unless they are part of files' names.
         names = value.split(",")
-        are_files = all(_is_file(name, False) for name in names)
-        return ",".join(map(quoted, names)) if are_files else value
+        return ",".join(map(quoted, names)) if all(map(_is_file, names)) else value
     if kind and kind.is_list and re.fullmatch(r"\[.*\]", value):
-        return re.sub(r"\[(.*?)\](?=,\[|$)", lambda items: f"[{_quote_each(items[1])}]", value)
+        return _LIST.sub(lambda items: f"[{_quote_each(items[1])}]", value)
     return _quote_each(value)
 
 
+def _quote_folder(value: str) -> str:
+    """Hydra itself would make a folder named ~."""
+    without_quotes = re.sub(r"""^(['"])(.*)\1$""", r"\2", value)
+    if without_quotes.startswith("~"):
+        return quoted(_in_home(without_quotes))
+    return value if _PLAIN.fullmatch(value) else quoted(value)
+
+
+def _without_function(value: str) -> str:
+    """The file of file.py:name. Any other value is returned as it is."""
+    stem, marker, _ = value.partition(".py:")
+    return f"{stem}.py" if marker else value
+
+
 def _quote_each(text: str) -> str:
+    """Each item between commas, since those separate the values of a sweep or a list."""
     if _PLAIN.fullmatch(text):
         return text
     parts = re.split(r"(?<!\\),", text)
@@ -89,8 +109,8 @@ def _in_home(name: str) -> str:
     return os.path.expanduser(name)  # noqa: PTH111 (Path raises for an unknown user)
 
 
-def _is_file(name: str, is_python: bool) -> bool:
-    return os.path.isfile(_in_home(name) + ".py" * is_python)  # noqa: PTH113 (never raises)
+def _is_file(name: str) -> bool:
+    return os.path.isfile(_in_home(name))  # noqa: PTH113 (never raises)
 
 
 def parse_overrides(overrides: Iterable[str], loader: Any = None) -> dict[str, Any]:
@@ -131,7 +151,8 @@ def _interval(key: str, sweep: Any, line: str) -> Interval:
         raise InputError(
             f"{line}: write the lower end first, with finite ends, and above 0 if it is logarithmic"
         )
-    whole = isinstance(sweep.start, int) or bool(kind and kind.description.startswith("a whole"))
+    takes_whole_numbers = kind is not None and kind.description.startswith("a whole")
+    whole = isinstance(sweep.start, int) or takes_whole_numbers
     return Interval(sweep.start, sweep.end, logarithmic, whole)
 
 
@@ -152,8 +173,10 @@ def explain_hydra(error: BaseException) -> str:
         if group == "hydra/launcher" and name.startswith("submitit"):
             return f"the launcher {name} is not installed: install hetpf with its extra [slurm]"
         if valid := getattr(error, "options", None):
-            own = f". For your own FOLDER/{group}/{name}.yaml, add --config-dir FOLDER"
-            return str(unknown_option(group, name, valid)) + own * (group in GROUPS)
+            message = str(unknown_option(group, name, valid))
+            if group in GROUPS:
+                message += f". For your own FOLDER/{group}/{name}.yaml, add --config-dir FOLDER"
+            return message
     if ambiguous := re.match(r"Ambiguous value for argument '(.*?)' 1\.", text):
         return (
             f"{ambiguous[1]} has several values: add -m to sweep them, [ ] to make a list, or "

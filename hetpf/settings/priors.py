@@ -65,11 +65,14 @@ def require_known(bounds: Mapping[str, Any], names: Collection[str]) -> None:
 
 
 def range_of(name: str, bounds: Mapping[str, Any]) -> tuple[float, float]:
-    """That of a parameter."""
+    """The bounds of a parameter, which are infinite where none is given."""
     low, high = bounds.get(name, (None, None))
     if isinstance(low, list) or isinstance(high, list):
         raise InputError(f"bounds.{name} is for one parameter: give two numbers, or null")
-    low, high = -math.inf if low is None else low, math.inf if high is None else high
+    if low is None:
+        low = -math.inf
+    if high is None:
+        high = math.inf
     if low >= high:
         raise InputError(f"bounds.{name} is [{low:g}, {high:g}]: write the lower end first")
     return low, high
@@ -83,13 +86,18 @@ def check_estimates(config: Config) -> Config:
             _check_name(config, name)
             prior = _completed(config, name, fill(PriorConfig, values, f"estimate.{name}."))
             _check_range(config, name, prior)
-            given = vars(prior).items()
-            estimate[name] = {k: value for k, value in given if value != getattr(PriorConfig, k)}
-    for name in config.bounds.keys() & config.model.parameters.keys() - estimate.keys():
-        if name not in config.model.fields:
+            estimate[name] = _without_defaults(prior)
+    for name in config.bounds:
+        is_fixed_parameter = name in config.model.parameters and name not in estimate
+        if is_fixed_parameter and name not in config.model.fields:
             raise InputError(f"bounds.{name} is for an estimate: give estimate.{name}, or drop it")
     require_known(config.bounds, [*config.model.fields, *estimate])
     return replace(config, estimate=estimate)
+
+
+def _without_defaults(prior: PriorConfig) -> dict[str, Any]:
+    defaults = vars(PriorConfig())
+    return {name: value for name, value in vars(prior).items() if value != defaults[name]}
 
 
 def _check_name(config: Config, name: str) -> None:
@@ -101,11 +109,14 @@ def _check_name(config: Config, name: str) -> None:
         known = EQUATIONS[model.equations].parameters
         raise unknown_key(f"estimate.{name}", (f"estimate.{other}" for other in known))
     value = model.parameters.get(name, 0.0)
-    if not isinstance(value, float if model.equations else float | int) or isinstance(value, bool):
+    # A built-in model's real parameters are floats by now, so a whole number there is a count.
+    is_real = isinstance(value, float if model.equations else float | int)
+    if not is_real or isinstance(value, bool):
         raise InputError(f"estimate.{name}: only one real number can be estimated, not {value!r}")
 
 
 def _completed(config: Config, name: str, prior: PriorConfig) -> PriorConfig:
+    """The prior with the keys that its kind needs. The mean defaults to the model's own value."""
     label = f"estimate.{name}"
     if prior.prior == "uniform":
         if prior.low is None or prior.high is None or (prior.mean, prior.spread) != (None, None):
@@ -126,7 +137,8 @@ def _completed(config: Config, name: str, prior: PriorConfig) -> PriorConfig:
         others = [
             other for other in {**config.model.parameters, **config.estimate} if other != name
         ]
-        guess = "".join(f". Or did you mean {near}?" for near in get_close_matches(name, others, 1))
+        close = get_close_matches(name, others, n=1)
+        guess = f". Or did you mean {close[0]}?" if close else ""
         raise InputError(f"{label} needs a mean and a spread, as in {{mean: 20, spread: 5}}{guess}")
     if prior.prior == "lognormal" and mean <= 0:
         raise InputError(f"{label}.mean must be above 0: it is the parameter's, not its log's")
@@ -143,8 +155,9 @@ def _check_range(config: Config, name: str, prior: PriorConfig) -> None:
             "change one of them"
         )
     equations = EQUATIONS.get(str(config.model.equations))
-    least = 0.0 if prior.prior == "lognormal" else low if prior.low is None else prior.low
-    if equations and equations.parameters[name] in (POSITIVE, NON_NEGATIVE) and least < 0:
+    least = low if prior.low is None else prior.low
+    may_be_negative = least < 0 and prior.prior != "lognormal"
+    if equations and equations.parameters[name] in (POSITIVE, NON_NEGATIVE) and may_be_negative:
         raise InputError(
             f"estimate.{name} could turn negative: give it prior: lognormal, or set "
             f"bounds.{name}=[0,null]"
