@@ -102,6 +102,14 @@ def test_merges_for_the_layout_add_no_observations(read):
     assert values(read(workbook(rows, *merged))) == [2.5, 3.5]
 
 
+def test_a_record_that_two_remarks_repeat_is_warned_of(read):
+    book = workbook([[*HEADER, "note"], [1, 0, 2.5, "windy"], [None, None, None, "wet"]])
+    for column in "ABC":
+        book.active.merge_cells(f"{column}2:{column}3")
+    with pytest.warns(UserWarning, match="row 3 has only the merged numbers"):
+        read(book, columns={"value": "value"})
+
+
 def test_a_unit_merged_across_stations(write):
     book = workbook([["time", 0, 1], [None, "cm"], [1, 2.5, 3.5]], "A1:A2", "B2:C2")
     table = delimited.read_cells(write(book), None, lambda names: "time" in names, "")

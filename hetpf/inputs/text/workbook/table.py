@@ -22,7 +22,9 @@ class SheetTable:
         self._sheet = sheet
         self._header = dict(enumerate(header, 1))
         self._has_header = any(header)
+        without_own_numbers = [row for row in sheet.rows if not self._number_columns(row)]
         self._spread_merged_cells(first_row)
+        self._tell_of_repeats(without_own_numbers)
         self._rows = sorted(
             row for row in sheet.rows.keys() - sheet.hidden_rows if row >= first_row
         )
@@ -66,6 +68,22 @@ class SheetTable:
             for row in rows_within(sheet, merge.rows):
                 for column in columns:
                     sheet.put(row, column, cell)
+
+    def _number_columns(self, row: int) -> set[int]:
+        cells = self._sheet.rows.get(row, {})
+        return {column for column, cell in cells.items() if isinstance(cell, StoredNumber)}
+
+    def _tell_of_repeats(self, without_own_numbers: list[int]) -> None:
+        """A record may have been made two rows tall for the sake of its remarks."""
+        for row in without_own_numbers:
+            merged = self._number_columns(row)
+            if merged and merged == self._number_columns(row - 1):
+                warnings.warn(
+                    f"{self._sheet.path}: row {row} has only the merged numbers of the row above, "
+                    "so they count twice. If they are meant once, unmerge them",
+                    stacklevel=2,
+                )
+                return
 
     def _find_columns(self, first_row: int) -> list[int]:
         """Those with a name or with cells. As in Excel, an empty column ends the table."""
