@@ -22,31 +22,33 @@ VERSIONS = ("3.13", "3.12", "3.11")
 def supported_python() -> str:
     if f"{sys.version_info.major}.{sys.version_info.minor}" in VERSIONS:
         return sys.executable
-    for found in filter(None, (shutil.which(f"python{version}") for version in VERSIONS)):
-        if subprocess.run([found, "-V"], capture_output=True).returncode == 0:
+    for version in VERSIONS:
+        found = shutil.which(f"python{version}")
+        # pyenv has a command for each version, which fails unless that version is active.
+        if found and subprocess.run([found, "-V"], capture_output=True).returncode == 0:
             return found
     sys.exit("error: hetpf needs Python 3.11, 3.12 or 3.13: run this script with one of them")
 
 
 def install() -> None:
     """Unless it is done already, for this folder and this pyproject.toml."""
-    wanted, stamp = bytes(ROOT) + (ROOT / "pyproject.toml").read_bytes(), VENV / "installed"
+    stamp = VENV / "installed"
+    wanted = bytes(ROOT) + (ROOT / "pyproject.toml").read_bytes()
     if stamp.is_file() and stamp.read_bytes() == wanted:
         return
     print(f"Installing hetpf and its dependencies into {VENV}.", file=sys.stderr)
     if subprocess.run([supported_python(), "-m", "venv", str(VENV)]).returncode:
         sys.exit("error: Python cannot make an environment: on Debian, install python3-venv")
-    if subprocess.run(
-        [PYTHON, "-m", "pip", "install", "-qe", f"{ROOT}[dask,dev,slurm,tune]"]
-    ).returncode:
+    package = f"{ROOT}[dask,dev,slurm,tune]"
+    if subprocess.run([PYTHON, "-m", "pip", "install", "-qe", package]).returncode:
         sys.exit("error: pip failed, as it says above")
     stamp.write_bytes(wanted)
 
 
 def main() -> None:
-    task, *arguments = sys.argv[1:] or [""]
-    if task not in ("run", "test", "install"):
+    if len(sys.argv) < 2 or sys.argv[1] not in ("run", "test", "install"):
         sys.exit(__doc__)
+    task, arguments = sys.argv[1], sys.argv[2:]
     install()
     if task == "install":
         return

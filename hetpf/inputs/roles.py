@@ -1,4 +1,10 @@
-"""What the name of a column or a NetCDF variable says about its content."""
+"""What the name of a column or a NetCDF variable says about its content.
+
+A role is what a column is used for, such as time, value or lat. The user may give any column a
+role in observations.columns. The roles in `ROLES` are also known by their usual names. Those of
+std, quality, predicted and withhold are not: a file may use these words for something else, and
+must not change its meaning by having such a column.
+"""
 
 import difflib
 import re
@@ -8,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from hetpf.errors import InputError
+from hetpf.inputs.cf_time import counts_from_a_date
 from hetpf.inputs.netcdf import Variable, attribute
 from hetpf.inputs.text.delimited import quoted
 from hetpf.units import measure_of
@@ -68,8 +75,11 @@ def unit_in_suffix(name: str, role: str) -> str:
     stem, _, suffix = name.rpartition("_")
     if role == "value":
         is_unit = suffix in ("K", "degC", "degF")
+    elif role in ("lat", "lon"):
+        is_unit = suffix == "rad"
     else:
-        is_unit = suffix == "rad" if role in ("lat", "lon") else bool(measure_of(suffix))
+        # The ending of height_10m is no unit.
+        is_unit = suffix.isalpha() and measure_of(suffix) is not None
     return suffix if stem and is_unit else ""
 
 
@@ -80,13 +90,16 @@ def role_of(name: str) -> str | None:
 def role_of_variable(variable: Variable) -> str | None:
     """Latitude, longitude and time are also known by their CF attributes."""
     units, standard_name = attribute(variable, "units"), attribute(variable, "standard_name")
-    if match := re.fullmatch(r"degrees?[_ ]?(n|north|e|east)", units.lower()):
-        return "lat" if match[1][0] == "n" else "lon"
+    if re.fullmatch(r"degrees?[_ ]?(n|north)", units.lower()):
+        return "lat"
+    if re.fullmatch(r"degrees?[_ ]?(e|east)", units.lower()):
+        return "lon"
     if standard_name in ("latitude", "longitude", "time"):
         return ROLES[standard_name]
-    if role := role_of(variable.name):
+    role = role_of(variable.name)
+    if role is not None:
         return role
-    is_time = " since " in units.lower() or attribute(variable, "axis").upper() == "T"
+    is_time = counts_from_a_date(units) or attribute(variable, "axis").upper() == "T"
     return "time" if is_time and standard_name != "forecast_reference_time" else None
 
 
@@ -105,19 +118,25 @@ def kind_of_variable(variable: Variable) -> str | None:
     return directions.get(attribute(variable, "positive").lower()) or named
 
 
+def mapped_kind(mapped: Collection[str]) -> str | None:
+    """The kind of level that the user states by giving z under its name, as in {depth: Z}."""
+    return next((kind for kind in VERTICAL_KINDS if kind in mapped), None)
+
+
 def mapped_positions(
     names: Sequence[str], mapping: Mapping[str, Any] | None, path: Path
 ) -> dict[str, int]:
     """The position of each name in observations.columns, by role."""
     positions = {}
     for role, wanted in (mapping or {}).items():
-        found = [at for at, name in enumerate(names) if name == str(wanted)] or [
-            at for at, name in enumerate(names) if plain_name(name) == plain_name(str(wanted))
-        ]
+        found = [at for at, name in enumerate(names) if name == str(wanted)]
+        if not found:
+            plain = plain_name(str(wanted))
+            found = [at for at, name in enumerate(names) if plain_name(name) == plain]
         if len(found) != 1:
-            close = (
-                difflib.get_close_matches(str(wanted), names, 20, 0) if len(names) > 20 else names
-            )
+            close = names
+            if len(names) > 20:
+                close = difflib.get_close_matches(str(wanted), names, n=20, cutoff=0)
             raise InputError(
                 f"observations.columns.{role}: {path} has {len(found) or 'no'} "
                 f"{quoted(wanted)}; choose from {', '.join(filter(None, close))}"
@@ -135,15 +154,12 @@ def assign_roles(
 ) -> dict[str, int]:
     """The position of each role: those that are `mapped`, and then those that `roles` suggest.
 
-    One of `maybe_vertical`, such as a pressure, serves as z if nothing else does. Other names are
-    ignored, unless they may be meant as a role and the user has mapped none.
+    One of `maybe_vertical`, such as a pressure, serves as z if nothing else does.
     """
     positions: dict[str, int] = {}
     for role, position in mapped.items():
         _assign(positions, "z" if role in VERTICAL_KINDS else role, position, names, path)
-    settled = {*positions, *(["variance"] if "std" in positions else [])}
-    if given := [place for place in _PLACES if place & settled]:
-        settled.update(*(place for place in _PLACES if place not in given))
+    settled = _settled_by(positions)
     for position, suggested in enumerate(roles):
         if suggested and suggested not in settled and position not in mapped.values():
             _assign(positions, suggested, position, names, path)
@@ -151,20 +167,46 @@ def assign_roles(
     if len(spare) == 1 and positions.keys() & {"x", "lat"}:
         positions.setdefault("z", spare[0])
     unknown = [name for at, name in enumerate(names) if name and at not in positions.values()]
-    if unknown and not mapped:
-        for name in unknown:
-            _refuse_near_miss(name, positions, path)
-        warnings.warn(f"{path}: ignoring {', '.join(map(quoted, unknown[:10]))}", stacklevel=2)
-    elif unknown:
-        _warn_of_forgotten(unknown, positions, path)
+    _report_unknown(unknown, positions, mapped, path)
     return positions
+
+
+def _settled_by(mapped: Collection[str]) -> set[str]:
+    """The `mapped` roles, and those that they stand in for."""
+    settled = set(mapped)
+    if "std" in mapped:
+        settled.add("variance")
+    other_places = [place for place in _PLACES if place.isdisjoint(mapped)]
+    if len(other_places) < len(_PLACES):
+        settled.update(*other_places)
+    return settled
+
+
+def _report_unknown(
+    unknown: list[str], present: Collection[str], mapped: Collection[str], path: Path
+) -> None:
+    """They are ignored, unless they may be meant as a role and the user has mapped none."""
+    marks = [name for name in unknown if plain_name(name) in ("withhold", "withheld")]
+    if marks and "withhold" not in present:
+        unknown = [name for name in unknown if name != marks[0]]
+        warnings.warn(
+            f"{path}: ignoring {quoted(marks[0])}; to keep the rows that it marks out of the "
+            f"analysis, set observations.columns={{withhold: {marks[0]}}}",
+            stacklevel=2,
+        )
+    if mapped:
+        _warn_of_forgotten(unknown, present, path)
+    elif unknown:
+        for name in unknown:
+            _refuse_near_miss(name, present, path)
+        warnings.warn(f"{path}: ignoring {', '.join(map(quoted, unknown[:10]))}", stacklevel=2)
 
 
 def _warn_of_forgotten(unknown: Sequence[str], present: Collection[str], path: Path) -> None:
     """Of a time or an error that the user's own list of columns leaves out."""
-    for role, (form, others) in _EASILY_FORGOTTEN.items():
+    for role, (form, stand_in) in _EASILY_FORGOTTEN.items():
         found = [name for name in unknown if re.search(form, plain_name(name))]
-        if found and not {role, others} & set(present):
+        if found and not {role, stand_in} & set(present):
             warnings.warn(
                 f"{path}: ignoring {quoted(found[0])}; if it is the {role}, say so in "
                 "observations.columns",
@@ -185,9 +227,10 @@ def _assign(
 
 def _refuse_near_miss(name: str, present: Collection[str], path: Path) -> None:
     plain = plain_name(name)
-    close = difflib.get_close_matches(plain, ("variance", "variable"), 1, 0.75)
+    close = difflib.get_close_matches(plain, ("variance", "variable"), n=1, cutoff=0.75)
     # Many words differ from time by one letter, such as tide.
-    if sorted(plain) == sorted("time") or difflib.get_close_matches(plain, ["time"], 1, 0.85):
+    is_anagram = sorted(plain) == sorted("time")
+    if is_anagram or difflib.get_close_matches(plain, ["time"], n=1, cutoff=0.85):
         close = ["time"]
     if close and close[0] not in present:
         raise InputError(f"{path}: {quoted(name)} is unknown; name it {close[0]}, or remove it")

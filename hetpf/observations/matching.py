@@ -10,7 +10,14 @@ from hetpf.arrays import Floats, Integers
 from hetpf.errors import InputError
 from hetpf.geometry.fields import Axis, Field
 from hetpf.observations.table import ObservationTable
-from hetpf.units import UnknownUnitError, UnlikeUnitsError, conversion, measure_of
+from hetpf.units import (
+    UnknownUnitError,
+    UnlikeUnitsError,
+    conversion,
+    is_salinity,
+    measure_of,
+    plain_unit,
+)
 
 
 def in_field_units(
@@ -22,18 +29,31 @@ def in_field_units(
     values, variances = table.values.copy(), table.variances.copy()
     for number, unit in sorted(set(zip(numbers.tolist(), table.value_units, strict=True))):
         field, rows = fields[number], (numbers == number) & (table.value_units == unit)
-        factor, offset = _conversion(table, "values", unit, field.name, field.unit)
+        of_salinity = table.is_salinity or is_salinity(field.name)
+        factor, offset = _conversion(table, "values", unit, field.name, field.unit, of_salinity)
+        if "ppt" in (plain_unit(unit), plain_unit(field.unit)) and factor in (1e-9, 1e9):
+            warnings.warn(
+                f"{table.source} gives its values in {unit!r}, and '{field.name}' is in "
+                f"{field.unit!r}: ppt is taken as parts per trillion. For a salinity, write psu",
+                stacklevel=2,
+            )
         values[rows] = factor * values[rows] + offset
         variances[rows] *= factor**2
     return replace(table, values=values, variances=variances, value_units=None)
 
 
 def _conversion(
-    table: ObservationTable, column: str, unit: str, name: str, wanted: str
+    table: ObservationTable,
+    column: str,
+    unit: str,
+    name: str,
+    wanted: str,
+    of_salinity: bool = False,
 ) -> tuple[float, float]:
+    """From the `unit` of a `column` to the one `wanted` by the forecast's variable `name`."""
     stated = f"{table.source} gives its {column} in {unit!r}, and '{name}' is in {wanted!r}"
     try:
-        return conversion(unit, wanted)
+        return conversion(unit, wanted, of_salinity)
     except UnlikeUnitsError:
         raise InputError(
             f"{stated}, which measures something else: check the variable, or correct a unit"
@@ -68,27 +88,33 @@ def positions_by_axis(
         )
     sites = np.column_stack([columns.pop("lat"), columns.pop("lon")]) if is_geographic else None
     if field.plane is not None:
-        units = {name: (table.axis_units.get(name, ""), name, field.plane.unit) for name in "xy"}
-        sites = np.column_stack(
-            [columns.pop(n) * _conversion(table, n, *units[n])[0] for n in "xy"]
-        )
+        x = _in_unit(columns.pop("x"), table, "x", "x", field.plane.unit)
+        y = _in_unit(columns.pop("y"), table, "y", "y", field.plane.unit)
+        sites = np.column_stack([x, y])
     axes = field.axes if sites is None else field.other_axes
     along, vertical = {}, None
     for axis, name in zip(axes, _column_names(field, axes, columns), strict=True):
         along[axis.name] = columns[name]
         if "z" in (name, axis.role):
             vertical = axis
-        elif unit := table.axis_units.get(name):
-            if axis.numbered and measure_of(unit):
-                raise InputError(
-                    f"{table.source} gives {name} in {unit!r}, but '{field.name}' only numbers its "
-                    f"points along {axis.name}: name that coordinate in offline.coordinates, or "
-                    "give point numbers"
-                )
-            along[axis.name] = (
-                columns[name] * _conversion(table, name, unit, axis.name, axis.unit)[0]
+            continue
+        unit = table.axis_units.get(name, "")
+        if axis.numbered and measure_of(unit):
+            raise InputError(
+                f"{table.source} gives {name} in {unit!r}, but '{field.name}' only numbers its "
+                f"points along {axis.name}: name that coordinate in offline.coordinates, or "
+                "give point numbers"
             )
+        along[axis.name] = _in_unit(columns[name], table, name, axis.name, axis.unit)
     return along, sites, vertical
+
+
+def _in_unit(
+    positions: Floats, table: ObservationTable, column: str, coordinate: str, wanted: str
+) -> Floats:
+    """The `positions` of a `column`, in the unit of the forecast's `coordinate`."""
+    factor, _ = _conversion(table, column, table.axis_units.get(column, ""), coordinate, wanted)
+    return factor * positions
 
 
 def _unnamed_columns(field: Field, count: int) -> list[str]:
@@ -108,15 +134,20 @@ def _column_names(field: Field, axes: Sequence[Axis], columns: dict[str, Floats]
     """The column that belongs to each of `axes`."""
     spare, found = list(columns), {}
     for axis in axes:
-        if name := next((name for name in (axis.role, axis.name) if name in spare), None):
+        name = axis.role if axis.role and axis.role in spare else axis.name
+        if name in spare:
             found[axis.name] = name
             spare.remove(name)
     unmatched = [axis for axis in axes if axis.name not in found]
     if len(unmatched) == len(spare) == 1 and unmatched[0].role is None:
         found[unmatched.pop().name] = spare.pop()
     # A surface field may share its observation file with fields that have levels.
-    if spare == ["z"] and not unmatched and np.nan_to_num(columns[spare.pop()]).any():
-        warnings.warn(f"'{field.name}' has no levels: its observations' z is ignored", stacklevel=2)
+    if spare == ["z"] and not unmatched:
+        spare.clear()
+        if np.nan_to_num(columns["z"]).any():
+            warnings.warn(
+                f"'{field.name}' has no levels: its observations' z is ignored", stacklevel=2
+            )
     if not spare and [axis.role for axis in unmatched] == ["z"]:
         raise InputError(
             f"'{field.name}' has levels: give the observations a column z, level, depth, height "

@@ -26,7 +26,8 @@ def function_operator(reference: Any, size: int, outputs: int | None) -> Operato
         shape = observed.shape
         if shape == (members,) and outputs in (1, None):
             return observed[None]
-        if len(shape) != 2 or shape != (members, shape[1] if outputs is None else outputs):
+        fits = len(shape) == 2 and shape[0] == members and outputs in (shape[1], None)
+        if not fits:
             raise InputError(
                 f"{function.label} returned shape {shape} for an ensemble of {(members, size)}, "
                 f"not ({members}, {outputs or 'observations'}): it must map (members, state) to "
@@ -40,7 +41,9 @@ def function_operator(reference: Any, size: int, outputs: int | None) -> Operato
 def count_outputs(reference: Any, probe: Floats) -> int:
     """Try a user's function on a few members near `probe` (state,)."""
     operator = function_operator(reference, probe.size, None)
-    noise = np.random.default_rng(0).random((probe.size, 4 if probe.size == 3 else 3))
+    # A square ensemble would hide a transposed operator.
+    members = 4 if probe.size == 3 else 3
+    noise = np.random.default_rng(0).random((probe.size, members))
     ensemble = probe[:, None] + 1e-3 * noise
     together, alone = operator(ensemble), operator(ensemble[:, :1])
     if len(together) != len(alone) or not np.allclose(together[:, :1], alone, equal_nan=True):

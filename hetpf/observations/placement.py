@@ -1,4 +1,9 @@
-"""Place a table's observations among the fields of a state: the operator that interpolates."""
+"""Place a table's observations among the fields of a state: the operator that interpolates.
+
+Each observation gets a stencil, which is the entries of its field around it with their weights.
+The stencils become the rows of one sparse matrix. An observation that has no place, such as one on
+land, keeps an empty row and gets a reason.
+"""
 
 import warnings
 from collections.abc import Sequence
@@ -54,10 +59,11 @@ def place(
 ) -> Placement:
     """Row i observes `fields[numbers[i]]`. The state is the entries that `masks` keep, in order."""
     if table.predicted is not None:
-        return _place_predicted(table, fields, sum(int(m.sum()) for m in masks), numbers, scale)
+        size = sum(int(mask.sum()) for mask in masks)
+        return _place_predicted(table, fields, size, numbers, scale)
     count, observed = table.values.size, np.unique(numbers).tolist()
-    spaces = {fields[number].space for number in observed}
-    sites = np.empty((count, len(min(spaces)))) if len(spaces) == 1 and min(spaces) else None
+    space = _shared_space([fields[number] for number in observed])
+    sites = np.empty((count, len(space))) if space else None
     reasons = np.full(count, "", dtype=object)
     firsts = np.cumsum([0, *(mask.sum() for mask in masks)])
     matrix = sparse.csr_array((count, firsts[-1]))
@@ -69,7 +75,7 @@ def place(
         else:
             stencil = _at_locations(field, valid, table, rows)
         # Beside masked points, the other neighbours share the weight.
-        weights = stencil.weights * valid[stencil.entries]
+        weights = np.where(valid[stencil.entries], stencil.weights, 0.0)
         totals = weights.sum(axis=1)
         stencil.refuse(totals <= SLACK, _MASKED)
         reasons[rows] = stencil.reasons
@@ -79,10 +85,17 @@ def place(
         columns = firsts[number] + _valid_before(valid, stencil.entries[row, corner])
         shares = weights[row, corner] / totals[row]
         matrix += sparse.csr_array((shares, (rows[row], columns)), matrix.shape)
-        if scale and heights is not None and (levels := entry_positions(field, scale)) is not None:
+        levels = entry_positions(field, scale) if scale else None
+        if heights is not None and levels is not None:
             at_corners = np.broadcast_to(levels, field.shape).flat[stencil.entries[row, corner]]
             heights[rows] = np.bincount(row, shares * at_corners, rows.size)
     return Placement(in_field_units(table, fields, numbers), matrix, sites, reasons, heights)
+
+
+def _shared_space(fields: Sequence[Field]) -> tuple[str, ...]:
+    """The names of their coordinates, or none if they differ."""
+    spaces = {field.space for field in fields}
+    return spaces.pop() if len(spaces) == 1 else ()
 
 
 def _valid_before(valid: Booleans, entries: Integers) -> Integers:
@@ -103,24 +116,24 @@ def _place_predicted(
 ) -> Placement:
     """Nothing is interpolated or converted, so the matrix is empty. Places serve to localize."""
     if table.indices is None:
-        numbers = np.full_like(numbers, np.argmax([bool(field.space) for field in fields]))
+        # They observe none of the fields, so they lie on the first one that has a grid.
+        with_grid = next((number for number, field in enumerate(fields) if field.space), 0)
+        numbers = np.full_like(numbers, with_grid)
     count, observed = table.values.size, np.unique(numbers).tolist()
-    spaces = {fields[number].space for number in observed}
+    space = _shared_space([fields[number] for number in observed])
     has_places = table.locations is not None or table.indices is not None
-    sites, heights = None, None if scale is None else np.full(count, np.nan)
-    if has_places and len(spaces) == 1 and min(spaces):
-        sites = np.empty((count, len(min(spaces))))
+    heights = None if scale is None else np.full(count, np.nan)
+    sites = None
+    if has_places and space:
+        sites = np.empty((count, len(space)))
         for number in observed:
             field, rows = fields[number], np.flatnonzero(numbers == number)
             if table.indices is None:
                 sites[rows] = _horizontal_sites(field, table, rows)
                 continue
             sites[rows] = _at_indices(field, table, rows).sites
-            if (
-                scale
-                and heights is not None
-                and (levels := entry_positions(field, scale)) is not None
-            ):
+            levels = entry_positions(field, scale) if scale else None
+            if heights is not None and levels is not None:
                 heights[rows] = np.broadcast_to(levels, field.shape).flat[table.indices[rows]]
     if scale and table.locations is not None and "z" in table.axes:
         columns = dict(zip(table.axes, table.locations.T, strict=True))
@@ -141,8 +154,9 @@ def _horizontal_sites(field: Field, table: ObservationTable, rows: Integers) -> 
     if sites is not None:
         return sites
     if vertical is not None:
-        given = table.vertical, along[vertical.name], None
-        along[vertical.name] = comparable_levels(field, vertical, *given)[1]
+        _, along[vertical.name] = comparable_levels(
+            field, vertical, table.vertical, along[vertical.name], None
+        )
     return np.column_stack([along[axis.name] for axis in field.axes_in_space_order()])
 
 
@@ -164,14 +178,17 @@ def _at_indices(field: Field, table: ObservationTable, rows: Integers) -> _Stenc
 def _at_locations(
     field: Field, valid: Booleans, table: ObservationTable, rows: Integers
 ) -> _Stencil:
+    """Linear along each axis: first to the surrounding columns, then between each one's levels."""
     along, sites, vertical = positions_by_axis(field, table, rows)
     neighbours_of = neighbours_in_plane if field.plane else neighbours_on_sphere
+    # By dimension: the neighbours on either side, and the grid's extent in words.
     sides = {} if sites is None else neighbours_of(field, sites)
     levels = None
     if vertical is not None:
         latitude = None if sites is None or field.plane else sites[:, 0]
-        given = table.vertical, along[vertical.name], latitude
-        levels, along[vertical.name] = comparable_levels(field, vertical, *given)
+        levels, along[vertical.name] = comparable_levels(
+            field, vertical, table.vertical, along[vertical.name], latitude
+        )
     has_levels = vertical is not None and not vertical.period and len(vertical.coordinates) > 1
     flat = [axis for axis in field.axes if not (has_levels and axis is vertical)]
     for axis in flat:
@@ -199,8 +216,8 @@ def _at_locations(
     # Between a wet level and a dry one, there is water only as far as the wet cell reaches.
     wet = valid[entries]
     in_water = np.all(wet, 2, keepdims=True) | np.any(wet & bracket.within_cell, 2, keepdims=True)
-    stencil.refuse(~(weights * wet).any(axis=(1, 2)), _MASKED)
-    weights = weights * in_water
+    stencil.refuse(~np.where(wet, weights, 0.0).any(axis=(1, 2)), _MASKED)
+    weights = np.where(in_water, weights, 0.0)
     stencil.refuse(~weights.any(axis=(1, 2)), f"beyond the last unmasked level of {vertical.name}")
     entries, weights = entries.reshape(rows.size, -1), weights.reshape(rows.size, -1)
     return replace(stencil, entries=entries, weights=weights)

@@ -38,12 +38,13 @@ class ObservationTable:
     axes: tuple[str, ...] = ()  # (d,) of z, y, x, lat, lon, or "location" for an unnamed one
     variables: np.ndarray | None = None  # (N,) of str
     value_units: np.ndarray | None = None  # (N,) of str
+    is_salinity: bool = False  # by the name or the standard name of the file's values
     axis_units: Mapping[str, str] = field(default_factory=dict)
     vertical: Vertical = field(default_factory=Vertical)
     # How many rows of the source were left out, by reason.
     left_out: Mapping[str, int] = field(default_factory=dict)
     # (N, members) from the user's own operator. Then `variables` are mere labels.
-    # It is NaN where a member has no value.
+    # The column of a member without predictions is NaN.
     predicted: Floats | None = None
     # (members,) of the columns of `predicted`, as the file states them.
     member_labels: tuple[str, ...] | None = None
@@ -83,7 +84,7 @@ class ObservationTable:
         for text in texts.tolist():
             matches = matching_names(text, names)
             if not matches and self.predicted is not None and self.indices is None:
-                matches = [names[0]]
+                matches = [names[0]]  # a mere label, which need not name a field
             if len(matches) != 1:
                 raise InputError(
                     f"{self.source} observes {text[:40]!r}, which is none of {', '.join(names)}: "
@@ -95,11 +96,16 @@ class ObservationTable:
 
 def matching_names(text: str, names: Sequence[str]) -> list[str]:
     """Letter case counts only where it tells two names apart."""
-    return [text] if text in names else [name for name in names if name.lower() == text.lower()]
+    if text in names:
+        return [text]
+    return [name for name in names if name.lower() == text.lower()]
 
 
 def check_counts(values: Floats, settings: ObservationsConfig, where: Callable[[int], str]) -> None:
-    if settings.distribution in COUNTS and (odd := (values < 0) | (values % 1 > 0)).any():
+    if settings.distribution not in COUNTS:
+        return
+    odd = (values < 0) | (values % 1 > 0)
+    if odd.any():
         raise InputError(
             f"{where(int(odd.argmax()))}: the count {values[odd][0]:g} is negative or not whole, "
             f"which {settings.distribution} rules out; correct it, or mark it as missing"

@@ -24,11 +24,9 @@ COUNTS = ("poisson", "negative_binomial")
 BUILT_IN_DISTRIBUTIONS = ("gaussian", "laplace", "student_t", *COUNTS, "proportional")
 DISTRIBUTION = choice(*BUILT_IN_DISTRIBUTIONS) | FUNCTION
 # What a column can hold. One of level, depth, height and pressure may stand for z.
-COLUMN_ROLES = (
-    *("time", "date", "value", "variance", "std", "quality", "variable", "unit", "station"),
-    *("index", "location", "x", "y", "z", "level", "depth", "height", "pressure", "lat", "lon"),
-    "predicted",
-)
+_READINGS = ("time", "date", "value", "variance", "std", "quality", "variable", "unit", "station")
+_PLACES = ("index", "location", "x", "y", "z", "level", "depth", "height", "pressure", "lat", "lon")
+COLUMN_ROLES = (*_READINGS, *_PLACES, "predicted", "withhold")
 COORDINATE_ROLES = ("lat", "lon", "x", "y", "depth", "height", "pressure", "mask")
 DEGREES_OF_FREEDOM = NUMBER.where("a number above 2", lambda value: value > 2)
 
@@ -76,7 +74,7 @@ class ObservationsConfig:
     )
     window: str | None = key(TEXT, None, "offline: use those this near in time, such as 3h")
     stations: dict[str, Any] | None = key(
-        MAPPING, None, "index or [location] of each column of a wide table"
+        MAPPING, None, "index or [location] of each station, and whether to withhold it"
     )
     time_origin: str | None = key(TEXT, None, "the date of model time 0")
     time_unit: str | None = key(TEXT, None, "one unit of model time, such as 6h")
@@ -104,6 +102,13 @@ class ObservationsConfig:
     def single_columns(self) -> dict[str, Any]:
         """`columns`, but for the members' values, which take one column each."""
         return {role: name for role, name in (self.columns or {}).items() if role != "predicted"}
+
+    @property
+    def field_by_variable(self) -> dict[str, str]:
+        """`variable`, as the field for each name in the file."""
+        if isinstance(self.variable, str):
+            return {self.variable: self.variable}
+        return {str(name): str(field) for name, field in (self.variable or {}).items()}
 
     @property
     def predicted_pattern(self) -> str | None:

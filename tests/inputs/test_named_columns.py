@@ -1,14 +1,12 @@
 """A user's own names for the columns, and the formats that need them."""
 
 import gzip
-import sys
 from datetime import datetime
 
 import netCDF4
 import numpy as np
 import openpyxl
 import pytest
-from pytest import approx
 
 from hetpf.errors import InputError
 from hetpf.inputs.observation_files.reading import read_observations
@@ -171,41 +169,3 @@ def test_argo(read, path):
     assert (table.times.tolist(), table.values.tolist()) == ([2.5], [16, 14])
     assert table.locations.tolist() == [[5, 41, 11], [20, 41, 11]]
     assert table.value_units.tolist() == ["degree_Celsius"] * 2
-
-
-DART = """ obs_sequence
-obs_type_definitions
- 1
- 5 RADIOSONDE_TEMPERATURE
- num_copies: 1 num_qc: 1
- num_obs: 1 max_num_obs: 1
-observation
-QC
- first: 1 last: 1
- OBS 1
- 251.5
- 0.0
- -1 -1 -1
-obdef
-loc3d
- 3.141592653589793 0.5235987755982988 50000.0 2
-kind
- 5
- 43200 154498
- 0.25
-"""
-
-
-def test_dart(read):
-    pytest.importorskip("pydartdiags")
-    table = read(DART, variable={"RADIOSONDE_TEMPERATURE": "T"}, **DATES)
-    assert (table.times.tolist(), table.values.tolist()) == ([1.5], [251.5])
-    assert (table.variances.tolist(), table.variables.tolist()) == ([0.25], ["T"])
-    assert table.locations[0] == approx([5e4, 30, 180])
-    assert table.vertical == ("pressure", "Pa")
-
-
-def test_dart_names_what_to_install(read, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pydartdiags.obs_sequence.obs_sequence", None)
-    with pytest.raises(InputError, match=r"DART .* pip install pydartdiags"):
-        read(DART)

@@ -12,7 +12,7 @@ from hetpf.errors import InputError
 from hetpf.inputs.observation_files.reading import read_observations
 from hetpf.settings.declaring import fill
 from hetpf.settings.observation_keys import ObservationsConfig
-from hetpf.units import compass_sign, conversion
+from hetpf.units import compass_sign
 
 pytestmark = [
     pytest.mark.filterwarnings("error::UserWarning"),
@@ -37,20 +37,49 @@ def layered(name, levels, **attributes):
 
 
 @pytest.mark.parametrize(
-    ("source", "target", "factor"),
+    ("name", "unit", "header", "value", "assimilated"),
     [
-        ("ppbv", "mol mol-1", 1e-9),
-        ("ppt", "ppmv", 1e-6),
-        ("ppt", "g/kg", 1),
-        ("cfs", "m3 s-1", 0.3048**3),
-        ("KM/H", "M S-1", 1 / 3.6),
-        ("MJ", "J", 1e6),
-        ("mM", "mol m-3", 1),
-        ("ºC", "℃", 1),
+        ("co2", "1e-06", "value [mol mol-1]", 411e-6, 411),
+        ("q", "1", "value [1e-3]", 8.5, 0.0085),
+        ("q", "1", "value [g/kg]", 8.5, 0.0085),
+        ("cfc", "1e-12", "value [ppt]", 230, 230),
+        ("salt", "1", "value [g/kg]", 35.2, 35.2),
+        ("so", "0.001", "value [1]", 35.2, 35.2),
+        ("S", "g kg-1", "value [ppt]", 35.2, 35.2),
+        ("salt", "kg/kg", "value [1e-3]", 35.2, 0.0352),
+        ("tracer", "1", "value [PSU]", 35.2, 35.2),
+        ("tracer", "1", "PSAL [1e-3]", 35.2, 35.2),
     ],
 )
-def test_spellings(source, target, factor):
-    assert conversion(source, target) == approx((factor, 0), rel=1e-9, abs=0)
+def test_values_come_in_the_fields_unit(name, unit, header, value, assimilated):
+    forecast = xr.Dataset({name: field("x", [1, 2], units=unit)})
+    rows = analyse_files(forecast, f"x,{header}\n0,{value}\n", columns={"value": header})["rows"]
+    assert rows["value"][0] == approx(assimilated)
+
+
+def test_trillionths_against_thousandths_are_warned_of():
+    with pytest.warns(UserWarning, match="parts per trillion. For a salinity, write psu"):
+        analyse_files(xr.Dataset({"c": field("x", [1, 2], units="g/kg")}), "x,value [ppt]\n0,35\n")
+
+
+def test_the_error_of_a_salinity_is_known_by_the_rows_variable():
+    text = "time,variable,value [1],e [1e-3]\n1,salt,35,2\n1,q,0.008,2\n"
+    assert read(text, columns={"std": "e"}).variances == approx([4e-6, 4])
+
+
+def test_a_variance_in_an_unlike_unit_is_warned_of():
+    with pytest.warns(UserWarning, match="taken as the square of the values' unit"):
+        assert read("time,value [m],variance [K2]\n1,1,4\n").variances.tolist() == [4]
+
+
+def test_a_row_of_units_may_hold_numbers():
+    table = read(
+        "time,lat,lon,value,variance\nUTC,degrees_north,degrees_east,1e-6,1e-14\n"
+        "2024-01-01T06:00Z,1,2,3,400\n"
+    )
+    assert (table.value_units.tolist(), table.variances.tolist()) == (["1e-6"], [4])
+    assert read("time,value,variance\n-,[m/s],(cm/s)^2\n1,1,4\n").variances == approx([4e-4])
+    assert read('time,value\n"January 2, 2024",1\n"January 3, 2024",10\n').values.size == 2
 
 
 def test_errors_are_converted_to_each_rows_unit():

@@ -1,5 +1,8 @@
 """Observations that bring each member's value, in place of an operator."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import netCDF4
 import numpy as np
 import pandas as pd
@@ -128,43 +131,54 @@ def test_ioda_with_a_group_for_each_member():
             file.createVariable(name, "f4", ["Location"])[:] = values
     table = read(columns={"value": "ObsValue/tb", "predicted": "hofx0_*/tb"})
     assert table.predicted.tolist() == [[-1, -2, -10], [1, 2, 10]]
+    assert table.member_labels == ("1", "2", "10")
 
 
-def dart(observations, copies, place):
-    lines = ["obs_sequence", "obs_type_definitions", "1", "68 RADIANCE"]
-    count = len(observations)
-    lines += [f"num_copies: {len(copies)} num_qc: 1", f"num_obs: {count} max_num_obs: {count}"]
-    lines += [*copies, "QC", f"first: 1 last: {count}"]
-    for number, (values, location, kind) in enumerate(observations, 1):
-        links = f"{number - 1 or -1} {number + 1 if number < count else -1} -1"
-        lines += [f"OBS {number}", *map(str, values), "0.0", links, "obdef", place, location]
-        lines += ["kind", str(kind), "0 154000", "0.5"]
-    with open("file", "w") as file:  # noqa: PTH123
-        file.write("\n".join(lines) + "\n")
+@pytest.mark.parametrize("gap", ["", "NaN", "inf", "-999", "-888888", "-32767", "1e20", "9.97e36"])
+def test_a_member_without_predictions_stays_and_an_unpredicted_row_goes(gap):
+    Path("file").write_text(
+        "value [K],hofx_03 [degC],hofx_01,hofx_02\n"
+        f"1,{gap},10,20\n2,{gap},{gap},{gap}\n3,{gap},11,21\n4,{gap},12,{gap}\n"
+    )
+    with pytest.warns(UserWarning) as caught:
+        table = read(columns=HOFX)
+    assert table.member_labels == ("01", "02", "03")
+    np.testing.assert_array_equal(table.predicted, [[10, 20, np.nan], [11, 21, np.nan]])
+    assert table.left_out == {
+        "without any member's predicted value": 1,
+        "without every member's predicted value": 1,
+    }
+    assert "Member 02 lacks 1" in str(caught[-1].message)
 
 
-def test_dart_with_the_prior_members():
-    pytest.importorskip("pydartdiags")
-    copies = [f"{when} ensemble member      {n}" for n in (1, 2) for when in ("prior", "posterior")]
-    rows = [
-        ([1.0, 10, 0, 20, 0], "0.1 0.2 50000.0 2", 68),
-        ([2.0, 30, 0, 40, 0], "0.1 0.3 70000.0 2", -7),
-        ([3.0, 50, 0, 60, 0], "0.1 0.4 1500.0 3", 68),
-        ([4.0, 70, 0, -888888.0, 0], "0.1 0.5 30000.0 2", 68),
-    ]
-    dart(rows, ["observation", *copies], "loc3d")
-    with pytest.warns(UserWarning, match="1 levels as height|1 values lack"):
-        table = read(columns={"predicted": "prior ensemble member *"})
-    order = table.values.argsort()
-    assert table.predicted[order].tolist() == [[10, 20], [30, 40], [50, 60]]
-    assert table.variables[order].tolist() == ["RADIANCE", "IDENTITY", "RADIANCE"]
-    assert table.locations[order, 0] == approx([50000, 70000, np.nan], nan_ok=True)
+def test_only_the_rows_in_the_window_tell_whether_a_member_has_failed():
+    Path("file").write_text("time,value,hofx_1,hofx_2\n0,1,10,20\n5,2,11,\n")
+    settings = fill(ObservationsConfig, {"file": "file", "variance": 1, "columns": HOFX})
+    table = read_observations_at(replace(settings, window="1"), 5.0)
+    np.testing.assert_array_equal(table.predicted, [[11, np.nan]])
 
 
-def test_darts_identity_observations_on_a_line_are_indices():
-    pytest.importorskip("pydartdiags")
-    dart([([1.0], "0.0", -1), ([2.0], "0.1", -5)], ["observation"], "loc1d")
-    assert read().indices.tolist() == [0, 4]
+@pytest.mark.parametrize(
+    ("coordinates", "labels"),
+    [
+        ({}, None),
+        ({"ens": [10, 2]}, ("10", "2")),
+        ({"ens": [1.0, 2.0]}, ("1", "2")),
+        ({"ens": ["r2", "r1"]}, ("r2", "r1")),
+        ({"ens": np.array(["m02", "m01"], "S")}, ("m02", "m01")),
+        ({"run": ("ens", [7, 5], {"standard_name": "realization"})}, ("7", "5")),
+    ],
+)
+def test_the_members_coordinate_gives_their_labels(coordinates, labels):
+    variables = {"value": ("row", [1.0]), "hofx": (("ens", "row"), [[3.0], [4.0]])}
+    xr.Dataset(variables, coordinates).to_netcdf("file")
+    table = read(columns={"value": "value", "predicted": "hofx"})
+    assert (table.member_labels, table.predicted.tolist()) == (labels, [[3, 4]])
+
+
+def test_predictions_follow_each_rows_unit():
+    Path("file").write_text("value,unit,hofx_1 [cm],hofx_2\n1,m,50,2\n2,mm,50,2\n")
+    assert read(columns=HOFX).predicted.tolist() == [[0.5, 2], [500, 2]]
 
 
 @pytest.mark.parametrize(

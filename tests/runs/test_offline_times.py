@@ -1,9 +1,13 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray as xr
 from offline_tools import analyse_files, field, predicted
 
 from hetpf.errors import InputError
+from hetpf.inputs.observation_files.window import analysis_time, read_observations_at
+from hetpf.settings.observation_keys import ObservationsConfig
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 HOURS = {"units": "hours since 2024-03-10"}
@@ -40,13 +44,32 @@ def test_a_date_is_the_same_day_in_every_calendar(calendar, day):
 
 
 def test_a_window_lies_around_the_forecast_or_the_given_time():
-    summary = analyse_files(at_noon(), AROUND_NOON, window="10min")
+    summary = analyse_files(at_noon(), AROUND_NOON, window="11min")
     assert summary["rows"]["value"].tolist() == [0, 1]
     assert summary["observations_unused_by_reason"] == {"outside observations.window": 1}
-    later = analyse_files(at_noon(), AROUND_NOON, {"time": "2024-03-10T13:00"}, window="1h")
+    later = analyse_files(at_noon(), AROUND_NOON, {"time": "2024-03-10T13:00"}, window="61min")
     assert later["rows"]["value"].tolist() == [1, 2]
     numbered = "time,index,value\n1,0,1\n1.5,0,0\n3,0,2\n"
     assert analyse_files(at_noon(), numbered, {"time": 1}, window=0.5)["observations_used"] == 2
+
+
+@pytest.mark.parametrize(
+    ("times", "window"),
+    [
+        ([f"2024-01-01T{hour:02}:00" for hour in range(0, 21, 3)], "3h"),
+        ([repr(0.1 * step) for step in range(7)], "0.1"),
+        ([f"{1000 + 0.1 * step:.1f}" for step in range(7)], "0.1"),
+    ],
+)
+def test_windows_that_follow_each_other_hold_each_observation_once(times, window):
+    Path("file").write_text("time,value\n" + "".join(f"{t},{n}\n" for n, t in enumerate(times)))
+
+    def values_around(time, window):
+        settings = ObservationsConfig(file="file", variance=1.0, window=window)
+        return read_observations_at(settings, analysis_time(time, None)).values.tolist()
+
+    assert [values_around(time, window) for time in times[::2]] == [[0, 1], [2, 3], [4, 5], [6]]
+    assert values_around(times[3], "0" + window.lstrip("0123456789.")) == [3]
 
 
 @pytest.mark.parametrize(

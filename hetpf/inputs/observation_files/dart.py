@@ -1,69 +1,67 @@
-"""Read DART's observation sequences, as text or binary, through pydartdiags."""
+"""Read DART's observation sequences into columns."""
 
 import warnings
 from collections import Counter
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
+from hetpf.arrays import Booleans, Floats
 from hetpf.errors import InputError
-from hetpf.inputs.observation_files.columns import Columns
-from hetpf.inputs.observation_files.predicted import predicted_positions
+from hetpf.inputs.observation_files.columns import Columns, Predictions
+from hetpf.inputs.observation_files.obs_seq import SIGNATURE, ObsSequence, read_obs_sequence
+from hetpf.inputs.observation_files.predicted import member_columns
 from hetpf.inputs.roles import mapped_positions
 from hetpf.inputs.text.dates import Clock, in_utc
 from hetpf.inputs.text.decoding import read_bytes
+from hetpf.observations.table import matching_names
 from hetpf.settings.observation_keys import ObservationsConfig
 
 _MISSING = -888888.0
-# By the first word of what pydartdiags calls them. The surface and "undefined" have no z.
-_VERTICALS = {"model": ("number", ""), "pressure": ("pressure", "Pa"), "height": ("height", "m")}
+_DAY_ZERO = datetime(1601, 1, 1)
+# DART's codes for the kinds of level. Undefined (-2) and the surface (-1) have no z.
+_LEVEL_NAMES = {1: "model level", 2: "pressure", 3: "height", 4: "scale height"}
+# Our kind and unit, for those that can be used.
+_VERTICALS = {
+    "model level": ("number", ""),
+    "pressure": ("pressure", "Pa"),
+    "height": ("height", "m"),
+}
 
 
 def is_dart(path: Path) -> bool:
-    return b"obs_sequence" in read_bytes(path, 24)
+    return SIGNATURE in read_bytes(path, 24)
 
 
 def read_dart_columns(path: Path, settings: ObservationsConfig, clock: Clock) -> Columns:
-    try:
-        from pydartdiags.obs_sequence.obs_sequence import ObsSequence
-    except ImportError:
-        raise InputError(
-            f"{path} is a DART observation sequence: to read it, pip install pydartdiags"
-        ) from None
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of its own use of pandas
-            sequence = ObsSequence(str(path))
-    except Exception as error:  # its parser raises many kinds
-        cause = " ".join(str(error).split())[:80]
-        raise InputError(f"{path} is a DART file that pydartdiags cannot read ({cause})") from None
-    frame, names = sequence.df, list(sequence.df.columns)
-    if len(frame) < _stated_count(sequence.header):
-        raise InputError(f"{path} is damaged or cut short: write or copy it again")
-    usual = {"value": "observation", "variance": "obs_err_var", "variable": "type"}
-    is_spherical = "latitude" in names
+    sequence = read_obs_sequence(path)
+    is_spherical = sequence.locations.shape[1] > 1
+    named = _named_columns(sequence, path)
+    names, arrays = list(named), list(named.values())
+    usual = {"value": _name_of_values(names), "variance": "obs_err_var", "variable": "type"}
     usual |= {"lat": "latitude", "lon": "longitude"} if is_spherical else {"location": "location"}
+    # The role depth only says how the heights are meant.
     mapping = {role: name for role, name in settings.single_columns.items() if role != "depth"}
     positions = mapped_positions(names, usual | mapping, path)
-    columns = Columns({}, lambda row: f"{path}, OBS {frame['obs_num'].iloc[row]}", is_dated=True)
-    for role, position in positions.items():
-        values = frame.iloc[:, position].to_numpy(str if role in ("variable", "quality") else float)
-        columns.by_role[role] = values
+
+    columns = Columns(
+        by_role={role: arrays[position] for role, position in positions.items()},
+        where=lambda row: f"{path}, OBS {row + 1}",
+        is_dated=True,
+    )
     columns.leave_out(columns.by_role["value"] == _MISSING, None)
-    if members := predicted_positions(names, settings, path):
-        predicted = frame.iloc[:, members].to_numpy(float)
-        columns.by_role["predicted"] = np.where(predicted == _MISSING, np.nan, predicted)
-    # The type of an identity observation is minus its entry of DART's state, counted from 1.
-    types = columns.by_role["variable"]
-    is_identity = np.strings.startswith(types, "-")
-    columns.by_role["variable"] = np.where(is_identity, "IDENTITY", types)
-    origin, unit = clock.scale(str(path))
-    since_origin = frame["time"].to_numpy("datetime64[us]") - np.datetime64(in_utc(origin))
-    columns.by_role["time"] = since_origin / np.timedelta64(unit)
+    columns.by_role["time"] = _model_times(sequence, settings, clock, path)
+    members = member_columns(names, settings, path)
+    if members.positions:
+        predicted = np.column_stack([arrays[position] for position in members.positions])
+        columns.predictions = Predictions(predicted, [""] * predicted.shape[1], members.labels)
     if is_spherical:
-        kinds = np.array([text.split()[0] for text in frame["vert_unit"]])
-        _add_vertical(columns, frame["vertical"].to_numpy(float), kinds, settings, path)
-    elif is_identity.all() and "variable" not in mapping:
-        columns.by_role["index"] = -types.astype(float) - 1
+        columns.units |= {"lat": "radian", "lon": "radian"}
+        _add_levels(columns, sequence, settings, path)
+    elif (sequence.types < 0).all() and "variable" not in mapping:
+        # The type of an identity observation is minus its entry of DART's state, counted from 1.
+        columns.by_role["index"] = -sequence.types - 1.0
         del columns.by_role["location"], columns.by_role["variable"]
     else:
         warnings.warn(
@@ -74,40 +72,85 @@ def read_dart_columns(path: Path, settings: ObservationsConfig, clock: Clock) ->
     return columns
 
 
-def _stated_count(header: list[str]) -> int:
-    words = " ".join(header).split()
-    return int(words[words.index("num_obs:") + 1]) if "num_obs:" in words else 0
+def _named_columns(sequence: ObsSequence, path: Path) -> dict[str, np.ndarray]:
+    """Under the names by which observations.columns may ask for them."""
+    named: dict[str, np.ndarray] = {}
+    for name, copy in zip(sequence.names, sequence.copies.T, strict=True):
+        named.setdefault("_".join(name.split()), copy)
+    if sequence.locations.shape[1] == 1:
+        named["location"] = sequence.locations[:, 0]
+    else:
+        named["longitude"], named["latitude"], named["vertical"], _ = sequence.locations.T
+    numbers, positions = np.unique(np.maximum(sequence.types, -1), return_inverse=True)
+    type_names = sequence.type_names | {-1: "IDENTITY"}
+    for number in numbers.tolist():
+        if number not in type_names:
+            raise InputError(f"{path} uses the type {number}, which its header lacks: add it there")
+    named["type"] = np.array([type_names[number] for number in numbers.tolist()])[positions]
+    named["obs_err_var"] = sequence.variances
+    return named
 
 
-def _add_vertical(
-    columns: Columns, z: np.ndarray, kinds: np.ndarray, settings: ObservationsConfig, path: Path
+def _name_of_values(names: list[str]) -> str:
+    """Converters call that copy "observations", "NCEP BUFR observation" and so on."""
+    if "observation" not in names:
+        for name in names:
+            if "observation" in name.lower():
+                return name
+    return "observation"
+
+
+def _model_times(
+    sequence: ObsSequence, settings: ObservationsConfig, clock: Clock, path: Path
+) -> Floats:
+    origin, unit = clock.scale(str(path))
+    since_day_zero = (sequence.days * 86_400 + sequence.seconds).astype("timedelta64[s]")
+    since_origin = since_day_zero - np.timedelta64(in_utc(origin) - _DAY_ZERO)
+    # A model without a calendar starts on day 0, which its user may not think of as a date.
+    if settings.time_origin and (since_origin < -np.timedelta64(timedelta(days=100 * 365))).all():
+        raise InputError(
+            f"{path} ends on DART's day {sequence.days.max()}, over a century before {origin}: "
+            "for day 0, set observations.time_origin=1601-01-01"
+        )
+    return since_origin / np.timedelta64(unit)
+
+
+def _add_levels(
+    columns: Columns, sequence: ObsSequence, settings: ObservationsConfig, path: Path
 ) -> None:
-    chosen = ~np.isin(kinds, ["surface", "undefined"])
-    if settings.variable is not None:
-        listed = [settings.variable] if isinstance(settings.variable, str) else settings.variable
-        types = np.strings.lower(columns.by_role["variable"])
-        chosen &= np.isin(types, [str(name).lower() for name in listed])
-    found = np.unique(kinds[chosen]).tolist()
-    if "predicted" in columns.by_role and (len(found) > 1 or set(found) - _VERTICALS.keys()):
+    """A table has one kind of level, while each of DART's observations has its own."""
+    _, _, levels, codes = sequence.locations.T
+    kinds = np.array([_LEVEL_NAMES.get(int(code), "") for code in codes])
+    kinds[~_is_chosen(columns.by_role["variable"].astype(str), settings)] = ""
+    counts = Counter(kinds[kinds != ""].tolist())
+    usable = [kind for kind, _ in counts.most_common() if kind in _VERTICALS][:1]
+    others = sorted(counts.keys() - usable)
+    if others and columns.predictions is None:
+        raise InputError(
+            f"{path} gives its levels as {' and '.join(sorted(counts))}: in observations.variable, "
+            "choose types that all have a pressure, a height or a model level"
+        )
+    if others:
         # Nothing is interpolated, so the levels serve only to localize.
-        found = [
-            kind for kind, _ in Counter(kinds[chosen].tolist()).most_common() if kind in _VERTICALS
-        ][:1]
-        others = chosen & ~np.isin(kinds, found)
         warnings.warn(
-            f"{path} gives {others.sum()} levels as {' and '.join(np.unique(kinds[others]))}: "
+            f"{path} gives {np.isin(kinds, others).sum()} levels as {' and '.join(others)}: "
             "these are ignored, so vertical_radius does not limit those observations",
             stacklevel=2,
         )
-        chosen &= ~others
-    if len(found) > 1 or set(found) - _VERTICALS.keys():
-        raise InputError(
-            f"{path} gives its levels as {' and '.join(found)}: in observations.variable, choose "
-            "types that all have a pressure, a height or a model level"
-        )
-    if found:
-        kind, columns.units["z"] = _VERTICALS[found[0]]
-        # DART counts levels from 1, and calls an ocean's depth its height.
-        columns.by_role["z"] = np.where(chosen, z - (kind == "number"), np.nan)
-        is_depth = kind == "height" and "depth" in (settings.columns or {})
-        columns.vertical_kind, columns.may_have_gaps = "depth" if is_depth else kind, ("z",)
+    if not usable:
+        return
+    columns.vertical_kind, columns.units["z"] = _VERTICALS[usable[0]]
+    if columns.vertical_kind == "number":
+        levels = levels - 1  # DART counts from 1
+    if columns.vertical_kind == "height" and "depth" in settings.single_columns:
+        columns.vertical_kind = "depth"  # DART calls an ocean's depth its height
+    columns.by_role["z"] = np.where(kinds == usable[0], levels, np.nan)
+    columns.may_have_gaps = ("z",)
+
+
+def _is_chosen(types: np.ndarray, settings: ObservationsConfig) -> Booleans:
+    """Whether observations.variable lets each row (N,) through."""
+    if settings.variable is None:
+        return np.ones(types.size, dtype=bool)
+    listed = list(settings.field_by_variable)
+    return np.isin(types, [name for name in set(types.tolist()) if matching_names(name, listed)])

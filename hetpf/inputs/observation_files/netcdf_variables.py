@@ -5,19 +5,19 @@ from pathlib import Path
 
 import numpy as np
 
-from hetpf.arrays import Floats
 from hetpf.errors import InputError
 from hetpf.geometry.fields import spread_over
 from hetpf.inputs import netcdf
 from hetpf.inputs.cf_time import counts_from_a_date, model_times_of
 from hetpf.inputs.netcdf import Dataset, Variable, attribute
-from hetpf.inputs.observation_files.columns import Columns
-from hetpf.inputs.observation_files.predicted import in_value_unit, predicted_positions
+from hetpf.inputs.observation_files.columns import Columns, Predictions
+from hetpf.inputs.observation_files.flags import companion_flag_names
+from hetpf.inputs.observation_files.predicted import member_columns
 from hetpf.inputs.roles import (
-    VERTICAL_KINDS,
     assign_roles,
     kind_of_name,
     kind_of_variable,
+    mapped_kind,
     mapped_positions,
     role_of,
     role_of_variable,
@@ -25,6 +25,7 @@ from hetpf.inputs.roles import (
 from hetpf.inputs.text.dates import Clock
 from hetpf.inputs.text.delimited import MAX_CELLS
 from hetpf.settings.observation_keys import ObservationsConfig
+from hetpf.units import is_salinity
 
 _IODA_PRESSURES = ("metadata/pressure", "metadata/air_pressure")
 
@@ -32,46 +33,55 @@ _IODA_PRESSURES = ("metadata/pressure", "metadata/air_pressure")
 def read_netcdf_columns(path: Path, settings: ObservationsConfig, clock: Clock) -> Columns:
     with netcdf.open_netcdf(path) as dataset:
         variables = _all_variables(dataset)
-        mapping = {role: str(name).lstrip("/") for role, name in settings.single_columns.items()}
         names = list(variables)
+        mapping = {role: str(name).lstrip("/") for role, name in settings.single_columns.items()}
         mapped = {role: names[at] for role, at in mapped_positions(names, mapping, path).items()}
-        members = {
-            names[at]: variables.pop(names[at])
-            for at in predicted_positions(names, settings, path)
-            if names[at] not in mapped.values()
-        }
-        value_name = mapped.get("value") or _value_name(dataset, path, members)
+        others = ["" if name in mapped.values() else name for name in names]
+        found = member_columns(others, settings, path)
+        members = {names[at]: variables.pop(names[at]) for at in found.positions}
+        value_name = mapped.get("value") or _value_name(dataset, path, [*members, *mapped.values()])
         value = variables[value_name]
-        dimensions, shape = value.dimensions, value.shape
-        if netcdf.size(value) > MAX_CELLS:
-            raise InputError(f"{path} has more than {MAX_CELLS:,} values, the limit: split it")
 
-        def where(row: int) -> str:
-            place = zip(dimensions, np.unravel_index(row, shape or 1), strict=False)
-            return ", ".join([str(path), *(f"{name}[{index}]" for name, index in place)])
-
-        columns = Columns({"value": netcdf.read_floats(value).ravel()}, where)
-        columns.units["value"] = attribute(value, "units")
-        if settings.predicted_pattern is not None:
-            columns.by_role["predicted"] = _predicted(members, value, path)
-        columns.may_have_gaps = ("z", "lat", "lon", "x", "y")
-        for role, name in _companions(variables, value_name, mapped, path).items():
-            variable = variables[name]
-            own = _dimensions(variable, value)
-            values = _read(variable, role, len(own), clock, f"{path}, variable '{name}'")
-            columns.by_role[role] = np.broadcast_to(
-                spread_over(values, own, dimensions), shape
-            ).ravel()
-            columns.units[role] = attribute(variable, "units")
-            if name.lower() in _IODA_PRESSURES and not columns.units[role]:
-                columns.units[role] = "Pa"
-            if role == "time":
-                columns.is_dated = counts_from_a_date(columns.units[role])
-                columns.is_dated |= not netcdf.is_numeric(variable)
-            if role == "z":
-                stated = next((kind for kind in VERTICAL_KINDS if kind in mapped), None)
-                columns.vertical_kind = stated or kind_of_variable(variable)
+        columns = _columns_of(value, value_name, path)
+        if members:
+            columns.predictions = _predictions(members, found.labels, value, variables, path)
+        name_by_role = _companions(variables, value_name, mapped, path)
+        for role, name in name_by_role.items():
+            where = f"{path}, variable '{name}'"
+            columns.by_role[role] = _column(variables[name], role, value, clock, where)
+            columns.units[role] = attribute(variables[name], "units")
+        if "time" in name_by_role:
+            is_text = not netcdf.is_numeric(variables[name_by_role["time"]])
+            columns.is_dated = is_text or counts_from_a_date(columns.units["time"])
+        if "z" in name_by_role:
+            z_name = name_by_role["z"]
+            columns.vertical_kind = mapped_kind(mapped) or kind_of_variable(variables[z_name])
+            if z_name.lower() in _IODA_PRESSURES and not columns.units["z"]:
+                columns.units["z"] = "Pa"
+        for name in companion_flag_names(list(variables), name_by_role | {"value": value_name}):
+            if _spreads_over(variables[name], value):
+                flags = _column(variables[name], "quality", value, clock, str(path))
+                columns.companion_flags[name] = flags
     return columns
+
+
+def _columns_of(value: Variable, name: str, path: Path) -> Columns:
+    """With nothing but the values."""
+    if netcdf.size(value) > MAX_CELLS:
+        raise InputError(f"{path} has more than {MAX_CELLS:,} values, the limit: split it")
+    dimensions, shape = value.dimensions, value.shape
+
+    def where(row: int) -> str:
+        place = zip(dimensions, np.unravel_index(row, shape or 1), strict=False)
+        return ", ".join([str(path), *(f"{dimension}[{index}]" for dimension, index in place)])
+
+    return Columns(
+        by_role={"value": netcdf.read_floats(value).ravel()},
+        where=where,
+        units={"value": attribute(value, "units")},
+        is_salinity=is_salinity(name, attribute(value, "standard_name")),
+        may_have_gaps=("z", "lat", "lon", "x", "y"),
+    )
 
 
 def _all_variables(group: Dataset, prefix: str = "") -> dict[str, Variable]:
@@ -82,9 +92,15 @@ def _all_variables(group: Dataset, prefix: str = "") -> dict[str, Variable]:
     return found
 
 
-def _predicted(members: dict[str, Variable], value: Variable, path: Path) -> Floats:
-    """(values, members), from a variable for each member, or one with a dimension for them."""
-    parts = [np.empty((netcdf.size(value), 0))]
+def _predictions(
+    members: dict[str, Variable],
+    labels: tuple[str, ...] | None,
+    value: Variable,
+    variables: dict[str, Variable],
+    path: Path,
+) -> Predictions:
+    """From a variable for each member, whose names give `labels`, or one for all members."""
+    parts, units = [], []
     for name, variable in members.items():
         extra = [each for each in variable.dimensions if each not in value.dimensions]
         if len(extra) > 1 or not set(netcdf.long_dimensions(value)) <= set(variable.dimensions):
@@ -92,33 +108,52 @@ def _predicted(members: dict[str, Variable], value: Variable, path: Path) -> Flo
                 f"observations.columns.predicted: '{name}' of {path} must have the dimensions of "
                 f"the values ({', '.join(value.dimensions)}), and at most one more for the members"
             )
-        units = attribute(variable, "units"), attribute(value, "units")
-        factor, offset = in_value_unit(name, *units, path)
         numbers = netcdf.read_floats(variable)
         count = numbers.shape[variable.dimensions.index(extra[0])] if extra else 1
         numbers = spread_over(numbers, variable.dimensions, [*value.dimensions, *extra])
-        parts.append(factor * numbers.reshape(netcdf.size(value), count) + offset)
-    return np.hstack(parts)
+        parts.append(numbers.reshape(netcdf.size(value), count))
+        units += [attribute(variable, "units")] * count
+        if count > 1:
+            labels = _labels_along(extra[0], variables) if len(members) == 1 else None
+    return Predictions(np.hstack(parts), units, labels)
 
 
-def _value_name(dataset: Dataset, path: Path, predicted: Collection[str]) -> str:
+def _labels_along(dimension: str, variables: dict[str, Variable]) -> tuple[str, ...] | None:
+    """The members' coordinate, if the file has one."""
+    for variable in variables.values():
+        is_named = variable.name == dimension
+        if not is_named and attribute(variable, "standard_name") != "realization":
+            continue
+        if netcdf.is_numeric(variable) and variable.dimensions == (dimension,):
+            return tuple(f"{number:.15g}" for number in netcdf.read_floats(variable))
+        if not netcdf.is_numeric(variable) and variable.dimensions[:1] == (dimension,):
+            return tuple(netcdf.read_texts(variable, joined=variable.ndim > 1).tolist())
+    return None
+
+
+def _value_name(dataset: Dataset, path: Path, taken: Collection[str]) -> str:
+    """The variable that is called the value, or else the spare one with the most dimensions."""
     found = [item for item in dataset.variables.values() if role_of_variable(item) == "value"]
     if not found:
-        others = [item for item in netcdf.data_variables(dataset) if role_of_variable(item) is None]
-        others = [item for item in others if item.name not in predicted]
-        most = max((item.ndim for item in others), default=0)
-        found = [item for item in others if item.ndim == most]
-    names = [item.name for item in found]
-    if len(names) != 1:
+        spare = [
+            item
+            for item in netcdf.data_variables(dataset)
+            if role_of_variable(item) is None and item.name not in taken
+        ]
+        most = max((item.ndim for item in spare), default=0)
+        found = [item for item in spare if item.ndim == most]
+    if len(found) == 1:
+        return found[0].name
+    if found:
+        choices = "it has " + ", ".join(item.name for item in found[:20])
+    else:
         grouped = [name for name in _all_variables(dataset) if "/" in name]
         grouped.sort(key=lambda name: "value" not in name.lower())
-        choices = ", ".join((names or grouped)[:20]) or "none"
-        raise InputError(
-            f"{path}: cannot tell which variable holds the observations; name it in "
-            f"observations.columns={{value: NAME}} ({'it has' if names else 'its groups have'} "
-            f"{choices})"
-        )
-    return names[0]
+        choices = "its groups have " + (", ".join(grouped[:20]) or "none")
+    raise InputError(
+        f"{path}: cannot tell which variable holds the observations; name it in "
+        f"observations.columns={{value: NAME}} ({choices})"
+    )
 
 
 def _companions(
@@ -132,11 +167,12 @@ def _companions(
         # IODA numbers its rows in a variable Location.
         if is_coordinate and role == "location" and variable.group().groups:
             role = None
+        # In a group, a name such as ObsValue/depth may be another observed variable.
         if "/" in name and role not in ("time", "lat", "lon"):
             role = None
         if role is None and is_coordinate and not (is_mapped or _is_vertical(variable)):
             continue
-        if set(_dimensions(variable, value)) <= set(value.dimensions):
+        if _spreads_over(variable, value):
             roles[name] = "time" if role == "date" else role
         elif is_mapped or (role_of(name) is not None and not mapped):
             raise InputError(
@@ -145,13 +181,16 @@ def _companions(
             )
     # A variable that is called the time beats one that only has its units.
     times = [name for name, role in roles.items() if role == "time"]
-    if named := [name for name in times if _is_called_time(variables[name])]:
+    named = [name for name in times if _is_called_time(variables[name])]
+    if named:
         roles |= {name: None for name in times if name not in named}
     # Older IODA files have dates as text, and beside them the hours from an analysis.
     if roles.get("MetaData/datetime") and "MetaData/time" in roles:
         roles["MetaData/time"] = None
     names = list(roles)
-    positions = {"time" if role == "date" else role: names.index(n) for role, n in mapped.items()}
+    positions = {role: names.index(name) for role, name in mapped.items()}
+    if "date" in positions:
+        positions["time"] = positions.pop("date")
     roles[value_name] = "value"
     vertical = [at for at, name in enumerate(names) if _is_vertical(variables[name])]
     positions = assign_roles(names, list(roles.values()), path, positions, vertical)
@@ -175,14 +214,25 @@ def _dimensions(variable: Variable, value: Variable) -> tuple[str, ...]:
     return variable.dimensions[:-1] if is_text else variable.dimensions
 
 
+def _spreads_over(variable: Variable, value: Variable) -> bool:
+    return set(_dimensions(variable, value)) <= set(value.dimensions)
+
+
+def _column(variable: Variable, role: str, value: Variable, clock: Clock, where: str) -> np.ndarray:
+    """An entry for each value."""
+    own = _dimensions(variable, value)
+    entries = _read(variable, role, len(own), clock, where)
+    return np.broadcast_to(spread_over(entries, own, value.dimensions), value.shape).ravel()
+
+
 def _read(variable: Variable, role: str, rank: int, clock: Clock, where: str) -> np.ndarray:
-    is_text = role in ("time", "quality") and not netcdf.is_numeric(variable)
+    is_text = role in ("time", "quality", "withhold") and not netcdf.is_numeric(variable)
     if is_text or role in ("station", "variable", "unit"):
         texts = netcdf.read_texts(variable, joined=rank < variable.ndim)
         if role != "time":
             return texts
         return clock.model_times(texts.ravel().tolist(), lambda _: where).reshape(texts.shape)
-    if role in ("variance", "std", "quality"):
+    if role in ("variance", "std", "quality", "withhold"):
         return netcdf.read_floats(variable)
     numbers, units = netcdf.read_coordinate(variable), attribute(variable, "units")
     if role == "time" and counts_from_a_date(units):

@@ -1,14 +1,21 @@
-"""Pick the observations of one offline analysis by their time."""
+"""Pick the observations of one offline analysis by their time.
+
+A window holds its end but not its start, as in DART. So when one analysis follows another, an
+observation on the edge between their windows enters only the first.
+"""
 
 import math
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
 
+from hetpf.arrays import Booleans, Floats
 from hetpf.errors import InputError
-from hetpf.inputs.observation_files.reading import read_columns, tabulate
+from hetpf.inputs.observation_files.columns import Columns
+from hetpf.inputs.observation_files.reading import read_columns
+from hetpf.inputs.observation_files.tabulating import tabulate
 from hetpf.inputs.text.dates import Clock, duration_seconds, in_utc, parse_date
 from hetpf.inputs.text.delimited import quoted
 from hetpf.observations.table import ObservationTable
@@ -23,91 +30,150 @@ def analysis_time(text: str | None, date_format: str | None) -> datetime | float
     """offline.time, as a date in UTC or a model time."""
     if text is None:
         return None
-    if moment := parse_date(text, date_format):
+    moment, number = parse_date(text, date_format), _number(text)
+    if moment is not None:
         return in_utc(moment)
-    if (number := _number(text)) is None:
+    if number is None:
         raise InputError(
             f"offline.time must be a number or a date such as 2024-01-31T06:00, not {quoted(text)}"
         )
     return number
 
 
+@dataclass(frozen=True)
+class _TimeAxis:
+    """What the numbers in the column time mean."""
+
+    zero: datetime | None  # the date of time 0 in UTC, if there is one
+    unit: timedelta
+
+    def time_of(self, moment: datetime | float | None) -> float | None:
+        if not isinstance(moment, datetime):
+            return moment
+        return None if self.zero is None else (moment - self.zero) / self.unit
+
+    def slack(self, size: float) -> float:
+        """How far rounding may part two times of this `size` that are the same."""
+        of_dates = 0.0 if self.zero is None else timedelta(milliseconds=1) / self.unit
+        return max(of_dates, 1e-12 * abs(size))
+
+
 def read_observations_at(
     settings: ObservationsConfig, time: datetime | float | None, forecast: datetime | None = None
 ) -> ObservationTable:
     """Those at `time`, or in the window around it or the `forecast`'s date; or the only ones."""
-    stated, wanted = Clock.of(settings), forecast if time is None else time
-    # Dates count from the wanted one, which is then the same day in every calendar.
-    origin = wanted if isinstance(wanted, datetime) else stated.origin or _ANY_ORIGIN
-    unit = stated.unit or _DAY
-    columns = read_columns(settings, replace(stated, origin=origin, unit=unit))
-    is_timed = "time" in columns.by_role
-    times = columns.by_role.setdefault("time", np.zeros(len(columns.by_role["value"])))
-    if not is_timed or np.isnan(times).all():
-        if settings.window is not None and not is_timed:
-            raise InputError(f"observations.window needs times, but {settings.file} has none")
-        if forecast and isinstance(time, datetime) and abs(time - forecast) > _USUAL_GAP:
-            warnings.warn(
-                f"offline.time is {time}, but the forecast is for {forecast}: check both",
-                stacklevel=2,
-            )
-        return tabulate(columns, settings)
-    # The date of time 0, if there is one.
-    zero = origin if columns.is_dated else stated.unit and stated.origin
-    centre = wanted
-    if isinstance(wanted, datetime):
-        centre = (wanted - in_utc(zero)) / unit if zero else None
-    assert not isinstance(centre, datetime)
+    wanted = forecast if time is None else time
+    columns, axis = _read_around(wanted, settings)
+    if "time" not in columns.by_role or np.isnan(columns.by_role["time"]).all():
+        return _without_times(columns, settings, time, forecast)
 
+    centre, half_width = axis.time_of(wanted), 0.0
     # The user's operator has compared each observation with the forecast at its own time.
-    is_predicted = "predicted" in columns.by_role
-    window, gaps = 0.0, np.abs(times - (np.nan if centre is None else centre))
-    slack = max(timedelta(milliseconds=1) / unit * bool(zero), 1e-12 * abs(centre or 0))
+    takes_all_times = columns.predictions is not None
     if settings.window is not None:
-        window = _window(settings, columns.is_dated, centre is not None, stated.unit)
+        if centre is None:
+            raise InputError(
+                "observations.window needs the time of the analysis: set offline.time, as a date "
+                f"if {settings.file} has dates and else as a number"
+            )
+        half_width = _half_width(settings, columns.is_dated)
+        slack = axis.slack(abs(centre) + half_width)
+        outside = _is_outside(columns.by_role["time"] - centre, half_width, slack)
         if (
-            columns.leave_out(gaps > window + slack, "outside observations.window")
-            and np.isnan(columns.by_role["value"]).all()
+            columns.leave_out(outside, "outside observations.window")
+            and not columns.remaining.any()
         ):
             warnings.warn(
-                f"no time of {settings.file} is within {settings.window} of {wanted}", stacklevel=2
+                f"no time of {settings.file} is within {settings.window} of {wanted}; a window "
+                "holds its end, but not its start",
+                stacklevel=2,
             )
-    elif time is not None and not is_predicted:
-        if not (gaps <= slack).any():
-            raise InputError(
-                f"offline.time={time} is not among the {len(np.unique(times))} time(s) of "
-                f"{settings.file}: give one of them, as a date if the file has dates, or set "
-                "observations.window"
-            )
-        # A value without a time stays, to be refused.
-        columns.leave_out(gaps > np.nanmin(gaps), None)
+    elif time is not None and not takes_all_times:
+        _keep_one_time(columns, axis, time, settings)
     table = tabulate(columns, settings)
-    if len(table.times) > 1 and settings.window is None and not is_predicted:
+    if len(table.times) > 1 and settings.window is None and not takes_all_times:
         raise InputError(
             f"{settings.file} has observations at {len(table.times)} times: pick one with "
             "offline.time, or those near it with observations.window"
         )
-    if forecast and zero and len(table.times):
-        days = np.abs(table.times - (forecast - in_utc(zero)) / unit).max() * (unit / _DAY)
-        if days > max((window + slack) * (unit / _DAY), _USUAL_GAP / _DAY):
-            warnings.warn(
-                f"the forecast is for {forecast}, but observations of {settings.file} are "
-                f"{days:.3g} days from it: check both files",
-                stacklevel=2,
-            )
+    if forecast is not None:
+        _warn_if_far_from(forecast, table, axis, half_width)
     return table
 
 
-def _window(
-    settings: ObservationsConfig, is_dated: bool, has_centre: bool, unit: timedelta | None
-) -> float:
-    """In the unit of the table's times."""
-    text = str(settings.window)
-    if not has_centre:
-        raise InputError(
-            "observations.window needs the time of the analysis: set offline.time, as a date if "
-            f"{settings.file} has dates and else as a number"
+def _read_around(
+    wanted: datetime | float | None, settings: ObservationsConfig
+) -> tuple[Columns, _TimeAxis]:
+    stated = Clock.of(settings)
+    origin, unit = stated.origin or _ANY_ORIGIN, stated.unit or _DAY
+    if isinstance(wanted, datetime):
+        # Dates count from the wanted one, which is then the same day in every calendar.
+        origin = wanted
+    columns = read_columns(settings, replace(stated, origin=origin, unit=unit))
+    if columns.is_dated:
+        return columns, _TimeAxis(in_utc(origin), unit)
+    if stated.origin and stated.unit:
+        return columns, _TimeAxis(in_utc(stated.origin), unit)
+    return columns, _TimeAxis(None, unit)
+
+
+def _without_times(
+    columns: Columns,
+    settings: ObservationsConfig,
+    time: datetime | float | None,
+    forecast: datetime | None,
+) -> ObservationTable:
+    if "time" not in columns.by_role:
+        if settings.window is not None:
+            raise InputError(f"observations.window needs times, but {settings.file} has none")
+        columns.by_role["time"] = np.zeros(len(columns.by_role["value"]))
+    if forecast and isinstance(time, datetime) and abs(time - forecast) > _USUAL_GAP:
+        warnings.warn(
+            f"offline.time is {time}, but the forecast is for {forecast}: check both", stacklevel=2
         )
+    return tabulate(columns, settings)
+
+
+def _is_outside(delays: Floats, half_width: float, slack: float) -> Booleans:
+    """By the times since the centre. A window without width holds its centre."""
+    if half_width <= slack:
+        return np.abs(delays) > slack
+    return (delays <= -half_width + slack) | (delays > half_width + slack)
+
+
+def _keep_one_time(
+    columns: Columns, axis: _TimeAxis, time: datetime | float, settings: ObservationsConfig
+) -> None:
+    times, centre = columns.by_role["time"], axis.time_of(time)
+    if centre is None or np.nanmin(np.abs(times - centre)) > axis.slack(centre):
+        raise InputError(
+            f"offline.time={time} is not among the {len(np.unique(times))} time(s) of "
+            f"{settings.file}: give one of them, as a date if the file has dates, or set "
+            "observations.window"
+        )
+    gaps = np.abs(times - centre)
+    # A value without a time stays, to be refused.
+    columns.leave_out(gaps > np.nanmin(gaps), None)
+
+
+def _warn_if_far_from(
+    forecast: datetime, table: ObservationTable, axis: _TimeAxis, half_width: float
+) -> None:
+    forecast_time = axis.time_of(forecast)
+    if forecast_time is None or not table.times.size:
+        return
+    furthest = np.abs(table.times - forecast_time).max()
+    if furthest > max(half_width + axis.slack(forecast_time), _USUAL_GAP / axis.unit):
+        warnings.warn(
+            f"the forecast is for {forecast}, but observations of {table.source} are "
+            f"{furthest * (axis.unit / _DAY):.3g} days from it: check both files",
+            stacklevel=2,
+        )
+
+
+def _half_width(settings: ObservationsConfig, is_dated: bool) -> float:
+    """observations.window, in the unit of the table's times."""
+    text, unit = str(settings.window), Clock.of(settings).unit
     seconds, number = duration_seconds(text), _number(text)
     if seconds is not None and (is_dated or unit):
         return seconds / (unit or _DAY).total_seconds()

@@ -23,8 +23,10 @@ def date_parts(names: list[str], taken: Collection[int]) -> dict[str, int]:
     found: dict[str, int] = {}
     for part, form in _PARTS.items():
         for at, name in enumerate(names):
-            if at not in (*taken, *found.values()) and re.fullmatch(form, name):
-                found.setdefault(part, at)
+            is_free = at not in taken and at not in found.values()
+            if is_free and re.fullmatch(form, name):
+                found[part] = at
+                break
     return found
 
 
