@@ -8,7 +8,8 @@ from hetpf.errors import InputError
 from hetpf.store.results import RESULT
 from hetpf.store.sweeps import MANIFEST, TABLE
 
-_SWEEP_FLAGS, _RUN_FLAGS = ("all", "best_over", "x", "score"), ("field", "entries", "animate")
+_SWEEP_FLAGS = ("best_over", "x", "score")
+_RUN_FLAGS = ("field", "entries", "animate")
 
 
 def _words(text: str) -> list[str]:
@@ -47,7 +48,6 @@ def _refuse(arguments: argparse.Namespace, flags: tuple[str, ...], reason: str) 
 
 
 def _report(arguments: argparse.Namespace) -> str:
-    outputs = Path("outputs")
     folder = (arguments.folder or Path()).expanduser()
     if folder.is_file() and folder.name in (RESULT, MANIFEST, TABLE):
         folder = folder.parent
@@ -60,15 +60,17 @@ def _report(arguments: argparse.Namespace) -> str:
     if (folder / RESULT).is_file():
         from hetpf.reports.run_report import report_run
 
-        _refuse(arguments, _SWEEP_FLAGS[1:], f"is for a sweep, and {folder} holds one run")
+        _refuse(arguments, _SWEEP_FLAGS, f"is for a sweep, and {folder} holds one run")
         return report_run(folder, arguments.field, arguments.entries, arguments.animate)
 
     from hetpf.reports.listing import list_results
 
-    if listing := list_results(folder):
-        _refuse(arguments, _SWEEP_FLAGS + _RUN_FLAGS, "needs the folder of one run or sweep")
+    listing = list_results(folder)
+    if listing:
+        flags = ("all", *_SWEEP_FLAGS, *_RUN_FLAGS)
+        _refuse(arguments, flags, "needs the folder of one run or sweep")
         return listing
-    if arguments.folder in (None, outputs):
+    if arguments.folder in (None, Path("outputs")):
         return "There are no runs or sweeps here yet. hetpf-run writes them under outputs/."
     raise InputError(
         f"{folder} has no {RESULT}, {MANIFEST} or {TABLE}: give a folder of hetpf-run's"

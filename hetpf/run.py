@@ -35,7 +35,7 @@ def _hand_over_to_hydra(folders: dict[str, str]) -> None:
     from hydra.core.plugins import Plugins
     from omegaconf import OmegaConf
 
-    from hetpf.cli.run_command import job
+    from hetpf.cli.run_command import run_command
     from hetpf.settings.hydra_internals import hydra_for_hetpf
     from hydra_plugins.hetpf_plugins.sweeper import HetpfSweeper
 
@@ -48,7 +48,7 @@ def _hand_over_to_hydra(folders: dict[str, str]) -> None:
     for backend in ("PYTORCH", "JAX", "CUPY", "TENSORFLOW"):
         os.environ.setdefault(f"POT_BACKEND_DISABLE_{backend}", "1")
     with hydra_for_hetpf(config_dir(sys.argv[1:])):
-        hydra.main(str(CONF), "config", version_base="1.3")(job)()
+        hydra.main(str(CONF), "config", version_base="1.3")(run_command)()
 
 
 if __name__ == "__main__":

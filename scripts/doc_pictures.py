@@ -16,7 +16,7 @@ from doc_tables import ROOT
 from PIL import Image
 
 import hetpf
-from hetpf.reports.figures.style import COLOURS, add_legend, figure
+from hetpf.reports.figures.style import COLOURS, add_legend, figure, save
 
 # Each panel's title, and the arguments of its analysis.
 STAGES: dict[str, dict[str, Any]] = {
@@ -43,7 +43,7 @@ def stages(folder: Path) -> dict[str, Path]:
     squares = u**2 + ((v - u**2) / THICKNESS) ** 2 + (u - OBSERVED) ** 2 / VARIANCE
     # The contour that holds 95 % of the posterior. These squares are χ² with 2 degrees of freedom.
     level = squares.min() - 2 * np.log(0.05)
-    with figure(folder / "stages", 12, 5.4) as canvas:
+    with figure(12, 5.4) as canvas:
         panels = canvas.subplots(2, 5, sharex=True, sharey=True).ravel()
         for axes, (title, arguments) in zip(panels, STAGES.items(), strict=True):
             analysis = hetpf.analyse(forecast, observations, rng=0, **arguments).ensemble
@@ -59,6 +59,7 @@ def stages(folder: Path) -> dict[str, Path]:
             axes.set(title=title, xlabel="u", ylabel="v", xlim=(-1.6, 2.2), ylim=(-1, 4))
             axes.label_outer()
         add_legend(canvas)
+    save(canvas, folder / "stages")
     return {"stages": folder / "stages.png"}
 
 

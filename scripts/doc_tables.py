@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from hetpf.reports.ranking.summary import difference, summarize_sweep
+from hetpf.reports.ranking.gains import difference
+from hetpf.reports.ranking.summary import summarize_sweep
 from hetpf.reports.tables.formats import Rows, as_markdown
 from hetpf.store.score_table import read_score_table
 

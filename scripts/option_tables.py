@@ -4,7 +4,8 @@ import sys
 
 from doc_tables import ROOT, best, excess, points, update_page, where
 
-from hetpf.reports.ranking.summary import show, summarize_sweep
+from hetpf.reports.names import show
+from hetpf.reports.ranking.summary import summarize_sweep
 from hetpf.reports.run_text import with_error
 from hetpf.reports.tables.comparison import comparison_rows
 from hetpf.reports.tables.formats import Rows

@@ -4,6 +4,7 @@ It is written to a file named after its contents. So it passes the same checks a
 workers and cluster nodes, and enters the run's fingerprint.
 """
 
+import functools
 import hashlib
 import io
 import os
@@ -50,20 +51,16 @@ class DataFiles:
             return {name: self.restore(value) for name, value in values.items()}
         if isinstance(values, tuple):
             restored = tuple(map(self.restore, values))
-            return restored[0] if len(values) == 1 and restored[0] is not values[0] else restored
+            # A key that takes several files has made a tuple of a lone object.
+            is_lone_object = len(values) == 1 and restored[0] is not values[0]
+            return restored[0] if is_lone_object else restored
         return self._objects.get(values, values) if isinstance(values, str) else values
 
     def reword(self, message: str) -> str:
         """Speak of the object, and of its rows as `iloc` counts them."""
         for path, data in self._objects.items():
-            name = f"the {_name_of(data)}"
-            message = re.sub(
-                rf"{re.escape(path)}(, lines? (\d+))?",
-                lambda found, name=name: (  # type: ignore[misc]
-                    f"{name}, row {int(found[2]) - 2}" if int(found[2] or 0) > 1 else name
-                ),
-                message,
-            )
+            place = rf"{re.escape(path)}(, lines? (?P<line>\d+))?"
+            message = re.sub(place, functools.partial(_place_in, data), message)
         return message
 
     def _write(self, key: str, data: Any) -> str:
@@ -84,6 +81,11 @@ def with_names(values: Any) -> Any:
     if isinstance(values, tuple):
         return tuple(map(with_names, values))
     return _name_of(values) if _is_data(values) else values
+
+
+def _place_in(data: Any, found: re.Match[str]) -> str:
+    row = int(found["line"] or 0) - 2  # line 1 of its file is the header
+    return f"the {_name_of(data)}, row {row}" if row >= 0 else f"the {_name_of(data)}"
 
 
 def _name_of(data: Any) -> str:

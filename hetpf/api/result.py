@@ -61,7 +61,7 @@ class Result:
         figures = self._figures(field, None if entries is None else np.ravel(entries).tolist())
         which = which or next(reversed(figures), "maps")
         if which not in figures:
-            cure = '. For "states", run with output.trajectories=true' * (which == "states")
+            cure = '. For "states", run with output.trajectories=true' if which == "states" else ""
             raise InputError(f"this run has no figure '{which}', but: {', '.join(figures)}{cure}")
         return figures[which]
 
@@ -74,8 +74,15 @@ class Result:
             return draw_offline(result, self.folder / MAPS, field)
         if not self.series:
             raise InputError("this run has only its scores, and nothing to draw")
-        stored = self.series, self.trajectories, self._observed
-        return draw_run(result, *stored, field, entries, self.forecast)
+        return draw_run(
+            result,
+            self.series,
+            trajectories=self.trajectories,
+            observations=self._observed,
+            forecast=self.forecast,
+            field=field,
+            entries=entries,
+        )
 
     def _as_stored(self) -> dict[str, Any]:
         return self.scores | {"config": with_names(self.config)}

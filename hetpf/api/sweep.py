@@ -16,16 +16,15 @@ from hetpf.locks import owning
 from hetpf.runs.sweeps.launch import Sweep
 from hetpf.runs.sweeps.plan import Keys
 from hetpf.settings.compose import choices, dotted
-from hetpf.settings.declaring import walk
+from hetpf.settings.object_digest import fixed_names
 from hetpf.settings.overrides import SWEEP_CALL, Interval, Values, parse_overrides, quoted
-from hetpf.settings.schema import Config
 from hetpf.settings.shipped import GROUPS
+from hetpf.store.stored_settings import KINDS
 from hetpf.store.sweeps import read_sweep
 
 if TYPE_CHECKING:
     import pandas
 
-_KINDS = {key: field.metadata["kind"] for key, field in walk(Config)}
 _MOST_WARNINGS = 8
 
 
@@ -44,7 +43,11 @@ def run_sweep(
     if n_jobs is not None:
         settings["hydra.launcher.n_jobs"] = n_jobs
     composer = composer_for(config_dir)
-    with data_files(place) as files, tempfile.TemporaryDirectory(prefix="hetpf-") as scratch:
+    with (
+        data_files(place) as files,
+        tempfile.TemporaryDirectory(prefix="hetpf-") as scratch,
+        fixed_names([]),
+    ):
         given = _swept(files.replace(keys))
         if any(isinstance(value, Interval) for value in given.values()):
             settings.setdefault("hydra/sweeper", "optuna")
@@ -60,8 +63,8 @@ def run_sweep(
             )
         home = (place or Path(scratch)).absolute()
         with owning(home):
-            is_told = place is not None and sweep.planned[0].config.output.progress
-            sweep.run(home, announce_as=place if is_told else None)
+            is_announced = place is not None and sweep.planned[0].config.output.progress
+            sweep.run(home, announce_as=place if is_announced else None)
             return _table(home, is_kept=place is not None)
 
 
@@ -83,22 +86,35 @@ def _swept(keys: Mapping[str, Any]) -> Keys:
         if name in GROUPS and isinstance(value, Mapping):
             given[name] = {}  # which stands on its own, in place of a shipped file
         for key, item in dotted({name: value}).items():
-            kind = _KINDS.get(key)
-            takes_many = kind is not None and (kind.is_list or kind.is_mapping)
-            if isinstance(item, str) and SWEEP_CALL.fullmatch(item):
-                item = parse_overrides([f"{key}={item}"])[key]
-            elif _is_series(item) or (
-                isinstance(item, tuple) and (key in GROUPS or kind is not None) and not takes_many
-            ):
-                items = item.tolist() if hasattr(item, "tolist") else list(item)
-                is_nested = name == key and all(isinstance(one, list | tuple) for one in items)
-                is_swept = not takes_many or "." in name or is_nested
-                item = Values(tuple(items)) if is_swept else item
-            given[key] = item
-            for inner, text in item.items() if isinstance(item, Mapping) else ():
-                if isinstance(text, str) and SWEEP_CALL.fullmatch(text):
-                    given |= parse_overrides([f"{key}.{inner}={text}"])
+            if _is_sweep_text(item):
+                given |= parse_overrides([f"{key}={item}"])
+            elif isinstance(item, Mapping):
+                given[key] = item
+                for inner, text in item.items():
+                    if _is_sweep_text(text):
+                        given |= parse_overrides([f"{key}.{inner}={text}"])
+            else:
+                given[key] = _swept_if_several(key, item, written_as=name)
     return given
+
+
+def _is_sweep_text(value: Any) -> bool:
+    """Such as "interval(0,1)"."""
+    return isinstance(value, str) and SWEEP_CALL.fullmatch(value) is not None
+
+
+def _swept_if_several(key: str, value: Any, written_as: str) -> Any:
+    """`written_as` is the keyword that held it: the key itself, or its group."""
+    kind = KINDS.get(key)
+    takes_many = kind is not None and (kind.is_list or kind.is_mapping)
+    takes_one = (key in GROUPS or kind is not None) and not takes_many
+    if not (_is_series(value) or (takes_one and isinstance(value, tuple))):
+        return value
+    items = value.tolist() if hasattr(value, "tolist") else list(value)
+    is_list_of_lists = written_as == key and all(isinstance(one, list | tuple) for one in items)
+    if not takes_many or "." in written_as or is_list_of_lists:
+        return Values(tuple(items))
+    return value
 
 
 def _is_series(value: Any) -> bool:

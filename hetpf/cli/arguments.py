@@ -14,7 +14,11 @@ from hetpf.settings.schema import Config
 from hetpf.settings.shipped import GROUPS
 
 _OVERRIDE = re.compile(r"[+~]*([\w./@-]+)=(.*)", re.DOTALL)
-_DELETION = re.compile(r"~(\w[\w./@-]*)()")
+_DELETION = re.compile(r"~(\w[\w./@-]*)")
+_FIELDS = dict(walk(Config))
+_SECTIONS = {key.partition(".")[0] for key in _FIELDS}
+# Below these keys the user chooses the names.
+_MAPPINGS = tuple(f"{key}." for key, field in _FIELDS.items() if field.metadata["kind"].is_mapping)
 _CONFIG_DIR = ("--config-dir", "-cd")
 _FLAGS_WITHOUT_VALUE = ("-m", "--multirun", "-r", "--run", "--resolve")
 # Hydra does one of these at a time. Each has a short flag and a long one.
@@ -27,44 +31,27 @@ _ACTIONS = {
 
 def split_override(argument: str) -> tuple[str, str]:
     """Key and value, or two empty strings if this is no override."""
-    match = _OVERRIDE.fullmatch(argument) or _DELETION.fullmatch(argument)
-    return (match[1], match[2]) if match and not argument.startswith("-") else ("", "")
+    override = _OVERRIDE.fullmatch(argument)
+    if override and not argument.startswith("-"):
+        return override[1], override[2]
+    deletion = _DELETION.fullmatch(argument)
+    return (deletion[1] if deletion else ""), ""
 
 
 def prepare_arguments(arguments: list[str]) -> list[str]:
     """Refuse unknown keys, spare the user Hydra's + and quotes, and put the overrides together."""
     if {"-sc", "--shell-completion"} & set(arguments):
         return arguments
-    fields = dict(walk(Config))
-    open_groups = tuple(
-        f"{key}." for key, field in fields.items() if field.metadata["kind"].is_mapping
-    )
-    sections = {key.partition(".")[0] for key in fields}
-    flags, overrides = [], {}
+    flags: list[str] = []
+    overrides: dict[str, str] = {}
     for previous, argument in itertools.pairwise(["", *arguments]):
-        key, value = ("", "") if previous in _CONFIG_DIR else split_override(argument)
-        if not key:
-            name = argument.lstrip("-").partition("=")[0].replace("-", "_")
-            if argument.startswith("--") and (name in fields or name in GROUPS):
-                raise InputError(f"{name} is a key, not a flag: write {name}=VALUE")
-            is_value = previous.startswith("-") and previous not in _FLAGS_WITHOUT_VALUE
-            if not (argument.startswith("-") or is_value):
-                raise unreadable(argument)
-            flag, equals, folder = argument.partition("=")
-            is_folder = flag in _CONFIG_DIR and equals
-            flags += [flag, os.path.expanduser(folder)] if is_folder else [argument]  # noqa: PTH111
-            continue
-        if key in overrides:
+        key, value = split_override(argument)
+        if not key or previous in _CONFIG_DIR:
+            flags += _prepared_flag(argument, previous)
+        elif key in overrides:
             raise InputError(f"{key} is given twice: give it once, or sweep it as -m {key}=a,b")
-        if value:
-            argument = argument.removesuffix(value) + quote_text(key, value)
-        if f"{key}.".startswith(open_groups):
-            argument = argument if argument[0] == "~" else "++" + argument.lstrip("+")
-        elif key in fields or key in sections or key in GROUPS:
-            argument = argument.lstrip("+")
-        elif not key.startswith(("hydra.", "hydra/")):
-            raise unknown_key(key, [*GROUPS, *fields])
-        overrides[key] = argument
+        else:
+            overrides[key] = _prepared_override(argument, key, value)
     actions = [flag for flag in flags if flag.partition("=")[0] in _ACTIONS]
     if len({_ACTIONS[flag.partition("=")[0]] for flag in actions}) > 1:
         raise InputError(f"{' and '.join(actions)} do not go together: give one of them")
@@ -73,6 +60,34 @@ def prepare_arguments(arguments: list[str]) -> list[str]:
         if one in overrides:
             overrides.setdefault(other, overrides[one].replace(one, other, 1))
     return [*overrides.values(), *flags]
+
+
+def _prepared_flag(argument: str, previous: str) -> list[str]:
+    """For a flag, or for the value of the flag before it."""
+    flag, equals, value = argument.partition("=")
+    name = flag.lstrip("-").replace("-", "_")
+    if flag.startswith("--") and (name in _FIELDS or name in GROUPS):
+        raise InputError(f"{name} is a key, not a flag: write {name}=VALUE")
+    is_value = previous.startswith("-") and previous not in _FLAGS_WITHOUT_VALUE
+    if not (argument.startswith("-") or is_value):
+        raise unreadable(argument)
+    if flag in _CONFIG_DIR and equals:
+        # A shell leaves a ~ after the = as it is.
+        return [flag, os.path.expanduser(value)]  # noqa: PTH111
+    return [argument]
+
+
+def _prepared_override(argument: str, key: str, value: str) -> str:
+    if value:
+        argument = argument.removesuffix(value) + quote_text(key, value)
+    if f"{key}.".startswith(_MAPPINGS):
+        # ++ sets an entry whether or not it exists, and ~ deletes one.
+        return argument if argument.startswith("~") else "++" + argument.lstrip("+")
+    if key in _FIELDS or key in _SECTIONS or key in GROUPS:
+        return argument.lstrip("+")
+    if key.startswith(("hydra.", "hydra/")):
+        return argument
+    raise unknown_key(key, [*GROUPS, *_FIELDS])
 
 
 def config_dir(prepared: list[str]) -> Path | None:

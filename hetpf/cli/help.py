@@ -37,7 +37,8 @@ def help_text() -> str:
         lines.append(textwrap.fill(f"{group + '=':<12}{names}", 100, subsequent_indent=" " * 12))
     last_section = None
     for key, field in sorted(walk(Config), key=lambda entry: "." in entry[0]):
-        if (section := key.rpartition(".")[0]) != last_section:
+        section = key.rpartition(".")[0]
+        if section != last_section:
             lines.append("")
         last_section = section
         has_default = isinstance(field.default, str | int | float | tuple)

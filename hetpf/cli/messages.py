@@ -39,8 +39,10 @@ def one_line_errors() -> Iterator[None]:
         yield
     except KeyboardInterrupt as stop:
         print("\ninterrupted: the same command takes up the work again", file=sys.stderr)
-        sys.exit(128 + (signal.SIGTERM if stop.args == (signal.SIGTERM,) else signal.SIGINT))
+        number = signal.SIGTERM if stop.args == (signal.SIGTERM,) else signal.SIGINT
+        sys.exit(128 + number)  # as a shell reports a signal
     except BrokenPipeError:
+        # The reader, such as head, has gone. Python's last flush would fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(FAILED)
     except Exception as error:

@@ -32,7 +32,7 @@ def command_composer(hydra: Any) -> Composer:
     return Composer(folders.get("command-line"), hydra, loader)
 
 
-def job(_: DictConfig) -> float | None:
+def run_command(_: DictConfig) -> float | None:
     """Returns the RMSE, for Hydra's callbacks and for other sweepers."""
     hydra = HydraConfig.get()
     folder = Path(hydra.runtime.output_dir)
@@ -46,10 +46,7 @@ def job(_: DictConfig) -> float | None:
                 warn_of_ignored(composer, [(keys, config)], keys)
             result = _run_unless_finished(config, folder)
         finally:
-            # Hydra made the folder, and bad input leaves it empty.
-            for made in [folder, folder.parent][: 1 + (folder.parent.name == "outputs")]:
-                with contextlib.suppress(OSError):
-                    made.rmdir()
+            _remove_if_empty(folder)
     print(run_text(result))
     print(f"Wrote {shown(folder / RESULT, Path(hydra.runtime.cwd))}")
     sys.stdout.flush()
@@ -63,8 +60,17 @@ def job(_: DictConfig) -> float | None:
     return result["rmse"]
 
 
+def _remove_if_empty(folder: Path) -> None:
+    """Hydra made the folder, and outputs/ above it. Bad input leaves them empty."""
+    with contextlib.suppress(OSError):
+        folder.rmdir()
+        if folder.parent.name == "outputs":
+            folder.parent.rmdir()
+
+
 def _run_unless_finished(config: Config, folder: Path) -> dict[str, Any]:
-    if result := finished_result(folder, fingerprint(config)):
+    result = finished_result(folder, fingerprint(config))
+    if result:
         print("This run is finished already; delete its folder to run it again.", file=sys.stderr)
         return result
     from hetpf.kernels.compiling import compiler

@@ -29,9 +29,9 @@ def sweep_command(context: Any, config: DictConfig, arguments: list[str]) -> Non
     name = shown(folder, Path.cwd())
     # Only Hydra's own launchers call callbacks for each job.
     is_ours = sweep.launcher in OWN_LAUNCHERS and not config.hydra.callbacks
-    other = None if is_ours else functools.partial(_through_hydra, context, config)
+    foreign = None if is_ours else functools.partial(_through_hydra, context, config)
     with owning(folder):
-        is_whole = sweep.run(folder, name, other)
+        is_whole = sweep.run(folder, name, foreign)
         from hetpf.reports.sweep_report import report_sweep
 
         print(report_sweep(name))

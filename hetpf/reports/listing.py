@@ -6,10 +6,11 @@ from datetime import datetime
 from pathlib import Path
 
 from hetpf.errors import InputError
+from hetpf.reports.ranking.scores import usual_score
 from hetpf.reports.run_text import run_title, with_error
 from hetpf.reports.tables.formats import as_text
 from hetpf.store.results import RESULT, read_json
-from hetpf.store.score_table import ranking_score, read_score_table, settings_of
+from hetpf.store.score_table import read_score_table, settings_of
 from hetpf.store.sweeps import MANIFEST, TABLE
 
 _DEEPEST = 3
@@ -20,7 +21,7 @@ def _found(folder: Path) -> Iterator[Path]:
     for root, folders, files in os.walk(folder):
         marks = [name for name in (TABLE, MANIFEST, RESULT) if name in files]
         marks += [name for name in files if name.startswith("checkpoint-")]
-        is_last = marks or len(Path(root).relative_to(folder).parts) == _DEEPEST
+        is_last = bool(marks) or len(Path(root).relative_to(folder).parts) == _DEEPEST
         folders[:] = [] if is_last else [name for name in folders if not name.startswith(".")]
         if marks:
             yield Path(root, marks[0])
@@ -33,16 +34,18 @@ def _content(mark: Path) -> str:
         models = ", ".join(table["model"].unique())
         over = f" over {', '.join(swept)}" if swept else ""
         return f"sweep of {len(table)} runs on {models}{over}"
+    if mark.name == MANIFEST:
+        return "sweep, not finished"
     if mark.name != RESULT:
-        return f"{'sweep' if mark.name == MANIFEST else 'run'}, not finished"
+        return "run, not finished"
     result = read_json(mark)
     if result is None or "config" not in result:
         raise InputError("damaged")
-    name = ranking_score(result)
-    score = f"{name} {with_error(result.get(name), result.get(f'{name}_stderr'))}"
-    return (
-        f"{run_title(result['config'])}: {score if result['status'] == 'ok' else result['status']}"
-    )
+    outcome = result["status"]
+    if outcome == "ok":
+        name = usual_score(result)
+        outcome = f"{name} {with_error(result.get(name), result.get(f'{name}_stderr'))}"
+    return f"{run_title(result['config'])}: {outcome}"
 
 
 def list_results(folder: Path) -> str:

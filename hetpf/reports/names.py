@@ -7,6 +7,7 @@ from pathlib import PurePath
 from typing import Any
 
 from hetpf.settings.catalogue import STAGES
+from hetpf.store.stored_settings import DEFAULTS
 
 _SYMBOLS = {
     "alpha": "α",
@@ -17,7 +18,7 @@ _SYMBOLS = {
     "kl_limit": "KL limit",
     "spinup": "spin-up",
 }
-AXIS_LABELS = {
+_AXIS_LABELS = {
     "alpha": "Particle share α",
     "theta": "Target θ of effective sample size / M",
     "kl_limit": "Limit of the Kullback-Leibler divergence",
@@ -25,6 +26,7 @@ AXIS_LABELS = {
     "ensemble_size": "Ensemble size M",
     "loc_radius": "Localization radius",
 }
+_SHOWN_KEYS = {"model", "filter", "trial"} | {_SYMBOLS.get(key, key) for key in DEFAULTS}
 _SCORES = {
     "rmse_h": "RMSE of h",
     "mean_alpha": "mean α",
@@ -49,14 +51,18 @@ def show(value: Any) -> str:
 
 
 def key_name(key: str) -> str:
-    return _SYMBOLS.get(key) or key.removeprefix("model.parameters.").replace(
-        "observations.", "obs. "
-    )
+    if key in _SYMBOLS:
+        return _SYMBOLS[key]
+    if key.startswith("model.parameters."):
+        name = key.removeprefix("model.parameters.")
+        # A parameter such as M or drift must not pass for the key that is shown by that name.
+        return key if name in _SHOWN_KEYS else name
+    return key.replace("observations.", "obs. ")
 
 
 def axis_label(key: str) -> str:
     name = key_name(key)
-    return AXIS_LABELS.get(key) or (capitalized(name) if key.isalpha() else name)
+    return _AXIS_LABELS.get(key) or (capitalized(name) if key.isalpha() else name)
 
 
 def score_name(score: str) -> str:
@@ -66,15 +72,17 @@ def score_name(score: str) -> str:
 
 
 def capitalized(text: str) -> str:
-    return text[0].upper() + text[1:] if text[:1].isascii() and text else text
+    return text[0].upper() + text[1:] if text and text[0].isascii() else text
 
 
 def value_name(key: str, value: Any) -> str:
     """Names that the user chose stay as they are."""
     text = show(value)
-    if key in ("filter", "particle_stage") and set(parts := text.split("_")) <= set(_ACRONYMS):
+    parts = text.split("_")
+    if key in ("filter", "particle_stage") and set(parts) <= set(_ACRONYMS):
         return "-".join(_ACRONYMS[part] for part in parts)
-    if key == "model" and (lorenz := re.fullmatch(r"lorenz(\d\d)(?:_(\w+))?", text)):
+    lorenz = re.fullmatch(r"lorenz(\d\d)(?:_(\w+))?", text)
+    if key == "model" and lorenz:
         variant = f" ({lorenz[2].replace('_', ' ')})" if lorenz[2] else ""
         return f"Lorenz-{lorenz[1]}{variant}"
     return text
@@ -92,27 +100,25 @@ def describe(point: Any, keys: Iterable[str]) -> str:
 
 def caption(settings: Mapping[str, Any], seeds: Iterable[Any] = ()) -> str:
     """The settings that hold for a whole table or figure, in a line."""
-    unsaid = {
-        "cycles",
-        "spinup",
-        *(key for key in ("model", "filter") if settings.get(key) == "own"),
-    }
+    unsaid = {"cycles", "spinup"}
+    unsaid |= {key for key in ("model", "filter") if settings.get(key) == "own"}
     if settings.get("filter") in _ONE_STAGE:
         unsaid.add("alpha")
     if settings.get("inflation") == 1:
         unsaid.add("inflation")
     short = {key: _without_folder(value) for key, value in settings.items() if key not in unsaid}
     parts = [describe(short, short)]
-    if show(cycles := settings.get("cycles")):
+    cycles = settings.get("cycles")
+    if show(cycles):
         spinup = settings.get("spinup") or 0
         after = f" after {spinup:,.0f} of spin-up" if spinup > 0 else ""
         parts.append(f"{cycles:,.0f} cycle{'' if cycles == 1 else 's'}{after}")
-    if seeds := list(dict.fromkeys(map(show, seeds))):
+    seeds = list(dict.fromkeys(map(show, seeds)))
+    if seeds:
         parts.append(f"seed {seeds[0]}" if len(seeds) == 1 else f"{len(seeds)} seeds")
     return ", ".join(filter(None, parts))
 
 
 def _without_folder(value: Any) -> Any:
-    return (
-        PurePath(value).name if isinstance(value, str) and PurePath(value).is_absolute() else value
-    )
+    is_path = isinstance(value, str) and PurePath(value).is_absolute()
+    return PurePath(value).name if is_path else value

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -21,7 +22,7 @@ from hetpf.store.results import RESULT, read_json
 from hetpf.store.series import SERIES, read_series
 from hetpf.store.trajectories import ANALYSIS, FORECAST, read_dataset, read_observed
 
-_STORE = "run with output.trajectories=true"
+_HOW_TO_STORE = "run with output.trajectories=true"
 
 
 def draw_run(
@@ -37,6 +38,8 @@ def draw_run(
 
     No file is written. A forecast of a few entries is part of "states".
     """
+    # A series in memory, or from an early release, does not count its cycles.
+    series = {"cycle": np.arange(1.0, series["time"].size + 1)} | series
     figures = {"run": plot_scores(result, series)}
     if result.get("parameters"):
         figures["parameters"] = plot_parameters(result["config"], series)
@@ -44,23 +47,31 @@ def draw_run(
         states = States.of(result["config"], trajectories, observations, forecast)
         figures |= _plot_states(states, field, entries)
     elif field or entries:
-        raise InputError(f"this run stored no states to choose from: {_STORE}")
+        raise InputError(f"this run stored no states to choose from: {_HOW_TO_STORE}")
     return figures
 
 
 def _plot_states(
     states: States, field: str | None, entries: Sequence[str] | None
 ) -> dict[str, Figure]:
-    chosen, size = states.field(field), states.points * len(states.fields)
+    chosen = states.field(field)  # which refuses an unknown name
     if entries:
         return {"states": plot_entries(states, find_entries(states, list(map(str, entries))))}
-    most = MOST_ENTRIES if states.config["model"]["grid"] is None else 3
-    if len(states.axes) > 1 or states.points > most:
-        plot, ahead = plot_maps if len(states.axes) > 1 else plot_space_time, states.ahead()
-        return ({"forecast": plot(ahead.field(field))} if ahead else {}) | {"states": plot(chosen)}
-    first = states.fields.index(field) * states.points if field else 0
-    shown = range(first, first + states.points if field else size)[:MOST_ENTRIES]
-    return {"states": plot_entries(states, shown)}
+    most_points = MOST_ENTRIES if states.config["model"]["grid"] is None else 3
+    if len(states.dimensions) == 1 and states.points <= most_points:
+        if field:
+            first = states.fields.index(field) * states.points
+            shown = range(first, first + states.points)
+        else:
+            shown = range(states.points * len(states.fields))
+        return {"states": plot_entries(states, shown[:MOST_ENTRIES])}
+    plot = plot_maps if len(states.dimensions) > 1 else plot_space_time
+    figures = {}
+    ahead = states.ahead()
+    if ahead:
+        figures["forecast"] = plot(ahead.field(field))
+    figures["states"] = plot(chosen)
+    return figures
 
 
 def draw_offline(result: dict[str, Any], path: Path, field: str | None) -> dict[str, Figure]:
@@ -86,7 +97,9 @@ def report_run(
     if ANALYSIS in outputs:
         data, observed = read_dataset(folder / ANALYSIS), read_observed(folder / ANALYSIS)
     if animate and (data is None or "y" not in data.dims or not data.sizes["time"]):
-        raise InputError(f"--animate needs the states of a 2-D grid over time: {_STORE} on one")
+        raise InputError(
+            f"--animate needs the states of a 2-D grid over time: {_HOW_TO_STORE} on one"
+        )
     if MAPS in outputs:
         figures = draw_offline(result, folder / MAPS, field)
     elif SERIES in outputs:
@@ -94,7 +107,7 @@ def report_run(
         forecast = read_dataset(folder / FORECAST) if FORECAST in outputs else None
         figures = draw_run(result, series, data, observed, field, entries, forecast)
         if data is None:
-            lines.append(f"For a picture of the states, {_STORE}.")
+            lines.append(f"For a picture of the states, {_HOW_TO_STORE}.")
     if not figures:
         return f"{lines[0]}\nThis run stored nothing to plot."
     for name, canvas in figures.items():

@@ -9,9 +9,21 @@ from hetpf.store.stored_settings import MAIN_KEYS, changed_options, changed_set_
 
 _ALWAYS = (*RULE_KEYS, "ensemble_size", "loc_radius", "beta", "seed")
 _SCORES = (
-    *("forecast_rmse", "smoother_rmse", "withheld_rmse", "withheld_crps", "rmse_h", "imbalance"),
-    *("spread", "crps", "mean_alpha", "effective_size", "innovation_mean", "innovation_ratio"),
-    *("observations_used", "observations_rejected", "members_replaced"),
+    "forecast_rmse",
+    "smoother_rmse",
+    "withheld_rmse",
+    "withheld_crps",
+    "rmse_h",
+    "imbalance",
+    "spread",
+    "crps",
+    "mean_alpha",
+    "effective_size",
+    "innovation_mean",
+    "innovation_ratio",
+    "observations_used",
+    "observations_rejected",
+    "members_replaced",
 )
 
 
@@ -35,10 +47,10 @@ def _options(settings: dict[str, Any]) -> list[str]:
 def run_title(config: dict[str, Any]) -> str:
     """In the keys of the command line."""
     settings = settings_in(config)
-    model = "offline" if settings["task"] == "offline" else settings["model.name"]
-    keys = [*_ALWAYS, *["inflation"] * (settings["inflation"] != 1), *_options(settings)]
-    given = [f"{key}={settings[key]}" for key in dict.fromkeys(keys) if settings[key] is not None]
-    return " ".join([model, settings["filter.name"], *given])
+    inflation = [] if settings["inflation"] == 1 else ["inflation"]
+    keys = dict.fromkeys([*_ALWAYS, *inflation, *_options(settings)])
+    words = [f"{key}={settings[key]}" for key in keys if settings[key] is not None]
+    return " ".join([settings["model.name"], settings["filter.name"], *words])
 
 
 def run_caption(config: dict[str, Any]) -> str:

@@ -1,4 +1,8 @@
-"""A short name for everything that decides a run's result."""
+"""A short name for everything that decides a run's result.
+
+That is its config, the contents of the files that it reads, and the corrections that apply to it.
+A stored result or checkpoint is used again only for a run with the same fingerprint.
+"""
 
 import hashlib
 import json
@@ -8,13 +12,14 @@ from typing import Any
 
 from hetpf.settings.corrections import corrections_of
 from hetpf.settings.declaring import walk
-from hetpf.settings.object_digest import describe
+from hetpf.settings.object_digest import NamedObject, named_object, object_name
 from hetpf.settings.paths import named_inputs
 from hetpf.settings.schema import Config
 from hetpf.settings.source_files import file_digest, source_files
 
 # A change of this outdates every stored run. A correction belongs in corrections.py instead.
 _REVISION = 1
+# These change no number of a result.
 COSMETIC_KEYS = (
     "threads",
     "output.progress",
@@ -25,6 +30,19 @@ COSMETIC_KEYS = (
 
 
 def fingerprint(config: Config) -> str:
+    contents = [file_digest(file) for _, file in read_files(config)]
+    parts = [_REVISION, _changed_settings(config), contents, *corrections_of(config)]
+    return hashlib.sha256(json.dumps(parts, default=object_name).encode()).hexdigest()[:12]
+
+
+def objects_in(config: Config) -> list[NamedObject]:
+    """Its functions, and whatever else is no plain value."""
+    objects: list[Any] = []
+    json.dumps(_changed_settings(config), default=objects.append)
+    return list(map(named_object, objects))
+
+
+def _changed_settings(config: Config) -> list[tuple[str, Any]]:
     """Keys at their default are left out, so that a new key does not outdate stored runs."""
     settings: dict[str, Any] = {}
     default = Config()
@@ -32,9 +50,7 @@ def fingerprint(config: Config) -> str:
         read = operator.attrgetter(key)
         if key not in COSMETIC_KEYS and read(config) != read(default):
             settings[key] = read(config)
-    contents = [file_digest(file) for _, file in read_files(config)]
-    parts = [_REVISION, _sorted(settings), contents, *corrections_of(config)]
-    return hashlib.sha256(json.dumps(parts, default=describe).encode()).hexdigest()[:12]
+    return _sorted(settings)
 
 
 def _sorted(value: Any) -> Any:

@@ -1,86 +1,281 @@
-"""Name a function or other object in a config, so that the name changes if it would act otherwise.
+"""Name a function or other object in a config, so that the name changes if it may act otherwise.
 
-Its address changes with each session, and its source text may be gone. So a function is known by
-its bytecode, and by the values and other functions that it refers to.
+The name holds a digest of all that the object can reach:
+
+- of a function: its bytecode, defaults, closure and attributes, and the globals that it names;
+- of a module or class of the user's: everything in it;
+- of a library's function or class: its name and its file;
+- of anything else: what pickle would store, such as an array's bytes or a generator's state.
+
+If any part cannot be read, such as a lock or a pointer into C, the digest is random. The run is
+then computed again, and is never taken for another. A needless run costs only time.
 """
 
+import contextlib
+import dis
 import functools
 import hashlib
+import importlib
 import os
+import pickle
+import secrets
 import sys
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import Any
+from types import CodeType, FunctionType, MappingProxyType, ModuleType
+from typing import Any, NamedTuple
 
-from hetpf.settings.source_files import file_digest, is_installed, source_files
+from hetpf.settings.source_files import file_digest, is_installed
+
+_LITERALS = (type(None), bool, int, float, complex, str)
+# With these, a function can reach values that its code does not name.
+_REFLECTION = {"eval", "exec", "globals", "__import__", "import_module", "_getframe"}
+# What Python itself keeps in a module or class, and that decides nothing.
+_BOOKKEEPING = {
+    "__builtins__",
+    "__cached__",
+    "__dict__",
+    "__doc__",
+    "__firstlineno__",
+    "__loader__",
+    "__slotnames__",
+    "__spec__",
+    "__warningregistry__",
+    "__weakref__",
+    "_abc_impl",
+}
+# A flag of every class that is made at run time, and not compiled into Python or an extension.
+_HEAP_TYPE = 1 << 9
 
 
-def describe(value: Any) -> str:
+class NamedObject(NamedTuple):
+    value: Any
+    name: str
+    # The user's modules that it reaches, and that another process would import afresh.
+    modules: list[str]
+
+
+_fixed: ContextVar[dict[int, NamedObject]] = ContextVar("fixed names")
+
+
+def object_name(value: Any) -> str:
     """Such as `<step 3fa1c2d4e5b6>`."""
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    digest = hashlib.sha256()
-    for part in _parts(value, {}):
-        digest.update(part if isinstance(part, bytes) else f"{part}\n".encode())
-    return f"<{getattr(value, '__name__', type(value).__name__)} {digest.hexdigest()[:12]}>"
+    return os.fspath(value) if isinstance(value, os.PathLike) else named_object(value).name
 
 
-def _parts(value: Any, seen: dict[int, Any]) -> Iterator[str | bytes]:
-    if value is None or isinstance(value, str | bytes | int | float | complex):
-        yield repr(value)
-    elif id(value) not in seen:
-        seen[id(value)] = value  # which keeps it alive, so that its id is not used again
-        yield type(value).__name__
-        for item in _contents(value):
-            yield from _parts(item, seen)
+def named_object(value: Any) -> NamedObject:
+    fixed = _fixed.get({})
+    if id(value) not in fixed:
+        reader = _Reader()
+        digest = reader.digest_if_readable(value) or secrets.token_hex(6)
+        label = getattr(value, "__name__", type(value).__name__)
+        fixed[id(value)] = NamedObject(value, f"<{label} {digest}>", sorted(reader.own_modules))
+    return fixed[id(value)]
 
 
-def _contents(value: Any) -> list[Any]:
-    if isinstance(value, Mapping):
-        return list(value.items())
-    if isinstance(value, set | frozenset):
-        return sorted(map(describe, value))
-    if isinstance(value, list | tuple):
-        return list(value)
-    if isinstance(value, CodeType):
-        return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
-    if isinstance(value, ModuleType):
-        files = source_files(value.__name__) if _is_own(value.__name__) else []
-        return [value.__name__, *map(file_digest, files)]
-    if isinstance(value, functools.partial):
-        return [value.func, value.args, value.keywords]
-    if isinstance(value, MethodType):
-        return [value.__func__, value.__self__]
-    if hasattr(value, "py_func"):  # compiled by numba
-        return [value.py_func]
-    if isinstance(value, FunctionType | type) and not _is_own(value.__module__):
-        return [value.__module__, value.__qualname__, getattr(value, "__wrapped__", None)]
-    if isinstance(value, FunctionType):
-        used = {name: value.__globals__.get(name) for name in _names(value.__code__)}
-        cells = [cell.cell_contents for cell in value.__closure__ or ()]
-        return [value.__code__, value.__defaults__, value.__kwdefaults__, used, cells]
-    if isinstance(value, type):
-        hidden = ("__dict__", "__weakref__", "__doc__", "__slotnames__", "__firstlineno__")
-        return [value.__bases__, {k: v for k, v in vars(value).items() if k not in hidden}]
-    if isinstance(value, staticmethod | classmethod | property):
-        return [value.fget if isinstance(value, property) else value.__func__]
+@contextlib.contextmanager
+def fixed_names(known: list[NamedObject]) -> Iterator[None]:
+    """Within this block an object keeps its first name, or the one that is `known` for it.
+
+    A sweep needs that, or a random digest, or a counter that the runs advance, would make a new
+    setting of each run.
+    """
+    token = _fixed.set({id(one.value): one for one in known})
     try:
-        # What pickle would store: an array's bytes, or an object's class and attributes.
-        reduced = value.__reduce_ex__(4)
-    except Exception:
-        return []  # a lock or an open file
-    return [list(item) if isinstance(item, Iterator) else item for item in reduced]
+        yield
+    finally:
+        _fixed.reset(token)
 
 
-def _names(code: CodeType) -> list[str]:
-    inner = [name for item in code.co_consts if isinstance(item, CodeType) for name in _names(item)]
-    return [*code.co_names, *inner]
+def data_digests(module: str) -> dict[str, str | None]:
+    """For each variable of a module that is neither a function nor a class nor a module."""
+    return {
+        f"{module}.{name}": _Reader().digest_if_readable(value)
+        for name, value in vars(importlib.import_module(module)).copy().items()
+        if not (name.startswith("__") or callable(value) or isinstance(value, ModuleType))
+    }
 
 
-def _is_own(module: str | None) -> bool:
-    """Whether this is the user's code, not a library's."""
-    if module in sys.builtin_module_names or (module or "").partition(".")[0] == "hetpf":
+class _Reader:
+    """Reads one object, and all that it reaches, into a digest."""
+
+    def __init__(self) -> None:
+        self.own_modules: set[str] = set()
+        self._hash = hashlib.sha256()
+        # By id, each object's number, and the object, so that its id is not given to another.
+        self._seen: dict[int, tuple[int, Any]] = {}
+
+    def digest_if_readable(self, value: Any) -> str | None:
+        try:
+            with warnings.catch_warnings(action="ignore"):  # of deprecated names in libraries
+                self._read(value)
+        except Exception:
+            return None
+        return self._hash.hexdigest()[:12]
+
+    def _write(self, kind: str, content: bytes) -> None:
+        self._hash.update(f"{kind} {len(content)} ".encode())
+        self._hash.update(content)
+
+    def _read(self, value: Any) -> None:
+        if type(value) in _LITERALS:
+            self._write("literal", ascii(value).encode())
+        elif type(value) is bytes:
+            self._write("bytes", value)
+        elif id(value) in self._seen:
+            self._write("again", str(self._seen[id(value)][0]).encode())
+        else:
+            # Whether two equal tuples are one object is Python's choice, and decides nothing.
+            if type(value) is not tuple:
+                self._seen[id(value)] = len(self._seen), value
+            parts = self._parts(value)
+            self._write("object", f"{type(value).__name__} {len(parts)}".encode())
+            for part in parts:
+                self._read(part)
+
+    def _parts(self, value: Any) -> list[Any]:
+        """All that decides how the object acts. Raises if that cannot be told."""
+        if type(value) in (list, tuple):
+            return list(value)
+        if type(value) in (dict, MappingProxyType):
+            return list(value.items())
+        if type(value) in (set, frozenset):
+            return sorted(value, key=repr)
+        if isinstance(value, CodeType):
+            return _code_parts(value)
+        if isinstance(value, ModuleType):
+            return self._module_parts(value)
+        if value is os.getenv:
+            return [os.environ]
+        if _is_library_name(value):
+            return [sys.modules[value.__module__], value.__qualname__]
+        if isinstance(value, FunctionType):
+            self._note_module(value.__globals__.get("__name__"))
+            return _function_parts(value)
+        if isinstance(value, type):
+            return _class_parts(value)
+        if isinstance(value, staticmethod | classmethod):
+            return [value.__func__]
+        if isinstance(value, property):
+            return [value.fget, value.fset]
+        if isinstance(value, functools.cached_property):
+            return [value.func]
+        if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
+            return [value.py_func, value.targetoptions, value.locals]
+        return _pickled_parts(value)
+
+    def _module_parts(self, module: ModuleType) -> list[Any]:
+        file = Path(getattr(module, "__file__", None) or "")
+        parts: list[Any] = [module.__name__, file_digest(file) if file.is_file() else None]
+        if _is_own(module.__name__):
+            self._note_module(module.__name__)
+            parts.append(_namespace(module))
+        return parts
+
+    def _note_module(self, name: str | None) -> None:
+        has_file = hasattr(sys.modules.get(name or ""), "__file__")
+        if name and name != "__main__" and has_file and _is_own(name):
+            self.own_modules.add(name)
+
+
+def _code_parts(code: CodeType) -> list[Any]:
+    """Without its file and line numbers, so that a function may move."""
+    signature = code.co_argcount, code.co_kwonlyargcount, code.co_varnames, code.co_flags
+    return [code.co_code, code.co_exceptiontable, code.co_consts, code.co_names, signature]
+
+
+def _function_parts(function: FunctionType) -> list[Any]:
+    codes = _with_inner_codes(function.__code__)
+    names = sorted({name for code in codes for name in code.co_names})
+    if _REFLECTION.intersection(names):
+        raise ValueError("it may read anything")
+    used = {name: function.__globals__[name] for name in names if name in function.__globals__}
+    closure = [cell.cell_contents for cell in function.__closure__ or ()]
+    imported = [importlib.import_module(name) for name in _imported_names(codes)]
+    modules = [one for one in [*used.values(), *closure, *imported] if isinstance(one, ModuleType)]
+    defaults = function.__defaults__, function.__kwdefaults__
+    attributes = _named_attributes(modules, names)
+    return [function.__code__, defaults, vars(function), used, closure, imported, attributes]
+
+
+def _with_inner_codes(code: CodeType) -> list[CodeType]:
+    """Those of its lambdas, comprehensions and inner functions."""
+    codes = [code]
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            codes += _with_inner_codes(constant)
+    return codes
+
+
+def _imported_names(codes: list[CodeType]) -> list[str]:
+    """The modules that the function's own import statements name, with their top packages."""
+    steps = [step for code in codes for step in dis.get_instructions(code)]
+    names = {step.argval for step in steps if step.opname == "IMPORT_NAME"}
+    return sorted(names | {name.partition(".")[0] for name in names})
+
+
+def _named_attributes(modules: list[ModuleType], names: list[str]) -> list[Any]:
+    """What the code may take from modules. A library has state too, as behind np.random.normal."""
+    modules, attributes = list(modules), []
+    for module in modules:  # which grows by the submodules that the code names
+        for name in names:
+            attribute = getattr(module, name, None)
+            attributes.append(attribute)
+            if isinstance(attribute, ModuleType) and attribute not in modules:
+                modules.append(attribute)
+    return attributes
+
+
+def _class_parts(kind: type) -> list[Any]:
+    if not kind.__flags__ & _HEAP_TYPE:
+        return [kind.__module__, kind.__qualname__]
+    return [type(kind), kind.__bases__, _namespace(kind)]
+
+
+def _pickled_parts(value: Any) -> list[Any]:
+    recipe = value.__reduce_ex__(4)
+    if isinstance(recipe, str):
+        # It is pickled by its name, as a compiled or a cached function is.
+        pickle.dumps(value)  # which raises unless that name leads back to it
+        home = sys.modules[pickle.whichmodule(value, recipe)]  # type: ignore[attr-defined]
+        parts = [recipe, getattr(value, "__wrapped__", home)]
+    else:
+        parts = [list(part) if isinstance(part, Iterator) else part for part in recipe]
+    if _is_own(type(value).__module__):
+        # Its own methods for pickling may leave something out.
+        parts += [type(value), object.__getstate__(value)]
+    return parts
+
+
+def _namespace(owner: ModuleType | type) -> dict[str, Any]:
+    return {name: value for name, value in vars(owner).items() if name not in _BOOKKEEPING}
+
+
+def _is_library_name(value: Any) -> bool:
+    """Whether a library holds this very object under its name. One that it made may have state."""
+    module, name = getattr(value, "__module__", None), getattr(value, "__qualname__", None)
+    if not isinstance(module, str) or not isinstance(name, str) or _is_own(module):
         return False
-    file = getattr(sys.modules.get(module or ""), "__file__", None)
-    return module == "__main__" or file is None or not is_installed(Path(file))
+    found: Any = sys.modules.get(module)
+    for word in name.split("."):
+        found = getattr(found, word, None)
+    return found is value
+
+
+def _is_own(module: str) -> bool:
+    """Whether this is the user's code, not a library's."""
+    package = module.partition(".")[0]
+    if package == "__main__":
+        return True
+    if package == "hetpf" or package in sys.builtin_module_names:
+        return False
+    homes = (sys.modules.get(module), sys.modules.get(package))
+    files = [file for home in homes if (file := getattr(home, "__file__", None))]
+    return not files or not _is_installed(files[0])
+
+
+@functools.cache
+def _is_installed(file: str) -> bool:
+    return is_installed(Path(file))

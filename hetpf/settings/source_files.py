@@ -8,6 +8,7 @@ import importlib.util
 import os
 import re
 import sysconfig
+from dataclasses import dataclass, field
 from pathlib import Path
 
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
@@ -19,25 +20,40 @@ def source_files(source: str) -> list[Path]:
     Imports are followed within its own folder or package, and into other code that is not an
     installed library, such as a package on PYTHONPATH.
     """
-    is_file = source.endswith(".py")
-    found = [Path(source)] if is_file else _module_files(source, installed=True)[::-1]
-    root, own_package = (Path(source).parent, "") if is_file else (None, source.partition(".")[0])
-    added: list[Path] = []
-    for file in found:
-        added += _folders_added_to_path(file)
+    if source.endswith(".py"):
+        found = [Path(source)]
+        search = _ImportSearch(script_folder=Path(source).parent)
+    else:
+        found = _module_files(source, installed=True)[::-1]
+        search = _ImportSearch(own_package=source.partition(".")[0])
+    for file in found:  # which grows, until no import leads to a new file
+        search.added_folders += _folders_added_to_path(file)
         for level, names in _imports(file):
-            base = file.parent.joinpath(*[".."] * (level - 1)) if level else root
-            files = []
-            if base is not None:
-                files = [path for name in names for path in _files_at(base, name)]
-                files += [path for name in names for path in _packages_above(base, name)]
-            for name in filter(None, names) if not level else ():
-                if root is None or not _files_at(root, name):
-                    files += _module_files(name, installed=name.partition(".")[0] == own_package)
-                    near = [path for folder in added for path in _files_at(folder, name)]
-                    files += [path for path in near if not is_installed(path)]
-            found += _new(files, found)
+            found += _new(search.files(file, level, names), found)
     return found
+
+
+@dataclass
+class _ImportSearch:
+    """Where the imports of one function's source may lead."""
+
+    script_folder: Path | None = None
+    # This one is followed even if it is installed.
+    own_package: str = ""
+    added_folders: list[Path] = field(default_factory=list)
+
+    def files(self, importer: Path, level: int, names: list[str]) -> list[Path]:
+        """For one import statement, which has `level` leading dots."""
+        if level:
+            return _files_under(importer.parent / ("../" * (level - 1)), names)
+        files = _files_under(self.script_folder, names) if self.script_folder else []
+        for name in names:
+            is_beside_script = self.script_folder and _files_at(self.script_folder, name)
+            if name and not is_beside_script:
+                files += _module_files(name, installed=name.partition(".")[0] == self.own_package)
+                added = [path for folder in self.added_folders for path in _files_at(folder, name)]
+                files += [path for path in added if not is_installed(path)]
+        return files
 
 
 def file_digest(path: Path) -> str:
@@ -47,7 +63,8 @@ def file_digest(path: Path) -> str:
 
 
 @functools.cache
-def _content_digest(path: Path, _: tuple[int, ...]) -> str:
+def _content_digest(path: Path, stamp: tuple[int, ...]) -> str:
+    """`stamp` is only for the cache, which thus forgets a file that has changed."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -92,6 +109,11 @@ def _new(files: list[Path], known: list[Path]) -> list[Path]:
     return [file for file in dict.fromkeys(files) if os.path.abspath(file) not in seen]  # noqa: PTH100
 
 
+def _files_under(base: Path, names: list[str]) -> list[Path]:
+    modules = [path for name in names for path in _files_at(base, name)]
+    return modules + [path for name in names for path in _packages_above(base, name)]
+
+
 def _files_at(base: Path, name: str) -> list[Path]:
     stem = base.joinpath(*name.split("."))
     return [file for file in (Path(f"{stem}.py"), stem / "__init__.py") if file.is_file()]
@@ -114,10 +136,11 @@ def _module_files(name: str, installed: bool) -> list[Path]:
     if spec is None:
         return []
     files = [Path(spec.origin)] if spec.origin and spec.has_location else []
-    for folder in map(Path, (rest and spec.submodule_search_locations) or ()):
-        files += _packages_above(folder, rest) + _files_at(folder, rest)
-        # A compiled extension, such as f2py's.
-        files += sorted(folder.glob(rest.replace(".", "/") + ".*so"))
+    if rest:
+        for folder in map(Path, spec.submodule_search_locations or []):
+            files += _packages_above(folder, rest) + _files_at(folder, rest)
+            # A compiled extension, such as f2py's.
+            files += sorted(folder.glob(rest.replace(".", "/") + ".*so"))
     return [file for file in files if file.is_file() and (installed or not is_installed(file))]
 
 

@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 MAPS = "maps.nc"
 
-
 _MEANS = ("increment", "forecast_spread", "analysis_spread", "alpha")
 
 
@@ -55,30 +54,40 @@ class Maps:
                 self._write_group(file.createGroup(f"variable{number}"), name)
 
     def _write_group(self, group: Any, name: str) -> None:
-        (space, units), pieces = self._labels[name], np.vstack(self._pieces[name])
-        pieces = pieces[np.lexsort(pieces[:, : len(space)].T[::-1])]
-        points, sums = np.hsplit(pieces, [len(space)])
-        firsts = np.flatnonzero(np.append(True, (points[1:] != points[:-1]).any(axis=1)))
-        sums = np.add.reduceat(sums, firsts)
-        means = sums[:, :-1] / sums[:, -1:]
-        means[:, 1:3] **= 0.5
+        space, units = self._labels[name]
+        points, sums = _summed_by_point(np.vstack(self._pieces[name]), len(space))
+        counts = sums[:, -1:]
+        means = sums[:, :-1] / counts
+        means[:, 1:3] **= 0.5  # from variances to spreads
         sites = np.vstack([np.empty((0, len(space))), *self._sites.get(name, [])])
-        tables: list[tuple[str, Sequence[str], np.ndarray]] = [
-            ("point", space, points[firsts]),
-            ("point", _MEANS, means.astype(np.float32)),
-            ("site", [f"site_{axis}" for axis in space], sites),
-        ]
-        group.createDimension("point", firsts.size)
+        group.createDimension("point", len(points))
         group.createDimension("site", len(sites))
-        for dimension, keys, table in tables:
-            for key, column in zip(keys, table.T, strict=True):
-                # Coordinates repeat, and the means would hardly shrink.
-                packing = {"zlib": keys is space, "complevel": 1, "fill_value": np.nan}
-                group.createVariable(key, column.dtype, [dimension], **packing)[:] = column
-        levels = int(sums[:, -1].max())
+        # Coordinates repeat, and so compress well. The means would hardly shrink.
+        _write_columns(group, "point", space, points, compress=True)
+        _write_columns(group, "point", _MEANS, means.astype(np.float32))
+        _write_columns(group, "site", [f"site_{axis}" for axis in space], sites)
+        levels = int(counts.max())
         group.setncatts(
             {"variable": name, "units": units, "space": ",".join(space), "levels": levels}
         )
+
+
+def _summed_by_point(rows: Floats, dimensions: int) -> tuple[Floats, Floats]:
+    """Each row is a point and its sums. Returns the distinct points, and each one's total."""
+    rows = rows[np.lexsort(rows[:, :dimensions].T[::-1])]
+    points, sums = np.hsplit(rows, [dimensions])
+    firsts = np.flatnonzero(np.append(True, (points[1:] != points[:-1]).any(axis=1)))
+    return points[firsts], np.add.reduceat(sums, firsts)
+
+
+def _write_columns(
+    group: Any, dimension: str, names: Sequence[str], table: np.ndarray, compress: bool = False
+) -> None:
+    for name, column in zip(names, table.T, strict=True):
+        variable = group.createVariable(
+            name, column.dtype, [dimension], zlib=compress, complevel=1, fill_value=np.nan
+        )
+        variable[:] = column
 
 
 def read_maps(path: Path) -> list["xarray.Dataset"]:
@@ -86,7 +95,7 @@ def read_maps(path: Path) -> list["xarray.Dataset"]:
     # Not at the top: an analysis need not wait for xarray.
     from hetpf.store.trajectories import read_dataset
 
-    read_dataset(path)
+    read_dataset(path)  # which refuses a damaged file, or a later version
     with netCDF4.Dataset(path) as file:
         groups = list(file.groups)
     return [read_dataset(path, group) for group in groups]

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from hetpf.atomic import atomic_path
+from hetpf.store.csv_cells import csv_cell
 
 FORMAT_VERSION = 1
 REPORT = "observation_report.csv"
-# Few, because another thread must wait while a column is formatted.
+# Formatting a column holds Python's lock. Short columns let other threads work in between.
 _ROWS_AT_ONCE = 2000
 
 
@@ -17,7 +18,7 @@ def write_report(path: Path, columns: Mapping[str, np.ndarray]) -> None:
     count = len(next(iter(columns.values())))
     columns = {**columns, "format_version": np.full(count, FORMAT_VERSION)}
     with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(map(_text, columns)) + "\n")
+        file.write(",".join(map(csv_cell, columns)) + "\n")
         for start in range(0, count, _ROWS_AT_ONCE):
             cells = [_cells(column[start : start + _ROWS_AT_ONCE]) for column in columns.values()]
             file.write("\n".join(map(",".join, zip(*cells, strict=True))) + "\n")
@@ -26,14 +27,10 @@ def write_report(path: Path, columns: Mapping[str, np.ndarray]) -> None:
 def _cells(column: np.ndarray) -> list[str]:
     """As pandas would write them, in a third of its time: each distinct value is formatted once."""
     if column.dtype.kind not in "fiu":
-        texts = {value: _text(value) for value in set(column.tolist())}
-        return list(map(texts.__getitem__, column.tolist()))
+        values = column.tolist()
+        cell_of = {value: csv_cell(value) for value in set(values)}
+        return [cell_of[value] for value in values]
     distinct, positions = np.unique(column, return_inverse=True)
     cells = np.array(list(map(repr, distinct.tolist())), dtype=object)
     cells[np.isnan(distinct)] = ""
     return cells[positions].tolist()
-
-
-def _text(value: object) -> str:
-    text = str(value)
-    return '"' + text.replace('"', '""') + '"' if set(text) & set(',"\r\n') else text

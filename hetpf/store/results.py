@@ -11,7 +11,7 @@ from typing import Any
 from hetpf import __version__
 from hetpf.atomic import write_text
 from hetpf.errors import InputError
-from hetpf.settings.object_digest import describe
+from hetpf.settings.object_digest import object_name
 from hetpf.settings.schema import Config
 
 FORMAT_VERSION = 1
@@ -36,18 +36,16 @@ def _strict(value: Any) -> Any:
 
 
 def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else describe(value)
+    return value.tolist() if hasattr(value, "tolist") else object_name(value)
 
 
 def config_values(config: Any) -> dict[str, Any]:
     """As nested dictionaries. Unlike `asdict`, this does not copy the user's objects."""
-    values = {field.name: getattr(config, field.name) for field in fields(config)}
-    return {
-        field.name: config_values(values[field.name])
-        if "section" in field.metadata
-        else values[field.name]
-        for field in fields(config)
-    }
+    values = {}
+    for field in fields(config):
+        value = getattr(config, field.name)
+        values[field.name] = config_values(value) if "section" in field.metadata else value
+    return values
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
@@ -85,7 +83,8 @@ def finished_result(folder: Path, fingerprint: str) -> dict[str, Any] | None:
     result = read_json(folder / RESULT)
     if not result or result.get("fingerprint") != fingerprint or result["status"] == "failed":
         return None
-    return result if all((folder / name).exists() for name in result.get("outputs", [])) else None
+    is_whole = all((folder / name).exists() for name in result.get("outputs", []))
+    return result if is_whole else None
 
 
 def earlier_files(folder: Path, fingerprint: str) -> dict[Path, Path]:

@@ -1,8 +1,14 @@
-"""rmse.csv: one row for each run. It holds all that a sweep's tables and figures need."""
+"""rmse.csv: one row for each run. It holds all that a sweep's tables and figures need.
+
+Its columns are the settings, `status`, the scores, `reason`, and then what places the run in its
+sweep. The last of these are the same in every row: the experiment and the sweep's design.
+"""
 
 import io
+import json
+import math
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import pandas as pd
 
@@ -10,37 +16,47 @@ from hetpf.atomic import write_text
 from hetpf.errors import InputError
 from hetpf.inputs.text.decoding import read_text
 from hetpf.settings.fingerprint import COSMETIC_KEYS
+from hetpf.store.csv_cells import TEXT_MARK, csv_cell, marked_cell, original_text
 from hetpf.store.results import check_version
 from hetpf.store.stored_settings import (
+    KINDS,
     MAIN_KEYS,
     changed_options,
     changed_set_up,
     flatten,
     settings_in,
 )
-from hetpf.store.sweeps import StoredSweep
+from hetpf.store.sweeps import Design, StoredSweep, SweepKind
 
 FORMAT_VERSION = 1
-# The `group` of a search's runs: its trials, and the best of them again on a fresh seed.
-TRIAL, WINNER = "search trial", "search winner"
 # Such a column tells apart the runs before and after an edit of the user's file.
 VERSION_OF = "version of "
-# Runs are ranked by the first of these that they have.
-RANKING_SCORES = ("rmse", "withheld_rmse", "innovation_rmse")
 
 # Every table has these. Any other real number of a result follows, unless it is left out here.
 _SCORES = (
-    *("rmse", "rmse_stderr", "forecast_rmse", "spread", "crps", "crps_stderr", "mean_alpha"),
-    *("effective_size", "innovation_rmse", "innovation_rmse_stderr", "lost_track", "seconds"),
+    "rmse",
+    "rmse_stderr",
+    "forecast_rmse",
+    "spread",
+    "crps",
+    "crps_stderr",
+    "mean_alpha",
+    "effective_size",
+    "innovation_rmse",
+    "innovation_rmse_stderr",
+    "lost_track",
+    "seconds",
 )
 _LEFT_OUT = ("innovation_mean", "innovation_ratio", "lost_share")
-_TEXT_COLUMNS = ("model", "filter", "status", "reason", "experiment", "group", "folder")
-# A spreadsheet would run a cell that starts with one of these.
-_FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r", "'")
+_COLUMN_NAMES = {"model.name": "model", "filter.name": "filter"}
+# An empty cell of these is empty text. Of any other column it is a missing value.
+_LABEL_COLUMNS = ("model", "filter", "status", "reason", "experiment", "group", "folder")
+# How result.json spells an infinite number.
+_INFINITIES = ("inf", "-inf")
 
 
-def ranking_score(result: dict[str, Any]) -> str:
-    return next((name for name in RANKING_SCORES if result.get(name) is not None), "rmse")
+def column_of(key: str) -> str:
+    return _COLUMN_NAMES.get(key, key)
 
 
 def settings_of(table: pd.DataFrame) -> list[str]:
@@ -54,11 +70,39 @@ def scores_of(table: pd.DataFrame) -> list[str]:
     return [name for name in columns if not name.endswith("_stderr")]
 
 
+def recorded_design(table: pd.DataFrame) -> Design | None:
+    """None for a table from before designs were recorded, or of a kind from a later release."""
+    first = table.iloc[0]
+    if first.get("sweep_kind") not in get_args(SweepKind):
+        return None
+    return Design(first["sweep_kind"], json.loads(first["sweep_axes"]))
+
+
+def score_table(sweep: StoredSweep) -> pd.DataFrame:
+    """The rows and columns of rmse.csv."""
+    table = pd.concat([_setting_columns(sweep.results), _result_columns(sweep.results)], axis=1)
+    table["experiment"] = sweep.experiment
+    if sweep.design:
+        table["sweep_kind"] = sweep.design.kind
+        table["sweep_axes"] = json.dumps(sweep.design.axes, ensure_ascii=False)
+    table["format_version"] = FORMAT_VERSION
+    table["batch_means"] = [_in_one_cell(run.get("batch_means", [])) for run in sweep.results]
+    return table
+
+
+def _setting_columns(results: list[dict[str, Any]]) -> pd.DataFrame:
+    settings = [settings_in(run["config"]) for run in results]
+    every_key = pd.DataFrame(settings, dtype=object)
+    shown = every_key[[*MAIN_KEYS, *_further_keys(settings)]].rename(columns=_COLUMN_NAMES)
+    return shown.assign(**_version_columns(results, every_key))
+
+
 def _further_keys(settings: list[dict[str, Any]]) -> list[str]:
     """Those that the user changed, or that tell runs of one model and filter apart."""
-    changed = {key for run in settings for key in (*changed_options(run), *changed_set_up(run))}
+    changed = {key for run in settings for key in changed_options(run) + changed_set_up(run)}
     has_prior = any(run["task"] == "single_step" for run in settings)
-    texts, keys = pd.DataFrame(settings, dtype=object).map(repr), []
+    texts = pd.DataFrame(settings, dtype=object).map(repr)
+    keys = []
     for key in texts.columns.difference([*MAIN_KEYS, *COSMETIC_KEYS], sort=False):
         owner = "filter.name" if key.startswith("filter.") else "model.name"
         describes_prior = key.startswith("single_step.") or key == "observations.variance"
@@ -68,7 +112,7 @@ def _further_keys(settings: list[dict[str, Any]]) -> list[str]:
     return keys
 
 
-def _versions(results: list[dict[str, Any]], settings: pd.DataFrame) -> dict[str, pd.Series]:
+def _version_columns(results: list[dict[str, Any]], settings: pd.DataFrame) -> dict[str, pd.Series]:
     """A column for each of the user's files that was edited between two of the runs."""
     digests = pd.DataFrame([run.get("code") or {} for run in results], index=settings.index)
     versions = {}
@@ -77,78 +121,85 @@ def _versions(results: list[dict[str, Any]], settings: pd.DataFrame) -> dict[str
         known = digests[key].where(digests[key].notna() | paths.isna(), "unrecorded")
         if known.groupby(paths.map(repr)).nunique().max() > 1:
             versions[VERSION_OF + key] = known
+    if versions:
+        return versions
     # Results from before `code` was stored: only an edit gives one config two fingerprints.
-    prints = pd.Series([run.get("fingerprint") for run in results])
+    fingerprints = pd.Series([run.get("fingerprint") for run in results])
     configs = [settings[key].map(repr) for key in settings.columns.difference(COSMETIC_KEYS)]
-    if not versions and (twice := prints.groupby(configs).transform("nunique") > 1).any():
-        versions[VERSION_OF + "the inputs"] = prints.where(twice)
-    return versions
+    is_edited = fingerprints.groupby(configs).transform("nunique") > 1
+    return {VERSION_OF + "the inputs": fingerprints.where(is_edited)} if is_edited.any() else {}
 
 
-def score_table(sweep: StoredSweep) -> pd.DataFrame:
-    """The rows and columns of rmse.csv."""
-    settings = [settings_in(run["config"]) for run in sweep.results]
-    configs = pd.DataFrame(settings, dtype=object)
-    shown = configs[[*MAIN_KEYS, *_further_keys(settings)]]
-    shown = shown.rename(columns={"model.name": "model", "filter.name": "filter"})
-    runs = [flatten(run | {"config": None, "batch_means": None}) for run in sweep.results]
-    reals = [name for run in runs for name, value in run.items() if isinstance(value, float)]
-    reals += ["members_replaced"] * any("members_replaced" in run for run in runs)
-    scores = [name for name in dict.fromkeys([*_SCORES, *reals]) if name not in _LEFT_OUT]
-    results = pd.DataFrame(runs, dtype=object)
-    return pd.concat(
-        [
-            shown.assign(**_versions(sweep.results, configs)),
-            results.reindex(columns=["status", *scores, "reason", "group", "folder"]),
-        ],
-        axis=1,
-    ).assign(
-        experiment=sweep.experiment,
-        format_version=FORMAT_VERSION,
-        batch_means=[
-            " ".join(f"{mean if mean is not None else float('nan'):.6g}" for mean in means)
-            for means in (run.get("batch_means", []) for run in sweep.results)
-        ],
-    )
+def _result_columns(results: list[dict[str, Any]]) -> pd.DataFrame:
+    runs = [flatten(run | {"config": None, "batch_means": None}) for run in results]
+    further = [name for run in runs for name, value in run.items() if isinstance(value, float)]
+    if any("members_replaced" in run for run in runs):
+        further.append("members_replaced")
+    scores = [name for name in dict.fromkeys([*_SCORES, *further]) if name not in _LEFT_OUT]
+    columns = ["status", *scores, "reason", "group", "folder"]
+    return pd.DataFrame(runs, dtype=object).reindex(columns=columns)
 
 
-def _cell(value: Any) -> Any:
-    if isinstance(value, str) and value.startswith(_FORMULA_MARKS):
-        return f"'{value}"
-    return value
+def _in_one_cell(means: list[Any]) -> str:
+    return " ".join("nan" if mean is None else f"{float(mean):.6g}" for mean in means)
 
 
 def write_score_table(path: Path, sweep: StoredSweep) -> None:
     table = score_table(sweep)
-    cells = pd.DataFrame([map(_cell, row) for row in table.to_numpy()], dtype=object)
-    write_text(path, cells.to_csv(index=False, header=list(table.columns), lineterminator="\n"))
+    lines = [",".join(map(csv_cell, table.columns))]
+    for run in table.to_dict("records"):
+        lines.append(",".join(_cell(column, value) for column, value in run.items()))
+    write_text(path, "\n".join(lines) + "\n")
 
 
-def _value(text: str) -> Any:
-    if text.startswith("'"):
-        return text[1:]
+def _cell(column: str, value: Any) -> str:
+    """A mapping of the user's may hold numbers or text, so there the text 007 needs its mark."""
+    if isinstance(value, str) and not _holds_only_text(column) and _is_number(value):
+        return value if value in _INFINITIES else marked_cell(value)
+    return csv_cell(value)
+
+
+def _holds_only_text(column: str) -> bool:
+    if column in (*_LABEL_COLUMNS, "batch_means") or column.startswith(VERSION_OF):
+        return True
+    return column in KINDS and bool(KINDS[column].text)
+
+
+def _is_number(text: str) -> bool:
     try:
-        return float(text or "nan")
+        float(text)
     except ValueError:
-        return text
+        return False
+    return True
+
+
+def _value(column: str, cell: str) -> Any:
+    if column == "batch_means":
+        return [float(word) for word in original_text(cell).split()]
+    if column in _LABEL_COLUMNS or column.startswith(VERSION_OF):
+        return original_text(cell)
+    if not cell:
+        return math.nan
+    if cell.startswith(TEXT_MARK) or _holds_only_text(column) or not _is_number(cell):
+        return original_text(cell)
+    return float(cell)
 
 
 def read_score_table(path: Path) -> pd.DataFrame:
     """Numbers become floats, also in a column such as alpha that may hold words beside them."""
     try:
-        table = pd.read_csv(io.StringIO(read_text(path)), dtype=str, keep_default_na=False)
-        check_version(path, int(table["format_version"].iloc[0]), FORMAT_VERSION)
-        for column in table.columns.drop("batch_means"):
-            if column in _TEXT_COLUMNS or column.startswith(VERSION_OF):
-                table[column] = table[column].str.removeprefix("'")
-            else:
-                table[column] = pd.Series(list(map(_value, table[column])))
+        cells = pd.read_csv(io.StringIO(read_text(path)), dtype=str, keep_default_na=False)
+        check_version(path, int(cells["format_version"].iloc[0]), FORMAT_VERSION)
+        table = pd.DataFrame(
+            {original_text(name): [_value(name, cell) for cell in cells[name]] for name in cells}
+        )
         table[["rmse", "rmse_stderr"]] = table[["rmse", "rmse_stderr"]].astype(float)
         table["lost_track"] = table["lost_track"] == "True"
-        table["batch_means"] = [[float(x) for x in text.split()] for text in table["batch_means"]]
-        settings_of(table)
+        if not {"status", "group", "experiment", "batch_means"} <= set(table):
+            raise KeyError
+        recorded_design(table)  # which raises if it is damaged
     except InputError:
         raise
-    except (KeyError, IndexError, ValueError):
+    except (KeyError, IndexError, TypeError, ValueError):
         raise InputError(f"{path} is not as hetpf-run wrote it: restore it, or run again") from None
     return table

@@ -1,4 +1,7 @@
-"""Read the config of a stored result, whichever release wrote it."""
+"""Read the config of a stored result, whichever release wrote it.
+
+Tables and titles work with its *settings*: a flat dictionary with one value for each dotted key.
+"""
 
 import functools
 import json
@@ -13,35 +16,67 @@ from hetpf.settings.schema import Config
 
 # Stated for every run.
 MAIN_KEYS = (
-    *("model.name", "filter.name", "alpha", "theta", "ensemble_size", "loc_radius"),
-    *("beta", "inflation", "cycles", "spinup", "seed"),
+    "model.name",
+    "filter.name",
+    "alpha",
+    "theta",
+    "ensemble_size",
+    "loc_radius",
+    "beta",
+    "inflation",
+    "cycles",
+    "spinup",
+    "seed",
 )
+# The keys that only a run with a model reads, or the starts of such keys.
+_FOR_A_MODEL = (
+    "model.",
+    "truth.",
+    "initial.",
+    "observations.interval",
+    "observations.stride",
+    "observations.indices",
+    "observations.moving",
+    "observations.locations",
+)
+_TASKS_WITHOUT_MODEL = {"offline": "offline", "single_step": "single step"}
 
 
 def flatten(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """One entry for each dotted key. A list becomes its one item, or text."""
     flat: dict[str, Any] = {}
     for name, value in values.items():
+        key = f"{prefix}{name}"
         if isinstance(value, dict):
-            flat |= flatten(value, f"{prefix}{name}.")
-        elif isinstance(value, list | tuple):
-            flat[f"{prefix}{name}"] = (
-                value[0]
-                if len(value) == 1 and not isinstance(value[0], list | tuple)
-                else json.dumps(value, default=str)
-            )
+            flat |= flatten(value, f"{key}.")
+        elif not isinstance(value, list | tuple):
+            flat[key] = getattr(value, "__name__", value)  # a function, in a config in memory
+        elif len(value) == 1 and not isinstance(value[0], list | tuple):
+            flat[key] = value[0]
         else:
-            flat[f"{prefix}{name}"] = getattr(value, "__name__", value)
+            flat[key] = json.dumps(value, default=str, ensure_ascii=False)
     return flat
 
 
 DEFAULTS = flatten(asdict(Config()))
-_TEXTS = {key for key, field in walk(Config) if field.metadata["kind"] is TEXT}
+KINDS = {key: field.metadata["kind"] for key, field in walk(Config)}
 
 
 def settings_in(config: dict[str, Any]) -> dict[str, Any]:
     """By dotted key. A key that is newer than the result has its default."""
-    return DEFAULTS | flatten(config)
+    settings = DEFAULTS | flatten(config)
+    if settings["task"] in _TASKS_WITHOUT_MODEL:
+        return _without_model(settings)
+    return settings
+
+
+def _without_model(settings: dict[str, Any]) -> dict[str, Any]:
+    """Unless the user removed it, the config still holds the default model, which never ran."""
+    name = settings["model.name"]
+    if _shipped_model(name):
+        name = _TASKS_WITHOUT_MODEL[settings["task"]]
+    used = {key: value for key, value in settings.items() if not key.startswith(_FOR_A_MODEL)}
+    return DEFAULTS | used | {"model.name": name}
 
 
 def changed_options(settings: dict[str, Any]) -> list[str]:
@@ -58,17 +93,21 @@ def changed_set_up(settings: dict[str, Any]) -> list[str]:
     """The keys of the model and its observations that differ from the shipped model's file.
 
     For any other model, they are the observations' keys that are not at their default.
-    Those that only say how to read a file, such as a date format or the stations, are left out.
     """
     usual = _shipped_model(settings["model.name"])
-    return [
-        key
-        for key, value in settings.items()
-        if _in_section(key) and value != (usual or DEFAULTS).get(key)
-        if usual or key.startswith("observations.")
-        if not key.startswith(("filter.", "output.")) and key not in _TEXTS
-        if not (key.startswith("observations.") and key.count(".") > 1)
-    ]
+    keys = [key for key in settings if _describes_set_up(key)]
+    if not usual:
+        usual = DEFAULTS
+        keys = [key for key in keys if key.startswith("observations.")]
+    return [key for key in keys if settings[key] != usual.get(key)]
+
+
+def _describes_set_up(key: str) -> bool:
+    """Not a key that only says how to read a file, such as a date format or the stations."""
+    if not _in_section(key) or key.startswith(("filter.", "output.")):
+        return False
+    is_in_mapping = key.startswith("observations.") and key.count(".") > 1
+    return KINDS.get(key) is not TEXT and not is_in_mapping
 
 
 def _in_section(key: str) -> bool:

@@ -1,4 +1,7 @@
-"""A sweep's folder: the list of its runs, and their reports of progress."""
+"""A sweep's folder: its manifest, the results of its runs, and their reports of progress.
+
+The manifest, sweep.json, lists the runs of the latest command and records the sweep's design.
+"""
 
 import contextlib
 import csv
@@ -8,7 +11,7 @@ import shutil
 import time
 import warnings
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from hetpf.errors import InputError
 from hetpf.inputs.text.decoding import read_text
@@ -18,40 +21,65 @@ MANIFEST, TABLE = "sweep.json", "rmse.csv"
 _PROGRESS = "progress"
 
 
+SweepKind = Literal["grid", "comparison", "benchmarks", "search", "single_step"]
+# The labels of a search's runs: its trials, and the best of them again on a fresh seed.
+TRIAL, WINNER = "search trial", "search winner"
+# The label of a comparison's run is "case: option".
+CASE_SEPARATOR = ": "
+
+
+class Design(NamedTuple):
+    """What a sweep was meant to be, which its finished runs alone do not tell."""
+
+    kind: SweepKind
+    # The keys that a grid lists several values of, or that a search searches. Never the seed.
+    axes: list[str]
+
+
 class StoredSweep(NamedTuple):
     experiment: str
+    # None if the manifest is lost, or is from a release that did not record it.
+    design: Design | None
     # The finished runs' results, each with its grid's label as `group`.
     results: list[dict[str, Any]]
     unfinished: int
     # Runs of earlier sweeps in this folder, which are not among `results`.
-    others: int
+    left_out: int
 
 
-def write_manifest(folder: Path, experiment: str, groups: dict[str, str]) -> None:
-    """`groups` has each run's folder, and the label of its grid."""
-    write_json(folder / MANIFEST, {"experiment": experiment, "runs": groups})
+def write_manifest(folder: Path, experiment: str, design: Design, labels: dict[str, str]) -> None:
+    """`labels` has each run's folder, and the label of its grid."""
+    write_json(folder / MANIFEST, {"experiment": experiment, **design._asdict(), "runs": labels})
 
 
 def read_sweep(folder: Path, everything: bool) -> StoredSweep:
+    """With `everything`, the runs of earlier sweeps in this folder are taken too."""
+    stored = [f"runs/{path.parent.name}" for path in sorted(folder.glob(f"runs/*/{RESULT}"))]
     manifest = read_json(folder / MANIFEST)
     if manifest is None or not isinstance(manifest.get("runs"), dict):
-        if any(folder.glob(f"runs/*/{RESULT}")):
+        if stored:
             warnings.warn(
                 f"{folder / MANIFEST} is damaged or missing, so all runs in the folder are taken: "
                 "the sweep's command writes it again",
                 stacklevel=2,
             )
         manifest, everything = {"experiment": "", "runs": {}}, True
-    stored = [f"runs/{path.parent.name}" for path in sorted(folder.glob(f"runs/*/{RESULT}"))]
-    others = {name: "" for name in stored if name not in manifest["runs"]}
-    groups = manifest["runs"] | (others if everything else {})
-    results = [
-        result | {"group": group, "folder": name}
-        for name, group in groups.items()
-        if (result := read_json(folder / name / RESULT))
-    ]
-    left_out = 0 if everything else len(others)
-    return StoredSweep(manifest["experiment"], results, len(groups) - len(results), left_out)
+    design = Design(manifest["kind"], manifest.get("axes", [])) if "kind" in manifest else None
+    labels = manifest["runs"]
+    earlier = [name for name in stored if name not in labels]
+    if everything and earlier:
+        labels = labels | dict.fromkeys(earlier, "")
+        earlier = []
+        # These runs have no case and no option.
+        if design and design.kind in ("comparison", "benchmarks"):
+            design = design._replace(kind="grid")
+    results = []
+    for name, label in labels.items():
+        result = read_json(folder / name / RESULT)
+        if result:
+            results.append(result | {"group": label, "folder": name})
+    unfinished = len(labels) - len(results)
+    return StoredSweep(manifest["experiment"], design, results, unfinished, len(earlier))
 
 
 def _column(folder: Path, name: str) -> list[str]:

@@ -9,7 +9,6 @@ import pytest
 import xarray as xr
 
 import hetpf
-from hetpf.settings.object_digest import describe
 
 pytestmark = pytest.mark.filterwarnings("ignore:the filter lost", "ignore:.*weights")
 SHORT = {"cycles": 20, "spinup": 0, "output.progress": False}
@@ -125,20 +124,3 @@ def test_which_lists_are_swept(run):
     assert table["model.size"].tolist() == [8, 12]
     with pytest.raises(ValueError, match="Did you mean alpha"):
         hetpf.run_sweep(alhpa=[0, 1])
-
-
-def test_a_function_is_known_by_what_it_does():
-    def made(text, **others):
-        exec(text, others)
-        return describe(others["f"])
-
-    plain = "def g(x): return x * SCALE\ndef f(x, n=1): return g(x) + W"
-    same = made(plain, SCALE=2, W=np.ones(2000))
-    assert made("\n\n# moved\n" + plain, SCALE=2, W=np.ones(2000), unused=5) == same
-    others = [
-        made(plain, SCALE=3, W=np.ones(2000)),
-        made(plain, SCALE=2, W=np.where(np.arange(2000) == 999, 0.0, 1.0)),
-        made(plain.replace("*", "/"), SCALE=2, W=np.ones(2000)),
-        made(plain.replace("n=1", "n=2"), SCALE=2, W=np.ones(2000)),
-    ]
-    assert len({same, *others}) == 5

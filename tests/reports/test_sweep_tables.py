@@ -13,7 +13,8 @@ from hetpf.reports.ranking.summary import summarize_sweep
 from hetpf.reports.sweep_report import report_sweep
 from hetpf.reports.tables.formats import Bold, as_latex
 from hetpf.reports.tables.latex import escape
-from hetpf.store.score_table import TRIAL, WINNER, read_score_table
+from hetpf.store.score_table import read_score_table
+from hetpf.store.sweeps import TRIAL, WINNER
 
 pytestmark = pytest.mark.usefixtures("figures")
 

@@ -1,8 +1,8 @@
 """Sweeps on a pretended Slurm, whose jobs are run by the test when it chooses."""
 
 import itertools
-import os
 import signal
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -120,9 +120,12 @@ def test_ctrl_c_cancels_and_a_repeat_submits_only_what_left_the_queue(slurm, swe
 
 
 @pytest.mark.parametrize("answer", [SystemExit(-1), UncompletedJobError("timed out")])
-def test_a_warned_job_resumes_to_the_same_numbers(slurm, sweep, tmp_path, monkeypatch, answer):
+def test_a_warned_job_resumes_to_the_same_numbers(slurm, sweep, tmp_path, answer):
+    warn = str(tmp_path / "warn")  # a file, since any value that changed would make a new run
+
     def step(state, time, rng):
-        if time == 9 and len(state) > 1 and os.environ.pop("WARN", None):
+        if time == 9 and len(state) > 1 and Path(warn).exists():
+            Path(warn).unlink()
             signal.raise_signal(signal.SIGUSR2)
         return state + rng.normal(size=state.shape)
 
@@ -141,13 +144,24 @@ def test_a_warned_job_resumes_to_the_same_numbers(slurm, sweep, tmp_path, monkey
     keys = {"model": {"step": step, "size": 1, "dt": 1}}
     keys["observations"] = {"interval": 1, "variance": 1}
     expected = hetpf.run_experiment(**keys, filter="esrf", cycles=20).rmse
-    monkeypatch.setenv("WARN", "1")
+    Path(warn).touch()
     slurm.turn = turn
     table = sweep(**keys)
     if isinstance(answer, UncompletedJobError):
         assert "time limit" in table["reason"][0] and any(tmp_path.glob("runs/*/checkpoint-*"))
         table = sweep(**keys)
-    assert table["rmse"][0] == expected and "WARN" not in os.environ
+    assert table["rmse"][0] == expected and not Path(warn).exists()
+    assert len(list(tmp_path.glob("runs/*"))) == 1
+
+
+@pytest.mark.parametrize("command", ["squeue", "scancel"])
+def test_filters_in_the_users_environment_do_not_reach_slurm(command, tmp_path, monkeypatch):
+    (tmp_path / command).write_text('#!/bin/sh\necho "$SQUEUE_PARTITION$SCANCEL_STATE$SLURM_CONF"')
+    (tmp_path / command).chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setenv({"squeue": "SQUEUE_PARTITION", "scancel": "SCANCEL_STATE"}[command], "x")
+    monkeypatch.setenv("SLURM_CONF", "needed")
+    assert cluster._ask(command) == "needed\n"
 
 
 def test_memory_is_judged_on_the_node(slurm, sweep):

@@ -3,7 +3,7 @@
 import pytest
 
 import hetpf
-from hetpf.store.score_table import TRIAL, WINNER
+from hetpf.store.sweeps import TRIAL, WINNER
 
 pytestmark = pytest.mark.filterwarnings("ignore:the filter lost", "ignore:.*weights")
 QUIET = {"hydra/launcher": "basic", "output.progress": False}

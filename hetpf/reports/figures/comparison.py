@@ -1,70 +1,61 @@
-"""A comparison on the published set-ups: one row for each, beside its recorded scores."""
-
-from pathlib import Path
+"""The figure of named options, and that of the published set-ups beside their recorded scores."""
 
 import pandas as pd
+from matplotlib.figure import Figure
 
-from hetpf.reports.figures.style import add_legend, add_title, figure, line_style
+from hetpf.reports.figures.dots import Measure, dot_plot
+from hetpf.reports.figures.style import add_legend, add_title
 from hetpf.reports.names import show
-from hetpf.reports.ranking.recorded import RECORDED
-from hetpf.reports.ranking.summary import split_by
-from hetpf.reports.run_text import with_error
-from hetpf.reports.tables.formats import Rows
-
-CAPTION = "Analysis RMSE. The recorded scores are those of DAPPER 1.8.1."
+from hetpf.reports.ranking.recorded import RECORDED, RECORDED_CAPTION, in_recorded_order
+from hetpf.reports.ranking.summary import Summary
 
 
-def is_benchmark(points: pd.DataFrame) -> bool:
-    """`points` has the columns `case` and `option`."""
-    return bool((points["case"].isin(RECORDED) & (points["case"] == points["model"])).all())
+def plot_comparison(summary: Summary) -> Figure:
+    """A dotted line marks the first option of each case, which is its baseline."""
+    points = summary.points
+    if summary.has_recorded_scores:
+        return _plot_benchmarks(in_recorded_order(points))
+    costs = 1e6 * points["cycle_seconds"]
+    points = points.assign(block=points["case"], row=points["option"], series="", cost=costs)
+    measures = [
+        Measure(summary.label, "score", "error"),
+        Measure("CRPS", "crps", "crps_error"),
+        Measure("µs a cycle", "cost", error=None),
+    ]
+    known_costs = costs[costs > 0]
+    with dot_plot(points, measures, width=11, lines_per_row=1) as (canvas, blocks):
+        for block in blocks:
+            for axes, measure in zip(block.panels, measures, strict=True):
+                axes.axvline(block.points[measure.value].iloc[0], color="0.5", ls=":")
+                axes.locator_params("x", nbins=5)
+            if len(known_costs):
+                # One scale for all cases, wide enough to hold a power of ten.
+                axes = block.panels[-1]
+                axes.set(xlim=(known_costs.min() / 3.2, known_costs.max() * 3.2), xscale="log")
+                axes.xaxis.set_major_formatter("{x:,.0f}")
+                axes.minorticks_off()
+    return canvas
 
 
-def _cases(points: pd.DataFrame) -> list[pd.DataFrame]:
-    order = list(RECORDED)
-    return sorted(split_by(points, ["case"]), key=lambda case: order.index(case["case"].iloc[0]))
-
-
-def _cell(point: pd.Series) -> str:
-    trouble = next((word for word in ("diverged", "failed") if point[word]), None)
-    return trouble or with_error(point["score"], point["error"])
-
-
-def benchmark_rows(points: pd.DataFrame) -> Rows:
-    options = list(points["option"].unique())
-    rows = [["model", "source", "M", "recorded Kalman", "recorded best", *options]]
-    for case in _cases(points):
-        first, cells = case.iloc[0], {point["option"]: _cell(point) for _, point in case.iterrows()}
-        source, kalman, best, method = RECORDED[first["case"]]
-        recorded = "–" if kalman is None else f"{kalman:#.2g}", f"{best:#.2g} ({method})"
-        ours = (cells.get(option, "–") for option in options)
-        rows.append([first["case"], source, show(first["ensemble_size"]), *recorded, *ours])
-    return rows
-
-
-def plot_benchmarks(points: pd.DataFrame, stem: Path) -> None:
+def _plot_benchmarks(points: pd.DataFrame) -> Figure:
     """Each score over the best recorded one, so that all set-ups share an axis."""
-    firsts = [case.iloc[0] for case in _cases(points)]
-    names, options = [first["case"] for first in firsts], split_by(points, ["option"])
-    with figure(stem, 9, 0.42 * len(names) + 1.2) as canvas:
-        axes = canvas.add_subplot()
+    best = points["case"].map(lambda name: RECORDED[name].best)
+    sizes = points.groupby("case")["ensemble_size"].transform("first").map(show)
+    points = points.assign(
+        block="",
+        row=points["case"] + ", M = " + sizes,
+        series=points["option"],
+        score=points["score"] / best,
+        error=points["error"] / best,
+    )
+    measure = Measure("RMSE over the best recorded", "score", "error")
+    with dot_plot(points, [measure], width=9, lines_per_row=2) as (canvas, (block,)):
+        (axes,) = block.panels
         axes.axvline(1, color="0.3", lw=1, label="best recorded")
-        known = [(RECORDED[name], place) for place, name in enumerate(names)]
-        kalman = [(one.kalman / one.best, place) for one, place in known if one.kalman]
-        marks = [ratio for ratio, _ in kalman], [place for _, place in kalman]
-        axes.plot(*marks, "|", color="0.3", ms=16, mew=2, label="recorded Kalman")
-        for number, option in enumerate(options):
-            best = option["case"].map(lambda name: RECORDED[name].best)
-            aside = 0.6 * ((number + 0.5) / len(options) - 0.5)
-            axes.errorbar(
-                option["score"] / best,
-                option["case"].map(names.index) + aside,
-                xerr=option["error"].fillna(0) / best,
-                ls="none",
-                label=option["option"].iloc[0],
-                **line_style(number),
-            )
-        labels = [f"{first['case']}, M = {show(first['ensemble_size'])}" for first in firsts]
-        axes.set_yticks(range(len(names)), labels)
-        axes.set(xlabel="RMSE over the best recorded", ylim=(len(names) - 0.5, -0.5))
-        add_title(canvas, CAPTION)
+        recorded = [RECORDED[name] for name in points["case"].unique()]
+        kalman = {row: one.kalman / one.best for row, one in enumerate(recorded) if one.kalman}
+        ratios, rows = list(kalman.values()), list(kalman)
+        axes.plot(ratios, rows, "|", color="0.3", ms=16, mew=2, label="recorded Kalman")
+        add_title(canvas, RECORDED_CAPTION)
         add_legend(canvas)
+    return canvas

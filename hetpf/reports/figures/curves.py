@@ -1,56 +1,70 @@
 """Curves with error bars, for any sweep."""
 
-import math
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import offset_copy
 
+from hetpf.reports.figures.axes import PANEL_WIDTH, lay_out_x, upper_limit, with_margin
 from hetpf.reports.figures.style import add_legend, add_title, figure, grid_shape, line_style
-from hetpf.reports.names import axis_label, describe, show, value_name
-from hetpf.reports.ranking.key_roles import is_numeric
-from hetpf.reports.ranking.summary import Summary, split_by
+from hetpf.reports.names import describe
+from hetpf.reports.ranking.groups import is_numeric, split_by
+from hetpf.reports.ranking.summary import Summary
 from hetpf.reports.tables.formats import wrapped
 from hetpf.settings.schema import RULE_KEYS
 
 _MOST_PANELS = 12
-# In characters: a panel's title, and all names along its axis.
-_PANEL_WIDTH = 42
+_MARKS: dict[str, dict[str, Any]] = {
+    "best": {"marker": "o", "ms": 10, "mfc": "none"},
+    "off the scale": {"marker": "^", "ms": 6},
+    "diverged": {"marker": "x", "ms": 7},
+}
 
 
-def ordered(values: pd.Series) -> list[Any]:
-    """The distinct values: numbers in order, then words as they came."""
-    distinct = list(values.drop_duplicates())
-    words = [value for value in distinct if isinstance(value, str) or pd.isna(value)]
-    return (
-        sorted(value for value in distinct if not isinstance(value, str) and pd.notna(value))
-        + words
-    )
+class _Arrangement(NamedTuple):
+    """Where each varying key goes."""
+
+    # None stands for whichever key sets α in a panel.
+    x: str | None
+    lines: list[str]
+    panels: list[str]
 
 
-def upper_limit(points: pd.DataFrame, lines: list[str]) -> float:
-    """Enough to show each line's best point and Kalman filter, and as much again above them."""
-    scored = points.dropna(subset="score")
-    anchors = [line["score"].min() for line in split_by(scored, lines)]
-    anchors += list(scored.loc[(scored["alpha"] == 0) & (scored["lost"] == 0), "score"])
-    low, high = min(anchors), max(anchors)
-    highest = (scored["score"] + scored["error"].fillna(0)).max()
-    if not scored["lost"].any() and highest < 3 * high:
-        return float(highest)
-    return float(min(highest, high + max(high - low, 0.15 * low)))
+def plot_curves(summary: Summary, x: str | None = None) -> Figure:
+    points = summary.points
+    if x in RULE_KEYS:
+        points = points[points["rule"] == x]
+    keys = _arrange(summary, x)
+    # α and θ have a panel each, whether they are the axis or the lines.
+    by_rule = keys.x is None or len(set(keys.lines) & set(RULE_KEYS)) > 1
+    panels = split_by(points, [*keys.panels, "rule"] if by_rule else keys.panels)
+    rows, columns = grid_shape(len(panels))
+    ordered = points.sort_values([key for key in keys.lines if is_numeric(points[key])])
+    labels = [describe(line.iloc[0], keys.lines) for line in split_by(ordered, keys.lines)]
+    with figure(max(4.3 * columns, 6), 3.2 * rows + 0.6) as canvas:
+        handles: dict[str, Any] = {}
+        for number, panel in enumerate(panels, 1):
+            axes = canvas.add_subplot(rows, columns, number)
+            # Panels of one model share their range.
+            same_model = points[points["model"].isin(panel["model"])]
+            axes.set_ylim(_limits(same_model, [*keys.lines, *keys.panels]))
+            axes.set_ylabel(summary.label)
+            handles |= _draw_panel(axes, panel, keys, labels)
+        add_title(canvas, summary.caption)
+        handles = {label: handles[label] for label in labels if label}
+        add_legend(canvas, handles | _legend_of_marks(canvas.axes))
+    return canvas
 
 
-def _choose_axes(summary: Summary, x: str | None) -> tuple[str | None, list[str], list[str]]:
-    """The key along x (None: whichever sets α), the keys of the lines, and those of the panels."""
+def _arrange(summary: Summary, x: str | None) -> _Arrangement:
+    """α goes along x if it varies, and else a number. The key with most values gives the lines."""
     points = summary.points
     rules = [key for key in summary.varying if key in RULE_KEYS]
-    others = [key for key in summary.varying if key not in (*rules, x)]
+    others = [key for key in summary.varying if key not in rules and key != x]
     others.sort(key=lambda key: (key == "model", -points[key].nunique()))
     has_one_share = any(len(split_by(part, rules)) == 1 for part in split_by(points, ["filter"]))
     if rules and has_one_share:
@@ -61,127 +75,74 @@ def _choose_axes(summary: Summary, x: str | None) -> tuple[str | None, list[str]
     elif x is None:
         candidates = [*others, *rules, "filter"]
         x = next((key for key in candidates if is_numeric(points[key])), candidates[0])
-        others, rules = ([key for key in keys if key != x] for keys in (others, rules))
+        others = [key for key in others if key != x]
+        rules = [key for key in rules if key != x]
     lines = rules or [key for key in others[:1] if key != "model"]
     panels = [key for key in others if key not in lines]
     while panels and len(split_by(points, [*panels, "rule"])) > _MOST_PANELS:
         lines.append(panels.pop(0))
-    return x, lines, panels
+    return _Arrangement(x, lines, panels)
 
 
-def plot_curves(summary: Summary, stem: Path, x: str | None = None) -> Figure:
-    points = summary.points
-    if x in RULE_KEYS:
-        points = points[points["rule"] == x]
-    across, line_keys, panel_keys = _choose_axes(summary, x)
-    # α and θ have a panel each, whether they are the axis or the lines.
-    by_rule = across is None or len(set(line_keys) & set(RULE_KEYS)) > 1
-    panels = split_by(points, [*panel_keys, *["rule"] * by_rule])
-    rows, columns = grid_shape(len(panels))
-    in_order = points.sort_values([key for key in line_keys if is_numeric(points[key])])
-    labels = [describe(line.iloc[0], line_keys) for line in split_by(in_order, line_keys)]
-    named = sorted(panel_keys, key=lambda key: (key != "model", key != "filter"))
-    with figure(stem, max(4.3 * columns, 6), 3.2 * rows + 0.6) as canvas:
-        handles: dict[str, Any] = {}
-        for number, panel in enumerate(panels, 1):
-            axes, key = canvas.add_subplot(rows, columns, number), across or panel["rule"].iloc[0]
-            # Panels of one model share their range.
-            kin = points[points["model"].isin(panel["model"])]
-            top = upper_limit(kin, [*line_keys, *panel_keys]) if kin["score"].notna().any() else 1.0
-            bottom = np.fmin((kin["score"] - kin["error"].fillna(0)).min(), top)
-            margin = 0.05 * (top - bottom) or 0.05 * top or 1.0
-            axes.set_ylim(bottom - margin, top + margin)
-            places = lay_out_x(axes, panel[key], key)
-            for line in split_by(panel, line_keys):
-                label = describe(line.iloc[0], line_keys)
-                place = labels.index(label)
-                aside = 4 * (place - (len(labels) - 1) / 2)
-                handles[label] = _draw_line(axes, line, places, line_style(place), aside)
-                handles[label].set_label(label)
-                if key in RULE_KEYS and len(line) == 1 < panel[key].nunique():
-                    # A filter without α is a level for the hybrids to beat.
-                    axes.axhline(line["score"].iloc[0], color=line_style(place)["color"], ls=":")
-            title = wrapped(describe(panel.iloc[0], named), _PANEL_WIDTH)
-            axes.set(title=title, ylabel=summary.label)
-            if key == "theta" and is_numeric(panel[key]):
-                axes.invert_xaxis()  # the Kalman filter is then on the left, as for α
-        add_title(canvas, summary.caption)
-        handles = {label: handles[label] for label in labels if label}
-        add_legend(canvas, handles | _key_to_marks(canvas.axes))
-    return canvas
+def _limits(points: pd.DataFrame, line_keys: list[str]) -> tuple[float, float]:
+    top = upper_limit(points, line_keys)
+    return with_margin(np.fmin((points["score"] - points["error"].fillna(0)).min(), top), top)
 
 
-def lay_out_x(axes: Axes, values: pd.Series, key: str) -> pd.Series:
-    """Label the axis, and return each point's place on it."""
-    axes.set_xlabel(axis_label(key))
-    distinct = ordered(values)
-    if not is_numeric(values):
-        name_ticks(axes, [value_name(key, value) or "none" for value in distinct])
-        axes.set_xlim(-0.5, len(distinct) - 0.5)
-        return values.map(show).map(list(map(show, distinct)).index)
-    low, high = distinct[0], distinct[-1]
-    if low > 0 and high > 20 * low and np.median(distinct) < high / 4:
-        axes.set_xscale("log")
-        axes.xaxis.set_major_formatter("{x:g}")
-        if len(distinct) <= 10:
-            axes.set_xticks(distinct, list(map(show, distinct)))
-        axes.minorticks_off()
-    elif all(value.is_integer() for value in distinct):
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    return values.astype(float)
-
-
-def name_ticks(axes: Axes, names: list[str], width: float = _PANEL_WIDTH) -> None:
-    """Names at 0, 1, 2 and so on. They stand upright if they would touch in `width` characters."""
-    longest = max(map(len, names))
-    if (longest + 1) * len(names) <= width:
-        axes.set_xticks(range(len(names)), names)
-        return
-    step = math.ceil(len(names) / (width / 2.2))
-    lines = max(1, int(width / 2.2 / len(names)))
-    # A line more than the letters need, since words are kept whole.
-    length = max(18, math.ceil(longest / max(lines - 1, 1)))
-    names = [wrapped(name, length) for name in names]
-    axes.set_xticks(range(0, len(names), step), names[::step], rotation=90, size=9)
-    canvas: Any = axes.get_figure(root=True)
-    canvas.set_figheight(canvas.get_figheight() + 0.07 * min(longest, length) / len(canvas.axes))
-
-
-def _draw_line(
-    axes: Axes, line: pd.DataFrame, places: pd.Series, style: dict[str, Any], aside: float
-) -> Any:
-    """Marks at the upper edge move `aside` by so many points, or all lines' would overlap."""
-    line = line.assign(x=places).sort_values("x")
-    joined = "-" if places.dtype == float else "none"
-    handle = axes.errorbar(line["x"], line["score"], line["error"].fillna(0), ls=joined, **style)
-    top = axes.get_ylim()[1]
-    marks: dict[str, tuple[pd.DataFrame, dict[str, Any]]] = {
-        "best": (line[line["best"]], {"marker": "o", "ms": 10, "mfc": "none"}),
-        "off the scale": (line[line["score"] > top].assign(score=top), {"marker": "^", "ms": 6}),
-        "diverged": (line[line["diverged"] > 0].assign(score=top), {"marker": "x", "ms": 7}),
-    }
-    for name, (marked, look) in marks.items():
-        if len(marked):
-            look |= {"color": style["color"], "ls": "none", "clip_on": False, "gid": name}
-            if name != "best":
-                look["transform"] = offset_copy(
-                    axes.transData, axes.get_figure(root=True), aside, 0, "points"
-                )
-            axes.plot(marked["x"], marked["score"].clip(upper=top), **look)
-    return handle
-
-
-def _key_to_marks(panels: list[Axes]) -> dict[str, Any]:
-    key = {}
-    for mark in (line for axes in panels for line in axes.lines if line.get_gid()):
-        hollow = mark.get_markerfacecolor() == "none"
-        key[str(mark.get_gid())] = Line2D(
-            [],
-            [],
-            color="0.3",
-            ls="none",
-            marker=mark.get_marker(),
-            ms=mark.get_markersize(),
-            mfc="none" if hollow else "0.3",
+def _draw_panel(
+    axes: Axes, panel: pd.DataFrame, keys: _Arrangement, labels: list[str]
+) -> dict[str, Any]:
+    """`labels` are those of all the figure's lines. Returns the handles of this panel's."""
+    key = keys.x or panel["rule"].iloc[0]
+    panel = panel.assign(x=lay_out_x(axes, panel[key], key))
+    handles = {}
+    for line in split_by(panel, keys.lines):
+        label = describe(line.iloc[0], keys.lines)
+        number = labels.index(label)
+        style = line_style(number)
+        line = line.sort_values("x")
+        joined = "-" if is_numeric(panel[key]) else "none"
+        handles[label] = axes.errorbar(
+            line["x"], line["score"], line["error"].fillna(0), ls=joined, label=label, **style
         )
-    return key
+        _draw_marks(axes, line, style["color"], offset=4 * (number - (len(labels) - 1) / 2))
+        if key in RULE_KEYS and len(line) == 1 and panel[key].nunique() > 1:
+            # A filter without α is a level for the hybrids to beat.
+            axes.axhline(line["score"].iloc[0], color=style["color"], ls=":")
+    named_first = sorted(keys.panels, key=lambda key: (key != "model", key != "filter"))
+    axes.set_title(wrapped(describe(panel.iloc[0], named_first), PANEL_WIDTH))
+    if key == "theta" and is_numeric(panel[key]):
+        axes.invert_xaxis()  # the Kalman filter is then on the left, as for α
+    return handles
+
+
+def _draw_marks(axes: Axes, line: pd.DataFrame, colour: str, offset: float) -> None:
+    """Those at the upper edge move aside by `offset` points, or all lines' would overlap."""
+    top = axes.get_ylim()[1]
+    aside = offset_copy(axes.transData, axes.get_figure(root=True), offset, 0, "points")
+    marked = {
+        "best": line[line["best"]],
+        "off the scale": line[line["score"] > top],
+        "diverged": line[line["diverged"] > 0].assign(score=top),
+    }
+    for name, points in marked.items():
+        if len(points):
+            axes.plot(
+                points["x"],
+                points["score"].clip(upper=top),
+                color=colour,
+                ls="none",
+                clip_on=False,
+                gid=name,
+                transform=axes.transData if name == "best" else aside,
+                **_MARKS[name],
+            )
+
+
+def _legend_of_marks(panels: list[Axes]) -> dict[str, Line2D]:
+    drawn = {line.get_gid() for axes in panels for line in axes.lines}
+    return {
+        name: Line2D([], [], color="0.3", ls="none", **look)
+        for name, look in _MARKS.items()
+        if name in drawn
+    }

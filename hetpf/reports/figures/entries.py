@@ -11,13 +11,18 @@ from matplotlib.figure import Figure
 
 from hetpf.errors import InputError
 from hetpf.reports.figures.states import States
-from hetpf.reports.figures.style import COLOURS, add_legend, add_title, figure
+from hetpf.reports.figures.style import (
+    BAND,
+    COLOURS,
+    NINETY_PER_CENT,
+    add_legend,
+    add_title,
+    draw_band,
+    figure,
+)
 from hetpf.reports.tables.formats import wrapped
 
-MOST_ENTRIES, _MOST_OUTPUTS, _MOST_CYCLES = 12, 4, 200
-# A Gaussian has 90 % of its mass within so many standard deviations of its mean.
-NINETY_PER_CENT = 1.645
-BAND = "5 to 95 % of the ensemble"
+MOST_ENTRIES, _MOST_OUTPUTS = 12, 4
 
 
 def entry_names(states: States) -> list[str]:
@@ -41,13 +46,13 @@ def find_entries(states: States, wanted: Sequence[str]) -> list[int]:
 
 def plot_entries(states: States, entries: Sequence[int]) -> Figure:
     """A panel for each entry, and for the first outputs of the user's observation operator."""
-    total, states = states.data.sizes["time"], states.last(_MOST_CYCLES)
+    states, remark = states.recent()
     observed, names = states.observed, entry_names(states)
     outputs = list(observed.groupby("output"))[:_MOST_OUTPUTS] if "output" in observed else []
     count = len(entries) + len(outputs)
     columns = 1 if count <= 6 else 2
     rows = math.ceil(count / columns)
-    with figure(None, 6 + 3 * columns, max(1.55 * rows, 2.6) + 0.9) as canvas:
+    with figure(6 + 3 * columns, max(1.55 * rows, 2.6) + 0.9) as canvas:
         panels = [canvas.add_subplot(rows, columns, number + 1) for number in range(count)]
         for axes, entry in zip(panels, entries, strict=False):
             _draw_entry(axes, states, entry)
@@ -68,9 +73,7 @@ def plot_entries(states: States, entries: Sequence[int]) -> Figure:
         for axes in panels[-columns:]:
             states.label_time(axes)
         canvas.align_ylabels()
-        add_title(
-            canvas, states.caption + f". The last {_MOST_CYCLES} cycles" * (total > _MOST_CYCLES)
-        )
+        add_title(canvas, states.title(remark))
         add_legend(canvas)
     return canvas
 
@@ -82,28 +85,27 @@ def _draw_entry(axes: Axes, states: States, entry: int) -> None:
         for name, array in states.data.items()
         if array.dims == states.data["analysis_mean"].dims
     }
-    mean, label = values["analysis_mean"], BAND
-    low, high = (values.get(f"analysis_quantile_{level}", mean * np.nan) for level in ("05", "95"))
-    if np.isnan(low).any():  # from a release that stored no quantiles
-        reach, label = NINETY_PER_CENT * values["analysis_spread"], f"± {NINETY_PER_CENT} spreads"
+    mean, band = values["analysis_mean"], BAND
+    low, high = values.get("analysis_quantile_05"), values.get("analysis_quantile_95")
+    if low is None or np.isnan(low).any():  # from a release that stored no quantiles
+        reach, band = NINETY_PER_CENT * values["analysis_spread"], f"± {NINETY_PER_CENT} spreads"
         low, high = mean - reach, mean + reach
-    axes.fill_between(times, low, high, color=COLOURS[0], alpha=0.25, lw=0, label=label)
-    axes.plot(times, mean, color=COLOURS[0], marker="o" * (times.size == 1), label="analysis mean")
+    draw_band(axes, times, low, mean, high, COLOURS[0], "analysis mean", band)
     if "truth" in values:
         axes.plot(times, values["truth"], "k--", lw=0.9, label="truth")
     axes.margins(x=0.01)
 
 
 def _draw_forecast(axes: Axes, states: States, entry: int) -> None:
-    if (ahead := states.forecast) is None:
+    ahead = states.forecast
+    if ahead is None:
         return
     times = states.when(ahead["time"])
     low, mean, high = (
         ahead[name].to_numpy().reshape(times.size, -1)[:, entry]
         for name in ("quantile_05", "mean", "quantile_95")
     )
-    axes.fill_between(times, low, high, color=COLOURS[4], alpha=0.25, lw=0)
-    axes.plot(times, mean, color=COLOURS[4], label="forecast")
+    draw_band(axes, times, low, mean, high, COLOURS[4], "forecast", band_label="")
 
 
 def _draw_observations(axes: Axes, states: States, table: pd.DataFrame) -> None:

@@ -15,7 +15,7 @@ from hetpf.reports.figures.colours import Layer, alpha_look, signed_look, spread
 from hetpf.reports.figures.states import States
 from hetpf.reports.figures.style import SITE_STYLE, add_legend, add_title, figure, styled, varies
 
-_MOST_CYCLES, _MOST_FRAMES, _FRAME_MILLISECONDS = 200, 100, 120
+_MOST_FRAMES, _FRAME_MILLISECONDS = 100, 120
 
 
 def _layers(states: States) -> list[Layer]:
@@ -50,33 +50,26 @@ def _layers(states: States) -> list[Layer]:
     return [layer for layer in layers if varies(layer.values)] or layers[:1]
 
 
-def _title(states: States, *remarks: str) -> str:
-    field = [f"Field {states.data['field'].item()}"] if "field" in states.data.coords else []
-    return ". ".join([states.caption, *field, *filter(None, remarks)])
-
-
 def _sites(states: States, time: float | None = None) -> Floats:
     """(count, dimensions), in the grid's own unit of length."""
     table = states.observed if time is None else states.observed[states.observed["time"] == time]
     if "x" in table:
-        return np.unique(table[list("xyz"[: len(states.axes)])].to_numpy(), axis=0)
-    shape = [states.data.sizes[name] for name in states.axes]
+        return np.unique(table[list("xyz"[: len(states.dimensions)])].to_numpy(), axis=0)
+    shape = [states.data.sizes[name] for name in states.dimensions]
     indices = np.unravel_index(table["entry"].unique().astype(int), shape)
     return states.config["model"]["spacing"] * np.column_stack(indices)
 
 
 def plot_space_time(states: States) -> Figure:
-    total = states.data.sizes["time"]
-    states = states if states.is_forecast else states.last(_MOST_CYCLES)
-    is_cut = states.data.sizes["time"] < total
+    states, remark = states.recent()
     layers, times = _layers(states), states.when(states.data["time"])
     places = states.config["model"]["spacing"] * np.arange(states.points)
     has_grid, sites = states.config["model"]["grid"] is not None, _sites(states)[:, 0]
-    if total == 1:  # a lone cycle has no neighbours to give it a width
+    if times.size == 1:  # a lone cycle has no neighbours to give it a width
         step = states.config["model"]["dt"]
         times = states.when(states.data["time"].item() + np.array([-step, step]) / 4)
         layers = [layer._replace(values=layer.values.repeat(2, axis=0)) for layer in layers]
-    with figure(None, 9, 1.55 * len(layers) + 0.9) as canvas:
+    with figure(9, 1.55 * len(layers) + 0.9) as canvas:
         panels = canvas.subplots(len(layers), sharex=True, sharey=True, squeeze=False)[:, 0]
         for axes, (title, values, look) in zip(panels, layers, strict=True):
             axes.grid(False)
@@ -88,26 +81,27 @@ def plot_space_time(states: States) -> Figure:
                 edge = np.full(sites.size, 1.008)
                 axes.plot(edge, sites, "k<", ms=2.5, label="observation sites", **beside)
         states.label_time(panels[-1])
-        add_title(canvas, _title(states, f"The last {_MOST_CYCLES} cycles" * is_cut))
+        add_title(canvas, states.title(remark))
         add_legend(canvas)
     return canvas
 
 
 def _map_figure(states: States) -> tuple[Figure, Callable[[int], None]]:
     """The figure, and a function that shows a cycle in it. Further axes are cut in the middle."""
-    across, up, *further = states.axes
+    across, up, *further = states.dimensions
     cut = {name: states.data.sizes[name] // 2 for name in further}
     place = ", ".join(
         f"{name} = {states.data[name][index].item():g}" for name, index in cut.items()
     )
     layers = _layers(States(states.config, states.data.isel(cut), states.observed))
     x, y, times = (states.data[name].to_numpy() for name in (across, up, "time"))
-    shape = float(np.clip(y.size / x.size, 0.3, 2))
-    columns = len(layers) if shape > 0.7 else min(len(layers), 2)
-    rows, width = math.ceil(len(layers) / columns), min(12 / columns, 4.5 / max(shape, 1))
-    with figure(
-        None, max(width * columns + 0.3, 6), rows * ((width - 0.2) * shape + 1.35) + 0.3
-    ) as canvas:
+    aspect = float(np.clip(y.size / x.size, 0.3, 2))
+    columns = len(layers) if aspect > 0.7 else min(len(layers), 2)
+    rows = math.ceil(len(layers) / columns)
+    panel_width = min(12 / columns, 4.5 / max(aspect, 1))
+    panel_height = (panel_width - 0.2) * aspect + 1.35
+    site_count = len(_sites(states, times[-1]))
+    with figure(max(panel_width * columns + 0.3, 6), rows * panel_height + 0.3) as canvas:
         meshes, dots = [], []
         for number, (title, values, look) in enumerate(layers):
             axes = canvas.add_subplot(rows, columns, number + 1)
@@ -116,13 +110,10 @@ def _map_figure(states: States) -> tuple[Figure, Callable[[int], None]]:
             canvas.colorbar(meshes[-1], location="bottom", aspect=14, shrink=0.9, pad=0.03)
             axes.set(title=title, xlabel=across, ylabel="" if number % columns else up)
             axes.tick_params(labelleft=number % columns == 0)
-            if (
-                title not in ("Truth", "Analysis mean")
-                and 0 < len(_sites(states, times[-1])) < states.points
-            ):
-                size = min(3.5, 40 / len(_sites(states, times[-1])) ** 0.5)
+            if title not in ("Truth", "Analysis mean") and 0 < site_count < states.points:
+                size = min(3.5, 40 / site_count**0.5)
                 dots += axes.plot([], [], scalex=False, scaley=False, ms=size, **SITE_STYLE)
-        add_title(canvas, _title(states, place, f"At {states.moment(times[-1])}"))
+        add_title(canvas, states.title(place, f"At {states.moment(times[-1])}"))
         add_legend(canvas)
     heading = canvas.get_suptitle().rpartition("At")[0]
 
@@ -148,7 +139,8 @@ def write_animation(states: States, path: Path) -> None:
     from PIL import Image
 
     states = states.last(_MOST_FRAMES)
-    (canvas, show_cycle), frames = _map_figure(states), []
+    canvas, show_cycle = _map_figure(states)
+    frames = []
     canvas.set_dpi(80)
     screen = FigureCanvasAgg(canvas)
     with styled():

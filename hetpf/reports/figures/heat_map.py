@@ -1,60 +1,75 @@
 """A sweep over two keys as a heat map."""
 
-from pathlib import Path
-
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hetpf.reports.figures.curves import name_ticks, ordered, upper_limit
+from hetpf.reports.figures.axes import name_ticks, upper_limit
 from hetpf.reports.figures.style import add_title, figure
 from hetpf.reports.names import axis_label, value_name
+from hetpf.reports.ranking.groups import in_order
 from hetpf.reports.ranking.summary import Summary
 from hetpf.reports.tables.formats import wrapped
 from hetpf.settings.schema import RULE_KEYS
 
-_MOST_MAP_LABELS = 150
+_MOST_LABELLED_CELLS, _MOST_NAMED_ROWS = 150, 25
 
 
-def plot_map(summary: Summary, stem: Path) -> Figure | None:
-    """None unless exactly two settings vary."""
+def suits_heat_map(summary: Summary) -> bool:
+    """α and θ exclude each other, so they span no plane."""
+    has_two_keys = len(summary.varying) == 2 and not set(summary.varying) <= set(RULE_KEYS)
+    return has_two_keys and bool(summary.points["score"].notna().any())
+
+
+def plot_heat_map(summary: Summary) -> Figure:
     points = summary.points
-    if len(summary.varying) != 2 or set(summary.varying) <= set(RULE_KEYS):
-        return None
-    if points["score"].isna().all():
-        return None
     across, down = sorted(summary.varying, key=lambda key: -points[key].nunique())
-    columns, rows = (
-        [value_name(key, value) for value in ordered(points[key])] for key in (across, down)
-    )
+    columns, column_numbers = _side(points, across)
+    rows, row_numbers = _side(points, down)
     cells = np.full((len(rows), len(columns)), np.nan)
-    troubles, winners = {}, []
-    for _, point in points.iterrows():
-        cell = (
-            rows.index(value_name(down, point[down])),
-            columns.index(value_name(across, point[across])),
-        )
-        cells[cell], troubles[cell] = point["score"], "diverged" if point["diverged"] else "failed"
-        winners += [cell] * bool(point["best"])
+    cells[row_numbers, column_numbers] = points["score"]
     low = np.nanmin(cells)
     top = min(upper_limit(points, ["model"]), np.nanmax(cells))
     names = [wrapped(name, 30) for name in rows]
     cells_width = min(max(0.7 * len(columns), 3), 14)
     width = cells_width + 2 + 0.08 * min(max(map(len, rows)), 30)
     row_height = 0.25 + 0.2 * max(name.count("\n") + 1 for name in names)
-    with figure(stem, width, min(1.8 + row_height * len(rows), 12)) as canvas:
+    with figure(width, min(1.8 + row_height * len(rows), 12)) as canvas:
         axes = canvas.add_subplot()
         image = axes.imshow(cells, "cividis", aspect="auto", origin="lower", vmin=low, vmax=top)
         extend = "max" if np.nanmax(cells) > top else "neither"
         canvas.colorbar(image, label=summary.label, extend=extend)
         axes.grid(False)
         name_ticks(axes, columns, 11 * cells_width)
-        step = len(rows) // 25 + 1
+        step = len(rows) // _MOST_NAMED_ROWS + 1
         axes.set_yticks(range(0, len(rows), step), names[::step])
         axes.set(xlabel=axis_label(across), ylabel=axis_label(down))
         add_title(canvas, summary.caption)
-        for (row, column), value in np.ndenumerate(cells) if cells.size <= _MOST_MAP_LABELS else ():
-            colour = "white" if value <= (low + top) / 2 else "black"
-            text = troubles.get((row, column), "") if np.isnan(value) else f"{value:#.3g}"
-            weight = "bold" if (row, column) in winners else "normal"
-            axes.text(column, row, text, ha="center", va="center", c=colour, size=8, weight=weight)
+        if cells.size <= _MOST_LABELLED_CELLS:
+            placed = points.assign(row=row_numbers, column=column_numbers)
+            _label_cells(axes, placed, dark_below=(low + top) / 2)
     return canvas
+
+
+def _side(points: pd.DataFrame, key: str) -> tuple[list[str], list[int]]:
+    """The names along one side of the map, and each point's number among them."""
+    names = [value_name(key, value) for value in in_order(points[key])]
+    return names, [names.index(value_name(key, value)) for value in points[key]]
+
+
+def _label_cells(axes: Axes, points: pd.DataFrame, dark_below: float) -> None:
+    for point in points.to_dict("records"):
+        text = f"{point['score']:#.3g}"
+        if np.isnan(point["score"]):
+            text = "diverged" if point["diverged"] else "failed"
+        axes.text(
+            point["column"],
+            point["row"],
+            text,
+            ha="center",
+            va="center",
+            size=8,
+            color="white" if point["score"] <= dark_below else "black",
+            weight="bold" if point["best"] else "normal",
+        )

@@ -13,6 +13,7 @@ from hetpf.reports.figures.colours import Layer, alpha_look, signed_look, spread
 from hetpf.reports.figures.style import COLOURS, SITE_STYLE, add_legend, add_title, figure, varies
 
 MOST_VARIABLES, _PIXELS = 6, 400
+_ALPHA = "Particle share α"
 _AXIS_LABELS = {"lat": "Latitude (°N)", "lon": "Longitude (°E)"}
 
 
@@ -21,12 +22,14 @@ def _layers(data: xr.Dataset) -> list[Layer]:
         data[name].to_numpy()
         for name in ("increment", "forecast_spread", "analysis_spread", "alpha")
     )
-    return [
+    layers = [
         Layer("Increment", increment, signed_look(increment)),
         Layer("Forecast spread", before, spread_look(before, after)),
         Layer("Analysis spread", after, spread_look(before, after)),
-        *[Layer("Particle share α", alpha, alpha_look(alpha))] * varies(alpha),
     ]
+    if varies(alpha):
+        layers.append(Layer(_ALPHA, alpha, alpha_look(alpha)))
+    return layers
 
 
 def plot_offline(variables: list[xr.Dataset], caption: str) -> Figure:
@@ -34,24 +37,24 @@ def plot_offline(variables: list[xr.Dataset], caption: str) -> Figure:
     layers = [_layers(data) for data in variables]
     columns = max(map(len, layers))
     places = [_places(data, variables) for data in variables]
-    shapes = [_shape(points) for _, points, _ in places]
-    with figure(None, 3.9 * columns, sum(2.7 * shape + 0.75 for shape in shapes) + 0.4) as canvas:
-        grid = canvas.add_gridspec(len(variables), columns, height_ratios=shapes)
+    aspects = [_aspect(points) for _, points, _ in places]
+    with figure(3.9 * columns, sum(2.7 * aspect + 0.75 for aspect in aspects) + 0.4) as canvas:
+        grid = canvas.add_gridspec(len(variables), columns, height_ratios=aspects)
         for row, (data, (space, points, sites)) in enumerate(zip(variables, places, strict=True)):
             name, units = data.attrs["variable"], data.attrs["units"]
             raster = _raster(points) if len(space) > 1 else None
             for column, layer in enumerate(layers[row]):
                 axes = canvas.add_subplot(grid[row, column])
-                unit = units if column < 3 else ""
+                unit = "" if layer.title == _ALPHA else units
                 if raster is None:
                     _draw_line(axes, points[:, 0], layer, sites[:, 0], unit)
                 else:
                     _draw_map(axes, raster, layer, sites, unit)
                     axes.set_ylabel("" if column else _AXIS_LABELS.get(space[1], space[1]))
-                title = f"{layer.title} of {name}" if column < 3 else layer.title
+                title = _ALPHA if layer.title == _ALPHA else f"{layer.title} of {name}"
                 axes.set(title=title, xlabel=_AXIS_LABELS.get(space[0], space[0]))
         has_levels = any(data.attrs["levels"] > 1 for data in variables)
-        add_title(canvas, caption + ". Means over each column" * has_levels)
+        add_title(canvas, f"{caption}. Means over each column" if has_levels else caption)
         add_legend(canvas)
     return canvas
 
@@ -64,22 +67,30 @@ def _places(data: xr.Dataset, variables: list[xr.Dataset]) -> tuple[list[str], F
     alike = [other for other in variables if other.attrs["space"] == data.attrs["space"]]
     sites = np.vstack([np.column_stack([one[f"site_{axis}"] for axis in space]) for one in alike])
     if space[0] == "lon":
-        # The map is cut at the widest gap, so that a region across the date line stays whole.
-        ordered = np.unique(points[:, 0])
-        gaps = np.diff(ordered, prepend=ordered[-1] - 360)
-        west = ordered[gaps.argmax()] if gaps.max() > max(2 * gaps[0], 90) else ordered[0]
-        west = west - 360 * (west > 180) - min(gaps.max() / 2, 1)
+        west = _western_edge(points[:, 0])
         for places in (points, sites):
             places[:, 0] = west + (places[:, 0] - west) % 360
     return space, points, np.unique(sites, axis=0)
 
 
-def _shape(points: Floats) -> float:
+def _western_edge(longitudes: Floats) -> float:
+    """The map is cut at the widest gap, so that a region across the date line stays whole."""
+    ordered = np.unique(longitudes)
+    gaps = np.diff(ordered, prepend=ordered[-1] - 360)
+    is_clearly_wider = gaps.max() > max(2 * gaps[0], 90)
+    west = ordered[gaps.argmax()] if is_clearly_wider else ordered[0]
+    if west > 180:
+        west -= 360
+    # With a little room for the sites just west of the first point.
+    return west - min(gaps.max() / 2, 1)
+
+
+def _aspect(points: Floats) -> float:
     """Height over width."""
     extent = np.ptp(points, axis=0)
-    return (
-        float(np.clip(extent[1] / extent[0], 0.45, 1.2)) if extent[1:].any() and extent[0] else 0.6
-    )
+    if len(extent) < 2 or not extent.all():
+        return 0.6
+    return float(np.clip(extent[1] / extent[0], 0.45, 1.2))
 
 
 def _raster(points: Floats) -> tuple[Floats, Floats, Integers]:

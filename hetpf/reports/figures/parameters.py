@@ -5,19 +5,26 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from hetpf.models.priors import Prior
-from hetpf.reports.figures.entries import BAND, NINETY_PER_CENT
 from hetpf.reports.figures.scores import Series
-from hetpf.reports.figures.style import COLOURS, add_legend, add_title, figure, grid_shape
+from hetpf.reports.figures.style import (
+    BAND,
+    COLOURS,
+    NINETY_PER_CENT,
+    add_legend,
+    add_title,
+    draw_band,
+    figure,
+    grid_shape,
+    whole_ticks,
+)
 from hetpf.reports.run_text import run_caption
 
 
 def plot_parameters(config: dict[str, Any], series: Series) -> Figure:
-    series = {"cycle": np.arange(1.0, series["time"].size + 1)} | series
     rows, columns = grid_shape(len(config["estimate"]))
-    with figure(None, 9, 2.5 * rows + 0.5) as canvas:
+    with figure(9, 2.5 * rows + 0.5) as canvas:
         for number, name in enumerate(config["estimate"]):
             _draw(canvas.add_subplot(rows, columns, number + 1), name, config, series)
         add_title(canvas, run_caption(config))
@@ -31,15 +38,15 @@ def _draw(axes: Axes, name: str, config: dict[str, Any], series: Series) -> None
         series[f"parameters.{name}.{statistic}"]
         for statistic in ("quantile_05", "mean", "quantile_95")
     )
-    axes.fill_between(cycles, low, high, color=COLOURS[0], alpha=0.25, lw=0, label=BAND)
-    axes.plot(cycles, mean, color=COLOURS[0], marker="o" * (cycles.size == 1), label="mean")
+    draw_band(axes, cycles, low, mean, high, COLOURS[0], "mean", BAND)
     prior = Prior(name, config["estimate"][name], config["bounds"])
     ends = prior.values(NINETY_PER_CENT * np.array([-1.0, 1.0]))
     axes.plot([0, 0], ends, "_-", color=COLOURS[1], ms=8, label="5 to 95 % of the prior")
-    if (truth := _true_value(name, config)) is not None:
+    truth = _true_value(name, config)
+    if truth is not None:
         axes.axhline(truth, color="k", ls="--", lw=0.9, label="truth")
     axes.set(xlabel="Cycle", ylabel=name)
-    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    whole_ticks(axes)
 
 
 def _true_value(name: str, config: dict[str, Any]) -> float | None:

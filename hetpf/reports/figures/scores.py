@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from hetpf.arrays import Floats
 from hetpf.cycle.statistics import block_means
-from hetpf.reports.figures.style import COLOURS, add_title, figure, varies
+from hetpf.reports.figures.style import COLOURS, add_title, figure, varies, whole_ticks
 from hetpf.reports.run_text import run_caption
 
 Series = dict[str, Floats]
@@ -19,27 +18,27 @@ _MOST_POINTS, _MOST_SMALL_POINTS = 400, 100
 
 
 def plot_scores(result: dict[str, Any], series: Series) -> Figure:
-    series = {"cycle": np.arange(1.0, series["time"].size + 1)} | series
-    coarse, series = (
-        {name: block_means(values, count) for name, values in series.items()}
-        for count in (_MOST_SMALL_POINTS, _MOST_POINTS)
-    )
+    fine, coarse = _averaged(series, _MOST_POINTS), _averaged(series, _MOST_SMALL_POINTS)
     # The small panels, each with whether it has something to show.
     small: list[tuple[Callable[[Axes, Series, dict[str, Any]], None], bool]] = [
-        (_plot_alpha, varies(series["mean_alpha"])),
-        (_plot_innovations, varies(series["innovation_ratio"])),
+        (_plot_alpha, varies(fine["mean_alpha"])),
+        (_plot_innovations, varies(fine["innovation_ratio"])),
         (_plot_ranks, any(result.get("rank_histogram") or [])),
     ]
     plots = [plot for plot, has_content in small if has_content]
-    with figure(None, 9, 5.6 if plots else 3.2) as canvas:
-        grid = canvas.add_gridspec(1 + bool(plots), len(plots) or 1)
-        _plot_errors(canvas.add_subplot(grid[0, :]), series, result)
+    with figure(9, 5.6 if plots else 3.2) as canvas:
+        grid = canvas.add_gridspec(2 if plots else 1, max(len(plots), 1))
+        _plot_errors(canvas.add_subplot(grid[0, :]), fine, result)
         for column, plot in enumerate(plots):
             plot(canvas.add_subplot(grid[1, column]), coarse, result)
         for axes in canvas.axes:
-            axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+            whole_ticks(axes)
         add_title(canvas, run_caption(result["config"]))
     return canvas
+
+
+def _averaged(series: Series, points: int) -> Series:
+    return {name: block_means(values, points) for name, values in series.items()}
 
 
 def _plot_errors(axes: Axes, series: Series, result: dict[str, Any]) -> None:
@@ -48,9 +47,10 @@ def _plot_errors(axes: Axes, series: Series, result: dict[str, Any]) -> None:
     dots = "o" if series["cycle"].size <= 30 else ""
     axes.plot(series["cycle"], series[name], f"{dots}-", color=COLOURS[0], label=label)
     first, *others = result["config"]["model"]["fields"]
-    label = "analysis spread" + f" of {first}" * bool(others)
+    label = f"analysis spread of {first}" if others else "analysis spread"
     axes.plot(series["cycle"], series["spread"], f"{dots}--", color=COLOURS[1], label=label)
-    if spinup := result["config"]["spinup"]:
+    spinup = result["config"]["spinup"]
+    if spinup:
         axes.axvspan(0, spinup, color="0.9", zorder=0, label="spin-up")
     step = np.diff(series["cycle"]).mean() if series["cycle"].size > 1 else 1
     averaged = f" (means of about {step:.0f} cycles)" if step >= 1.5 else ""

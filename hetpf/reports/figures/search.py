@@ -1,6 +1,5 @@
 """The figure of a search: the score against the trial's number, and against each key."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,30 +7,33 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hetpf.reports.figures.curves import lay_out_x
+from hetpf.reports.figures.axes import lay_out_x, with_margin
 from hetpf.reports.figures.style import COLOURS, add_legend, add_title, figure, grid_shape
 from hetpf.reports.names import describe
+from hetpf.reports.ranking.groups import ranked, split_by
 from hetpf.reports.ranking.search import Search
-from hetpf.reports.ranking.summary import ranked, split_by
 
 
-def plot_search(search: Search, stem: Path, x: str | None) -> Figure:
+def plot_search(search: Search, x: str | None) -> Figure:
     """Several searches get a row of panels each."""
-    trials, apart = search.trials, search.apart
-    keys, parts = ["trial", *([x] if x else search.keys)], split_by(trials.points, apart)
-    rows, columns = grid_shape(len(keys)) if len(parts) == 1 else (len(parts), len(keys))
+    trials = search.trials
+    keys = ["trial", x] if x else ["trial", *search.searched]
+    searches = split_by(trials.points, search.listed)
+    rows, columns = grid_shape(len(keys)) if len(searches) == 1 else (len(searches), len(keys))
     winners = search.winners.points if search.winners else trials.points[:0]
-    with figure(stem, max(3.1 * columns + 0.5, 7), 2.6 * rows + 0.6) as canvas:
-        for row, points in enumerate(parts):
-            name = describe(points.iloc[0], apart)
-            rerun = winners.loc[[describe(one, apart) == name for _, one in winners.iterrows()]]
+    winner_names = [describe(winner, search.listed) for winner in winners.to_dict("records")]
+    with figure(max(3.1 * columns + 0.5, 7), 2.6 * rows + 0.6) as canvas:
+        for row, points in enumerate(searches):
+            name = describe(points.iloc[0], search.listed)
+            rerun = winners.loc[[other == name for other in winner_names]]
             for column, key in enumerate(keys):
-                if column and points[key].nunique() < 2:
+                if key != "trial" and points[key].nunique() < 2:
                     continue
                 place = row * columns + column
                 axes = canvas.add_subplot(rows, columns, place + 1)
                 axes.set_ylim(_limits(points["score"].dropna(), rerun["score"].dropna()))
-                axes.set_ylabel("" if place % columns else trials.label)
+                if place % columns == 0:
+                    axes.set_ylabel(trials.label)
                 if key == "trial":
                     so_far = points["score"].cummin().ffill()
                     axes.step(points[key], so_far, where="post", color="0.3", label="best so far")
@@ -48,10 +50,10 @@ def _limits(scores: pd.Series, reruns: pd.Series) -> tuple[float, float]:
     if scores.empty:
         return 0, 1
     low = scores.min()
-    top = min(scores.max(), max(low + 4 * (scores.median() - low), 1.1 * low), 2 * low)
-    low, top = min([low, *reruns]), max([top, *reruns])
-    margin = 0.06 * (top - low) or 0.05 * top or 1.0
-    return low - margin, top + margin
+    # Four times as far above the best as the median is, but from a tenth of the best to all of it.
+    reach = np.clip(4 * (scores.median() - low), 0.1 * abs(low), abs(low))
+    top = min(scores.max(), low + reach)
+    return with_margin(min([low, *reruns]), max([top, *reruns]))
 
 
 def _draw_trials(axes: Axes, points: pd.DataFrame) -> None:
@@ -65,14 +67,10 @@ def _draw_trials(axes: Axes, points: pd.DataFrame) -> None:
     }
     for label, (marked, look) in marks.items():
         if len(marked):
-            style: Any = {
-                "ls": "none",
-                "color": COLOURS[0],
-                "clip_on": False,
-                "label": label,
-                **look,
-            }
-            axes.plot(marked["x"], marked["score"].fillna(top).clip(upper=top), **style)
+            style: dict[str, Any] = {"ls": "none", "color": COLOURS[0], "clip_on": False} | look
+            axes.plot(
+                marked["x"], marked["score"].fillna(top).clip(upper=top), label=label, **style
+            )
 
 
 def _draw_rerun(axes: Axes, rerun: pd.DataFrame) -> None:

@@ -15,6 +15,9 @@ from hetpf.inputs.text.dates import Clock
 from hetpf.reports.run_text import run_caption
 from hetpf.settings.schema import ObservationsConfig
 
+# A figure over time shows only the last so many cycles.
+MOST_CYCLES = 200
+
 
 @dataclass(frozen=True)
 class States:
@@ -41,7 +44,7 @@ class States:
         return cls(config, data, table.reindex(columns=list(columns)), forecast)
 
     @property
-    def axes(self) -> list[str]:
+    def dimensions(self) -> list[str]:
         """The dimensions of one field."""
         mean = self.data["mean" if self.is_forecast else "analysis_mean"]
         return [str(name) for name in mean.dims if name not in ("time", "field")]
@@ -52,15 +55,19 @@ class States:
 
     @property
     def points(self) -> int:
-        return int(np.prod([self.data.sizes[name] for name in self.axes]))
+        return int(np.prod([self.data.sizes[name] for name in self.dimensions]))
 
     @property
     def fields(self) -> list[str]:
         return list(self.config["model"]["fields"])
 
+    def title(self, *remarks: str) -> str:
+        field = f"Field {self.data['field'].item()}" if self._is_one_of_several_fields else ""
+        return ". ".join(filter(None, [run_caption(self.config), field, *remarks]))
+
     @property
-    def caption(self) -> str:
-        return run_caption(self.config)
+    def _is_one_of_several_fields(self) -> bool:
+        return "field" in self.data.coords and "field" not in self.data.dims
 
     def ahead(self) -> "States | None":
         """With the forecast as its data, and no observations."""
@@ -72,6 +79,12 @@ class States:
         data = self.data.tail(time=cycles)
         shown = self.observed["time"] >= data["time"].to_numpy()[0]
         return replace(self, data=data, observed=self.observed[shown])
+
+    def recent(self) -> tuple["States", str]:
+        """As many cycles as a figure can show, and a remark for its title if that is not all."""
+        if self.is_forecast or self.data.sizes["time"] <= MOST_CYCLES:
+            return self, ""
+        return self.last(MOST_CYCLES), f"The last {MOST_CYCLES} cycles"
 
     def field(self, name: str | None) -> "States":
         """One field, by default the first. Its entries count from 0."""

@@ -10,7 +10,9 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from hetpf.atomic import atomic_path
 from hetpf.reports.tables.formats import wrapped
@@ -18,6 +20,9 @@ from hetpf.reports.tables.formats import wrapped
 # Okabe and Ito's colours, which the colour-blind can tell apart. Markers serve in grey print.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
 _MARKERS = "osDvPX*<>"
+BAND = "5 to 95 % of the ensemble"
+# A Gaussian has 90 % of its mass within so many standard deviations of its mean.
+NINETY_PER_CENT = 1.645
 SITE_STYLE: Any = {
     "label": "observation sites",
     "ls": "none",
@@ -84,18 +89,28 @@ def save(canvas: Figure, stem: Path) -> None:
 
 
 @contextmanager
-def figure(stem: Path | None, width: float, height: float) -> Iterator[Figure]:
-    """With a `stem`, the figure is saved when the block ends. Sizes are in inches."""
+def figure(width: float, height: float) -> Iterator[Figure]:
+    """Draw inside the block, where our style holds. Sizes are in inches."""
     with styled():
-        canvas = Canvas((width, height), layout="constrained")
-        yield canvas
-    if stem is not None:
-        save(canvas, stem)
+        yield Canvas((width, height), layout="constrained")
+
+
+def whole_ticks(axes: Axes) -> None:
+    """For a count along x, such as the cycle."""
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def draw_band(
+    axes: Axes, x: Any, low: Any, mean: Any, high: Any, colour: str, label: str, band_label: str
+) -> None:
+    """An ensemble's mean over time, within its band."""
+    axes.fill_between(x, low, high, color=colour, alpha=0.25, lw=0, label=band_label)
+    axes.plot(x, mean, color=colour, marker="o" if len(x) == 1 else "", label=label)
 
 
 def grid_shape(panels: int) -> tuple[int, int]:
     """Rows and columns."""
-    columns = panels if panels <= 3 else 2 if panels == 4 else 3
+    columns = 2 if panels == 4 else min(panels, 3)
     return math.ceil(panels / columns), columns
 
 
@@ -109,8 +124,10 @@ def add_title(canvas: Figure, text: str) -> None:
 def add_legend(canvas: Figure, handles: dict[str, Any] | None = None) -> None:
     """One legend below all panels, by default of all that is labelled in them."""
     if handles is None:
-        found = (axes.get_legend_handles_labels() for axes in canvas.axes)
-        handles = {label: mark for pair in found for mark, label in zip(*pair, strict=True)}
+        handles = {}
+        for axes in canvas.axes:
+            marks, names = axes.get_legend_handles_labels()
+            handles.update(zip(names, marks, strict=True))
     if not handles:
         return
     room = int(_CHARACTERS_PER_INCH * canvas.get_figwidth())

@@ -6,6 +6,10 @@ DAPPER's own runs, not from the papers that define the set-ups.
 
 from typing import NamedTuple
 
+import pandas as pd
+
+from hetpf.store.sweeps import CASE_SEPARATOR
+
 
 class Recorded(NamedTuple):
     source: str
@@ -29,3 +33,14 @@ RECORDED = {
     "two_scale_lorenz_wilks2005": Recorded("Wilks 2005", 0.27, 0.27, "EnKF-N"),
     "quasi_geostrophic_sakov2008": Recorded("Sakov, Oke 2008", 0.64, 0.58, "serial EAKF"),
 }
+RECORDED_CAPTION = "Analysis RMSE. The recorded scores are those of DAPPER 1.8.1."
+
+
+def is_published(label: str, model: str) -> bool:
+    """Whether the run with this label is on a published set-up, whose name is its case."""
+    return model in RECORDED and label.partition(CASE_SEPARATOR)[0] == model
+
+
+def in_recorded_order(points: pd.DataFrame) -> pd.DataFrame:
+    place = list(RECORDED).index
+    return points.sort_values("case", key=lambda cases: cases.map(place), kind="stable")

@@ -1,35 +1,41 @@
-"""Average a sweep's runs over seeds, mark the best settings, and find each one's gain."""
+"""Average a sweep's runs over the seeds, mark the best settings, and find each one's gain."""
 
-import math
-import re
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from hetpf.errors import InputError
 from hetpf.reports.names import capitalized, caption, score_name
-from hetpf.reports.names import show as show
+from hetpf.reports.ranking.design import design_of
+from hetpf.reports.ranking.gains import error_of_mean, with_gains
+from hetpf.reports.ranking.groups import split_by, with_best_marked
 from hetpf.reports.ranking.key_roles import sets_problem, tuning_keys
+from hetpf.reports.ranking.scores import choose_scores, loss_factor
 from hetpf.settings.schema import RULE_KEYS
-from hetpf.store.score_table import RANKING_SCORES, scores_of, settings_of
+from hetpf.store.score_table import settings_of
+from hetpf.store.sweeps import CASE_SEPARATOR, Design
 
 _AVERAGED = ("crps", "imbalance", "mean_alpha", "spread")
-_LOWER_IS_BETTER = re.compile("rmse|crps|imbalance|seconds")
 
 
 @dataclass(frozen=True)
 class Summary:
-    """`points` has a row for each setting, in the order of the runs.
+    """A *point* is one setting, with the runs of all its seeds.
 
-    Its columns are the settings other than the seed, and: `score`, `error` and `runs` (the ones
-    that ended well, as a table); `loss`, by which settings are ranked; the counts `seeds`,
-    `diverged`, `failed` and `lost`; `rule`, the key that sets α; `best`; `gain`, `gain_error` and
-    `baseline`, the Kalman point's index; and the means of some other scores.
+    `points` has a row for each, in the order of the runs. Its columns are the settings other than
+    the seed, and:
+
+    - `runs`, those that ended well, as a table, and their `score` with its `error`;
+    - `loss`, by which points are ranked, and `best`;
+    - the counts `seeds`, `diverged`, `failed` and `lost`;
+    - `group`, the label of its grid, whose parts are `case` and `option` in a comparison;
+    - `rule`, the key that sets α;
+    - `gain` and `gain_error`, over the Kalman filter whose index is `baseline`;
+    - the means of some other scores.
     """
 
     points: pd.DataFrame
+    design: Design
     # The settings that were swept, and those that differ only with the model or the filter.
     varying: list[str]
     implied: list[str]
@@ -41,119 +47,60 @@ class Summary:
     def label(self) -> str:
         return capitalized(score_name(self.score))
 
+    @property
+    def is_comparison(self) -> bool:
+        return self.design.kind in ("comparison", "benchmarks")
 
-def _error_of_mean(values: pd.Series, errors: Any) -> float:
-    """From the runs' own errors, or from the scatter of the seeds if that says more."""
-    squares = pd.Series(errors, dtype=float) ** 2
-    within = math.sqrt(squares.sum(min_count=1)) / len(values) if len(values) else math.nan
-    return float(np.fmax(within, values.sem() if len(values) > 1 else math.nan))
-
-
-def _usual_score(runs: pd.DataFrame) -> str:
-    shared = (name for name in RANKING_SCORES if name in runs and runs[name].notna().all())
-    return next(shared, RANKING_SCORES[-1])
+    @property
+    def has_recorded_scores(self) -> bool:
+        return self.design.kind == "benchmarks" and self.score == "rmse"
 
 
-def paired_difference(first: pd.DataFrame, second: pd.DataFrame, score: str) -> tuple[float, float]:
-    """The first runs' score minus the second's, and its standard error, over shared seeds.
+def summarize_sweep(
+    table: pd.DataFrame, score: str | None = None, design: Design | None = None
+) -> Summary:
+    """Runs that diverged or failed are counted, and left out of the means.
 
-    Runs with one seed share their truth, so the differences of their batch means scatter less
-    than either does. Only the usual score has batch means. For another, the error is unpaired.
+    Give the `design` if the table is only a part of its sweep.
     """
-    pairs = first.merge(second, on=["seed", "cycles", "spinup"])
-    if pairs.empty:
-        return math.nan, math.nan
-    if score == _usual_score(first):
-        errors = [
-            pd.Series(np.subtract(one, other), dtype=float).sem()
-            for one, other in zip(pairs["batch_means_x"], pairs["batch_means_y"], strict=True)
-        ]
-    else:
-        errors = np.hypot(*(pairs.get(f"{score}_stderr_{side}", math.nan) for side in "xy"))
-    differences = pairs[f"{score}_x"] - pairs[f"{score}_y"]
-    return float(differences.mean()), _error_of_mean(differences, errors)
-
-
-def difference(first: pd.Series, second: pd.Series, score: str = "rmse") -> tuple[float, float]:
-    """Between two points: paired if their runs allow it."""
-    value, error = paired_difference(first["runs"], second["runs"], score)
-    if math.isnan(value):
-        return first["score"] - second["score"], math.hypot(first["error"], second["error"])
-    return value, error
-
-
-def split_by(frame: pd.DataFrame, keys: list[str]) -> list[pd.DataFrame]:
-    """The groups that agree in `keys`, in order of appearance."""
-    if not keys:
-        return [frame] if len(frame) else []
-    return [group for _, group in frame.groupby(keys, dropna=False, sort=False)]
-
-
-def ranked(points: pd.DataFrame) -> pd.DataFrame:
-    """The best first. A mean that leaves out a diverged seed flatters its setting."""
-    order = points.assign(unscored=points["loss"].isna()).sort_values(
-        ["unscored", "diverged", "loss"]
+    design = design or design_of(table)
+    score, ranking_score = choose_scores(table, score)
+    keys = [key for key in settings_of(table) if key != "seed"]
+    # Two named options stay two, even if they differ in nothing but the seed.
+    identity = [*keys, "group"] if design.kind in ("comparison", "benchmarks") else keys
+    points = pd.DataFrame(
+        [_point(runs, keys, score, ranking_score) for runs in split_by(table, identity)]
     )
-    return points.loc[order.index]
+    differing = [key for key in keys if points[key].nunique(dropna=False) > 1]
+    implied = [key for key in _implied(points, differing) if key not in design.axes]
+    varying = [key for key in differing if key not in implied]
+    points = with_gains(points, points, differing, score)
+    points = with_best_marked(points, _contests(points, varying))
+    fixed = {key: points[key].iloc[0] for key in keys if key not in differing}
+    return Summary(points, design, varying, implied, score, caption(fixed, table["seed"]))
 
 
-def with_gains(
-    rows: pd.DataFrame, points: pd.DataFrame, keys: list[str], score: str
-) -> pd.DataFrame:
-    """Each row's gain over the best plain Kalman filter among `points` that is like it in `keys`.
-
-    That filter must solve the same problem. In the other keys it agrees where it can, since the
-    LETKF has neither the hybrid's name nor its options.
-    """
-    rows = rows.assign(gain=math.nan, gain_error=math.nan, baseline=math.nan)
-    is_kalman = (points["alpha"] == 0) | (points["theta"] == 1)
-    kalman = ranked(points[is_kalman].dropna(subset="score"))
-    if kalman.empty or not _LOWER_IS_BETTER.search(score):
-        return rows
-    keys = sorted(set(keys) - set(RULE_KEYS), key=lambda key: (key == "filter", key))
-    texts = kalman[keys].map(show)
-    for index, row in rows[~is_kalman.loc[rows.index]].dropna(subset="score").iterrows():
-        alike = np.ones(len(kalman), bool)
-        for key in keys:
-            narrower = alike & (texts[key] == show(row[key])).to_numpy()
-            alike = narrower if narrower.any() or sets_problem(key) else alike
-        if alike.any():
-            baseline = kalman.iloc[alike.argmax()]
-            gain = difference(baseline, row, score)
-            rows.loc[index, ["gain", "gain_error", "baseline"]] = *gain, baseline.name
-    return rows
-
-
-def _point(runs: pd.DataFrame, keys: list[str], score: str, loss: str) -> dict[str, Any]:
+def _point(runs: pd.DataFrame, keys: list[str], score: str, ranking_score: str) -> dict[str, Any]:
     first, good = runs.iloc[0], runs[runs["status"] == "ok"]
+    case, _, option = first["group"].partition(CASE_SEPARATOR)
     return {
         **first[keys],
         "group": first["group"],
+        "case": case,
+        "option": option,
         "rule": next((key for key in RULE_KEYS if pd.notna(first.get(key))), "alpha"),
         "score": good[score].mean(),
-        "error": _error_of_mean(good[score], good.get(f"{score}_stderr")),
-        "loss": good[loss].mean(),
+        "error": error_of_mean(good[score], good.get(f"{score}_stderr")),
+        "loss": loss_factor(ranking_score) * good[ranking_score].mean(),
         "runs": good,
         "seeds": len(runs),
         "diverged": (runs["status"] == "diverged").sum(),
         "failed": (runs["status"] == "failed").sum(),
         "lost": good["lost_track"].sum(),
         **{name: good[name].mean() for name in _AVERAGED if name in good},
-        "crps_error": _error_of_mean(good["crps"], good["crps_stderr"]),
+        "crps_error": error_of_mean(good["crps"], good["crps_stderr"]),
         "cycle_seconds": (good["seconds"] / (good["cycles"] + good["spinup"])).mean(),
     }
-
-
-def _choose_score(table: pd.DataFrame, wanted: str | None) -> tuple[str, str]:
-    """The score to show, and the one to rank by. The least spread, say, is not the best."""
-    usual = _usual_score(table[table["status"] == "ok"])
-    if wanted is None:
-        return usual, usual
-    if wanted not in scores_of(table):
-        raise InputError(
-            f"no run has the score {wanted}: choose from {', '.join(scores_of(table))}"
-        )
-    return wanted, wanted if _LOWER_IS_BETTER.search(wanted) else usual
 
 
 def _implied(points: pd.DataFrame, differing: list[str]) -> list[str]:
@@ -167,24 +114,12 @@ def _implied(points: pd.DataFrame, differing: list[str]) -> list[str]:
     return [key for key in differing if key in implied]
 
 
-def summarize_sweep(table: pd.DataFrame, score: str | None = None) -> Summary:
-    """Runs that diverged or failed are counted, and left out of the means."""
-    score, loss = _choose_score(table, score)
-    keys = [key for key in settings_of(table) if key != "seed"]
-    points = pd.DataFrame([_point(runs, keys, score, loss) for runs in split_by(table, keys)])
-    differing = [key for key in keys if points[key].nunique(dropna=False) > 1]
-    implied = _implied(points, differing)
-    varying = [key for key in differing if key not in implied]
-    points = with_gains(points, points, differing, score).assign(best=False)
-
-    # Each filter's tunings compete. If nothing is tuned, the filters do.
+def _contests(points: pd.DataFrame, varying: list[str]) -> list[pd.DataFrame]:
+    """The tunings of each filter and rule compete. If nothing is tuned, the filters do."""
     tuned = tuning_keys(points, varying)
-    apart = [key for key in varying if (key not in tuned if tuned else sets_problem(key))]
-    for rivals in split_by(points, [*apart, *(["rule"] if tuned else [])]):
-        if len(rivals) > 1 and rivals["loss"].notna().any():
-            points.loc[ranked(rivals).index[0], "best"] = rivals["loss"].nunique(dropna=False) > 1
-    fixed = {key: points[key].iloc[0] for key in keys if key not in differing}
-    return Summary(points, varying, implied, score, caption(fixed, table["seed"]))
+    if tuned:
+        return split_by(points, [key for key in varying if key not in tuned] + ["rule"])
+    return split_by(points, [key for key in varying if sets_problem(key)])
 
 
 def keys_without_effect(summary: Summary) -> list[str]:

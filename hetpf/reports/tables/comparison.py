@@ -1,36 +1,27 @@
-"""The table and figure of named options. Each grid is labelled "case: option"."""
-
-from pathlib import Path
+"""The table of named options, and that of the published set-ups beside their recorded scores."""
 
 import pandas as pd
 
-from hetpf.reports.figures.comparison import benchmark_rows, is_benchmark, plot_benchmarks
-from hetpf.reports.figures.style import COLOURS, figure
-from hetpf.reports.ranking.summary import Summary, difference, show, split_by
+from hetpf.reports.names import show
+from hetpf.reports.ranking.gains import difference
+from hetpf.reports.ranking.groups import split_by
+from hetpf.reports.ranking.recorded import RECORDED, in_recorded_order
+from hetpf.reports.ranking.summary import Summary
 from hetpf.reports.run_text import with_error
 from hetpf.reports.tables.formats import Rows, as_rows
-
-
-def is_comparison(summary: Summary) -> bool:
-    groups = summary.points["group"]
-    return groups.is_unique and bool(groups.str.contains(": ").all())
-
-
-def _by_case(summary: Summary) -> pd.DataFrame:
-    parts = summary.points["group"].str.partition(": ")
-    return pd.concat(split_by(summary.points.assign(case=parts[0], option=parts[2]), ["case"]))
+from hetpf.reports.tables.settings import score_or_troubles, troubles
 
 
 def comparison_rows(summary: Summary) -> Rows:
     """The first option of each case is its baseline."""
-    points = _by_case(summary)
-    if summary.score == "rmse" and is_benchmark(points):
-        return benchmark_rows(points)
-    gains = [
-        with_error(*difference(case.iloc[0], point, summary.score)) if number else "–"
-        for case in split_by(points, ["case"])
-        for number, (_, point) in enumerate(case.iterrows())
-    ]
+    if summary.has_recorded_scores:
+        return _benchmark_rows(summary.points)
+    cases, gains = split_by(summary.points, ["case"]), []
+    for case in cases:
+        baseline, *others = (point for _, point in case.iterrows())
+        gains.append("–")
+        gains += [with_error(*difference(baseline, point, summary.score)) for point in others]
+    points = pd.concat(cases)
     columns = {
         "case": points["case"],
         "option": points["option"],
@@ -41,41 +32,24 @@ def comparison_rows(summary: Summary) -> Rows:
         "µs a cycle": (f"{1e6 * seconds:,.0f}" for seconds in points["cycle_seconds"]),
     }
     if "imbalance" in points:
-        shown = ("" if pd.isna(value) else f"{value:#.3g}" for value in points["imbalance"])
-        columns["imbalance"] = (text.rstrip(".") for text in shown)
-    troubles = points[["diverged", "failed", "lost"]].to_dict("records")
-    columns["notes"] = (
-        ", ".join(f"{n} {word}" for word, n in row.items() if n) for row in troubles
-    )
+        columns["imbalance"] = map(_three_digits, points["imbalance"])
+    columns["notes"] = (", ".join(troubles(point)) for point in points.to_dict("records"))
     return as_rows(columns)
 
 
-def plot_comparison(summary: Summary, stem: Path) -> None:
-    points = _by_case(summary)
-    if summary.score == "rmse" and is_benchmark(points):
-        plot_benchmarks(points, stem)
-        return
-    cases = split_by(points.assign(microseconds=1e6 * points["cycle_seconds"], exact=0.0), ["case"])
-    measures = [
-        ("score", "error", summary.label),
-        ("crps", "crps_error", "CRPS"),
-        ("microseconds", "exact", "µs a cycle"),
-    ]
-    heights = [len(case) + 1 for case in cases]
-    with figure(stem, 11, 0.2 * sum(heights) + 0.7 * len(cases)) as canvas:
-        grid = canvas.subplots(len(cases), 3, sharey="row", squeeze=False, height_ratios=heights)
-        for case, row in zip(cases, grid, strict=True):
-            places = range(len(case))
-            for axes, (value, error, label), colour in zip(row, measures, COLOURS, strict=False):
-                axes.errorbar(
-                    case[value], places, xerr=case[error].fillna(0), fmt="o", color=colour
-                )
-                axes.axvline(case[value].iloc[0], color="0.5", ls=":")
-                axes.set_xlabel(label)
-                axes.locator_params("x", nbins=5)
-            row[0].set_yticks(places, case["option"])
-            row[0].set_ylim(len(case) - 0.4, -0.6)
-            row[0].set_title(case["case"].iloc[0], loc="left", weight="bold")
-            row[2].set(xscale="log", xlim=(10, 3e4))
-            row[2].xaxis.set_major_formatter("{x:,.0f}")
-            row[2].minorticks_off()
+def _three_digits(value: float) -> str:
+    return "" if pd.isna(value) else f"{value:#.3g}".rstrip(".")
+
+
+def _benchmark_rows(points: pd.DataFrame) -> Rows:
+    options = list(points["option"].unique())
+    rows = [["model", "source", "M", "recorded Kalman", "recorded best", *options]]
+    for case in split_by(in_recorded_order(points), ["case"]):
+        name, size = case["case"].iloc[0], case["ensemble_size"].iloc[0]
+        recorded = RECORDED[name]
+        kalman = "–" if recorded.kalman is None else f"{recorded.kalman:#.2g}"
+        best = f"{recorded.best:#.2g} ({recorded.best_method})"
+        cells = {point["option"]: score_or_troubles(point) for point in case.to_dict("records")}
+        ours = [cells.get(option, "–") for option in options]
+        rows.append([name, recorded.source, show(size), kalman, best, *ours])
+    return rows

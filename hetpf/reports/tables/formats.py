@@ -9,6 +9,10 @@ from hetpf.reports.tables.latex import escape
 Rows = list[list[str]]
 
 _CAPTION_WIDTH = 60
+# An underscore inside a word is plain text already.
+_MARKDOWN_SIGN = re.compile(r"[\\|*`<>\[\]$&~^]|(?<![^\W_])_|_(?![^\W_])")
+# The place before the sign that would make a heading or a list of a paragraph.
+_MARKDOWN_BLOCK = re.compile(r"^(?=[#+-])|^\d+(?=[.)](?: |$))")
 
 
 class Bold(str):
@@ -19,30 +23,35 @@ def as_rows(columns: dict[str, Any]) -> Rows:
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
 
+def _one_line(text: str) -> str:
+    return " ".join(text.split())
+
+
 def _aligned(rows: Rows) -> Rows:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [[cell.ljust(width) for cell, width in zip(row, widths, strict=True)] for row in rows]
 
 
 def as_text(rows: Rows, caption: str = "") -> str:
-    lines = ["  ".join(row).rstrip() for row in _aligned(rows)]
+    cells = [list(map(_one_line, row)) for row in rows]
+    lines = ["  ".join(row).rstrip() for row in _aligned(cells)]
     return "\n".join([*wrapped(caption, 100).splitlines(), *lines])
 
 
 def _markdown(cell: str) -> str:
-    # An underscore inside a word is plain text already.
-    text = re.sub(r"[\\|*`<>\[\]$&~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", cell)
+    text = _MARKDOWN_SIGN.sub(r"\\\g<0>", _one_line(cell))
     return f"**{text}**" if isinstance(cell, Bold) else text
 
 
 def as_markdown(rows: Rows, caption: str = "") -> str:
     header, *body = [list(map(_markdown, row)) for row in rows]
     table = "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *body])
-    return f"{table}\n{_markdown(caption)}\n" if caption else table
+    paragraph = _MARKDOWN_BLOCK.sub(r"\g<0>\\", _markdown(caption))
+    return f"{table}\n{paragraph}\n" if caption else table
 
 
 def _latex(cell: str) -> str:
-    text = re.sub(r"^-(?=\d)", "$-$", escape(cell))
+    text = re.sub(r"^-(?=\d)", "$-$", escape(_one_line(cell)))
     return rf"\textbf{{{text}}}" if isinstance(cell, Bold) else text
 
 

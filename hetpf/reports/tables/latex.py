@@ -15,6 +15,8 @@ _TEXT = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
     "|": r"\textbar{}",
     "[": "{[}",
     "*": "{*}",
+    '"': r'\texttt{"}',
+    "`": r"\`{}",
     "–": "--",
     "—": "---",
     "−": "$-$",
@@ -52,6 +54,8 @@ def escape(text: str) -> str:
     """A character that cannot be set is written as its code point, such as U+4E2D."""
     pieces: list[str] = []
     for mark in unicodedata.normalize("NFD", text):
+        if mark in "-'" and pieces and pieces[-1].endswith(mark):
+            pieces.append("{}")  # or LaTeX would join the two into a dash or a quotation mark
         if mark in _ACCENTS and pieces:
             pieces[-1] = f"\\{_ACCENTS[mark]}{{{pieces[-1]}}}"
         else:
@@ -72,7 +76,8 @@ def _character(mark: str) -> str:
         name = unicodedata.name(mark, "").rpartition(" ")[2]
         if name:
             return f"$\\{name.lower() if mark.islower() else name.title()}$"
-    if (plain := unicodedata.normalize("NFKC", mark)) != mark:
+    plain = unicodedata.normalize("NFKC", mark)
+    if plain != mark:
         form = unicodedata.decomposition(mark).partition(" ")[0]
         macro = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}.get(form)
         return f"{macro}{{{escape(plain)}}}" if macro else escape(plain)

@@ -1,58 +1,21 @@
-"""What a sweep's tables say: a row for each setting, the same pivoted, and the winners."""
+"""The tables of a grid or a search: a row for each setting, winner or trial, and a pivoted one."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from hetpf.reports.names import describe, key_name, value_name
-from hetpf.reports.ranking.key_roles import numbers_among
-from hetpf.reports.ranking.summary import Summary, split_by
+from hetpf.reports.ranking.groups import numbers_among, ranked, split_by
+from hetpf.reports.ranking.search import Search
+from hetpf.reports.ranking.summary import Summary
 from hetpf.reports.run_text import with_error
 from hetpf.reports.tables.formats import Bold, Rows, as_rows
 from hetpf.settings.schema import RULE_KEYS
 
 _TROUBLES = {"diverged": "diverged", "failed": "failed", "lost": "lost track"}
-
-
-def troubles(point: Any) -> list[str]:
-    count = "{} " if point["seeds"] > 1 else ""
-    return [count.format(point[key]) + word for key, word in _TROUBLES.items() if point[key]]
-
-
-def _score(point: Any) -> str:
-    text = with_error(point["score"], point["error"])
-    return Bold(text) if point["best"] else text
-
-
-def setting_columns(points: pd.DataFrame, keys: list[str]) -> dict[str, list[str]]:
-    return {key_name(key): [value_name(key, value) or "–" for value in points[key]] for key in keys}
-
-
-def _estimate_columns(points: pd.DataFrame) -> dict[str, list[str]]:
-    """Each parameter's last mean and spread, both averaged over the seeds."""
-    tables = list(points["runs"])
-    found = (re.fullmatch(r"parameters\.(.+)\.mean", name) for runs in tables[:1] for name in runs)
-    return {
-        f"{name} ± spread": [
-            with_error(*(runs[f"parameters.{name}.{part}"].mean() for part in ("mean", "spread")))
-            for runs in tables
-        ]
-        for name in (match[1] for match in found if match)
-    }
-
-
-def point_rows(summary: Summary, keys: list[str], gains: dict[str, Any]) -> Rows:
-    points, records = summary.points, summary.points.to_dict("records")
-    columns: dict[str, Any] = setting_columns(points, keys)
-    columns[summary.label] = map(_score, records)
-    if points["gain"].notna().any():
-        columns |= gains
-    columns |= _estimate_columns(points)
-    if points["seeds"].nunique() > 1:
-        columns["seeds"] = map(str, points["seeds"])
-    notes = [", ".join(["best"] * bool(point["best"]) + troubles(point)) for point in records]
-    return as_rows(columns | ({"notes": notes} if any(notes) else {}))
+_MOST_TRIALS, _LEAST_TRIALS_OF_A_SEARCH = 10, 3
 
 
 def sweep_rows(summary: Summary) -> Rows:
@@ -60,7 +23,7 @@ def sweep_rows(summary: Summary) -> Rows:
     points, shown = summary.points, {*summary.varying, *summary.implied}
     keys = [key for key in points if key in shown] or ["model", "filter"]
     gains = map(with_error, points["gain"], points["gain_error"])
-    return point_rows(summary, keys, {"gain over α = 0": gains})
+    return _point_rows(summary, keys, {"gain over α = 0": gains})
 
 
 def best_rows(winners: Summary, summary: Summary, tuned: list[str]) -> Rows:
@@ -69,32 +32,99 @@ def best_rows(winners: Summary, summary: Summary, tuned: list[str]) -> Rows:
     kalman = summary.points.reindex(points["baseline"])
     names = set(kalman["filter"].dropna())
     is_plain = len(names) == 1 and names <= {"esrf", "enkf", "letkf"}
-    rival = value_name("filter", *names) if is_plain else "α = 0"
-    per_cent = 100 / kalman["score"].to_numpy()
+    rival = value_name("filter", names.pop()) if is_plain else "α = 0"
+    per_cent = 100 / kalman["score"].abs().to_numpy()
     gains = {
         f"gain over {rival}": map(with_error, points["gain"], points["gain_error"]),
         "in %": map(with_error, points["gain"] * per_cent, points["gain_error"] * per_cent),
     }
-    return point_rows(
-        winners, list(dict.fromkeys([*winners.varying, *tuned, *winners.implied])), gains
-    )
+    keys = list(dict.fromkeys([*winners.varying, *tuned, *winners.implied]))
+    return _point_rows(winners, keys, gains)
+
+
+def trial_rows(search: Search) -> Rows:
+    """The best trials of each search."""
+    searches = split_by(search.trials.points, search.listed)
+    count = max(_MOST_TRIALS // len(searches), _LEAST_TRIALS_OF_A_SEARCH)
+    top = pd.concat(ranked(trials)[:count] for trials in searches).assign(best=False)
+    keys = [*search.listed, "trial", *search.searched]
+    return _point_rows(replace(search.trials, points=top), keys, gains={})
+
+
+def _point_rows(summary: Summary, keys: list[str], gains: dict[str, Any]) -> Rows:
+    points, records = summary.points, summary.points.to_dict("records")
+    settings = {
+        key_name(key): [value_name(key, value) or "–" for value in points[key]] for key in keys
+    }
+    results: dict[str, Any] = {summary.label: map(_score, records)}
+    if points["gain"].notna().any():
+        results |= gains
+    results |= _estimate_columns(points)
+    if points["seeds"].nunique() > 1:
+        results["seeds"] = map(str, points["seeds"])
+    notes = list(map(_notes, records))
+    if any(notes):
+        results["notes"] = notes
+    # Apart, since a parameter of the user's may have the name of a result's column.
+    return [left + right for left, right in zip(as_rows(settings), as_rows(results), strict=True)]
+
+
+def _estimate_columns(points: pd.DataFrame) -> dict[str, list[str]]:
+    """Each parameter's last mean and spread, both averaged over the seeds."""
+    columns = {}
+    for column in points["runs"].iloc[0]:
+        estimated = re.fullmatch(r"parameters\.(.+)\.mean", column)
+        if estimated:
+            name = estimated[1]
+            columns[f"{name} ± spread"] = [
+                with_error(runs[column].mean(), runs[f"parameters.{name}.spread"].mean())
+                for runs in points["runs"]
+            ]
+    return columns
+
+
+def troubles(point: Any) -> list[str]:
+    """Such as "2 diverged". With one seed the count goes without saying."""
+    return [
+        f"{point[column]} {word}" if point["seeds"] > 1 else word
+        for column, word in _TROUBLES.items()
+        if point[column]
+    ]
+
+
+def _notes(point: Any) -> str:
+    return ", ".join(["best", *troubles(point)] if point["best"] else troubles(point))
+
+
+def _score(point: Any) -> str:
+    text = with_error(point["score"], point["error"])
+    return Bold(text) if point["best"] else text
+
+
+def score_or_troubles(point: Any) -> str:
+    """For a table that has one cell for a point."""
+    score, notes = with_error(point["score"], point["error"]), ", ".join(troubles(point))
+    if not notes:
+        return score
+    return notes if pd.isna(point["score"]) else f"{score} ({notes})"
 
 
 def pivoted_rows(summary: Summary) -> Rows | None:
     """One key down and the other across, if two are swept. α, θ and the like count as one key."""
+    sides = [[key] for key in summary.varying if key not in RULE_KEYS]
     rules = [key for key in summary.varying if key in RULE_KEYS]
-    axes = [[key] for key in summary.varying if key not in rules] + [rules] * bool(rules)
-    if len(axes) != 2:
+    if rules:
+        sides.append(rules)
+    if len(sides) != 2:
         return None
     points = summary.points
-    across, down = sorted(axes, key=lambda keys: len(split_by(points, keys)))
-    cells: dict[tuple[str, str], str] = {}
+    across, down = sorted(sides, key=lambda keys: len(split_by(points, keys)))
+    cells = {}
     for point in points.to_dict("records"):
-        text = _score(point)
-        if notes := ", ".join(troubles(point)):
-            text = notes if pd.isna(point["score"]) else type(text)(f"{text} ({notes})")
-        cells[_label(point, down, summary), _label(point, across, summary)] = text
-    columns, rows = (_labels(summary, keys) for keys in (across, down))
+        text = score_or_troubles(point)
+        place = _label(point, down, summary), _label(point, across, summary)
+        cells[place] = Bold(text) if point["best"] else text
+    columns, rows = _labels(summary, across), _labels(summary, down)
     body = [[row, *(cells.get((row, column), "") for column in columns)] for row in rows]
     return [[summary.label, *columns], *body]
 

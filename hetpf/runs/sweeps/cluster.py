@@ -8,13 +8,14 @@ import contextlib
 import getpass
 import io
 import logging
+import os
 import re
 import shutil
 import signal
 import subprocess
 import time
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import submitit
 from submitit.core.utils import FailedJobError, UncompletedJobError
@@ -32,9 +33,21 @@ _LARGEST_ARRAY = 1000
 _SECONDS_OF_GRACE = 10
 # submitit takes these as they are, and the other settings with the prefix slurm_.
 _COMMON = (
-    *("timeout_min", "cpus_per_task", "gpus_per_node", "tasks_per_node", "mem_gb", "nodes"),
-    *("name", "stderr_to_stdout"),
+    "timeout_min",
+    "cpus_per_task",
+    "gpus_per_node",
+    "tasks_per_node",
+    "mem_gb",
+    "nodes",
+    "name",
+    "stderr_to_stdout",
 )
+
+
+class _Active(NamedTuple):
+    job: Job
+    # submitit's, or None if an earlier command submitted the job.
+    handle: Any
 
 
 class _Ended(BaseException):
@@ -89,14 +102,18 @@ class _Queue:
             for key, value in settings.items()
             if key not in ("_target_", "submitit_folder")
         }
-        first = {key: named.pop(key) for key in ["slurm_max_num_timeout"] if key in named}
-        self._executor = submitit.AutoExecutor(settings["submitit_folder"], cluster=kind, **first)
+        # submitit takes this one only when the executor is made.
+        at_creation = {}
+        if "slurm_max_num_timeout" in named:
+            at_creation["slurm_max_num_timeout"] = named.pop("slurm_max_num_timeout")
+        folder = settings["submitit_folder"]
+        self._executor = submitit.AutoExecutor(folder, cluster=kind, **at_creation)
         self._executor.update_parameters(**named)
         # It would log each failure of sacct, which a cluster without accounting always gives.
         logging.getLogger("submitit").setLevel(logging.ERROR)
         self._array_size = _LARGEST_ARRAY
-        # By id, each with submitit's handle, or None if an earlier command submitted it.
-        self._active: dict[str, tuple[Job, Any]] = {}
+        # Both by the job's id.
+        self._active: dict[str, _Active] = {}
         self._missed_since: dict[str, float] = {}
 
     def run(self, jobs: list[Job]) -> None:
@@ -106,22 +123,29 @@ class _Queue:
             time.sleep(1)
             for name in [name for name, (job, _) in self._active.items() if job.has_result]:
                 self._release(name)
-            # Ever more seldom, to spare the scheduler.
-            if time.monotonic() > asked + min(2 + (asked - started) / 20, 30) or not self._active:
+            # The longer the wait, the more seldom it asks, to spare the scheduler.
+            pause = min(2 + (asked - started) / 20, 30)
+            if time.monotonic() > asked + pause or not self._active:
                 asked = time.monotonic()
                 waiting = self._submit(waiting + self._settle_the_ended())
 
     def cancel(self) -> None:
-        if self._is_slurm and self._active:
+        if not self._is_slurm:
+            for active in self._active.values():
+                active.handle.cancel(check=False)
+        elif self._active:
             _ask("scancel", *self._active)
-        for _, handle in () if self._is_slurm else self._active.values():
-            handle.cancel(check=False)
 
     def _adopt(self, jobs: list[Job]) -> list[Job]:
         """Wait for the jobs that a killed command left in the queue. Returns the others."""
-        noted = {path.read_text(): job for job in jobs if (path := job.folder / _JOB_ID).exists()}
-        queued = (self._queued() or set()) if noted else set()
-        self._active |= {name: (job, None) for name, job in noted.items() if name in queued}
+        submitted = [job for job in jobs if (job.folder / _JOB_ID).exists()]
+        if not submitted:
+            return jobs
+        queued = self._queued() or set()
+        for job in submitted:
+            name = (job.folder / _JOB_ID).read_text()
+            if name in queued:
+                self._active[name] = _Active(job, handle=None)
         adopted = {job.folder for job, _ in self._active.values()}
         return [job for job in jobs if job.folder not in adopted]
 
@@ -144,17 +168,25 @@ class _Queue:
                 raise InputError(f"Slurm refuses the job: {said}. Check hydra.launcher") from None
             self._array_size = max(size, 1)
             for job, handle in zip(batch, handles, strict=True):
-                self._active[handle.job_id] = job, handle
-            for job, handle in zip(batch, handles, strict=True) if self._is_slurm else ():
-                write_text(job.folder / _JOB_ID, handle.job_id)
+                self._active[handle.job_id] = _Active(job, handle)
+            # Only now, so that all are cancelled if a file cannot be written.
+            if self._is_slurm:
+                for job, handle in zip(batch, handles, strict=True):
+                    write_text(job.folder / _JOB_ID, handle.job_id)
             waiting = waiting[size:]
         return waiting
 
     def _settle_the_ended(self) -> list[Job]:
         """Record the jobs that ended without a result. Returns those that deserve a new job."""
-        queued, again = self._queued() if self._active else None, []
+        if not self._active:
+            return []
+        queued = self._queued()
+        again = []
         for name, (job, handle) in list(self._active.items()):
-            has_ended = (handle and handle.done()) if queued is None else name not in queued
+            if queued is None:
+                has_ended = handle is not None and handle.done()
+            else:
+                has_ended = name not in queued
             if not has_ended:
                 self._missed_since.pop(name, None)
                 continue
@@ -187,10 +219,23 @@ def _last_words(log: str) -> str:
     return (errors[-1] if errors else log.strip().rpartition("\n")[2])[:150]
 
 
-def _ask(*command: str) -> str | None:
+def _ask(command: str, *arguments: str) -> str | None:
+    """What a command of Slurm's prints, or None if it fails.
+
+    A user's profile may set SQUEUE_PARTITION, SCANCEL_STATE and the like. They act as filters, so
+    that live jobs would count as dead, or would not be cancelled.
+    """
+    prefix = f"{command.upper()}_"
+    environment = {name: text for name, text in os.environ.items() if not name.startswith(prefix)}
     try:
-        return subprocess.run(
-            command, capture_output=True, text=True, check=True, timeout=60
-        ).stdout
+        done = subprocess.run(
+            [command, *arguments],
+            env=environment,
+            capture_output=True,
+            text=True,
+            check=True,
+            timeout=60,
+        )
     except (OSError, subprocess.SubprocessError):
         return None
+    return done.stdout

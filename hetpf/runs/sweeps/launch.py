@@ -12,8 +12,10 @@ from omegaconf import DictConfig, OmegaConf
 
 from hetpf.atomic import remove_leftovers
 from hetpf.errors import InputError
-from hetpf.runs.sweeps.job import Job, Launch, SweepProgress
+from hetpf.runs.sweeps.design import grid_design, search_design
+from hetpf.runs.sweeps.job import Job, Launch, make_jobs
 from hetpf.runs.sweeps.plan import Keys, PlannedRun, grids_of, plan_grids
+from hetpf.runs.sweeps.progress import SweepProgress
 from hetpf.settings.chosen_keys import warn_of_ignored
 from hetpf.settings.compose import Composer
 from hetpf.settings.memory_limit import check_memory
@@ -21,28 +23,34 @@ from hetpf.store.results import RESULT, finished_result, read_json
 from hetpf.store.sweeps import longest_run, write_manifest
 
 # The launchers whose settings we take and whose work we do ourselves, by the name of their class.
-OWN_LAUNCHERS = ("BasicLauncher", "JoblibLauncher", "LocalLauncher", "SlurmLauncher")
+_ON_THIS_MACHINE = ("BasicLauncher", "JoblibLauncher", "LocalLauncher")
+OWN_LAUNCHERS = (*_ON_THIS_MACHINE, "SlurmLauncher")
 
 
 class Sweep:
     """`config` is Hydra's view of the whole sweep, and `given` are the keys that the user gave."""
 
     def __init__(self, composer: Composer, config: DictConfig, given: Keys) -> None:
-        self._composer, self._config, hydra = composer, config, config.hydra
-        self.launcher = hydra.launcher._target_.rpartition(".")[2]
-        sweeper: Any = OmegaConf.to_container(hydra.sweeper)
+        self._composer, self._config = composer, config
+        self.launcher = config.hydra.launcher._target_.rpartition(".")[2]
+        sweeper: Any = OmegaConf.to_container(config.hydra.sweeper)
         grids = grids_of(composer, sweeper, given)
+        # `planned` has all runs of a grid, or a sample of a search's.
         self._search = None
         if "n_trials" in sweeper:
             from hetpf.runs.sweeps.search import Search
 
             self._search = Search(composer, grids, sweeper)
-        # All runs of a grid, or a sample of a search's.
-        self.planned = self._search.samples if self._search else plan_grids(composer, grids)
+            self.planned = self._search.samples
+            self._design = search_design(self._search.searched)
+        else:
+            self.planned = plan_grids(composer, grids)
+            self._design = grid_design(grids, self.planned)
         self._is_draft = bool(sweeper["grids"]) and "cycles" in given
         # A cluster's nodes may have more memory than this machine. There each job checks its own.
-        for run in self.planned if self.launcher in OWN_LAUNCHERS[:3] else ():
-            check_memory(run.config)
+        if self.launcher in _ON_THIS_MACHINE:
+            for run in self.planned:
+                check_memory(run.config)
         warn_of_ignored(composer, [(run.keys, run.config) for run in self.planned], given)
 
     def named_folder(self) -> Path:
@@ -62,10 +70,10 @@ class Sweep:
     def _set_folder(self, name: str) -> None:
         OmegaConf.update(self._config, "hydra.sweep.dir", name)
 
-    def run(self, folder: Path, announce_as: Path | None, other: Launch | None = None) -> bool:
+    def run(self, folder: Path, announce_as: Path | None, foreign: Launch | None = None) -> bool:
         """In a folder that the caller owns. Returns whether no run failed.
 
-        `announce_as` is the folder's name in an opening line, if one is wanted. `other` launches
+        `announce_as` is the folder's name in an opening line, if one is wanted. `foreign` launches
         the jobs in place of our own launchers.
         """
         if self._is_draft:
@@ -73,45 +81,41 @@ class Sweep:
         remove_leftovers(folder)
         self._set_folder(str(folder))  # submitit's folder is named after it
         hydra = self._config.hydra
+        experiment = hydra.runtime.choices.get("experiment") or ""
         runs: dict[str, PlannedRun] = {}
         total = self._search.size if self._search else len(self.planned)
-        watch = SweepProgress(self.planned[0].config.output.progress, total)
+        progress = SweepProgress(self.planned[0].config.output.progress, total)
 
-        def say(count: str) -> None:
-            if announce_as:
-                print(f"Runs in {announce_as}: {count}", file=sys.stderr)
+        def is_finished(run: PlannedRun) -> bool:
+            return finished_result(folder / run.folder, run.fingerprint) is not None
 
         def evaluate(batch: list[PlannedRun]) -> list[dict[str, Any]]:
             new = {run.folder: run for run in batch if run.folder not in runs}
             runs.update(new)
-            groups = {name: run.group for name, run in runs.items()}
-            write_manifest(folder, hydra.runtime.choices.get("experiment") or "", groups)
-            waiting = [
-                r for r in new.values() if not finished_result(folder / r.folder, r.fingerprint)
-            ]
-            if not self._search:
-                say(f"{total}, with {total - len(waiting)} finished already")
-            jobs = [
-                Job(run, folder / run.folder, index == 0, bool(hydra.job.chdir))
-                for index, run in enumerate(waiting)
-            ]
+            labels = {name: run.group for name, run in runs.items()}
+            write_manifest(folder, experiment, self._design, labels)
+            waiting = [run for run in new.values() if not is_finished(run)]
+            jobs = make_jobs(waiting, folder, changes_folder=bool(hydra.job.chdir))
             for job in jobs:
                 (job.folder / RESULT).unlink(missing_ok=True)  # of a failure
-            watch.add(len(batch) - len(jobs), jobs)
+            progress.add(len(batch) - len(jobs), jobs)
             if jobs:
                 launch(jobs)
-            return [
-                read_json(folder / run.folder / RESULT) or {"status": "failed"} for run in batch
-            ]
+            results = [read_json(folder / run.folder / RESULT) for run in batch]
+            return [result or {"status": "failed"} for result in results]
 
-        launcher = contextlib.nullcontext(other) if other else self._own_launcher()
-        with _environment(hydra.job.env_set), launcher as launch, watch:
+        launcher = contextlib.nullcontext(foreign) if foreign else self._own_launcher()
+        with _environment(hydra.job.env_set), launcher as launch, progress:
             if self._search:
-                say(f"up to {total}, in a search of {self._search.trials} trials")
+                _announce(
+                    announce_as, f"up to {total}, in a search of {self._search.trials} trials"
+                )
                 self._search.run(evaluate)
             else:
+                finished = sum(map(is_finished, self.planned))
+                _announce(announce_as, f"{total}, with {finished} finished already")
                 evaluate(self.planned)
-        return all(finished_result(folder / name, run.fingerprint) for name, run in runs.items())
+        return all(map(is_finished, runs.values()))
 
     def _own_launcher(self) -> contextlib.AbstractContextManager[Launch]:
         settings: Any = OmegaConf.to_container(self._config.hydra.launcher, resolve=True)
@@ -126,6 +130,11 @@ class Sweep:
         if self.launcher != "BasicLauncher":
             raise InputError(f"{self.launcher} needs Hydra's command line: use hetpf-run")
         return contextlib.nullcontext(_one_by_one)
+
+
+def _announce(folder: Path | None, count: str) -> None:
+    if folder:
+        print(f"Runs in {folder}: {count}", file=sys.stderr)
 
 
 def _one_by_one(jobs: list[Job]) -> None:

@@ -10,15 +10,17 @@ import math
 import statistics
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple
 
 from hetpf.errors import InputError
+from hetpf.reports.ranking.scores import loss_of
 from hetpf.runs.sweeps.plan import Keys, PlannedRun, expand, plan_run, values_of
 from hetpf.settings.compose import Composer
 from hetpf.settings.declaring import choice, convert, whole
 from hetpf.settings.overrides import MOST_RUNS, Interval, Values
 from hetpf.settings.schema import RULE_KEYS
-from hetpf.store.score_table import TRIAL, WINNER, ranking_score
+from hetpf.store.sweeps import TRIAL, WINNER
 
 # A list of values of these is searched. A list for any other key gives each value its own search.
 _TUNING_KEYS = (*RULE_KEYS, "loc_radius", "beta", "inflation")
@@ -48,7 +50,8 @@ class Search:
         for keys in grids.values():
             listed = [key for key in keys if key != "seed" and not _is_searched(key, keys[key])]
             self._studies += [_Study(composer, one, seed) for one in expand(composer, keys, listed)]
-        if not any(study.space for study in self._studies):
+        self.searched = [key for study in self._studies for key in study.space]
+        if not self.searched:
             raise InputError("there is nothing to search: give a key such as alpha='interval(0,1)'")
         self.size = sum((self.trials + 1) * len(study.seeds) for study in self._studies)
         if self.size > MOST_RUNS:
@@ -61,15 +64,22 @@ class Search:
     def run(self, evaluate: Evaluate) -> None:
         for done in range(0, self.trials, self._batch):
             count = min(self._batch, self.trials - done)
-            asked = [(study, *study.ask()) for study in self._studies for _ in range(count)]
-            results = iter(evaluate([run for _, _, runs in asked for run in runs]))
-            scores = [[next(results) for _ in runs] for _, _, runs in asked]
-            for (study, trial, runs), outcomes in zip(asked, scores, strict=True):
-                study.tell(trial, runs[0].keys, outcomes)
-            # Such as a missing column in a file, which every later trial would meet too.
-            if not done and all(result["status"] == "failed" for row in scores for result in row):
+            trials = [study.ask() for study in self._studies for _ in range(count)]
+            results = evaluate([run for trial in trials for run in trial.runs])
+            losses = map(loss_of, results)
+            for trial in trials:
+                trial.study.tell(trial, statistics.fmean(islice(losses, len(trial.runs))))
+            # A fault such as a missing column in a file would meet every later trial too.
+            if done == 0 and all(result["status"] == "failed" for result in results):
                 return
         evaluate([run for study in self._studies for run in study.fresh_runs()])
+
+
+class _Trial(NamedTuple):
+    study: "_Study"
+    optuna_trial: Any
+    # One for each seed.
+    runs: list[PlannedRun]
 
 
 class _Study:
@@ -80,32 +90,35 @@ class _Study:
         seeds = [{"seed": one} for one in values_of(keys["seed"])] if "seed" in keys else [{}]
         self.seeds = [composer.config(self._lowest | one).seed for one in seeds]
         self._optuna = _new_study(seed)
-        self._best: tuple[float, Keys | None] = math.inf, None
+        self._least_loss = math.inf
+        self._best_keys: Keys | None = None
 
     def extremes(self) -> list[PlannedRun]:
-        changes = [{key: end} for key, value in self.space.items() for end in _ends(value)[1:]]
-        return [self._runs(self._lowest | one, self.seeds[:1], TRIAL)[0] for one in [{}, *changes]]
+        """A run with each searched key at its lowest, and one for each other end of each key."""
+        corners = [self._lowest]
+        for key, value in self.space.items():
+            corners += [self._lowest | {key: end} for end in _ends(value)[1:]]
+        return [run for keys in corners for run in self._runs(keys, self.seeds[:1], TRIAL)]
 
-    def ask(self) -> tuple[Any, list[PlannedRun]]:
+    def ask(self) -> _Trial:
         trial = self._optuna.ask()
         drawn = {key: _draw(trial, key, value) for key, value in self.space.items()}
-        return trial, self._runs(self._keys | drawn, self.seeds, TRIAL)
+        return _Trial(self, trial, self._runs(self._keys | drawn, self.seeds, TRIAL))
 
-    def tell(self, trial: Any, keys: Keys, results: list[dict[str, Any]]) -> None:
-        score = statistics.fmean(map(_score, results))
-        self._optuna.tell(trial, score)
-        if score < self._best[0]:
-            self._best = score, keys
+    def tell(self, trial: _Trial, loss: float) -> None:
+        self._optuna.tell(trial.optuna_trial, loss)
+        if loss < self._least_loss:
+            self._least_loss, self._best_keys = loss, trial.runs[0].keys
 
     def fresh_runs(self) -> list[PlannedRun]:
         """The best of many trials owes some of its score to luck with its seeds."""
-        if self._best[1] is None:
+        if self._best_keys is None:
             warnings.warn(
                 "every trial of a search diverged or failed: try other ranges", stacklevel=2
             )
             return []
         fresh = [max(self.seeds) + 1 + index for index in range(len(self.seeds))]
-        return self._runs(self._best[1], fresh, WINNER)
+        return self._runs(self._best_keys, fresh, WINNER)
 
     def _runs(self, keys: Keys, seeds: list[int], role: str) -> list[PlannedRun]:
         return [plan_run(self._composer, role, keys | {"seed": seed}) for seed in seeds]
@@ -137,9 +150,3 @@ def _draw(trial: Any, key: str, value: Interval | Values) -> Any:
     scale = min(drawn, value.high - value.low) if value.logarithmic else value.high - value.low
     rounded = round(drawn, 2 - math.floor(math.log10(scale)))
     return min(max(rounded, value.low), value.high)
-
-
-def _score(result: dict[str, Any]) -> float:
-    """A run that did not reach its end is the worst, whatever it scored until then."""
-    score = result.get(ranking_score(result))
-    return float(score) if score is not None and result["status"] == "ok" else math.inf

@@ -34,6 +34,7 @@ def local_workers(count: int) -> Iterator[Launch]:
         )
     count = effective_n_jobs(count)
     lifeline, our_end = Pipe(duplex=False)
+    # The pools without a job, and for each future its job and its pool.
     idle: list[Any] = []
     busy: dict[Any, tuple[Job, Any]] = {}
 
@@ -42,12 +43,15 @@ def local_workers(count: int) -> Iterator[Launch]:
         while waiting or busy:
             while waiting and len(busy) < count:
                 if not idle:
-                    idle.append(ProcessPoolExecutor(1, initializer=_obey, initargs=(lifeline,)))
+                    idle.append(
+                        ProcessPoolExecutor(1, initializer=_end_with_sweep, initargs=(lifeline,))
+                    )
                 job, pool = waiting.popleft(), idle.pop()
                 busy[pool.submit(job)] = job, pool
             for future in wait(busy, return_when=FIRST_COMPLETED).done:
                 job, pool = busy.pop(future)
-                if isinstance(error := future.exception(), BrokenProcessPool):
+                error = future.exception()
+                if isinstance(error, BrokenProcessPool):
                     job.record_failure(f"its process died: {_cause(error)}")
                     continue
                 idle.append(pool)
@@ -76,7 +80,7 @@ def _cause(error: BaseException) -> str:
     return f"{codes}. It may have run out of memory" if "KILL" in codes else codes
 
 
-def _obey(lifeline: Any) -> None:
+def _end_with_sweep(lifeline: Any) -> None:
     """Save and end when the sweep closes its end of the pipe, which even kill -9 makes it do."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the sweep to answer
 

@@ -1,0 +1,75 @@
+"""The axes of a sweep's figures: a key along x, and a range of scores that shows what matters."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from hetpf.reports.figures.style import whole_ticks
+from hetpf.reports.names import axis_label, show, value_name
+from hetpf.reports.ranking.groups import in_order, is_numeric, split_by
+from hetpf.reports.tables.formats import wrapped
+
+# In characters: a panel's title, and all names along its axis.
+PANEL_WIDTH = 42
+# An upright line of text is as wide as so many characters.
+_UPRIGHT_LINE = 2.2
+
+
+def lay_out_x(axes: Axes, values: pd.Series, key: str) -> pd.Series:
+    """Label the axis, and return each point's place on it."""
+    axes.set_xlabel(axis_label(key))
+    distinct = in_order(values)
+    if not is_numeric(values):
+        name_ticks(axes, [value_name(key, value) or "none" for value in distinct])
+        axes.set_xlim(-0.5, len(distinct) - 0.5)
+        return values.map(show).map(list(map(show, distinct)).index)
+    low, high = distinct[0], distinct[-1]
+    is_geometric = low > 0 and high > 20 * low and np.median(distinct) < high / 4
+    if is_geometric:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:g}")
+        if len(distinct) <= 10:
+            axes.set_xticks(distinct, list(map(show, distinct)))
+        axes.minorticks_off()
+    elif all(value.is_integer() for value in distinct):
+        whole_ticks(axes)
+    return values.astype(float)
+
+
+def name_ticks(axes: Axes, names: list[str], width: float = PANEL_WIDTH) -> None:
+    """Names at 0, 1, 2 and so on. They stand upright if they would touch in `width` characters."""
+    longest = max(map(len, names))
+    if (longest + 1) * len(names) <= width:
+        axes.set_xticks(range(len(names)), names)
+        return
+    room = width / _UPRIGHT_LINE
+    step = math.ceil(len(names) / room)
+    # Words are kept whole, so a name may need a line more than its letters do.
+    lines = max(int(room / len(names)) - 1, 1)
+    length = max(18, math.ceil(longest / lines))
+    names = [wrapped(name, length) for name in names]
+    axes.set_xticks(range(0, len(names), step), names[::step], rotation=90, size=9)
+    canvas: Any = axes.get_figure(root=True)
+    canvas.set_figheight(canvas.get_figheight() + 0.07 * min(longest, length) / len(canvas.axes))
+
+
+def upper_limit(points: pd.DataFrame, line_keys: list[str]) -> float:
+    """Enough to show each line's best point and Kalman filter, and as much again above them."""
+    scored = points.dropna(subset="score")
+    if scored.empty:
+        return 1.0
+    anchors = [line["score"].min() for line in split_by(scored, line_keys)]
+    anchors += list(scored.loc[(scored["alpha"] == 0) & (scored["lost"] == 0), "score"])
+    low, high = min(anchors), max(anchors)
+    highest = (scored["score"] + scored["error"].fillna(0)).max()
+    if not scored["lost"].any() and highest < 3 * high:
+        return float(highest)
+    return float(min(highest, high + max(high - low, 0.15 * low)))
+
+
+def with_margin(bottom: float, top: float) -> tuple[float, float]:
+    margin = 0.05 * (top - bottom) or 0.05 * abs(top) or 1.0
+    return bottom - margin, top + margin

@@ -1,0 +1,51 @@
+"""Which score ranks the runs. Tables, figures and the search all ask here."""
+
+import math
+import re
+from typing import Any
+
+import pandas as pd
+
+from hetpf.errors import InputError
+from hetpf.store.score_table import scores_of
+
+# Runs are ranked by the first of these that they have.
+_USUAL_SCORES = ("rmse", "withheld_rmse", "innovation_rmse")
+_LOWER_IS_BETTER = re.compile("rmse|crps|imbalance|seconds")
+
+
+def loss_factor(score: str) -> int:
+    """The score times this is a loss, of which less is better.
+
+    It is 0 for a score that does not rank. The least spread, say, is not the best.
+    """
+    return 1 if _LOWER_IS_BETTER.search(score) else 0
+
+
+def usual_score(result: dict[str, Any]) -> str:
+    return next((name for name in _USUAL_SCORES if result.get(name) is not None), "rmse")
+
+
+def loss_of(result: dict[str, Any]) -> float:
+    """A run that did not reach its end is the worst, whatever it scored until then."""
+    score = usual_score(result)
+    if result["status"] != "ok" or result.get(score) is None:
+        return math.inf
+    return loss_factor(score) * float(result[score])
+
+
+def shared_score(runs: pd.DataFrame) -> str:
+    """The first usual score that all these rows of rmse.csv have."""
+    shared = (name for name in _USUAL_SCORES if name in runs and runs[name].notna().all())
+    return next(shared, _USUAL_SCORES[-1])
+
+
+def choose_scores(table: pd.DataFrame, wanted: str | None) -> tuple[str, str]:
+    """The score to show, and the one to rank by."""
+    usual = shared_score(table[table["status"] == "ok"])
+    if wanted is None:
+        return usual, usual
+    if wanted not in scores_of(table):
+        known = ", ".join(scores_of(table))
+        raise InputError(f"no run has the score {wanted}: choose from {known}")
+    return wanted, wanted if loss_factor(wanted) else usual
