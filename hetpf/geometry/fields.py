@@ -1,5 +1,6 @@
 """Where the entries of one variable lie."""
 
+import enum
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,10 +10,18 @@ import numpy as np
 from hetpf.arrays import Booleans, Floats, Integers
 
 
+class Evidence(enum.IntEnum):
+    """Why a variable is taken as a coordinate. Where several could serve, the lowest does."""
+
+    NAMED = 0  # by the user
+    STATED = 1  # by the file's attributes
+    SUGGESTED = 2  # by the variable's name
+
+
 @dataclass(frozen=True)
 class Axis:
     name: str
-    role: str | None  # x, y, z, lat, lon or time, if known
+    role: str | None  # x, y, z, lat or lon, if known
     coordinates: Floats  # (length,)
     unit: str = ""
     # For levels: depth, height, pressure, or level for numbers and sigma values.
@@ -32,7 +41,7 @@ class Levels:
     values: Floats
     # Where a column is known to end, such as the sea's surface and floor.
     limits: tuple[Floats, ...] = ()
-    is_named: bool = False  # by the user, so they come before all others
+    evidence: Evidence = Evidence.STATED
 
 
 @dataclass(frozen=True)
@@ -57,6 +66,7 @@ class Field:
     levels: tuple[Levels, ...] = ()  # besides the coordinate of its vertical axis
     mask: Booleans | None = None  # false on land, and shaped to broadcast against the field
     plane: Plane | None = None  # in place of `geography`
+    formula_problem: str = ""  # why its parametric levels are not among `levels`
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -89,7 +99,9 @@ class Field:
         """For each name of `space`, an array that broadcasts against the field."""
         if self.plane is not None:
             return self.plane.x, self.plane.y
-        return self.geography or [
+        if self.geography is not None:
+            return self.geography
+        return [
             spread_over(axis.coordinates, [axis.name], self.dimensions)
             for axis in self.axes_in_space_order()
         ]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
-from hetpf.geometry.fields import Axis, Field, Levels
+from hetpf.geometry.fields import Axis, Evidence, Field, Levels
 from hetpf.geometry.levels import Vertical, comparable_levels, in_terms_of, ranked_levels
 
 
@@ -13,6 +13,8 @@ def vertical_scale(fields: Sequence[Field]) -> Vertical:
     for field in fields:
         if axis := vertical_axis(field):
             choices = ranked_levels(field, axis, axis.kind)
+            # Unless the user names levels, a radius counts in the kind that the axis has.
+            choices.sort(key=lambda each: (each.evidence > Evidence.NAMED, each.kind != axis.kind))
             physical = [levels for levels in choices if _scale_of(levels).measure]
             return _scale_of((physical or choices)[0])
     raise InputError("no updated variable has levels: drop vertical_radius")
@@ -62,4 +64,4 @@ def _on_scale(values: Floats, given: Vertical, scale: Vertical) -> Floats:
 def _in_words(scale: Vertical) -> str:
     if scale.measure is None:
         return "model levels"
-    return f"{scale.kind or scale.measure}" + f" in {scale.unit}" * bool(scale.unit)
+    return scale.in_words()

@@ -52,7 +52,7 @@ def neighbours_along(axis: Axis, positions: Floats) -> Neighbours:
         positions = np.where(within, np.clip(positions, nodes[0], nodes[-1]), positions)
     if len(nodes) == 1:
         on_node = finite & np.isclose(positions, nodes[0], rtol=1e-6, atol=1e-12)
-        return Neighbours(np.zeros((len(positions), 1), np.int64), 1.0 * on_node[:, None])
+        return Neighbours(np.zeros((len(positions), 1), np.int64), on_node[:, None].astype(float))
     below = np.clip(np.searchsorted(nodes, positions, side="right") - 1, 0, len(nodes) - 2)
     share = (positions - nodes[below]) / (nodes[below + 1] - nodes[below])
     inside = finite & (share >= -SLACK) & (share <= 1 + SLACK)

@@ -31,12 +31,17 @@ class LatticeTaper:
         from scipy.sparse import csc_array
 
         points, rank = math.prod(self._shape), len(self._shape)
+        # Both grow to (count, steps along each axis): the number of the point at that step from
+        # each entry, and whether it lies within the grid and the taper.
         owners, inside = np.zeros(1, np.int64), self._taper > 0
         for number, index in enumerate(np.unravel_index(entries % points, self._shape)):
-            length, others = self._shape[number], [1 + n for n in range(rank) if n != number]
+            length = self._shape[number]
+            others = [1 + axis for axis in range(rank) if axis != number]
             along = np.expand_dims(index[:, None] + self._steps[number], others)
             owners = owners * length + along % length
-            inside = inside & (self._wraps[number] | (along >= 0) & (along < length))
+            if not self._wraps[number]:
+                inside = inside & (along >= 0) & (along < length)
+        inside = np.broadcast_to(inside, owners.shape)
         starts = np.append(0, np.cumsum(inside.reshape(entries.size, -1).sum(axis=1)))
         weights = np.broadcast_to(self._taper, inside.shape)[inside]
         matrix = csc_array((weights, owners[inside], starts), (points, entries.size)).tocsr()

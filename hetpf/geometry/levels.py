@@ -8,7 +8,7 @@ import numpy as np
 
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.errors import InputError
-from hetpf.geometry.fields import Axis, Field, Levels, spread_over
+from hetpf.geometry.fields import Axis, Evidence, Field, Levels, spread_over
 from hetpf.geometry.interpolation import SLACK, require_order
 from hetpf.units import conversion, measure_of, plain_unit
 
@@ -31,6 +31,11 @@ class Vertical(NamedTuple):
     def measure(self) -> str | None:
         return measure_of(self.unit) or _MEASURES.get(self.kind or "")
 
+    def in_words(self) -> str:
+        """Such as "depth in m"."""
+        name = self.kind or self.measure or "z"
+        return f"{name} in {self.unit}" if self.unit else name
+
 
 class Bracket(NamedTuple):
     """For N positions in K columns each: the two levels around them. All are (N, K, 2)."""
@@ -48,7 +53,7 @@ def comparable_levels(
     if given.kind == "number":
         numbers = np.arange(own.values.size, dtype=np.float64).reshape(own.values.shape)
         return Levels(f"the numbers of {axis.name}", "level", "", numbers), positions
-    named = [levels for levels in field.levels if levels.is_named]
+    named = [levels for levels in field.levels if levels.evidence == Evidence.NAMED]
     if named and given == Vertical():
         return named[0], positions
     if given.measure is None:
@@ -84,16 +89,29 @@ def comparable_levels(
     if plain_unit(given.unit) == "dbar" and in_water:
         depths = depth_of_sea_pressure(positions, 45.0 if latitude is None else latitude)
         return in_water[0], _like_levels(in_water[0], Vertical("depth", "m"), depths)
-    if own.kind is None and not own.unit:
+    if own.kind is None and not own.unit and not field.formula_problem:
         return own, _like_levels(own, given, positions)
-    stated = f"{own.kind or 'lengths'} in {own.unit}" if measure_of(own.unit) else own.kind
-    raise InputError(
-        f"the observations give a {given.kind or given.measure}"
-        + f" in {given.unit}" * bool(given.unit)
-        + f", but the levels {axis.name} of '{field.name}' are "
-        + ("numbers or sigma values" if own.kind == "level" else stated or own.unit)
-        + f": give a column level with values of {axis.name}, or name the variable that holds each "
-        f"point's {given.kind or 'height'} in offline.coordinates.{given.kind or 'height'}"
+    raise _unlike_levels(field, own, given)
+
+
+def _unlike_levels(field: Field, own: Levels, given: Vertical) -> InputError:
+    """`own` are those of the field's axis."""
+    role = given.kind or ("pressure" if given.measure == "pressure" else "height")
+    cure = f"name the variable that holds each point's {role} in offline.coordinates.{role}"
+    if field.formula_problem:
+        return InputError(
+            f"the observations give a {given.in_words()}, but the formula of "
+            f"{field.formula_problem}: correct it, add what it lacks by offline.grid, or {cure}"
+        )
+    if own.kind == "level":
+        stated = "numbers or sigma values"
+    elif measure_of(own.unit):
+        stated = f"{own.kind or 'lengths'} in {own.unit}"
+    else:
+        stated = own.kind or own.unit
+    return InputError(
+        f"the observations give a {given.in_words()}, but the levels {own.name} of '{field.name}' "
+        f"are {stated}: give a column level with values of {own.name}, or {cure}"
     )
 
 
@@ -102,9 +120,9 @@ def counts_levels(values: Floats) -> bool:
 
 
 def ranked_levels(field: Field, axis: Axis, kind: str | None) -> list[Levels]:
-    """All that the field says of its levels. Named ones come first, and then those of `kind`."""
+    """All that the field says of its levels. The best evidence comes first, and then `kind`."""
     choices = [_of_axis(field, axis), *field.levels]
-    return sorted(choices, key=lambda levels: (not levels.is_named, levels.kind != kind))
+    return sorted(choices, key=lambda levels: (levels.evidence, levels.kind != kind))
 
 
 def depth_of_sea_pressure(decibars: Floats, latitude: Floats | float) -> Floats:
@@ -122,7 +140,8 @@ def _of_axis(field: Field, axis: Axis) -> Levels:
     values = spread_over(axis.coordinates, [axis.name], field.dimensions)
     ends = () if axis.bounds is None else (axis.bounds.min(), axis.bounds.max())
     kind = "level" if axis.numbered else axis.kind
-    return Levels(axis.name, kind, axis.unit, values, tuple(map(np.asarray, ends)))
+    evidence = Evidence.STATED if axis.unit else Evidence.SUGGESTED
+    return Levels(axis.name, kind, axis.unit, values, tuple(map(np.asarray, ends)), evidence)
 
 
 def _like_levels(levels: Levels, given: Vertical, positions: Floats) -> Floats:
@@ -164,10 +183,11 @@ def between_levels(
         values = np.moveaxis(np.array(values, ndmin=len(field.axes), copy=None), number, -1)
         if values.size == values.shape[-1]:
             return values.reshape(1, 1, -1)
-        return values[tuple(at * (n > 1) for at, n in zip(columns, values.shape, strict=False))]
+        pairs = zip(columns, values.shape, strict=False)
+        return values[tuple(at if length > 1 else np.zeros_like(at) for at, length in pairs)]
 
     profiles, z = _continued(in_columns(levels.values)), positions[:, None, None]
-    # An end level serves all of its cell.
+    # An end level serves all of its cell: positions between it and a limit are moved onto it.
     for outer, inner in (0, 1), (-1, -2):
         end = profiles[..., [outer]]
         step = end - profiles[..., [inner]]
@@ -213,5 +233,7 @@ def _cell_faces(axis: Axis) -> Floats:
         return axis.bounds
     steps = np.diff(axis.coordinates)
     before, after = np.append(steps[0], steps), np.append(steps, steps[-1])
-    reach = np.minimum(np.abs([before, after]) / 2, np.abs([after, before])) * np.sign(steps[0])
-    return np.column_stack([axis.coordinates - reach[0], axis.coordinates + reach[1]])
+    before, after, direction = np.abs(before), np.abs(after), np.sign(steps[0])
+    starts = axis.coordinates - direction * np.minimum(before / 2, after)
+    ends = axis.coordinates + direction * np.minimum(after / 2, before)
+    return np.column_stack([starts, ends])

@@ -12,16 +12,30 @@ from hetpf.errors import InputError
 _BYTES_OF_TYPE = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
 
 
+class DamagedFileError(InputError):
+    """A NetCDF file was not written or copied to its end."""
+
+    def __init__(self, path: Path, state: str = "damaged or cut short", detail: str = "") -> None:
+        super().__init__(path, state, detail)  # as pickle needs them
+        self.cause, self._detail = f"{path} is {state}", detail
+
+    def __str__(self) -> str:
+        line = f"{self.cause}: write or copy it again"
+        return f"{line} ({self._detail})" if self._detail else line
+
+
 def require_complete(path: Path) -> None:
     """Files of other formats pass."""
     with path.open("rb") as stream:
         signature = stream.read(4)
+        if signature[:3] != b"CDF":
+            return
         try:
-            needed = _Header(stream, signature[3]).data_end() if signature[:3] == b"CDF" else 0
+            needed = _Header(stream, signature[3]).data_end()
         except (EOFError, LookupError, OSError, ValueError):
-            needed = math.inf  # type: ignore[assignment]
+            raise DamagedFileError(path) from None
     if path.stat().st_size < needed:
-        raise InputError(f"{path} is damaged or cut short: write or copy it again")
+        raise DamagedFileError(path)
 
 
 def _padded(count: int) -> int:
@@ -31,11 +45,13 @@ def _padded(count: int) -> int:
 class _Header:
     def __init__(self, stream: BinaryIO, version: int) -> None:
         self._stream = stream
-        self._count_bytes, self._offset_bytes = 8 if version == 5 else 4, 4 if version == 1 else 8
+        self._count_bytes = 8 if version == 5 else 4
+        self._offset_bytes = 4 if version == 1 else 8
 
     def _number(self, size: int | None = None) -> int:
         size = size or self._count_bytes
-        if len(data := self._stream.read(size)) < size:
+        data = self._stream.read(size)
+        if len(data) < size:
             raise EOFError
         return int.from_bytes(data, "big")
 

@@ -9,6 +9,7 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
 from hetpf.inputs import netcdf
+from hetpf.inputs.cf_time import counts_from_a_date
 from hetpf.inputs.text.decoding import read_bytes
 from hetpf.inputs.text.delimited import CellTable, read_matrix
 from hetpf.inputs.text.number_cells import parse_numbers
@@ -86,11 +87,9 @@ def _read_netcdf(path: Path) -> tuple[Floats, float | None]:
             for variable in netcdf.data_variables(dataset)
             if dimensions[0] in variable.dimensions
         ]
-        found = (
-            [variable for variable in found if variable.name == "ensemble"]
-            or [variable for variable in found if variable.ndim > 1]
-            or found
-        )
+        named = [variable for variable in found if variable.name == "ensemble"]
+        with_state = [variable for variable in found if variable.ndim > 1]
+        found = named or with_state or found
         if len(found) != 1:
             raise InputError(
                 f"{path} has {len(found)} variables along '{dimensions[0]}': store the whole "
@@ -105,7 +104,7 @@ def _time(dataset: netcdf.Dataset, path: Path) -> float | None:
     variable = dataset.variables.get("time")
     if variable is None or netcdf.size(variable) != 1:
         return None
-    if not netcdf.is_numeric(variable) or " since " in netcdf.attribute(variable, "units"):
+    if not netcdf.is_numeric(variable) or counts_from_a_date(netcdf.attribute(variable, "units")):
         warnings.warn(
             f"{path}: its time is a date and is not used; initial.time sets the model time",
             stacklevel=2,
@@ -133,5 +132,5 @@ def _without_numbered_header(table: CellTable) -> CellTable:
 
 def _state_columns(table: CellTable) -> range:
     """All columns, but for a first one that labels the members."""
-    labelled = any(table.names) and table.names[0].lower() in ("", *netcdf.MEMBER_NAMES)
-    return range(int(labelled), len(table.names))
+    is_labelled = any(table.names) and table.names[0].lower() in ("", *netcdf.MEMBER_NAMES)
+    return range(1 if is_labelled else 0, len(table.names))

@@ -10,7 +10,8 @@ import numpy as np
 
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
-from hetpf.inputs.classic_netcdf import require_complete
+from hetpf.inputs.cf_time import counts_from_a_date
+from hetpf.inputs.classic_netcdf import DamagedFileError, require_complete
 from hetpf.inputs.masking import read_masked
 from hetpf.inputs.text.dates import duration_seconds
 from hetpf.inputs.text.decoding import read_bytes
@@ -34,16 +35,20 @@ def is_netcdf(path: Path) -> bool:
 def open_netcdf(path: Path) -> Iterator[Dataset]:
     import netCDF4
 
-    if not is_netcdf(path):
+    start = read_bytes(path, 4)
+    if not start:
+        raise DamagedFileError(path, "empty")
+    if start not in SIGNATURES:
+        # After a crash, a file system may show zeros in place of what was never written.
+        if any(signature.startswith(start) for signature in (*SIGNATURES, bytes(4))):
+            raise DamagedFileError(path)
         raise InputError(f"{path} is not a NetCDF file: check the path")
     require_complete(path)
     try:
         with netCDF4.Dataset(path) as dataset:
             yield dataset
     except (OSError, RuntimeError) as error:
-        raise InputError(
-            f"{path} is damaged or cut short: write or copy it again ({error})"
-        ) from None
+        raise DamagedFileError(path, detail=str(error)) from None
     except UnicodeDecodeError as error:
         raise InputError(
             f"{path} has the name {error.object[:40].decode('cp1252', 'replace')!r}, which is not "
@@ -76,13 +81,14 @@ def read_floats(variable: Variable, part: Any = ...) -> Floats:
     return np.ma.filled(read_masked(variable, part).astype(np.float64), np.nan)
 
 
-def read_coordinate(variable: Variable) -> Floats:
+def read_coordinate(variable: Variable, part: Any = ...) -> Floats:
     """As read_floats, but a single-precision 0.1 becomes 0.1, not 0.10000000149."""
-    values = read_floats(variable)
+    values = read_floats(variable, part)
     if variable.dtype != np.float32 or variable.ndim > 1:
         return values
-    if " since " in attribute(variable, "units"):
-        return _round_times(values, attribute(variable, "units").split()[0])
+    units = attribute(variable, "units")
+    if counts_from_a_date(units):
+        return _round_times(values, units.split()[0])
     distinct, inverse = np.unique(values.astype(np.float32), return_inverse=True)
     return distinct.astype(str).astype(np.float64)[inverse].reshape(values.shape)
 
@@ -103,9 +109,8 @@ def read_texts(variable: Variable, joined: bool = True) -> np.ndarray:
     values = np.asarray(variable[...])
     if variable.dtype == "S1":
         if joined:
-            values = np.ascontiguousarray(values).view(f"S{np.atleast_1d(values).shape[-1]}")[
-                ..., 0
-            ]
+            letters = np.ascontiguousarray(values)
+            values = letters.view(f"S{letters.shape[-1]}")[..., 0]
         try:
             values = np.strings.decode(values, "utf-8")
         except UnicodeDecodeError:
@@ -113,25 +118,25 @@ def read_texts(variable: Variable, joined: bool = True) -> np.ndarray:
     return np.asarray(np.strings.strip(values.astype(str)), dtype=object)
 
 
-def long_dimensions(variable: Variable, member: str | None = None) -> list[str]:
-    """Its dimensions, but for those of length 1 and that of the members."""
+def long_dimensions(variable: Variable) -> list[str]:
+    """Its dimensions, but for those of length 1."""
     pairs = zip(variable.dimensions, variable.shape, strict=True)
-    return [name for name, length in pairs if length != 1 and name != member]
-
-
-def long_lengths(variable: Variable, member: str | None = None) -> dict[str, int]:
-    """The lengths of its `long_dimensions`."""
-    lengths = dict(zip(variable.dimensions, variable.shape, strict=True))
-    return {name: lengths[name] for name in long_dimensions(variable, member)}
+    return [name for name, length in pairs if length != 1]
 
 
 def member_dimensions(dataset: Dataset) -> list[str]:
-    return [
-        name
-        for name in dataset.dimensions
-        if name.lower() in MEMBER_NAMES
-        or attribute(dataset.variables.get(name), "standard_name") == "realization"
+    """Those that a coordinate states to count members, or else those whose names suggest it."""
+    stated = [
+        variable.dimensions[0]
+        for variable in dataset.variables.values()
+        if variable.ndim == 1 and attribute(variable, "standard_name") == "realization"
     ]
+    suggested = [name for name in dataset.dimensions if name.lower() in MEMBER_NAMES]
+    # Files that are joined along a new dimension may each keep an old one of length 1.
+    for names in stated, suggested:
+        if long := [name for name in dict.fromkeys(names) if len(dataset.dimensions[name]) > 1]:
+            return long
+    return list(dict.fromkeys(stated or suggested))
 
 
 def data_variables(dataset: Dataset) -> list[Variable]:

@@ -1,6 +1,8 @@
 """The files that a config names."""
 
+import fnmatch
 import glob
+import itertools
 import operator
 import re
 from collections.abc import Callable
@@ -9,6 +11,7 @@ from typing import Any
 
 from hetpf.errors import InputError
 from hetpf.settings.declaring import FUNCTION, PATH, Kind, walk
+from hetpf.settings.numbered_names import natural_order, series_among
 from hetpf.settings.schema import Config, OfflineConfig
 
 
@@ -22,35 +25,60 @@ FILE_KEYS = [*_keys_that_take(PATH), *_FUNCTION_KEYS]
 
 
 def forecast_files(settings: OfflineConfig) -> list[Path]:
-    """The files in the order listed. A pattern's matches are sorted, with 2 before 10."""
+    """The files in the order listed. A pattern's matches are sorted, with 2 before 10.
+
+    Some may not exist: those of members that are listed, or that a numbered series lacks.
+    """
     if settings.forecast is None:
         raise InputError("no forecast is given: set offline.forecast to a NetCDF file or a pattern")
     files: dict[Path, Path] = {}
     for entry in settings.forecast:
         for path in _expand(Path(entry)):
-            if not path.is_file():
+            if path.exists() and not path.is_file():
                 raise InputError(
                     f"offline.forecast: {path} is not a file; give files, or a pattern such as "
                     "'forecast/*.nc'"
                 )
-            if path.resolve() in files:
+            if path.exists() and path.resolve() in files:
                 raise InputError(f"offline.forecast names {path} twice: list each member once")
             files[path.resolve()] = path
+    if not any(path.exists() for path in files):
+        raise _no_match(", ".join(settings.forecast[:3]))
     return list(files.values())
 
 
 def _expand(pattern: Path) -> list[Path]:
     # A name that exists is meant literally, even if it holds brackets.
-    if pattern.exists():
+    if pattern.exists() or not re.search(r"[*?\[]", str(pattern)):
         return [pattern]
     names = glob.glob(str(pattern), recursive=True)  # noqa: PTH207 (the pattern may be absolute)
     if not names:
-        raise InputError(f"offline.forecast: no file matches {pattern}; check the path")
-    return [Path(name) for name in sorted(names, key=_natural_order)]
+        raise _no_match(str(pattern))
+    # A pattern such as m[124].nc leaves a number out on purpose.
+    wanted = str(pattern).replace("**/", "*")
+    missing = [name for name in _missing_from_series(names) if fnmatch.fnmatch(name, wanted)]
+    return [Path(name) for name in sorted(names + missing, key=natural_order)]
 
 
-def _natural_order(name: str) -> tuple[list[str | int], str]:
-    return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", name)], name
+def _missing_from_series(names: list[str]) -> list[str]:
+    """Those in its gaps, and beyond its ends those of members whose own folders exist."""
+    missing: list[str] = []
+    for series in series_among(names):
+        numbers = series.gaps()
+        ends = (min(series.numbers), -series.stride), (max(series.numbers), series.stride)
+        for end, step in ends:
+            folder = Path(series.name_of(end)).parent
+            for number in itertools.count(end + step, step):
+                next_folder = Path(series.name_of(number)).parent
+                if next_folder == folder or not next_folder.is_dir():
+                    break
+                numbers.append(number)
+        missing += map(series.name_of, numbers)
+    return missing
+
+
+def _no_match(pattern: str) -> InputError:
+    return InputError(f"offline.forecast: no file matches {pattern}; check the path")
 
 
 def map_paths(values: dict[Any, Any], change: Callable[[str], str]) -> dict[Any, Any]:
@@ -86,9 +114,12 @@ def named_inputs(config: Config) -> list[tuple[str, Any]]:
         if key.startswith("offline.") and config.task != "offline":
             continue
         if key == "offline.forecast":
-            named += [(key, path) for path in forecast_files(config.offline)]
+            named += [(key, path) for path in forecast_files(config.offline) if path.exists()]
             continue
-        for item in value if isinstance(value, tuple) else [value] * (value is not None):
+        if value is None:
+            continue
+        items = value if isinstance(value, tuple) else (value,)
+        for item in items:
             if key not in _FUNCTION_KEYS:
                 named.append((key, Path(item)))
             elif callable(item) or ":" in item:

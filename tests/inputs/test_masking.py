@@ -36,7 +36,30 @@ def test_a_range_of_floats_on_packed_numbers(read):
     assert found == approx([279, 280, np.nan], nan_ok=True)
     assert read(stored, valid_range=[185.16, 331.16], **packing) == approx([279, 280, 282])
     with pytest.raises(InputError, match="state the range in packed numbers"):
-        read(stored, valid_range=[150.0, 350], **packing)
+        read(stored, valid_range=np.float32([1, 2]), **packing)
+
+
+@pytest.mark.parametrize(
+    "stated",
+    [
+        {"valid_range": [150.0, 281]},
+        {"valid_range": np.float32([150, 281])},
+        {"valid_range": [-500.0, 281]},
+        {"valid_max": 281.0},
+        {"valid_min": 150.5, "valid_max": 281.5},
+    ],
+)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_range_in_the_unpacked_unit(read, stated, sign):
+    packing = {"scale_factor": sign * 0.01, "add_offset": 270.0}
+    found = read(np.int16([sign * 900, sign * 1100, sign * 1200, -32767]), **stated, **packing)
+    assert found == approx([279, 281, np.nan, np.nan], nan_ok=True)
+
+
+def test_an_unpacked_range_on_unsigned_numbers(read):
+    packing = {"scale_factor": 0.5, "_Unsigned": "true", "missing_value": np.int8(-1)}
+    found = read(np.uint8([10, 200, 202, 255]).view(np.int8), valid_range=[0.0, 100], **packing)
+    assert found == approx([5, 100, np.nan, np.nan], nan_ok=True)
 
 
 def test_a_scale_factor_as_text(read):

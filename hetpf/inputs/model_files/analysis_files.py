@@ -10,15 +10,15 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from hetpf.atomic import atomic_path
 from hetpf.errors import InputError
 from hetpf.inputs import netcdf
-from hetpf.inputs.model_files.pieces import PART_ENTRIES, EnsembleFiles, Piece, is_packed
-from hetpf.inputs.model_files.times import at_time
+from hetpf.inputs.masking import declared_fills, is_packed, stored_type, valid_range
+from hetpf.inputs.model_files.pieces import PART_ENTRIES, EnsembleFiles, Piece
+from hetpf.inputs.model_files.view import FileVariable
 
 
 def analysis_paths(files: Sequence[Path], folder: Path, other_inputs: Sequence[Path]) -> list[Path]:
@@ -29,7 +29,7 @@ def analysis_paths(files: Sequence[Path], folder: Path, other_inputs: Sequence[P
         # One folder a member, with the same file name in each.
         full = [path.parent.resolve() / path.name for path in files]
         targets = [folder / path.relative_to(os.path.commonpath(full)) for path in full]
-    inputs = {_identity(path): path for path in (*files, *other_inputs)}
+    inputs = {_identity(path): path for path in (*files, *other_inputs) if path.exists()}
     for target in targets:
         if target.exists() and _identity(target) in inputs:
             raise InputError(
@@ -44,9 +44,29 @@ def pending_copies(files: EnsembleFiles, targets: Sequence[Path]) -> Iterator[li
     """Hidden copies of the forecast files. None takes its place before all are complete."""
     with ExitStack() as pending:
         copies = [pending.enter_context(atomic_path(target)) for target in targets]
-        for source, copy in zip(files.paths, copies, strict=True):
-            shutil.copyfile(source, copy)
+        for file, copy in enumerate(copies):
+            shutil.copyfile(files.paths[files.source(file)], copy)
+            if file in files.lost:
+                _relabel(files, file, copy)
         yield copies
+
+
+def _relabel(files: EnsembleFiles, file: int, copy: Path) -> None:
+    """The copy of a stand-in must not claim to be the member that it was copied from."""
+    import netCDF4
+
+    if files.label_variable is None or files.labels is None:
+        return
+    with netCDF4.Dataset(copy, "r+") as dataset:
+        variable = dataset.variables[files.label_variable]
+        if netcdf.is_numeric(variable) and files.labels[file].isdecimal():
+            variable[...] = int(files.labels[file])
+        else:
+            warnings.warn(
+                f"the analysis of {files.paths[file]} has the {variable.name} of "
+                f"{files.paths[files.stand_in]}, because its own is unknown: correct it",
+                stacklevel=2,
+            )
 
 
 def write_changes(
@@ -59,17 +79,19 @@ def write_changes(
     changed: dict[int, set[str]] = {}
     for file, pieces in itertools.groupby(changes, lambda change: change[0].file):
         with netCDF4.Dataset(copies[file], "r+") as dataset:
-            variables = at_time(dataset, files.member_dimension, files.time).variables
             for piece, values in pieces:
-                name = piece.part.field.name
-                if not (kept := np.isnan(values)).all():
-                    clipped[name] += _update(files, variables[name], piece, values, kept)
+                name, kept = piece.part.field.name, np.isnan(values)
+                if not kept.all():
+                    variable = files.variable_in(dataset, file, name)
+                    clipped[name] += _update(files, variable, piece, values, kept)
                     changed.setdefault(file, set()).add(name)
     for file, names in changed.items():
         with netCDF4.Dataset(copies[file], "r+") as dataset:
             for name in names:
                 _renew_attributes(dataset[name])
-    for name, count in (+clipped).items():
+    for name, count in clipped.items():
+        if not count:
+            continue
         warnings.warn(
             f"{count} analysis value(s) of '{name}' lie beyond what its type, packing or valid "
             "range can hold and were clipped; store the forecast with a wider range",
@@ -83,25 +105,19 @@ def _identity(path: Path) -> tuple[int, int]:
 
 
 def _update(
-    files: EnsembleFiles,
-    variable: netcdf.Variable,
-    piece: Piece,
-    values: np.ndarray,
-    kept: np.ndarray,
+    files: EnsembleFiles, shown: FileVariable, piece: Piece, values: np.ndarray, kept: np.ndarray
 ) -> int:
     """Store the `values` that are not `kept`. Returns how many were clipped."""
+    variable, index = shown.stored, files.index(shown, piece)
     variable.set_auto_maskandscale(False)
-    index = files.index(variable, piece)
-    shape = [len(range(length)[cut]) for length, cut in zip(variable.shape, index, strict=True)]
     native, clipped = variable.dtype.newbyteorder("="), 0
     fits = values.dtype == native and not is_packed(variable) and _needs_no_care(variable, values)
-    stored = (
-        np.array(variable[index], native) if kept.any() or not fits else np.empty(shape, native)
-    )
-    unsigned = netcdf.attribute(variable, "_Unsigned").lower() == "true" and native.kind == "i"
-    members = files.members_first(
-        variable, stored.view(f"u{stored.itemsize}") if unsigned else stored
-    )
+    if fits and not kept.any():  # nothing of the forecast is needed, so it is not read
+        cuts = zip(variable.shape, index, strict=True)
+        stored = np.empty([len(range(length)[cut]) for length, cut in cuts], native)
+    else:
+        stored = np.array(variable[index], native)
+    members = files.members_first(shown, stored.view(stored_type(variable)))
     values, place = values.reshape(members.shape), ~kept.reshape(members.shape)
     if fits:
         np.copyto(members, values, where=place if kept.any() else True)
@@ -113,7 +129,7 @@ def _update(
 
 def _needs_no_care(variable: netcdf.Variable, values: np.ndarray) -> bool:
     """Whether none of these floats is to be clipped, or would read back as masked."""
-    low, high, fills = _limits(variable, values.dtype)
+    (low, high), fills = valid_range(variable), declared_fills(variable)
     least, most = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     return low <= least and most <= high and not ((least <= fills) & (fills <= most)).any()
 
@@ -132,45 +148,23 @@ def _actual_range(variable: netcdf.Variable) -> np.ndarray:
     shape, ends = variable.shape, np.full(2, np.nan)
     leading = next(n for n in range(len(shape) + 1) if math.prod(shape[n:]) <= PART_ENTRIES)
     for index in np.ndindex(shape[:leading]):
-        values = np.ma.filled(np.ma.asarray(variable[(*index, ...)], np.float64), np.nan)
-        values = np.append(values, ends)
+        values = np.append(netcdf.read_floats(variable, (*index, ...)), ends)
         ends = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
     return ends
 
 
-def _limits(variable: netcdf.Variable, kind: np.dtype) -> tuple[Any, Any, np.ndarray]:
-    """The least and greatest stored numbers of this type that are valid, and the fill values."""
-    import netCDF4
-
-    whole = kind.kind != "f"
-
-    def stated(name: str, default: Any = ()) -> np.ndarray:
-        numbers = np.ravel(getattr(variable, name, default))
-        if numbers.dtype.kind not in "fiu":
-            return np.empty(0)
-        # The library masks by a range of floats only if the stored type holds them exactly.
-        if whole and numbers.dtype.kind == "f" and name.startswith("valid"):
-            with np.errstate(invalid="ignore"):
-                if (numbers.astype(variable.dtype) != numbers).any():
-                    return np.empty(0)
-        # The attributes of an _Unsigned variable are signed, as its values are.
-        return numbers.astype(variable.dtype).astype(kind) if kind.kind == "u" else numbers
-
-    limits = np.iinfo(kind) if whole else np.finfo(kind)
-    lows = [*stated("valid_range")[:1], *stated("valid_min")]
-    highs = [*stated("valid_range")[1:], *stated("valid_max")]
-    default_fill = netCDF4.default_fillvals[variable.dtype.str[1:]]
-    fills = np.append(stated("_FillValue", default_fill), stated("missing_value"))
-    return max([limits.min, *lows]), min([limits.max, *highs]), fills
-
-
 def _pack(variable: netcdf.Variable, values: np.ndarray, old: np.ndarray) -> tuple[np.ndarray, int]:
     """`values` (n,) as the file stores them, such that none reads back as masked."""
-    whole, (low, high, fills) = old.dtype.kind != "f", _limits(variable, old.dtype)
+    whole = old.dtype.kind != "f"
+    (low, high), fills = valid_range(variable), declared_fills(variable)
     packed = (values - getattr(variable, "add_offset", 0)) / getattr(variable, "scale_factor", 1)
     packed = np.round(packed) if whole else packed
     new = np.clip(packed, low, high).astype(old.dtype)
-    while (hit := np.isin(new, fills) & (new != old)).any():
+    while True:
+        # A number that would read as a fill value steps towards the forecast's.
+        hit = np.isin(new, fills) & (new != old)
+        if not hit.any():
+            break
         if whole:
             new[hit] = np.where(old[hit] > new[hit], new[hit] + 1, new[hit] - 1)
         else:

@@ -1,45 +1,106 @@
-"""Describe where the entries of a NetCDF variable lie."""
+"""Describe a NetCDF variable as a `Field`: its axes, and where its points lie horizontally."""
 
 import numpy as np
 
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
 from hetpf.geometry.fields import Axis, Field, Plane
-from hetpf.inputs import netcdf
-from hetpf.inputs.model_files.geography import geography_of, named_along, read_along
-from hetpf.inputs.model_files.grid_files import DescribedFile
-from hetpf.inputs.model_files.levels import kind_of_levels
-from hetpf.inputs.model_files.staggering import AXIS_NAMES, role_of_dimension
-from hetpf.inputs.model_files.user_coordinates import Term
-from hetpf.inputs.roles import role_of, role_of_variable
-from hetpf.units import compass_sign, measure_of, plain_unit
+from hetpf.inputs.model_files.coordinate_roles import (
+    DIRECTIONS,
+    SPATIAL_ROLES,
+    is_ordered,
+    kind_of_axis,
+    role_of_dimension,
+    role_of_variable,
+    stated_role,
+    stating_coordinate,
+)
+from hetpf.inputs.model_files.geography import find_coordinate, geography_of, read_along
+from hetpf.inputs.model_files.user_coordinates import Term, named_along, named_variables
+from hetpf.inputs.model_files.view import FileVariable, ModelFile
+from hetpf.inputs.roles import role_of
+from hetpf.units import compass_sign, plain_unit
 
 
-def describe_field(dataset: DescribedFile, variable: netcdf.Variable, member: str | None) -> Field:
+def describe_field(file: ModelFile, variable: FileVariable) -> Field:
     """Dimensions of length 1 are left out."""
-    names, unit = netcdf.long_dimensions(variable, member), netcdf.attribute(variable, "units")
-    axes = tuple(_axis(dataset, name, variable.name) for name in names)
-    named = {role: term for role in "xy" if (term := named_along(dataset, role, names))}
-    along = [name for term in named.values() for name in netcdf.long_dimensions(term.variable)]
-    if len(along) > len(named) or len(set(along)) < len(along):
-        plane = _plane(named, names)
-        return Field(variable.name, axes, _spanned(axes, plane.x, plane.y), None, unit, plane=plane)
-    for role, term in named.items():
-        values, own = (
-            netcdf.read_coordinate(term.variable).ravel(),
-            netcdf.long_dimensions(term.variable),
+    lengths = variable.long_dimensions(file.member_dimension)
+    dimensions = list(lengths)
+    axes = tuple(_axis(file, name, length, variable.name) for name, length in lengths.items())
+    named = {role: term for role in "xy" if (term := named_along(file, role, dimensions))}
+    plane, geography = None, None
+    if _is_mesh([term.variable for term in named.values()]):
+        if len(named) < 2 or plain_unit(named["x"].unit) != plain_unit(named["y"].unit):
+            raise InputError("offline.coordinates: a mesh needs both x and y, in one unit")
+        x, y = (read_along(named[role].variable, dimensions) for role in "xy")
+        plane = Plane(x, y, named["x"].unit)
+    elif named:
+        axes = tuple(_as_named(axis, named) for axis in axes)
+    else:
+        is_cartesian = any(axis.role in ("x", "y") and not axis.numbered for axis in axes)
+        geography = geography_of(file, variable, by_usual_names=not is_cartesian)
+        if geography is None and not is_cartesian:
+            plane = _stated_plane(file, variable, dimensions)
+
+    if plane is not None:
+        horizontal = _spanned(axes, plane.x, plane.y)
+    elif geography is not None:
+        horizontal = _spanned(axes, *geography)
+    else:
+        horizontal = _horizontal_axes(axes)
+    return Field(variable.name, axes, horizontal, geography, variable.unit, plane=plane)
+
+
+def misfit_of_named(file: ModelFile, field: Field) -> dict[str, str]:
+    """For each role lat, lon, x or y whose named variables all miss the field: the error's line."""
+    lines = {}
+    for role in "lat", "lon", "x", "y":
+        terms = named_variables(file, role)
+        fitting = named_along(file, role, field.dimensions)
+        # A single latitude places a section, but a single x gives no axis its coordinates.
+        fits = fitting is not None and (role in DIRECTIONS or fitting.variable.size > 1)
+        if terms and not fits:
+            variable = terms[0].variable
+            lines[role] = (
+                f"offline.coordinates.{role}: {variable.name} "
+                f"({', '.join(variable.long_dimensions())}) does not fit '{field.name}' "
+                f"({', '.join(field.dimensions)}); list a variable for each grid, rename the "
+                "dimensions, or leave that variable out of offline.variables"
+            )
+    return lines
+
+
+def extends_along(field: Field, role: str) -> bool:
+    """Whether it has positions in the direction of lat, lon, x or y. A single profile has none."""
+    directions = [DIRECTIONS.get(name, name) for name in field.space]
+    return DIRECTIONS.get(role, role) in directions
+
+
+def _is_mesh(coordinates: list[FileVariable]) -> bool:
+    """Whether x and y are other than two axes that each have a dimension of their own."""
+    along = [name for variable in coordinates for name in variable.long_dimensions()]
+    return len(along) > len(coordinates) or len(set(along)) < len(along)
+
+
+def _stated_plane(file: ModelFile, variable: FileVariable, dimensions: list[str]) -> Plane | None:
+    if not {"x", "y"} <= {stated_role(other) for other in file.variables.values()}:
+        return None
+    x, y = find_coordinate(file, variable, "x"), find_coordinate(file, variable, "y")
+    if x is None or y is None or not _is_mesh([x.variable, y.variable]):
+        return None
+    if plain_unit(x.unit) != plain_unit(y.unit):
+        raise InputError(
+            f"{file.path} has {x.variable.name} in {x.unit!r} and {y.variable.name} in "
+            f"{y.unit!r}: a mesh needs x and y in one unit"
         )
-        axes = tuple(Axis(a.name, role, values, term.unit) if a.name in own else a for a in axes)
-    is_cartesian = any(axis.role in ("x", "y") and not axis.numbered for axis in axes)
-    geography = None if named else geography_of(dataset, variable, names, by_name=not is_cartesian)
-    if geography:
-        return Field(variable.name, axes, _spanned(axes, *geography), geography, unit)
-    horizontal = (
-        tuple(axis for axis in axes if axis.role in ("x", "y", "lat", "lon"))
-        or tuple(axis for axis in axes if axis.role is None)
-        or tuple(axis for axis in axes if axis.role == "z")
-    )
-    return Field(variable.name, axes, horizontal, None, unit)
+    return Plane(read_along(x.variable, dimensions), read_along(y.variable, dimensions), x.unit)
+
+
+def _as_named(axis: Axis, named: dict[str, Term]) -> Axis:
+    for role, term in named.items():
+        if axis.name in term.variable.long_dimensions():
+            return Axis(axis.name, role, term.variable.read_coordinate().ravel(), term.unit)
+    return axis
 
 
 def _spanned(axes: tuple[Axis, ...], first: Floats, second: Floats) -> tuple[Axis, ...]:
@@ -47,48 +108,41 @@ def _spanned(axes: tuple[Axis, ...], first: Floats, second: Floats) -> tuple[Axi
     return tuple(axis for axis, span in zip(axes, spans, strict=True) if span > 1)
 
 
-def _plane(named: dict[str, Term], dimensions: list[str]) -> Plane:
-    if len(named) < 2 or plain_unit(named["x"].unit) != plain_unit(named["y"].unit):
-        raise InputError("offline.coordinates: a mesh needs both x and y, in one unit")
-    x, y = (read_along(named[role].variable, dimensions) for role in "xy")
-    return Plane(x, y, named["x"].unit)
+def _horizontal_axes(axes: tuple[Axis, ...]) -> tuple[Axis, ...]:
+    """Those known to be, or else those of no known role. In a lone column, distance is vertical."""
+    for roles in ("x", "y", "lat", "lon"), (None,), ("z",):
+        if found := tuple(axis for axis in axes if axis.role in roles):
+            return found
+    return ()
 
 
-def _axis(dataset: netcdf.Dataset, name: str, field: str) -> Axis:
-    variable, length = _coordinate_variable(dataset, name, field), len(dataset.dimensions[name])
-    named = role_of_dimension(name)
+def _axis(file: ModelFile, name: str, length: int, field_name: str) -> Axis:
+    role = role_of_dimension(file, name)
+    variable = _coordinate_variable(file, name, field_name)
     if variable is None:
         # Point numbers must not pass for degrees.
-        return Axis(name, named, np.arange(length, dtype=float), numbered=True)
-    role, unit = role_of_variable(variable), netcdf.attribute(variable, "units")
-    if role not in ("x", "y", "z", "lat", "lon"):
-        marks = (netcdf.attribute(variable, mark).lower() for mark in ("axis", "cartesian_axis"))
-        is_vertical = netcdf.attribute(variable, "positive") or measure_of(unit) == "pressure"
-        marked = next((mark for mark in marks if mark in AXIS_NAMES), None)
-        role = marked or ("z" if is_vertical else named)
-    coordinates = netcdf.read_coordinate(variable)
-    kind = kind_of_levels(variable, coordinates) if role == "z" else None
-    faces = dataset.variables.get(netcdf.attribute(variable, "bounds"))
-    bounds = netcdf.read_floats(faces) if faces is not None and faces.shape == (length, 2) else None
-    if bounds is not None:
-        bounds = bounds * compass_sign(unit)
-    coordinates = coordinates * compass_sign(unit)
-    return Axis(name, role, coordinates, "" if kind == "level" else unit, kind, bounds=bounds)
+        role = role if role in ("x", "y", "z") else None
+        return Axis(name, role, np.arange(length, dtype=float), numbered=True)
+    if variable.name != name and role_of_variable(variable) in SPATIAL_ROLES:
+        role = role_of_variable(variable)
+    if role not in SPATIAL_ROLES:
+        role = None
+    coordinates, sign = variable.read_coordinate(), compass_sign(variable.unit)
+    kind = kind_of_axis(variable, coordinates) if role == "z" else None
+    faces, bounds = file.variables.get(variable.attribute("bounds")), None
+    if faces is not None and faces.shape == (length, 2):
+        bounds = sign * faces.read()
+    unit = "" if kind == "level" else variable.unit
+    return Axis(name, role, sign * coordinates, unit, kind, bounds=bounds)
 
 
-def _coordinate_variable(dataset: netcdf.Dataset, name: str, field: str) -> netcdf.Variable | None:
-    """The variable named like the dimension, or else a lone ordered one such as x(point)."""
-    along = {
-        other.name: other
-        for other in dataset.variables.values()
-        if other.dimensions == (name,) and other.name != field and netcdf.is_numeric(other)
-    }
-    if name in along:
-        return along[name]
-    found = [
-        other for other in along.values() if role_of(other.name) in ("x", "y", "z", "location")
-    ]
-    if len(found) != 1:
-        return None
-    steps = np.diff(netcdf.read_floats(found[0]))
-    return found[0] if (steps > 0).all() or (steps < 0).all() else None
+def _coordinate_variable(file: ModelFile, dimension: str, field_name: str) -> FileVariable | None:
+    """A stated x or y, the variable named like the dimension, or a lone one such as x(point)."""
+    stating = stating_coordinate(file, dimension)
+    if stating and stating.name != field_name and role_of_variable(stating) in ("x", "y"):
+        return stating
+    along = {other.name: other for other in file.along(dimension) if other.name != field_name}
+    if dimension in along:
+        return along[dimension]
+    found = [along[name] for name in along if role_of(name) in ("x", "y", "z", "location")]
+    return found[0] if len(found) == 1 and is_ordered(found[0]) else None

@@ -1,25 +1,25 @@
 """Describe a forecast ensemble in NetCDF: one file with a member dimension, or one a member."""
 
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
-from pathlib import Path
 
 import numpy as np
 
-from hetpf.arrays import Booleans, Floats
+from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.errors import InputError
 from hetpf.geometry.fields import Field
-from hetpf.inputs import netcdf
-from hetpf.inputs.model_files.description import describe_field
+from hetpf.inputs.cf_time import counts_from_a_date
+from hetpf.inputs.masking import is_packed
+from hetpf.inputs.model_files.coordinate_roles import DIRECTIONS, role_of_variable
+from hetpf.inputs.model_files.description import describe_field, extends_along, misfit_of_named
 from hetpf.inputs.model_files.grid_files import with_grid
+from hetpf.inputs.model_files.levels import with_named_column
 from hetpf.inputs.model_files.masks import mask_of
-from hetpf.inputs.model_files.pieces import EnsembleFiles, chunks_of, is_packed, precision_of
+from hetpf.inputs.model_files.pieces import EnsembleFiles, chunks_of, precision_of
 from hetpf.inputs.model_files.survey import Survey, survey
-from hetpf.inputs.model_files.times import Time, at_time, cures_for_several_times, date_of
-from hetpf.inputs.roles import role_of_variable
+from hetpf.inputs.model_files.times import cures_for_several_times
+from hetpf.inputs.model_files.view import FileVariable, ModelFile
 from hetpf.observations.table import matching_names
 from hetpf.settings.observation_keys import OfflineConfig
 from hetpf.units import plain_unit
@@ -34,61 +34,40 @@ class Forecast:
     surveys: dict[str, Survey]
     precisions: dict[str, np.dtype]
     time_cures: dict[str, str]  # by dimension: what to do if a field has several times along it
+    misfits: dict[str, dict[str, str]]  # by role, the error if no named coordinate fits the field
     without_spread: list[str]  # variables with a member dimension, left out for want of spread
 
     def valid(self, field: Field) -> Booleans:
         """Which entries (field.size,) are not masked."""
         return self.surveys[field.name].valid
 
-
-@contextmanager
-def _open(path: Path, member: str | None, time: Time | None) -> Iterator[netcdf.Dataset]:
-    with netcdf.open_netcdf(path) as dataset:
-        yield at_time(dataset, member, time)
-
-
-def forecast_date(
-    files: Sequence[Path], settings: OfflineConfig, time: Time | None
-) -> datetime | None:
-    """The date of the forecast, if its files state one."""
-    with netcdf.open_netcdf(files[0]) as dataset:
-        member = _member_dimension(dataset, files, settings.member_dimension)
-    dates = []
-    for path in files:
-        with _open(path, member, time) as dataset:
-            dates.append(date_of(dataset, member))
-    if odd := [path for path, date in zip(files, dates, strict=True) if date != dates[0]]:
-        warnings.warn(
-            f"{files[0]} is at {dates[0]}, but {odd[0]} at {dates[files.index(odd[0])]}: check "
-            "that all members belong to one forecast",
-            stacklevel=2,
-        )
-    return dates[0]
+    @property
+    def failed(self) -> Integers:
+        """The members whose files are lost, or that are not finite where another has a value."""
+        broken = [self.surveys[field.name].broken for field in self.fields]
+        return np.unique(np.concatenate([np.array(list(self.files.lost), np.int64), *broken]))
 
 
-def read_forecast(files: Sequence[Path], settings: OfflineConfig, time: Time | None) -> Forecast:
+def read_forecast(files: EnsembleFiles, settings: OfflineConfig) -> Forecast:
     """With every field that may be wanted. `fields_to_update` chooses among them."""
-    with netcdf.open_netcdf(files[0]) as whole:
-        member = _member_dimension(whole, files, settings.member_dimension)
-        dataset = at_time(whole, member, time)
-        variables = _choose_variables(dataset, member, settings.variables, files[0])
-        chunks = {variable.name: chunks_of(variable) for variable in variables}
-        cures = cures_for_several_times(dataset, member)
-        with with_grid(dataset, settings) as described:
-            fields = [describe_field(described, variable, member) for variable in variables]
-            fields = [replace(field, mask=mask_of(described, field)) for field in fields]
-        if settings.variables is None and member is not None:
-            _warn_of_single_numbers(dataset, member)
-    counts, precisions = zip(
-        *(_check_file(path, fields, member, time, files[0], settings) for path in files),
-        strict=True,
-    )
-    ensemble = EnsembleFiles(files, member, time, counts, chunks)
-    if ensemble.members < 2:
-        raise InputError(f"{files[0]} has {sum(counts)} member(s): an ensemble needs at least 2")
-    surveys = {field.name: survey(ensemble, field) for field in fields}
+    with files.open(files.stand_in) as own, with_grid(own, settings) as file:
+        variables = _choose_variables(own, settings.variables)
+        files = replace(files, chunks={each.name: chunks_of(each) for each in variables})
+        cures = cures_for_several_times(own)
+        fields = [describe_field(file, variable) for variable in variables]
+        fields = [replace(field, mask=mask_of(file, field)) for field in fields]
+        misfits = {field.name: misfit_of_named(file, field) for field in fields}
+        if settings.variables is None and file.member_dimension is not None:
+            _warn_of_single_numbers(own)
+    sound = [number for number in range(len(files.paths)) if number not in files.lost]
+    precisions = [_check_file(files, number, fields, settings) for number in sound]
+    surveys = {field.name: survey(files, field) for field in fields}
     widest = {name: np.result_type(*(each[name] for each in precisions)) for name in surveys}
-    return Forecast(ensemble, fields, surveys, widest, cures, [])
+    if files.lost:
+        # A lost member's analysis is written into a copy, whose other variables must be sound too.
+        broken = {member for found in surveys.values() for member in found.broken.tolist()}
+        files = replace(files, stand_in=min(set(sound) - broken, default=files.stand_in))
+    return Forecast(files, fields, surveys, widest, cures, misfits, without_spread=[])
 
 
 def fields_to_update(
@@ -99,26 +78,47 @@ def fields_to_update(
     if settings.variables is None:
         # Each member's file repeats what is constant, such as the depth of the sea.
         wanted = {name for text in observed for name in matching_names(text, list(surveys))}
-        fields = [f for f in fields if f.name in wanted or surveys[f.name].varies] or fields
+        wanted |= {name for name, found in surveys.items() if found.varies}
+        fields = [field for field in fields if field.name in wanted] or fields
     for field in fields:
         for dimension in forecast.time_cures.keys() & field.dimensions:
             raise InputError(
                 f"'{field.name}' holds several times: {forecast.time_cures[dimension]}"
             )
+    _require_named_coordinates(fields, forecast.misfits, settings)
     kept = {field.name: surveys[field.name] for field in fields}
     flat = [name for name in surveys if name not in kept and forecast.files.member_dimension]
-    return replace(forecast, fields=fields, surveys=kept, without_spread=flat)
+    forecast = replace(forecast, fields=fields, surveys=kept, without_spread=flat)
+    fields = [with_named_column(f, forecast.files, forecast.failed, settings) for f in fields]
+    return replace(forecast, fields=fields)
 
 
-def _warn_of_single_numbers(dataset: netcdf.Dataset, member: str) -> None:
+def _require_named_coordinates(
+    fields: list[Field], misfits: dict[str, dict[str, str]], settings: OfflineConfig
+) -> None:
+    """No other positions may take the place of named ones, and some field must use them."""
+    for field in fields:
+        for role, line in misfits[field.name].items():
+            fits_none = all(role in misfits[other.name] for other in fields)
+            if fits_none or extends_along(field, role):
+                raise InputError(line)
+    is_named = DIRECTIONS.keys() & (settings.coordinates or {})
+    if is_named and all(field.geography is None for field in fields):
+        raise InputError(
+            f"offline.coordinates does not place '{fields[0].name}' on the globe: name both lat "
+            "and lon, as variables that give the position of each point"
+        )
+
+
+def _warn_of_single_numbers(file: ModelFile) -> None:
     """They may be parameters that the user means to estimate."""
     names = [
         variable.name
-        for variable in netcdf.data_variables(dataset)
-        if variable.dtype.kind == "f"
-        and netcdf.long_dimensions(variable) == [member]
-        and role_of_variable(variable) != "time"
-        and np.unique(netcdf.read_floats(variable)).size > 1
+        for variable in file.data_variables()
+        if variable.stored.dtype.kind == "f"
+        and list(variable.long_dimensions()) == [file.member_dimension]
+        and role_of_variable(variable) not in ("time", "member")
+        and np.unique(variable.read()).size > 1
     ]
     if names:
         warnings.warn(
@@ -128,82 +128,60 @@ def _warn_of_single_numbers(dataset: netcdf.Dataset, member: str) -> None:
         )
 
 
-def _member_dimension(
-    dataset: netcdf.Dataset, files: Sequence[Path], stated: str | None
-) -> str | None:
-    found = netcdf.member_dimensions(dataset) if stated is None else [stated]
-    if not found and len(files) > 1:
-        return None
-    if len(found) != 1 or found[0] not in dataset.dimensions:
-        raise InputError(
-            f"{files[0]}: cannot tell which dimension counts the members; set "
-            f"offline.member_dimension to one of ({', '.join(dataset.dimensions)}), or give one "
-            "file a member"
-        )
-    return found[0]
-
-
-def _choose_variables(
-    dataset: netcdf.Dataset, member: str | None, names: Sequence[str] | None, path: Path
-) -> list[netcdf.Variable]:
-    usable = {
-        variable.name: variable
-        for variable in netcdf.data_variables(dataset)
-        if member is None or member in variable.dimensions
-    }
+def _choose_variables(file: ModelFile, names: Sequence[str] | None) -> list[FileVariable]:
+    usable = {each.name: each for each in file.data_variables() if _is_of_members(each, file)}
     for name in names or ():
         if name not in usable:
             raise InputError(
-                f"offline.variables: {path} has no variable '{name}' with numbers for each "
+                f"offline.variables: {file.path} has no variable '{name}' with numbers for each "
                 f"member; choose from {', '.join(usable) or 'none'}"
             )
-    chosen = [usable[name] for name in dict.fromkeys(names or ())] or [
-        variable for variable in usable.values() if _is_field(variable, member)
-    ]
+    if names:
+        return [usable[name] for name in dict.fromkeys(names)]
+    chosen = [variable for variable in usable.values() if _is_field(variable, file)]
     if not chosen:
         raise InputError(
-            f"{path} has no floating-point field for each member: name the variables to update "
-            "in offline.variables"
+            f"{file.path} has no floating-point field for each member: name the variables to "
+            "update in offline.variables"
         )
     return chosen
 
 
-def _is_field(variable: netcdf.Variable, member: str | None) -> bool:
+def _is_of_members(variable: FileVariable, file: ModelFile) -> bool:
+    return file.member_dimension is None or file.member_dimension in variable.dimensions
+
+
+def _is_field(variable: FileVariable, file: ModelFile) -> bool:
     """Flags, counters, single numbers and coordinates are not updated unless asked for."""
-    lengths = dict(zip(variable.dimensions, variable.shape, strict=True))
     return (
-        (variable.dtype.kind == "f" or is_packed(variable))
-        and any(length > 1 for name, length in lengths.items() if name != member)
+        (variable.stored.dtype.kind == "f" or is_packed(variable.stored))
+        and any(length > 1 for length in variable.long_dimensions(file.member_dimension).values())
         and role_of_variable(variable) not in ("lat", "lon")
-        and " since " not in netcdf.attribute(variable, "units")
+        and not counts_from_a_date(variable.unit)
     )
 
 
 def _check_file(
-    path: Path,
-    fields: list[Field],
-    member: str | None,
-    time: Time | None,
-    first: Path,
-    settings: OfflineConfig,
-) -> tuple[int, dict[str, np.dtype]]:
-    """The number of its members, and the precision of each field."""
+    files: EnsembleFiles, number: int, fields: list[Field], settings: OfflineConfig
+) -> dict[str, np.dtype]:
+    """It must have the fields as they were described. Returns the precision of each."""
+    first = files.paths[files.stand_in]
     precisions = {}
-    with _open(path, member, time) as dataset, with_grid(dataset, settings) as described:
+    with files.open(number) as own, with_grid(own, settings) as file:
         for field in fields:
-            variable = dataset.variables.get(field.name)
-            if variable is None or (member is not None and member not in variable.dimensions):
+            variable = own.variables.get(field.name)
+            if variable is None or not _is_of_members(variable, file):
                 raise InputError(
-                    f"{path} lacks the members' variable '{field.name}' that {first} has: "
+                    f"{file.path} lacks the members' variable '{field.name}' that {first} has: "
                     "check offline.forecast and offline.variables"
                 )
-            if not _same_grid(field, describe_field(described, variable, member)):
+            if not _same_grid(field, describe_field(file, variable)):
                 raise InputError(
-                    f"'{field.name}' has other dimensions or coordinates in {path} than in "
+                    f"'{field.name}' has other dimensions or coordinates in {file.path} than in "
                     f"{first}, or other units: put all members on one grid"
                 )
             precisions[field.name] = precision_of(variable)
-        return 1 if member is None else len(dataset.dimensions[member]), precisions
+    return precisions
 
 
 def _same_grid(one: Field, other: Field) -> bool:
@@ -211,7 +189,7 @@ def _same_grid(one: Field, other: Field) -> bool:
         return field.dimensions, field.shape, field.space, plain_unit(field.unit)
 
     def arrays(field: Field) -> list[Floats]:
-        return [*(axis.coordinates for axis in field.axes), *(field.geography or ())]
+        return [*(axis.coordinates for axis in field.axes), *field.positions()]
 
     return names(one) == names(other) and all(
         np.allclose(mine, theirs, rtol=1e-6, atol=1e-12, equal_nan=True)

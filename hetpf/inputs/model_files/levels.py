@@ -1,187 +1,290 @@
-"""What a file says of its levels: their kind, and the depth, height or pressure of each entry."""
+"""Find the depth, height or pressure of each entry of a field, as the mean over its members.
+
+The package's overview tells how this module works together with the others that concern levels.
+"""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from hetpf.arrays import Floats
+from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.errors import InputError
-from hetpf.geometry.fields import Field, Levels
-from hetpf.geometry.levels import counts_levels
+from hetpf.geometry.fields import Axis, Evidence, Field, Levels
 from hetpf.geometry.sphere import two_nearest
-from hetpf.inputs import netcdf
 from hetpf.inputs.masking import may_be_fill
+from hetpf.inputs.model_files.coordinate_roles import (
+    by_sign,
+    is_parametric,
+    kind_of_levels,
+    stated_role,
+)
 from hetpf.inputs.model_files.geography import geography_of
-from hetpf.inputs.model_files.grid_files import DescribedFile
-from hetpf.inputs.model_files.level_formulas import from_formula
+from hetpf.inputs.model_files.grid_files import with_grid
+from hetpf.inputs.model_files.level_formulas import (
+    FormulaError,
+    compute_levels,
+    parametric_coordinates,
+)
+from hetpf.inputs.model_files.pieces import EnsembleFiles
 from hetpf.inputs.model_files.staggering import OnField, onto_field, partner_axes
-from hetpf.inputs.model_files.user_coordinates import Sum, Term
-from hetpf.inputs.netcdf import Variable, attribute
-from hetpf.inputs.roles import kind_of_name, kind_of_variable
+from hetpf.inputs.model_files.user_coordinates import Sum, Term, named_sums
+from hetpf.inputs.model_files.view import FileVariable, ModelFile
+from hetpf.inputs.roles import kind_of_name
+from hetpf.settings.observation_keys import OfflineConfig
 from hetpf.units import conversion, measure_of, plain_unit
 
-_MODEL_LEVELS = re.compile(r"sigma|_s_coordinate|hybrid|model_level|^s_(rho|w)$")
-_LEVEL_UNITS = ("level", "levels", "layer", "sigma_level", "1")
-_GRAVITY = 9.80665
-_DEEPEST_SEA = 11_000.0
+_KINDS = ("depth", "height", "pressure")
+_GRAVITY = 9.80665  # m/s²
+_DEEPEST_SEA = 11_000.0  # m
 
 
-def kind_of_levels(variable: Variable, values: Floats) -> str | None:
-    """Of a vertical axis: depth, height, pressure, level for numbers and sigma values, or None."""
-    unit, name = plain_unit(attribute(variable, "units")), variable.name.lower()
-    words = name, attribute(variable, "standard_name")
-    if attribute(variable, "formula_terms") or unit.lower() in _LEVEL_UNITS:
-        return "level"
-    if not measure_of(unit) and any(map(_MODEL_LEVELS.search, words)):
-        return "level"
-    is_unnamed = not unit and name != "z" and kind_of_name(name) in (None, "level")
-    if is_unnamed and (counts_levels(values) or (np.abs(values) <= 1).all()):
-        return "level"
-    if measure_of(unit) == "length" and (values <= 0).all():
-        return "height"
-    return _signed(kind_of_variable(variable), values)
+def with_levels(
+    field: Field, files: EnsembleFiles, failed: Integers, settings: OfflineConfig
+) -> Field:
+    """The field with all that its files say of its levels. The `failed` members do not count."""
+    if not field.other_axes:
+        return field
+    levels, problem = _mean_over_files(field, field.other_axes, files, failed, settings)
+    return replace(field, levels=tuple(levels), formula_problem=problem)
 
 
-def _signed(kind: str | None, values: Floats) -> str | None:
-    """Depths that are negative are heights."""
-    if kind == "depth" and np.nanmean(values) < 0:
-        return "height"
-    return None if kind == "level" else kind
+def with_named_column(
+    field: Field, files: EnsembleFiles, failed: Integers, settings: OfflineConfig
+) -> Field:
+    """A lone column is localized along its axis, so levels that the user names become that axis."""
+    is_named = any(kind in (settings.coordinates or {}) for kind in _KINDS)
+    if not is_named or len(field.axes) != 1 or field.geography or field.plane:
+        return field
+    axis = field.axes[0]
+    if axis.role != "z":
+        with files.open(0) as own, with_grid(own, settings) as file:
+            if axis.role is not None or not _is_named_along(file, axis.name):
+                return field
+    named = _mean_over_files(field, [axis], files, failed, settings)[0][0]
+    axis = Axis(axis.name, "z", named.values, named.unit, named.kind)
+    return replace(field, axes=(axis,), horizontal=(axis,))
 
 
-def physical_levels(dataset: DescribedFile, field: Field, member: str | None) -> list[Levels]:
-    """Those that the user names, those of a formula of CF, and those that a variable holds."""
-    vertical = [axis.name for axis in field.other_axes]
-    if not vertical:
+def _is_named_along(file: ModelFile, dimension: str) -> bool:
+    sums = [each for kind in _KINDS for each in named_sums(file, kind)]
+    return any(_dimensions_of(each, file) == {dimension} for each in sums)
+
+
+def _mean_over_files(
+    field: Field,
+    vertical: Sequence[Axis],
+    files: EnsembleFiles,
+    failed: Integers,
+    settings: OfflineConfig,
+) -> tuple[list[Levels], str]:
+    """Also returns why a formula could not be computed, if so."""
+    means: list[Levels] = []
+    count, problem = 0, ""
+    for number, members in files.members_by_file(without=failed).items():
+        with files.open(number) as own, with_grid(own, settings) as file:
+            finder = _LevelFinder(file, members, field, [axis.name for axis in vertical])
+            found, problem = finder.all_levels(), finder.formula_problem
+        if count and [each.name for each in found] != [each.name for each in means]:
+            raise InputError(
+                f"{file.path} gives the levels of '{field.name}' by other variables than the "
+                "members before it: write the same variables for every member"
+            )
+        if not found:
+            break
+        count += len(members)
+        pairs = zip(means or found, found, strict=True)
+        means = [_towards(mean, latest, len(members) / count) for mean, latest in pairs]
+    return means, problem
+
+
+def _towards(mean: Levels, latest: Levels, share: float) -> Levels:
+    def moved(old: Floats, new: Floats) -> Floats:
+        return old + share * (new - old)
+
+    limits = tuple(map(moved, mean.limits, latest.limits))
+    return replace(mean, values=moved(mean.values, latest.values), limits=limits)
+
+
+class _LevelFinder:
+    """For one field in one file. `members` are those to average, as the file counts them."""
+
+    def __init__(
+        self, file: ModelFile, members: list[int], field: Field, vertical: list[str]
+    ) -> None:
+        self._file, self._members, self._field, self._vertical = file, members, field, vertical
+        self._declared = file.variables[field.name].declared_coordinates
+        self._parametric = [
+            coordinate
+            for dimension in vertical
+            for coordinate in parametric_coordinates(file, dimension, self._declared)
+        ]
+        self.formula_problem = ""
+
+    def all_levels(self) -> list[Levels]:
+        named = [self._named(kind) for kind in self._file.user_coordinates if kind in _KINDS]
+        return named + self._from_formula() + self._from_variables()
+
+    def _named(self, kind: str) -> Levels:
+        """From the first sum that fits the field, or better one that is on its own points."""
+        file, field = self._file, self._field
+        sums, own = named_sums(file, kind), set(field.dimensions)
+        for each in sorted(sums, key=lambda each: not _dimensions_of(each, file) <= own):
+            variables = [term.variable for term in each.terms]
+            read = [self._on_field(one) or self._from_mesh(one) for one in variables]
+            parts = [part for part in read if part is not None]
+            if len(parts) < len(read):
+                continue
+            unit, factors = _common_unit(kind, each.terms)
+            values = _total(factors, [part.values for part in parts])
+            if not self._has_levels(values):
+                continue
+            # A term without levels, such as the height of the ground, is the same at both ends.
+            ends = [part.ends or (part.values, part.values) for part in parts]
+            limits = tuple(_total(factors, end) for end in zip(*ends, strict=True))
+            if any(self._has_levels(limit) for limit in limits):
+                limits = ()
+            return Levels(each.text, by_sign(kind, values), unit, values, limits, Evidence.NAMED)
+        raise InputError(
+            f"offline.coordinates.{kind}: {sums[0].text} "
+            f"({', '.join(sorted(_dimensions_of(sums[0], file)))}) does not give the levels of "
+            f"'{field.name}' ({', '.join(field.dimensions)}); name a variable with those "
+            "dimensions, or list one for each grid"
+        )
+
+    def _from_formula(self) -> list[Levels]:
+        """By the first parametric coordinate that can be computed."""
+        problems = []
+        for coordinate in self._parametric:
+            try:
+                levels = compute_levels(self._file, coordinate, self._values_on_field)
+                if not self._has_levels(levels[0].values):
+                    raise FormulaError("none of its terms runs along the levels")
+            except FormulaError as error:
+                problems.append(f"{coordinate.name} cannot be computed ({error})")
+            else:
+                return levels
+        self.formula_problem = problems[0] if problems else ""
         return []
 
-    def spread(variable: Variable) -> Floats | None:
-        found = _on_field(variable, field, member)
+    def _from_variables(self) -> list[Levels]:
+        """From each variable along the levels that holds lengths or pressures, and may be them."""
+        # A formula's term may be a length or a pressure, but is only a part of the whole.
+        terms = {name for each in self._parametric for name in each.variables.values()}
+        excluded = {self._field.name, *self._vertical, *terms}
+        found = []
+        for name, variable in self._file.variables.items():
+            own = variable.long_dimensions(self._file.member_dimension).keys()
+            is_along = own & set(self._vertical) and own <= set(self._field.dimensions)
+            if name in excluded or not is_along or is_parametric(variable):
+                continue
+            evidence = _evidence_of_levels(variable, name in self._declared)
+            if evidence is None:
+                continue
+            values = self._values_on_field(variable)
+            if values is not None:
+                kind = kind_of_levels(variable, values)
+                if kind is None and _is_called_z(variable):
+                    kind = "height"
+                found.append(Levels(name, kind, variable.unit, values, evidence=evidence))
+        return found
+
+    def _has_levels(self, values: Floats) -> bool:
+        shape = dict(zip(self._field.dimensions, values.shape, strict=False))
+        return any(shape.get(name, 1) > 1 for name in self._vertical)
+
+    def _values_on_field(self, variable: FileVariable) -> Floats | None:
+        found = self._on_field(variable)
         return None if found is None else found.values
 
-    found = [
-        _named_levels(dataset, kind, field, member)
-        for kind in dataset.named.by_role
-        if kind in ("depth", "height", "pressure")
-    ]
-    found += [each for name in vertical for each in from_formula(dataset, name, spread)]
-    declared = attribute(dataset.variables[field.name], "coordinates").split()
-    for name, variable in dataset.variables.items():
-        unit, standard_name = attribute(variable, "units"), attribute(variable, "standard_name")
-        is_height = re.fullmatch(r"z(_?(rho|w|u|v|mid))?", name.lower())
-        is_named = (
-            is_height or kind_of_name(name) or kind_of_name(standard_name) or name in declared
-        )
-        own = set(netcdf.long_dimensions(variable, member))
-        is_along = own & set(vertical) and own <= set(field.dimensions)
-        is_level = (
-            is_named and is_along and measure_of(unit) and name not in (*vertical, field.name)
-        )
-        if is_level and (values := spread(variable)) is not None:
-            kind = _signed(kind_of_variable(variable) or ("height" if is_height else None), values)
-            found.append(Levels(name, kind, unit, values))
-    return found
+    def _on_field(self, variable: FileVariable) -> OnField | None:
+        """At the field's points, if it has their dimensions or their staggered twins."""
+        lengths = variable.long_dimensions(self._file.member_dimension)
+        partners = partner_axes(self._file, lengths, self._field)
+        if partners is None or not variable.is_numeric:
+            return None
+        return onto_field(self._mean(variable), partners, self._field)
+
+    def _from_mesh(self, variable: FileVariable) -> OnField | None:
+        """From other points of the field's mesh: an edge gets the mean of its two cells."""
+        file, field = self._file, self._field
+        geography = geography_of(file, variable, by_usual_names=True)
+        if geography is None or field.geography is None or len(field.horizontal) > 1:
+            return None
+        spans = np.flatnonzero(np.greater(geography[0].shape, 1))
+        if len(spans) != 1 or geography[0].shape != geography[1].shape:
+            return None
+        points = list(variable.long_dimensions(file.member_dimension))[spans[0]]
+        as_if_on_field = variable.renamed({points: field.horizontal[0].name})
+        partners = partner_axes(file, as_if_on_field.long_dimensions(file.member_dimension), field)
+        if partners is None:
+            return None
+        values = self._mean(variable)
+        one, other = (values.take(at, spans[0]) for at in two_nearest(geography, field.geography).T)
+        return onto_field((one + other) / 2, partners, field)
+
+    def _mean(self, variable: FileVariable) -> Floats:
+        """Over the members, which are read one at a time. Dimensions of length 1 are left out."""
+        dimension, versions = self._file.member_dimension, [variable]
+        if dimension in variable.dimensions:
+            versions = [variable.at({dimension: member}) for member in self._members]
+        total = np.zeros(())
+        for version in versions:
+            values = version.read()
+            total = total + np.where(_is_fill(values), np.nan, values)
+        return total.squeeze() / len(versions)
 
 
-def _on_field(variable: Variable, field: Field, member: str | None) -> OnField | None:
-    """Its mean over the members, at the field's points, if it has their dimensions or twins."""
-    partners = partner_axes(netcdf.long_lengths(variable, member), field)
-    if partners is None or not netcdf.is_numeric(variable):
+def _evidence_of_levels(variable: FileVariable, is_declared: bool) -> Evidence | None:
+    """How surely a variable along the levels holds their positions. None if it does not."""
+    if not measure_of(variable.unit):
         return None
-    return onto_field(_mean(variable, member), partners, field)
-
-
-def _from_mesh(
-    dataset: DescribedFile, variable: Variable, field: Field, member: str | None
-) -> OnField | None:
-    """From other points of the field's mesh: an edge gets the mean of its two cells."""
-    lengths = netcdf.long_lengths(variable, member)
-    geography = geography_of(dataset, variable, list(lengths), by_name=True)
-    if geography is None or field.geography is None or len(field.horizontal) > 1:
+    if kind_of_name(variable.standard_name.removesuffix("_due_to_sea_water")):
+        return Evidence.STATED
+    is_suggested = kind_of_name(variable.name) or _is_called_z(variable)
+    if is_declared and (is_suggested or stated_role(variable) == "z"):
+        return Evidence.STATED
+    if variable.standard_name:  # it is something else, such as the thickness of a cell
         return None
-    spans, points = np.flatnonzero(np.greater(geography[0].shape, 1)), field.horizontal[0]
-    if len(spans) != 1 or geography[0].shape != geography[1].shape:
-        return None
-    names = [points.name if at == spans[0] else name for at, name in enumerate(lengths)]
-    partners = partner_axes(dict(zip(names, lengths.values(), strict=True)), field)
-    if partners is None:
-        return None
-    values = _mean(variable, member)
-    one, other = (values.take(at, spans[0]) for at in two_nearest(geography, field.geography).T)
-    return onto_field((one + other) / 2, partners, field)
+    return Evidence.SUGGESTED if is_declared or is_suggested else None
 
 
-def _mean(variable: Variable, member: str | None) -> Floats:
-    """Over the members, which are read one at a time. Dimensions of length 1 are left out."""
-    count, total = netcdf.long_lengths(variable).get(member or "", 1), np.zeros(())
-    for number in range(count):
-        part = [
-            slice(number, number + 1) if n == member else slice(None) for n in variable.dimensions
-        ]
-        values = netcdf.read_floats(variable, tuple(part) or ...)
-        total = total + np.where(_is_fill(values), np.nan, values)
-    return total.squeeze() / count
+def _is_called_z(variable: FileVariable) -> bool:
+    return bool(re.fullmatch(r"z(_?(rho|w|u|v|mid))?", variable.name.lower()))
 
 
-def _is_fill(levels: Floats) -> np.ndarray:
+def _is_fill(levels: Floats) -> Booleans:
     """The sea has heights of -999 m and of -9999 m, so the small codes are no proof here."""
     return np.isinf(levels) | (may_be_fill(levels) & (np.abs(levels) > _DEEPEST_SEA))
 
 
-def _named_levels(dataset: DescribedFile, kind: str, field: Field, member: str | None) -> Levels:
-    """From the first sum that fits the field, or better one that is on the field's own points."""
-
-    def dimensions(each: Sum) -> set[str]:
-        return {
-            name for term in each.terms for name in netcdf.long_dimensions(term.variable, member)
-        }
-
-    def read(variable: Variable) -> OnField | None:
-        return _on_field(variable, field, member) or _from_mesh(dataset, variable, field, member)
-
-    sums = dataset.named.by_role[kind]
-    for each in sorted(sums, key=lambda each: not dimensions(each) <= set(field.dimensions)):
-        parts = [part for term in each.terms if (part := read(term.variable))]
-        if len(parts) < len(each.terms):
-            continue
-        unit, factors = _common_unit(kind, each.terms)
-        values = _total(factors, [part.values for part in parts])
-        if all(values.shape[field.dimensions.index(axis.name)] == 1 for axis in field.other_axes):
-            continue
-        # A term without levels, such as the height of the ground, is the same at both ends.
-        ends = [part.ends or (part.values,) * 2 for part in parts]
-        ends_of_sum = tuple(_total(factors, list(end)) for end in zip(*ends, strict=True))
-        has_ends = all(end.shape != values.shape for end in ends_of_sum)
-        limits = ends_of_sum if has_ends else ()
-        return Levels(each.text, _signed(kind, values), unit, values, limits, is_named=True)
-    raise InputError(
-        f"offline.coordinates.{kind}: {sums[0].text} ({', '.join(sorted(dimensions(sums[0])))}) "
-        f"does not give the levels of '{field.name}' ({', '.join(field.dimensions)}); name a "
-        "variable with those dimensions, or list one for each grid"
-    )
+def _dimensions_of(named: Sum, file: ModelFile) -> set[str]:
+    variables = [term.variable for term in named.terms]
+    return {name for each in variables for name in each.long_dimensions(file.member_dimension)}
 
 
-def _total(factors: list[float], arrays: list[Floats]) -> Floats:
+def _total(factors: Sequence[float], arrays: Sequence[Floats]) -> Floats:
     pairs = zip(factors, arrays, strict=True)
     return sum((factor * array for factor, array in pairs), start=np.zeros(()))
 
 
 def _common_unit(kind: str, terms: list[Term]) -> tuple[str, list[float]]:
     """The unit of a sum, and the factor on each term, with its sign."""
-    measure = "pressure" if kind == "pressure" else "length"
-    stated = [term.unit for term in terms if measure_of(term.unit) == measure]
-    unit, factors = next(iter(stated), "m"), []
+    measure, usual = ("pressure", "Pa") if kind == "pressure" else ("length", "m")
+    unit = next((term.unit for term in terms if measure_of(term.unit) == measure), usual)
+    factors = []
     for term in terms:
         if measure_of(term.unit) == measure:
             factor = conversion(term.unit, unit)[0]
         elif kind == "height" and _is_geopotential(term.unit):
             factor = conversion(term.unit, "m2 s-2")[0] / _GRAVITY * conversion("m", unit)[0]
         else:
+            has = f"the unit {term.unit!r}" if plain_unit(term.unit) else "no unit"
             raise InputError(
-                f"offline.coordinates.{kind}: {term.variable.name} has "
-                + (f"the unit {term.unit!r}" if plain_unit(term.unit) else "no unit")
-                + f", and needs one of {measure}. Name another variable, or state the unit, as "
-                f"in '{term.variable.name} [{'Pa' if kind == 'pressure' else 'm'}]'"
+                f"offline.coordinates.{kind}: {term.variable.name} has {has}, and needs one of "
+                f"{measure}. Name another variable, or state the unit, as in "
+                f"'{term.variable.name} [{usual}]'"
             )
         factors.append(term.sign * factor)
     return unit, factors

@@ -8,32 +8,37 @@ import numpy as np
 from hetpf.arrays import Booleans
 from hetpf.errors import InputError
 from hetpf.geometry.fields import Field
-from hetpf.inputs import netcdf
-from hetpf.inputs.model_files.grid_files import DescribedFile
-from hetpf.inputs.model_files.staggering import onto_field, partner_axes, role_of_dimension
+from hetpf.inputs.model_files.coordinate_roles import role_of_dimension
+from hetpf.inputs.model_files.staggering import onto_field, partner_axes
+from hetpf.inputs.model_files.user_coordinates import named_variables
+from hetpf.inputs.model_files.view import ModelFile
 from hetpf.settings.observation_keys import OfflineConfig
 
 
-def mask_of(dataset: DescribedFile, field: Field) -> Booleans | None:
+def mask_of(file: ModelFile, field: Field) -> Booleans | None:
     """False where the mask is 0 or missing, and on a staggered grid also beside such a point."""
-    masks = [dataset.of_first_member(term.variable) for term in dataset.named.variables("mask")]
+    masks = [term.variable for term in named_variables(file, "mask")]
     # One on the field's own points is best.
-    masks.sort(key=lambda mask: not set(netcdf.long_dimensions(mask)) <= set(field.dimensions))
+    masks.sort(key=lambda mask: not mask.long_dimensions().keys() <= set(field.dimensions))
     for mask in masks:
-        lengths = netcdf.long_lengths(mask)
+        lengths = mask.long_dimensions()
         # A field without levels lies wherever the mask has water at any level.
-        levels = [name for name in lengths if role_of_dimension(name) == "z"]
-        levels = [] if field.other_axes else [n for n in levels if n not in field.dimensions]
-        partners = partner_axes({n: lengths[n] for n in lengths if n not in levels}, field)
-        if partners:
-            is_kept = np.nan_to_num(netcdf.read_floats(mask)).squeeze() != 0
-            is_kept = is_kept.any(axis=tuple(map(list(lengths).index, levels)))
-            if not is_kept.any():
-                raise InputError(
-                    f"offline.coordinates.mask: {mask.name} is 0 or missing everywhere, but must "
-                    "be 1 at the points to update"
-                )
-            return onto_field(is_kept.astype(np.float64), partners, field).values >= 1
+        levels = []
+        if not field.other_axes:
+            foreign = [name for name in lengths if name not in field.dimensions]
+            levels = [name for name in foreign if role_of_dimension(file, name) == "z"]
+        others = {name: length for name, length in lengths.items() if name not in levels}
+        partners = partner_axes(file, others, field)
+        if not partners:
+            continue
+        is_water = np.nan_to_num(mask.read()).squeeze() != 0
+        is_water = is_water.any(axis=tuple(list(lengths).index(name) for name in levels))
+        if not is_water.any():
+            raise InputError(
+                f"offline.coordinates.mask: {mask.name} is 0 or missing everywhere, but must "
+                "be 1 at the points to update"
+            )
+        return onto_field(is_water.astype(np.float64), partners, field).values >= 1
     return None
 
 

@@ -4,10 +4,10 @@ A *part* is a field, or a slab of it if it is large. A *piece* is a part of one 
 several if it is small.
 """
 
+import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,9 +15,9 @@ import numpy as np
 
 from hetpf.arrays import Integers
 from hetpf.geometry.fields import Field
-from hetpf.inputs import netcdf
-from hetpf.inputs.masking import read_masked
-from hetpf.inputs.model_files.times import Time, at_time
+from hetpf.inputs.masking import is_packed, read_masked
+from hetpf.inputs.model_files.view import FileVariable, ModelFile, open_model_file
+from hetpf.inputs.netcdf import Dataset, open_netcdf
 
 PART_ENTRIES, _PIECE_VALUES = 4_000_000, 4_000_000
 
@@ -36,14 +36,17 @@ class Part(NamedTuple):
     def size(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def _index(self) -> tuple[slice, ...]:
+        return (slice(None),) * self.axis + (self.span,)
+
     def view(self, entries: np.ndarray) -> np.ndarray:
         """Its share of an array (field.size,), in its own shape."""
-        return entries.reshape(self.field.shape or 1)[(slice(None),) * self.axis + (self.span,)]
+        return entries.reshape(self.field.shape or 1)[self._index]
 
     def of(self, values: np.ndarray) -> np.ndarray:
         """Its entries (size,) of `values`, which broadcast against the field."""
-        whole = np.broadcast_to(values, self.field.shape or 1)
-        return whole[(slice(None),) * self.axis + (self.span,)].ravel()
+        return np.broadcast_to(values, self.field.shape or 1)[self._index].ravel()
 
     def find(self, entries: Integers) -> tuple[Integers, Integers]:
         """Which of the field's `entries` lie in it, and their numbers among its own."""
@@ -61,22 +64,48 @@ class Piece(NamedTuple):
     members_in_file: slice
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class EnsembleFiles:
+    """Files are known by their numbers in `paths`, and members by theirs over all files."""
+
     paths: Sequence[Path]
     member_dimension: str | None
-    time: Time | None  # picks the record of a file that has several
     counts: Sequence[int]  # the members in each file
-    chunks: Mapping[str, Mapping[str, int]]  # by variable and dimension, if it is stored in chunks
+    records: Sequence[Mapping[str, int]]  # of each file that has several times, the one to use
+    # What is wrong with each file that cannot be read. If any is, each file holds one member.
+    lost: Mapping[int, str]
+    stand_in: int  # the file that is read and copied in place of a lost one
+    labels: tuple[str, ...] | None  # (members,) all different
+    label_variable: str | None  # the one that holds them, unless they come from the files' names
+    # By variable and dimension, if it is stored in chunks.
+    chunks: Mapping[str, Mapping[str, int]] = dataclasses.field(default_factory=dict)
 
     @property
     def members(self) -> int:
         return sum(self.counts)
 
+    def source(self, file: int) -> int:
+        return self.stand_in if file in self.lost else file
+
+    def members_by_file(self, without: Integers) -> dict[int, list[int]]:
+        """As each file counts them. Files that have no other members are left out."""
+        found, left_out = {}, set(without.tolist())
+        for file, count in enumerate(self.counts):
+            first = sum(self.counts[:file])
+            if kept := [member for member in range(count) if first + member not in left_out]:
+                found[file] = kept
+        return found
+
     @contextmanager
-    def open(self, file: int) -> Iterator[netcdf.Dataset]:
-        with netcdf.open_netcdf(self.paths[file]) as dataset:
-            yield at_time(dataset, self.member_dimension, self.time)
+    def open(self, file: int) -> Iterator[ModelFile]:
+        """The view at the time of the analysis."""
+        source = self.source(file)
+        with open_model_file(self.paths[source], self.member_dimension) as whole:
+            yield whole.at(self.records[source])
+
+    def variable_in(self, dataset: Dataset, file: int, name: str) -> FileVariable:
+        """Of that file or a copy, without the cost of a view of all its other variables."""
+        return FileVariable.whole(dataset.variables[name]).at(self.records[self.source(file)])
 
     def parts(self, field: Field) -> list[Part]:
         """Bands of the grid, each of which touches few tiles, unless the chunks are too wide."""
@@ -86,7 +115,8 @@ class EnsembleFiles:
         if field.size * widths[axis] > PART_ENTRIES * shape[axis]:
             axis = 0
         step = max(1, PART_ENTRIES * shape[axis] // max(field.size, 1))
-        step -= step % widths[axis] if widths[axis] < step < shape[axis] else 0
+        if widths[axis] < step < shape[axis]:
+            step -= step % widths[axis]  # whole chunks
         starts = range(0, shape[axis], step)
         return [Part(field, axis, slice(at, min(at + step, shape[axis]))) for at in starts]
 
@@ -100,37 +130,38 @@ class EnsembleFiles:
     def read(self, part: Part, masked: bool = True) -> Iterator[tuple[Piece, np.ndarray]]:
         """Each piece with its unpacked values (members, entries), with NaN for those `masked`."""
         for file in range(len(self.paths)):
-            with self.open(file) as dataset:
-                variable = dataset.variables[part.field.name]
-                variable.set_auto_mask(masked)
+            with open_netcdf(self.paths[self.source(file)]) as dataset:
+                variable = self.variable_in(dataset, file, part.field.name)
+                variable.stored.set_auto_mask(masked)
                 for piece in self.pieces(part, file):
-                    unpacked = read_masked(variable, self.index(variable, piece))
+                    unpacked = read_masked(variable.stored, self.index(variable, piece))
                     values = unpacked.astype(precision_of(variable), copy=False)
                     members = self.members_first(variable, np.ma.filled(values, np.nan))
                     yield piece, members.reshape(len(members), -1)
 
-    def index(self, variable: netcdf.Variable, piece: Piece) -> tuple[slice, ...]:
-        cuts = {self.member_dimension: piece.members_in_file}
-        cuts |= dict.fromkeys(piece.part.field.dimensions[piece.part.axis :][:1], piece.part.span)
-        return tuple(cuts.get(name, slice(None)) for name in variable.dimensions)
+    def index(self, variable: FileVariable, piece: Piece) -> tuple[slice, ...]:
+        """Of the piece in the stored variable."""
+        part, cuts = piece.part, {}
+        if self.member_dimension is not None:
+            cuts[self.member_dimension] = piece.members_in_file
+        if part.field.axes:
+            cuts[part.field.dimensions[part.axis]] = part.span
+        return variable.index(cuts)
 
-    def members_first(self, variable: netcdf.Variable, values: np.ndarray) -> np.ndarray:
+    def members_first(self, variable: FileVariable, values: np.ndarray) -> np.ndarray:
         """A view of values of the variable that has the members along its first axis."""
         if self.member_dimension is None:
             return values[None]
         return np.moveaxis(values, variable.dimensions.index(self.member_dimension), 0)
 
 
-def precision_of(variable: netcdf.Variable) -> np.dtype:
+def precision_of(variable: FileVariable) -> np.dtype:
     """The narrower type of floats that holds its unpacked values exactly."""
-    is_single = variable.dtype.kind == "f" and variable.dtype.itemsize == 4
-    return np.dtype(np.float32 if is_single and not is_packed(variable) else np.float64)
+    stored = variable.stored
+    is_single = stored.dtype.kind == "f" and stored.dtype.itemsize == 4
+    return np.dtype(np.float32 if is_single and not is_packed(stored) else np.float64)
 
 
-def chunks_of(variable: netcdf.Variable) -> dict[str, int]:
-    chunks = variable.chunking()
+def chunks_of(variable: FileVariable) -> dict[str, int]:
+    chunks = variable.stored.chunking()
     return dict(zip(variable.dimensions, chunks, strict=True)) if isinstance(chunks, list) else {}
-
-
-def is_packed(variable: netcdf.Variable) -> bool:
-    return bool({"scale_factor", "add_offset"} & set(variable.ncattrs()))

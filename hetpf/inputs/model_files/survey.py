@@ -21,17 +21,20 @@ def survey(files: EnsembleFiles, field: Field) -> Survey:
     missing, is_fill, is_zero = np.empty((3, field.size), np.bool_)
     varies, gaps = False, np.zeros(files.members, np.int64)
     for part in files.parts(field):
-        land = np.flatnonzero([] if field.mask is None else ~part.of(field.mask))
+        land = None if field.mask is None else np.flatnonzero(~part.of(field.mask))
         low, high = np.empty((2, part.size))
         low[:], high[:] = np.inf, -np.inf
         for piece, values in files.read(part):
-            values[:, land] = np.nan
+            if land is not None:
+                values[:, land] = np.nan
             widen_range(np.ascontiguousarray(values), low, high, gaps[piece.members])
         low, high = low.reshape(part.shape), high.reshape(part.shape)
-        is_constant, varies = low == high, varies or bool((low < high).any())
-        part.view(missing)[:] = low > high
+        is_constant = low == high
+        varies = varies or bool((low < high).any())
+        part.view(missing)[:] = low > high  # no member has a value
         part.view(is_fill)[:] = is_constant & may_be_fill(low)
         part.view(is_zero)[:] = is_constant & (low == 0)
+    # `gaps` counts what each member lacks, which includes what all of them lack.
     broken = np.flatnonzero(gaps > np.count_nonzero(missing))
     if varies or missing.any():
         missing |= is_fill | _below_the_floor(is_zero | missing, field)

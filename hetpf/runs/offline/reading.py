@@ -8,20 +8,17 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
 from hetpf.geometry.heights import entry_positions, vertical_scale
-from hetpf.inputs.model_files.forecast import (
-    Forecast,
-    fields_to_update,
-    forecast_date,
-    read_forecast,
-)
-from hetpf.inputs.model_files.level_files import levels_of
+from hetpf.inputs.model_files.forecast import Forecast, fields_to_update, read_forecast
+from hetpf.inputs.model_files.levels import with_levels
 from hetpf.inputs.model_files.masks import warn_of_unmasked
+from hetpf.inputs.model_files.members import find_members
 from hetpf.inputs.netcdf import is_netcdf
 from hetpf.inputs.observation_files.dart import is_dart
 from hetpf.inputs.observation_files.window import analysis_time, read_observations_at
 from hetpf.observations.placement import Placement, place
 from hetpf.observations.table import ObservationTable
 from hetpf.runs.offline import state as offline_state
+from hetpf.runs.offline.member_matching import in_order_of_members
 from hetpf.runs.offline.tiles.executors import Threads
 from hetpf.settings.schema import Config
 
@@ -29,18 +26,19 @@ NAME_CURE = "set offline.variables"
 
 
 def read_inputs(
-    config: Config, files: list[Path], threads: Threads
+    config: Config, paths: list[Path], threads: Threads
 ) -> tuple[Forecast, Placement, dict[str, Floats]]:
     """The variables to update, the observations placed among their entries, and for vertical
     localization the heights of those that have levels."""
     time = analysis_time(config.offline.time, config.observations.date_format)
-    date = forecast_date(files, config.offline, time)
+    files, date = find_members(paths, config.offline, time)
+    offline_state.check_lost_files(config, files)
     read = functools.partial(read_observations_at, config.observations, time, date)
     # Two threads must not be inside the NetCDF library at once, and DART's reader mutes warnings.
     path = Path(str(config.observations.file))
     is_text = not (is_netcdf(path) or is_dart(path))
     wait_for_table = threads.meanwhile(read) if is_text else read
-    forecast = read_forecast(files, config.offline, time)
+    forecast = read_forecast(files, config.offline)
     table = wait_for_table()
     named = [] if table.variables is None else np.unique(table.variables).tolist()
     forecast = fields_to_update(forecast, config.offline, named)
@@ -52,16 +50,17 @@ def read_inputs(
     forecast = offline_state.with_periods(forecast, config)
     offline_state.check_against_forecast(config, forecast)
     warn_of_unmasked(forecast.fields, config.offline)
-    if table.predicted is not None:
-        table.check_members(forecast.files.members)
-    fields = [
-        levels_of(files, field, forecast.files.member_dimension, time, config.offline)
-        if config.vertical_radius or (field.name in observed and "z" in table.axes)
-        else field
-        for field in forecast.fields
-    ]
-    scale = vertical_scale(fields) if config.vertical_radius else None
-    heights = {field.name: entry_positions(field, scale) for field in fields if scale}
+    table = in_order_of_members(table, files.members, files.labels)
+    fields = []
+    for field in forecast.fields:
+        if config.vertical_radius or (field.name in observed and "z" in table.axes):
+            fields.append(with_levels(field, forecast.files, forecast.failed, config.offline))
+        else:
+            fields.append(field)
+    scale, heights = None, {}
+    if config.vertical_radius:
+        scale = vertical_scale(fields)
+        heights = {field.name: entry_positions(field, scale) for field in fields}
     numbers = table.field_numbers([field.name for field in fields], NAME_CURE)
     placement = place(table, fields, [forecast.valid(field) for field in fields], numbers, scale)
     return forecast, placement, {name: each for name, each in heights.items() if each is not None}

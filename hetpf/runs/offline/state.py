@@ -10,9 +10,11 @@ from hetpf.errors import InputError
 from hetpf.geometry.fields import Axis, Field
 from hetpf.geometry.grid import Grid
 from hetpf.inputs.model_files.forecast import Forecast
+from hetpf.inputs.model_files.pieces import EnsembleFiles
 from hetpf.inputs.model_files.survey import first_gap
 from hetpf.inputs.text.delimited import quoted
-from hetpf.models.failures import Mix, beyond_share, mix_for_one_analysis
+from hetpf.models.failures import Mix, beyond_share, mix_for_one_analysis, most_replaced
+from hetpf.observations.table import ObservationTable
 from hetpf.settings.declaring import POSITIVE
 from hetpf.settings.priors import range_of, require_known
 from hetpf.settings.schema import Config
@@ -22,7 +24,8 @@ from hetpf.units import measure_of, plain_unit
 def on_one_grid(forecast: Forecast, observed: set[str], config: Config) -> Forecast:
     """The forecast without the variables that have no distance to the observations."""
     # A single number that is asked for is a parameter, which every observation reaches.
-    placed = [f for f in forecast.fields if f.axes or f.name in observed] or forecast.fields
+    placed = [field for field in forecast.fields if field.axes or field.name in observed]
+    placed = placed or forecast.fields
     main = next((field for field in placed if field.name in observed), placed[0])
     apart = [field.name for field in placed if not main.space or field.space != main.space]
     if not apart:
@@ -41,8 +44,8 @@ def on_one_grid(forecast: Forecast, observed: set[str], config: Config) -> Forec
 
 def with_periods(forecast: Forecast, config: Config) -> Forecast:
     """Staggered dimensions share the period of their axis."""
-    axes = [a for field in forecast.fields if field.geography is None for a in field.horizontal]
-    kinds = {axis.name: axis.role or axis.name for axis in axes}
+    cartesian = [field for field in forecast.fields if field.geography is None]
+    kinds = {axis.name: axis.role or axis.name for field in cartesian for axis in field.horizontal}
     periods: dict[str, float] = {}
     for name, period in (config.offline.period or {}).items():
         if name not in kinds:
@@ -85,19 +88,65 @@ def check_against_forecast(config: Config, forecast: Forecast) -> None:
         range_of(name, config.bounds)
 
 
-def replacement_of_broken(config: Config, forecast: Forecast) -> Mix | None:
-    """None if every member is sound. A point is masked in every member or in none."""
-    surveys, members = forecast.surveys, forecast.files.members
-    if not (fields := [field for field in forecast.fields if surveys[field.name].broken.size]):
+def check_lost_files(config: Config, files: EnsembleFiles) -> None:
+    """Refuse at once if they are too many to replace, before any values are read."""
+    if files.lost and len(files.lost) > most_replaced(config.replace_failed, files.members):
+        raise _lost_file_error(config, files, len(files.lost))
+
+
+def replacement_of_broken(
+    config: Config, forecast: Forecast, table: ObservationTable
+) -> Mix | None:
+    """None if no member has failed: by a lost file, a gap in a field, or a gap in its predictions.
+
+    A point is masked in every member or in none.
+    """
+    files, failed = forecast.files, forecast.failed
+    gaps = np.empty((0, 2), np.int64)  # the row and the member of each
+    if table.predicted is not None:
+        gaps = np.argwhere(~np.isfinite(table.predicted))
+        failed = np.union1d(failed, gaps[:, 1])
+    if not failed.size:
         return None
-    failed = np.unique(np.concatenate([surveys[field.name].broken for field in fields]))
-    if mix := mix_for_one_analysis(failed, members, config.replace_failed, config.seed):
+    if mix := mix_for_one_analysis(failed, files.members, config.replace_failed, config.seed):
+        for member, cause in files.lost.items():
+            warnings.warn(
+                f"{cause}: member {member} is replaced, and its other variables are those of "
+                f"{files.paths[files.stand_in]}",
+                stacklevel=2,
+            )
         return mix
+
+    if files.lost:
+        raise _lost_file_error(config, files, failed.size)
+    last_cure = _to_replace(config, failed.size, files.members)
+    for field in forecast.fields:
+        if forecast.surveys[field.name].broken.size:
+            raise InputError(
+                f"{first_gap(files, field, forecast.surveys[field.name])}: remove the member, "
+                f"mask that point in every member, or {last_cure}"
+            )
+    row, member = gaps[0].tolist()
+    name = f"member {member} (from 0)"
+    if table.member_labels is not None:
+        name = f"member {table.member_labels[member]}"
     raise InputError(
-        f"{first_gap(forecast.files, fields[0], surveys[fields[0].name])}: remove the member, or "
-        "mask that point in every member"
-        + beyond_share(failed.size, config.replace_failed, members)
+        f"{table.where(row)} has no predicted value for {name}: give one, remove the member, "
+        f"or {last_cure}"
     )
+
+
+def _lost_file_error(config: Config, files: EnsembleFiles, failed: int) -> InputError:
+    return InputError(
+        f"{files.lost[min(files.lost)]}: write it again, list only the other files in "
+        f"offline.forecast, or {_to_replace(config, failed, files.members)}"
+    )
+
+
+def _to_replace(config: Config, failed: int, members: int) -> str:
+    if not config.replace_failed:
+        return "set replace_failed"
+    return "raise replace_failed" + beyond_share(failed, config.replace_failed, members)
 
 
 class Columns:
@@ -107,17 +156,14 @@ class Columns:
         # By the field's name, shaped to broadcast against it.
         self.numbers: dict[str, Integers] = {}
         self._grids: list[Floats] = []
-        self._firsts = [0]
+        self._firsts = [0]  # the number of each grid's first point, and then the count of all
         for field in forecast.fields:
             shape, points = _horizontal_points(field)
-            known = [np.array_equal(points, other, equal_nan=True) for other in self._grids]
-            if not any(known):
-                self._grids.append(points)
-                self._firsts.append(self._firsts[-1] + len(points))
-            first = self._firsts[[*known, True].index(True)]
+            first = self._first_of(points)
             self.numbers[field.name] = first + np.arange(len(points)).reshape(shape)
         self.count = self._firsts[-1]
-        self.has_place = np.repeat([len(each.T) > 0 for each in self._grids], np.diff(self._firsts))
+        have_coordinates = [grid.shape[1] > 0 for grid in self._grids]
+        self.has_place = np.repeat(have_coordinates, np.diff(self._firsts))
         # The entries of each that are not masked: of all fields, and of the one with most.
         self.rows, self.levels = np.zeros((2, self.count))
         for field in forecast.fields:
@@ -126,6 +172,16 @@ class Columns:
             own, counts = numbers.ravel(), valid.sum(axis=others).ravel()
             self.rows[own] += counts
             self.levels[own] = np.maximum(self.levels[own], counts)
+
+    def _first_of(self, points: Floats) -> int:
+        """The number of the first of these points, which are added unless they are known."""
+        for grid, first in zip(self._grids, self._firsts, strict=False):
+            if np.array_equal(points, grid, equal_nan=True):
+                return first
+        first = self._firsts[-1]
+        self._grids.append(points)
+        self._firsts.append(first + len(points))
+        return first
 
     def coordinates(self, numbers: Integers) -> Floats:
         """(count, dimensions), of columns that ascend and lie in one space."""
@@ -155,7 +211,8 @@ def grid_of(forecast: Forecast, coordinates: Floats) -> Grid:
         return Grid(coordinates=coordinates, spherical=True)
     if first.plane is not None:
         return Grid(coordinates)
-    lengths = {a.name: a.unit for f in forecast.fields for a in f.horizontal if measure_of(a.unit)}
+    axes = [axis for field in forecast.fields for axis in field.horizontal]
+    lengths = {axis.name: axis.unit for axis in axes if measure_of(axis.unit)}
     if len(set(map(plain_unit, lengths.values()))) > 1:
         stated = ", ".join(f"{name} in {unit}" for name, unit in lengths.items())
         raise InputError(f"the forecast has {stated}: loc_radius needs them in one unit")

@@ -48,7 +48,7 @@ class TiledAnalysis:
     ) -> None:
         self._config, self._placement, self._folder = config, placement, folder
         self._placed, given = np.flatnonzero(placement.reasons == ""), placement.table.predicted
-        mix = replacement_of_broken(config, forecast)
+        mix = replacement_of_broken(config, forecast, placement.table)
         if mix is not None and given is not None:
             mix.apply(given := given.copy())
         reach = reach_of(config, placement, [field.name for field in forecast.fields])
