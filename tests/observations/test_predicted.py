@@ -184,7 +184,7 @@ def test_predictions_follow_each_rows_unit():
 @pytest.mark.parametrize(
     ("members", "pattern", "keys", "message"),
     [
-        (MEMBERS - 1, "hofx_*", {}, "of 11 member.*but the ensemble has 12"),
+        (MEMBERS - 1, "hofx_*", {}, "members 1 to 11, but the forecast's are 0 to 11"),
         (MEMBERS, "member_*", {}, r"nothing in observations fits .* choose from .*hofx_\*"),
         (MEMBERS, "hofx_*", FILTERS[0], "does not say where"),
     ],
