@@ -57,6 +57,7 @@ LOSSES = {
     "cut classic": cut_classic,
     "no variables": lambda path, number: xr.Dataset().to_netcdf(path),
     "no records": lambda path, number: write_member(number, STATES[0], times=()),
+    "never filled": lambda path, number: write_member(number, np.nan + STATES[0], (np.nan,) * 2),
     "stopped early": lambda path, number: write_member(number, STATES[0], times=(0.0,)),
 }
 

@@ -29,7 +29,7 @@ class _Contents(NamedTuple):
     members: int
     record: dict[str, int]
     time: Time | None  # of that record
-    written: dict[str, int]  # the records along each unlimited dimension
+    written: dict[str, int]  # the entries along each dimension
     label_variable: str | None
     labels: list[str]
 
@@ -98,10 +98,20 @@ def _contents_of(whole: ModelFile, time: Time | None) -> _Contents:
         members=members,
         record=record,
         time=only_time(file),
-        written={name: file.lengths[name] for name in file.unlimited},
+        written=_written(whole),
         label_variable=None if variable is None else variable.name,
         labels=[] if variable is None else _read_labels(variable),
     )
+
+
+def _written(file: ModelFile) -> dict[str, int]:
+    """A file that was laid out but never filled has no records, or only masked coordinates."""
+    counts = {name: file.lengths[name] for name in file.unlimited}
+    for name in file.lengths:
+        coordinate = file.variables.get(name)
+        if coordinate is not None and coordinate.dimensions == (name,) and coordinate.is_numeric:
+            counts[name] = int(np.isfinite(coordinate.read()).sum())
+    return counts
 
 
 def _unfinished(contents: dict[int, _Contents], time: Time | None) -> list[int]:
