@@ -12,6 +12,7 @@ then computed again, and is never taken for another. A needless run costs only t
 """
 
 import contextlib
+import copyreg
 import dis
 import functools
 import hashlib
@@ -191,9 +192,14 @@ def _function_parts(function: FunctionType) -> list[Any]:
     names = sorted({name for code in codes for name in code.co_names})
     if _REFLECTION.intersection(names):
         raise ValueError("it may read anything")
-    used = {name: function.__globals__[name] for name in names if name in function.__globals__}
+    # `names` has those of attributes too, which may match a notebook's variables by chance.
+    read = _operands(codes, "LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS")
+    used = {name: function.__globals__[name] for name in read if name in function.__globals__}
     closure = [cell.cell_contents for cell in function.__closure__ or ()]
-    imported = [importlib.import_module(name) for name in _imported_names(codes)]
+    imported = []
+    for name in _operands(codes, "IMPORT_NAME"):
+        package = name.partition(".")[0]
+        imported += [importlib.import_module(name), importlib.import_module(package)]
     modules = [one for one in [*used.values(), *closure, *imported] if isinstance(one, ModuleType)]
     defaults = function.__defaults__, function.__kwdefaults__
     attributes = _named_attributes(modules, names)
@@ -209,11 +215,9 @@ def _with_inner_codes(code: CodeType) -> list[CodeType]:
     return codes
 
 
-def _imported_names(codes: list[CodeType]) -> list[str]:
-    """The modules that the function's own import statements name, with their top packages."""
+def _operands(codes: list[CodeType], *operations: str) -> list[str]:
     steps = [step for code in codes for step in dis.get_instructions(code)]
-    names = {step.argval for step in steps if step.opname == "IMPORT_NAME"}
-    return sorted(names | {name.partition(".")[0] for name in names})
+    return sorted({step.argval for step in steps if step.opname in operations})
 
 
 def _named_attributes(modules: list[ModuleType], names: list[str]) -> list[Any]:
@@ -235,7 +239,8 @@ def _class_parts(kind: type) -> list[Any]:
 
 
 def _pickled_parts(value: Any) -> list[Any]:
-    recipe = value.__reduce_ex__(4)
+    reducer = copyreg.dispatch_table.get(type(value))
+    recipe = reducer(value) if reducer else value.__reduce_ex__(4)
     if isinstance(recipe, str):
         # It is pickled by its name, as a compiled or a cached function is.
         pickle.dumps(value)  # which raises unless that name leads back to it
@@ -271,9 +276,12 @@ def _is_own(module: str) -> bool:
         return True
     if package == "hetpf" or package in sys.builtin_module_names:
         return False
-    homes = (sys.modules.get(module), sys.modules.get(package))
-    files = [file for home in homes if (file := getattr(home, "__file__", None))]
-    return not files or not _is_installed(files[0])
+    # A library's module may have no file of its own.
+    for name in (module, package):
+        file = getattr(sys.modules.get(name), "__file__", None)
+        if file:
+            return not _is_installed(file)
+    return True
 
 
 @functools.cache

@@ -45,7 +45,8 @@ class _ImportSearch:
     def files(self, importer: Path, level: int, names: list[str]) -> list[Path]:
         """For one import statement, which has `level` leading dots."""
         if level:
-            return _files_under(importer.parent / ("../" * (level - 1)), names)
+            package = importer.parent.joinpath(*[os.pardir] * (level - 1))
+            return _files_under(package, names)
         files = _files_under(self.script_folder, names) if self.script_folder else []
         for name in names:
             is_beside_script = self.script_folder and _files_at(self.script_folder, name)

@@ -58,6 +58,8 @@ CHANGES = {
     "table": ("import pandas\nT = pandas.DataFrame({'a': [1]})\nf = T.dot", "T.loc[0, 'a'] = 2"),
     "sparse": ("import scipy.sparse as s\nH = s.eye(3).tocsr()\nf = H.dot", "H.data[1] = 2"),
     "spline": ("from scipy.interpolate import CubicSpline as S\nf = S([0, 1], [0, 1])", "f.c += 1"),
+    "compiled": ("import scipy.special as s\nG = s.erf\ndef f(x): return G(x)", "G = s.erfc"),
+    "inner class": ("G = 1\ndef f(x):\n class A: a = G\n return A.a", "G = 2"),
     "vectorize": ("G = 1\nf = np.vectorize(lambda x: G * x)", "G = 2"),
     "library's closure": ("G = 1\nf = contextlib.contextmanager(lambda: G)", "G = 2"),
     "numba": ("import numba\nG = 1\nf = numba.njit(lambda x: G * x)", "G = 2"),
@@ -100,7 +102,7 @@ def test_the_name_holds_until_something_changes(kind, knobs):
     scope = defined(code)
     before = object_name(scope["f"])
     assert object_name(scope["f"]) == before
-    assert object_name(defined("\n\nunused = 5\n" + code)["f"]) == before
+    assert object_name(defined("\n\nunused = gain = 5\n" + code)["f"]) == before
     exec(change, scope)
     assert object_name(scope["f"]) != before
 
