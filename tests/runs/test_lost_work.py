@@ -4,7 +4,6 @@ import contextlib
 import errno
 import fcntl
 import json
-import os
 import resource
 import signal
 import sys
@@ -123,14 +122,17 @@ def test_a_model_that_exits_fails_its_run():
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR2])
-def test_a_signal_waits_for_a_checkpoint(tmp_path, monkeypatch, number):
+def test_a_signal_waits_for_a_checkpoint(tmp_path, number):
+    send = tmp_path / "send"  # a file, since any value that changed would make a new run
+
     def step(state, time, rng):
-        if time == 12 and len(state) > 1 and os.environ.pop("SEND", None):
+        if time == 12 and len(state) > 1 and send.exists():
+            send.unlink()
             signal.raise_signal(number)
         return state + rng.normal(size=state.shape)
 
     whole = hetpf.run_experiment(**own(step))
-    monkeypatch.setenv("SEND", "1")
+    send.touch()
     usual = signal.signal(number, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
