@@ -24,6 +24,11 @@ from hetpf.settings.source_files import file_digest, is_installed, source_files
 _loaded: dict[Path, str] = {}
 
 
+def loaded_digest(file: Path) -> str | None:
+    """That of a Python file when it was last loaded, if it ever was."""
+    return _loaded.get(file.resolve())
+
+
 def _describe(error: BaseException, source: str | None) -> str:
     """The error, and the last line of the user's file that it passed through."""
     frames = traceback.extract_tb(error.__traceback__)

@@ -38,9 +38,11 @@ DAPPER_CYCLES = {"lorenz63": 400, "lorenz96": 80}
 PARTS = {
     "truth": ("sources.py", "batch"),
     "forecast": ("base.py", "forecast"),
-    "analysis": ("hybrid.py", "analyse"),
+    "analysis": ("analyse.py", "analyse"),
     "θ rule": ("theta.py", "rule"),
-    "particle stage": ("etpf.py", "__call__"),
+    "weights": ("evidence.py", "weights"),
+    "sorting": ("etpf.py", "by_sorting"),
+    "solver": ("etpf.py", "by_solver"),
     "Kalman stage": ("esrf.py", "square_root"),
     "scores": ("scores.py", "record"),
 }
@@ -105,6 +107,7 @@ def shares() -> None:
         spent["forecast"] = sum(
             entry[CUMULATIVE_SECONDS] for (_, _, name), entry in callers.items() if name == "cycle"
         )
+        spent["particle stage"] = spent.pop("weights") + spent.pop("sorting") + spent.pop("solver")
         stages = spent["θ rule"] + spent["particle stage"] + spent["Kalman stage"]
         spent["operator, rejuvenation"] = spent.pop("analysis") - stages
         rows.append([label, *(f"{part / sum(spent.values()):.0%}" for part in spent.values())])

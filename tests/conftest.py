@@ -11,6 +11,8 @@ from hypothesis import settings
 
 import hetpf
 import hetpf.run
+from hetpf.runs.cycling.setup import set_up
+from hetpf.store.checkpoint import Checkpoint
 
 # No deadline: a first example may wait for the compiler.
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -20,6 +22,28 @@ settings.load_profile("seeded")
 @pytest.fixture
 def rng():
     return np.random.default_rng(20)
+
+
+@pytest.fixture
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def whole_and_resumed(tmp_path):
+    """A config's cycles run to their end twice: in one go, and from a checkpoint on the way."""
+
+    def both(config, stop):
+        whole, resumed = set_up(config).assimilation, set_up(config).assimilation
+        checkpoint = Checkpoint(tmp_path / "checkpoint.npz", "run")
+        for done in whole:
+            if done == stop:
+                checkpoint.save(whole.snapshot())
+        resumed.restore(checkpoint.load())
+        list(resumed)
+        return whole, resumed
+
+    return both
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import xarray as xr
 from hetpf import Grid, Observations, analyse
 from hetpf.inputs.model_files import analysis_files, pieces
 from hetpf.runs.offline.run import run_offline
-from hetpf.runs.offline.tiles import layout
+from hetpf.runs.offline.tiles import cutting
 from hetpf.settings.compose import make_config
 
 MEMBERS, COUNT, RADIUS = 12, 60, 1.6
@@ -81,8 +81,8 @@ class Sea:
 
 def sea_in_small_tiles(folder, monkeypatch):
     monkeypatch.chdir(folder)
-    monkeypatch.setattr(layout, "TILE_NUMBERS", 4000)
-    for module in layout, pieces, analysis_files:
+    monkeypatch.setattr(cutting, "TILE_NUMBERS", 4000)
+    for module in cutting, pieces, analysis_files:
         monkeypatch.setattr(module, "PART_ENTRIES", 130)
     monkeypatch.setattr(pieces, "_PIECE_VALUES", 600)
     return Sea()

@@ -82,8 +82,11 @@ def test_experiment_at_a_tiny_length(name, command, tmp_path):
     sizes = "ensemble_size=4,8" if name in ("figure4", "study_sizes") else "ensemble_size=8"
     keys = f"experiment={name} cycles=4 spinup=1 hydra/launcher=basic"
     # The ocean's spin-up alone would take a minute.
-    keys += " truth.settle_time=5 initial.free_run_interval=null" * (name == "benchmarks")
-    command(keys, sizes * (name != "compare"), "hydra.sweeper.n_trials=4" * (name == "tune"))
+    if name == "benchmarks":
+        keys += " truth.settle_time=5 initial.free_run_interval=null"
+    if name == "tune":
+        keys += " hydra.sweeper.n_trials=4"
+    command(keys if name == "compare" else f"{keys} {sizes}")
     folder = tmp_path / f"outputs/{name}_cycles4"
     table = pd.read_csv(folder / "rmse.csv")
     assert (table["status"] == "ok").all() and table["rmse"].between(0, 10).all()

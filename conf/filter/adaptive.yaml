@@ -1,7 +1,7 @@
 # @package _global_
-# The hybrid that needs no tuning: the NETF, then the square-root filter, with alpha=skewness. It is
-# localized if there is a grid, and has rotation=true in a cycling run.
-filter: {name: adaptive, stages: null}
+# The hybrid that needs no tuning. This file is all of it: a copy under another name acts alike.
+filter: {name: adaptive, stages: [etpf, esrf], localized: auto, alpha: skewness, rotation: true}
+particle_stage: netf
 second_stage: local
 inflation: auto
 beta: 0.0

@@ -1,12 +1,15 @@
 """One analysis step on the user's own arrays."""
 
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hetpf.analysis.assembly import Assembly, generator_for
+from hetpf.analysis.diagnosis import OVERFLOW, Diagnosis
+from hetpf.analysis.field_watch import FieldWatch
 from hetpf.api.array_checks import (
     checked_bounds,
     checked_ensemble,
@@ -15,22 +18,17 @@ from hetpf.api.array_checks import (
     replace_failed,
 )
 from hetpf.arrays import Booleans, Floats
-from hetpf.cycle.field_watch import FieldWatch
 from hetpf.errors import DivergenceError, InputError
-from hetpf.filters.bounds import Bounds
-from hetpf.filters.build import build_filter
+from hetpf.filters.analyse import analyse as analyse_in_memory
 from hetpf.geometry.grid import Grid
-from hetpf.geometry.localization import make_domains
+from hetpf.geometry.localization import check_dimensions
 from hetpf.geometry.subdomains import Subdomains
+from hetpf.memory import Memory
 from hetpf.observations.diagnostics import ObservationLog
-from hetpf.observations.distributions import distribution_of
-from hetpf.observations.likelihood import Likelihood
-from hetpf.observations.networks import NetworkBuilder
-from hetpf.observations.screening import Screening
+from hetpf.observations.likelihood import Likelihood, Network
+from hetpf.observations.networks import Reach
 from hetpf.observations.table import ObservationTable
 from hetpf.observations.user_arrays import Observations
-from hetpf.runs.one_analysis import OVERFLOW, diagnose
-from hetpf.runs.predictions import with_predictions
 from hetpf.settings.compose import make_analysis_config
 from hetpf.settings.filters import check_distribution
 from hetpf.settings.priors import require_known
@@ -39,6 +37,8 @@ from hetpf.settings.unused import warn_of_unused
 
 if TYPE_CHECKING:
     import pandas
+
+    from hetpf.api.result import Result
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,7 @@ class Analysis:
     alpha: Floats
     scores: dict[str, Any] = field(default_factory=dict, repr=False)
     _report: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
+    _memory: Memory = field(default_factory=Memory, repr=False)
 
     @property
     def observations(self) -> "pandas.DataFrame":
@@ -79,6 +80,7 @@ def analyse(
     cost_mask: ArrayLike | None = None,
     vertical_radius: float | None = None,
     bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    previous: "Analysis | Result | None" = None,
     **options: Any,
 ) -> Analysis:
     """Assimilate `observations` into `ensemble` (members, state), which is not modified.
@@ -92,10 +94,12 @@ def analyse(
         beta, inflation: rejuvenation, and the factor on the forecast anomalies. By default they are
             the filter's own, which are 0 and 1 for all but "adaptive".
         rng: a generator or a seed, for rejuvenation and the stochastic stages. A seed also picks
-            the withheld observations, which are else always the same.
+            the withheld observations. With `previous`, one seed gives each analysis new draws.
         cost_mask: booleans (state,), true for the entries in the transport cost. Default: all.
         vertical_radius: of a second taper, over the `vertical` of the grid and the observations.
         bounds: (low, high), each None, a number or an array (state,).
+        previous: the result of the last analysis on this grid. The filter goes on from what it
+            learnt there: the inflation, the recovery, and where the forecast keeps missing.
         options: the command line's other keys for one analysis, such as particle_stage.
 
     Raises:
@@ -103,15 +107,25 @@ def analyse(
     """
     if not isinstance(observations, Observations) or not isinstance(grid, Grid | None):
         raise InputError("observations must be a hetpf.Observations, and grid a hetpf.Grid")
-    options |= {"alpha": alpha, "theta": theta, "vertical_radius": vertical_radius}
+    memory = Memory() if previous is None else getattr(previous, "_memory", None)
+    if memory is None:
+        raise InputError("previous must be the result of hetpf.analyse, or of a cycling run")
+    options |= {"alpha": alpha, "theta": theta}
+    options |= {"loc_radius": loc_radius, "vertical_radius": vertical_radius}
     if bounds is not None:
         options["bounds"] = {"state": checked_bounds(bounds)}
-    spread = {"beta": beta, "inflation": inflation}
-    options |= {name: value for name, value in spread.items() if value is not None}
-    config = make_analysis_config(filter, grid is not None, options | {"loc_radius": loc_radius})
-    given = [name for name, value in options.items() if value] + ["loc_radius"] * bool(loc_radius)
-    warn_of_unused([config], given)
-    return _analyse(config, ensemble, observations, grid, rng, cost_mask)
+    if beta is not None:
+        options["beta"] = beta
+    if inflation is not None:
+        options["inflation"] = inflation
+    config = make_analysis_config(filter, grid is not None, options)
+    chosen = [name for name, value in options.items() if value]
+    if cost_mask is not None:
+        chosen.append("cost_mask")
+    warn_of_unused([config], chosen)
+    if not config.filter.localized:
+        grid = None
+    return _analyse(config, ensemble, observations, grid, rng, cost_mask, memory)
 
 
 def _analyse(
@@ -121,103 +135,110 @@ def _analyse(
     grid: Grid | None,
     rng: np.random.Generator | int | None,
     cost_mask: ArrayLike | None,
+    memory: Memory,
 ) -> Analysis:
-    grid = grid if config.filter.localized else None
-    seed = int(rng) if isinstance(rng, int | np.integer) else 0
+    """`grid` is None if the filter is not localized."""
+    seed = 0
+    if isinstance(rng, int | np.integer):
+        seed, rng = int(rng), generator_for(int(rng), memory)
+    settings, table = observations._settings(), observations._table()
+    check_distribution(config, settings.distribution)
+    require_known(config.bounds, ["state"])
+    assembly = Assembly(config, settings, seed)
+
+    # The rows are the state's entries, and below them any predictions that the user has made.
     forecast = checked_ensemble(ensemble, grid)
     size, members = forecast.shape
-    mix = replace_failed(forecast, config.replace_failed, seed)
-    require_known(config.bounds, ["state"])
-    bounds = Bounds(config.bounds, {"state": size}) if config.bounds else None
+    if table.predicted is not None:
+        table.check_members(members)
+        forecast = np.vstack([forecast, table.predicted])
+    mix = replace_failed(forecast, size, table, config.replace_failed, seed)
+    bounds = assembly.bounds({"state": size})
     if bounds is not None:
         bounds.check(forecast, "the forecast")
-    settings = observations._settings()
-    check_distribution(config, settings.distribution)
-    distribution = distribution_of(settings)
-    if observations.noise.ndim == 2 and (grid is not None or distribution is not None):
-        raise InputError(
-            "a full noise covariance needs Gaussian errors and an unlocalized filter: choose "
-            "one such as etpf_esrf, or give variances"
-        )
-    screening, table = (
-        Screening(settings, distribution, config.inflation, seed),
-        observations._table(),
-    )
     mask = checked_mask(cost_mask, size)
-    offered, forecast = _likelihood(config, forecast, observations, table, grid, mask, screening)
-    if mix is not None and table.predicted is not None:
-        mix.apply(forecast[size:])
+    network = _network(assembly, forecast[:size], observations, table, grid, mask)
+    if not memory.fits(network.domains.count):
+        raise InputError("previous is an analysis with other domains: keep the grid, or drop it")
 
-    log, likelihood = ObservationLog(screening, 1, table), offered.screened(forecast)
-    filter = build_filter(config, likelihood.network.domains, distribution, bounds)
-    analysis, alpha, context = filter.analyse(forecast, likelihood, np.random.default_rng(rng))
-    if not np.isfinite(analysis).all():
+    filter = assembly.filter(network.domains, bounds)
+    offered = _likelihood(assembly, network, observations, table)
+    outcome = analyse_in_memory(
+        filter, assembly.screening, forecast, offered, memory, np.random.default_rng(rng)
+    )
+    if not np.isfinite(outcome.ensemble).all():
         raise DivergenceError(OVERFLOW)
 
-    log.record(0, offered, forecast, analysis)
-    watch, reached = FieldWatch({"the state": size}), likelihood.network.reached
-    watch.record(forecast, analysis)
-    sizes = np.full(alpha.size, float(members)) if context.sizes is None else context.sizes
-    fit = context.forecast_misfit, likelihood.scales, alpha[reached], sizes[reached]
-    scores, noted = diagnose(config, log, *fit, watch, grid is not None and grid.spherical)
-    for message in noted:
+    assert outcome.verdict is not None
+    log, watch = ObservationLog(1, table), FieldWatch({"the state": size})
+    log.record(0, outcome.verdict, outcome.ensemble)
+    watch.record(forecast, outcome.ensemble)
+    in_km = grid is not None and grid.spherical
+    diagnosis = Diagnosis(assembly.recipe, log, watch, members, in_km)
+    scores = diagnosis.scores_of_one(
+        outcome.misfit, outcome.likelihood.scales, *outcome.of_reached()
+    )
+    for message in diagnosis.warnings(scores):
         warnings.warn(message, stacklevel=3)
-    scores |= {} if bounds is None else bounds.summary()
+    if bounds is not None:
+        scores |= bounds.summary()
     if config.replace_failed:
         scores["members_replaced"] = 0 if mix is None else mix.failed.size
-    return Analysis(np.ascontiguousarray(analysis[:size].T), alpha, scores, log.report())
+    states = np.ascontiguousarray(outcome.ensemble[:size].T)
+    return Analysis(states, outcome.alpha, scores, log.report(), outcome.memory)
 
 
-def _likelihood(
-    config: AnalysisConfig,
-    forecast: Floats,
+def _network(
+    assembly: Assembly,
+    states: Floats,
     observations: Observations,
     table: ObservationTable,
     grid: Grid | None,
     cost_mask: Booleans | None,
-    screening: Screening,
-) -> tuple[Likelihood, Floats]:
-    """With the forecast, which gains a row for each observation that the user has predicted."""
-    present, columns = table.indices, _subdomains(config, grid, observations)
+) -> Network:
+    """`states` are (state, members)."""
+    present, size = table.indices, len(states)
     assert present is not None
-    if columns is None:
-        domains = make_domains(len(forecast), grid, cost_mask, config.cost_radius)
+    reach = Reach.of(present.size, None)
+    if grid is None:
+        subdomains = Subdomains.whole(size)
     else:
-        domains = columns.domains(cost_mask, config.cost_radius)
-    is_predicted = table.predicted is not None
-    operator = None if is_predicted else checked_operator(observations, forecast, present)
-    if grid is not None and observations.locations is None:
-        raise InputError(f"{config.filter.name} is localized: give Observations their locations")
-
-    sites = None if observations.locations is None else observations.locations[present]
-    builder = NetworkBuilder(domains, grid, config.loc_radius, screening, operator)
-    network = builder.for_sites(present, sites)
-    # The domain that transforms each prediction.
-    owners = np.zeros(present.size, np.int64)
-    if grid is not None and sites is not None and is_predicted:
-        owners = grid._tree.query(grid._embed(sites))[1]
-    if columns is not None and observations.vertical is not None:
-        heights = observations.vertical[present]
-        network = replace(network, nearby=columns.links(network.nearby, heights))
-        owners = columns.nearest(columns.grid._domains[0][owners], heights)
-    if table.predicted is not None:
-        table.check_members(forecast.shape[1])
-        network, forecast = with_predictions(network, forecast, table.predicted, owners)
-    offered = Likelihood(network, table.values, table.variances**-0.5)
-    if observations.noise.ndim == 2:
-        factor = np.linalg.cholesky(observations.noise[np.ix_(present, present)])
-        offered.scales, offered.factor = np.ones(present.size), factor.astype(np.float64)
-    return offered, forecast
+        assert assembly.recipe.tapers is not None
+        vertical_radius = assembly.recipe.tapers.vertical_radius
+        subdomains = Subdomains.of(grid, np.arange(size), grid.vertical, vertical_radius)
+        reach = _reach(observations, grid, vertical_radius is not None).only(present)
+    builder = assembly.networks(subdomains, cost_mask)
+    if table.predicted is None:
+        return builder.network(reach, present, checked_operator(observations, states, present))
+    columns = np.zeros(present.size, np.int64)
+    if grid is not None and reach.sites is not None:
+        columns = grid._tree.query(grid._embed(reach.sites))[1]
+    riders = size + np.arange(present.size)
+    return builder.carrying_predictions(reach, columns).network(reach, riders)
 
 
-def _subdomains(
-    config: AnalysisConfig, grid: Grid | None, observations: Observations
-) -> Subdomains | None:
-    """The levels of the grid's columns, if they are localized."""
-    if grid is None or config.vertical_radius is None:
-        return None
-    if grid.vertical is None or observations.vertical is None:
+def _reach(observations: Observations, grid: Grid, has_levels: bool) -> Reach:
+    if observations.locations is None:
+        raise InputError("the filter is localized: give Observations their locations")
+    check_dimensions(grid, observations.locations)
+    if has_levels and (grid.vertical is None or observations.vertical is None):
         raise InputError(
             "vertical_radius is set: give both the Grid and the Observations `vertical`"
         )
-    return Subdomains.of(grid, np.arange(grid.vertical.size), grid.vertical, config.vertical_radius)
+    heights = observations.vertical if has_levels else None
+    return Reach.of(observations.values.size, observations.locations, heights)
+
+
+def _likelihood(
+    assembly: Assembly, network: Network, observations: Observations, table: ObservationTable
+) -> Likelihood:
+    if observations.noise.ndim == 1:
+        return Likelihood(network, table.values, table.variances**-0.5)
+    if assembly.recipe.tapers is not None or assembly.distribution is not None:
+        raise InputError(
+            "a full noise covariance needs Gaussian errors and an unlocalized filter: choose "
+            "one such as etpf_esrf, or give variances"
+        )
+    present = ~np.isnan(observations.values)
+    factor = np.linalg.cholesky(observations.noise[np.ix_(present, present)]).astype(np.float64)
+    return Likelihood(network, table.values, np.ones(table.values.size), factor)

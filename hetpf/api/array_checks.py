@@ -11,6 +11,7 @@ from hetpf.geometry.grid import Grid
 from hetpf.models.failures import Mix, beyond_share, mix_for_one_analysis
 from hetpf.observations.likelihood import Operator
 from hetpf.observations.operators import function_operator, matrix_operator
+from hetpf.observations.table import ObservationTable
 from hetpf.observations.user_arrays import Observations
 
 
@@ -27,18 +28,27 @@ def checked_ensemble(ensemble: ArrayLike, grid: Grid | None) -> Floats:
     return np.ascontiguousarray(array.T)
 
 
-def replace_failed(forecast: Floats, share: float, seed: int) -> Mix | None:
-    """Mend the members that are not finite, in place, if there are any."""
-    gaps = ~np.isfinite(forecast)
-    if (failed := np.flatnonzero(gaps.any(axis=0))).size:
-        if (mix := mix_for_one_analysis(failed, gaps.shape[1], share, seed)) is None:
-            raise InputError(
-                f"member {failed[0]} is not finite at entry {gaps[:, failed[0]].argmax()}: mend it "
-                f"or drop it{beyond_share(failed.size, share, gaps.shape[1])}"
-            )
-        mix.apply(forecast)
-        return mix
-    return None
+def replace_failed(
+    rows: Floats, size: int, table: ObservationTable, share: float, seed: int
+) -> Mix | None:
+    """Mend the members that are not finite, in place, if there are any.
+
+    The `rows` beyond the first `size` are the predictions of the observations in `table`.
+    """
+    gaps = ~np.isfinite(rows)
+    failed, members = np.flatnonzero(gaps.any(axis=0)), rows.shape[1]
+    if not failed.size:
+        return None
+    mix = mix_for_one_analysis(failed, members, share, seed)
+    if mix is None:
+        row = int(gaps[:, failed[0]].argmax())
+        fault = f"member {failed[0]} is not finite at entry {row}"
+        if row >= size:
+            fault = f"predicted is not finite for member {failed[0]} at {table.where(row - size)}"
+        cure = "mend it, drop it, or set replace_failed"
+        raise InputError(f"{fault}: {cure}{beyond_share(failed.size, share, members)}")
+    mix.apply(rows)
+    return mix
 
 
 def checked_bounds(bounds: Any) -> list[Any]:

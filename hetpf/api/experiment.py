@@ -5,6 +5,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -55,6 +56,8 @@ def run_experiment(*, folder: Any = None, config_dir: Any = None, **keys: Any) -
             raise cycled.error
     for message in filter(None, [summary.get("reason"), *summary.get("warnings", [])]):
         warnings.warn(files.reword(message), stacklevel=2)
+    if cycled and cycled.setup:
+        config = cycled.setup.config  # with what came from files, as in result.json
     return _result(summary, cycled, files.restore(config_values(config)), place)
 
 
@@ -94,23 +97,34 @@ def _result(
     config: dict[str, Any],
     folder: Path | None,
 ) -> Result:
-    series, ensemble, trajectories, observed = {}, None, None, None
-    parameters, forecast = {}, None
-    if cycled and cycled.setup:
-        run = cycled.setup.assimilation
-        series = {"time": run.source.times[: run.done]} | run.series()
-        ensemble, parameters = run.last_states(), run.last_parameters()
-        if run.trajectories is not None:
-            from hetpf.runs.cycling.outputs import (
-                analysis_dataset,
-                forecast_dataset,
-                observed_dataset,
-            )
+    result = Result(
+        status=summary["status"],
+        rmse=summary["rmse"],
+        rmse_stderr=summary["rmse_stderr"],
+        scores=summary,
+        series={},
+        ensemble=None,
+        trajectories=None,
+        config=config,
+        folder=folder,
+    )
+    if cycled is None or cycled.setup is None:
+        return result
+    setup, run = cycled.setup, cycled.setup.assimilation
+    result = replace(
+        result,
+        series={"time": run.source.times[: run.done]} | run.series(),
+        ensemble=run.last_states(),
+        parameters=run.last_parameters(),
+        _memory=run.main.memory,
+    )
+    if run.trajectories is None:
+        return result
+    from hetpf.runs.cycling.outputs import analysis_dataset, forecast_dataset, observed_dataset
 
-            trajectories, observed = analysis_dataset(cycled.setup), observed_dataset(cycled.setup)
-            forecast = forecast_dataset(cycled.setup)
-    headline = summary["status"], summary["rmse"], summary["rmse_stderr"]
-    states = ensemble, trajectories
-    return Result(
-        *headline, summary, series, *states, config, folder, observed, parameters, forecast
+    return replace(
+        result,
+        trajectories=analysis_dataset(setup),
+        _observed=observed_dataset(setup),
+        forecast=forecast_dataset(setup),
     )

@@ -9,6 +9,7 @@ import numpy as np
 from hetpf.api.data import with_names
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
+from hetpf.memory import Memory
 from hetpf.reports.run_text import run_text
 
 if TYPE_CHECKING:
@@ -45,6 +46,8 @@ class Result:
     _observed: "xarray.Dataset | None" = None
     parameters: dict[str, Floats] = field(default_factory=dict)
     forecast: "xarray.Dataset | None" = None
+    # What its filter has learnt, for `analyse(previous=...)`.
+    _memory: Memory | None = None
 
     def plot(
         self,

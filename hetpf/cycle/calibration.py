@@ -18,7 +18,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats
-from hetpf.cycle.state import Stateful
+from hetpf.stateful import Stateful
 
 _MOST_STEPS, _LEAST_RATIO, _MOST_RATIO = 4.0, 3.0, 6.0
 

@@ -16,15 +16,18 @@ from hetpf.models.base import Model
 _LEAST_TIMES, _MOST_TIMES = 20, 1000
 
 
-class Outlook(NamedTuple):
+class FreeForecast(NamedTuple):
     """`arrays` are (times, state), by statistic. The first time is the last analysis's."""
 
     times: Floats
     arrays: dict[str, Floats]
 
 
-def outlook_times(model: Model, observed: Floats, length: float) -> Floats:
-    """From the last of the `observed` times, at their usual spacing or finer, in whole steps."""
+def forecast_times(model: Model, start: float, observed: Floats, length: float) -> Floats:
+    """From the last of the `observed` times or else the `start`, in whole steps.
+
+    They have the observations' usual spacing, or a finer one.
+    """
     if not model.has_free_step and abs(length / model.dt - round(length / model.dt)) >= 1e-6:
         raise InputError(f"forecast_time must be a multiple of the step model.dt={model.dt:g}")
     if length / model.dt > 1e9:
@@ -35,10 +38,10 @@ def outlook_times(model: Model, observed: Floats, length: float) -> Floats:
     spacing = max(usual / math.ceil(_LEAST_TIMES * usual / length), length / _MOST_TIMES)
     spacing = model.dt * max(1, round(spacing / model.dt))
     offsets = np.append(spacing * np.arange(math.ceil(length / spacing - 1e-6)), length)
-    return observed[-1] + offsets
+    return (observed[-1] if observed.size else start) + offsets
 
 
-def look_ahead(update: Update, times: Floats, rng: np.random.Generator) -> Outlook:
+def forecast_freely(update: Update, times: Floats, rng: np.random.Generator) -> FreeForecast:
     """If the forecast fails, it ends there with a warning: the analyses are not in doubt."""
     model, ensemble = update.model, update.ensemble.copy()
     rows = [row_statistics(ensemble[: model.size])]
@@ -51,4 +54,4 @@ def look_ahead(update: Update, times: Floats, rng: np.random.Generator) -> Outlo
     except (DivergenceError, InputError) as error:
         warnings.warn(f"the forecast ends early, at time {start:g}: {error}", stacklevel=2)
     arrays = dict(zip(STATISTICS, np.stack(rows, axis=1), strict=True))
-    return Outlook(times[: len(rows)], arrays)
+    return FreeForecast(times[: len(rows)], arrays)

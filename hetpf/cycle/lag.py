@@ -13,19 +13,26 @@ import numpy as np
 
 from hetpf.arrays import Floats
 from hetpf.cycle.sources import ObservedTime
-from hetpf.cycle.updates import CycleEnsembles, Update
-from hetpf.filters.hybrid import Filter
-from hetpf.filters.riders import with_riders
+from hetpf.cycle.updates import CycleEnsembles, Start, Update
+from hetpf.filters.build import Filter
 from hetpf.models.base import Model
 from hetpf.observations.likelihood import Likelihood
+from hetpf.observations.screening import Screening
 from hetpf.settings.schema import Config
 
 
 class LaggedUpdate(Update):
+    saved = (*Update.saved, "earlier", "window", "noises")
+
     def __init__(
-        self, model: Model, filter: Filter, ensemble: Floats, time: float, config: Config
+        self,
+        model: Model,
+        filter: Filter,
+        screening: Screening | None,
+        start: Start,
+        config: Config,
     ) -> None:
-        super().__init__(model, filter, ensemble, time, config.seed)
+        super().__init__(model, filter, screening, start)
         self._lag = config.lag
         # Each share doubles, so the small ones come while the forecast is still far from linear.
         powers = 2.0 ** np.arange(config.iterations)
@@ -34,14 +41,13 @@ class LaggedUpdate(Update):
         # In grid points a time unit.
         self._speed = config.drift / config.model.spacing
         # The times from that of `earlier` to the present, and the noise between each two.
-        self.earlier, self.window = ensemble, [time]
+        self.earlier, self.window = start.ensemble, [start.time]
         self.noises: list[Floats] = []
-        self.saved += ("earlier", "window", *["noises"] * model.is_stochastic)
 
-    def cycle(self, batch: ObservedTime, balancing: Filter | None) -> CycleEnsembles:
+    def cycle(self, batch: ObservedTime, balances: bool) -> CycleEnsembles:
         model, window = self.model, [*self.window, batch.time]
         forecast, past = self._forecast(batch.time)
-        likelihood = batch.likelihood.screened(forecast)
+        likelihood = batch.likelihood
         if model.is_stochastic:
             likelihood = self._carrying_noise(likelihood, len(past) - 1)
         # Each part is moved to where its content has drifted by now.
@@ -55,19 +61,17 @@ class LaggedUpdate(Update):
             rows[: len(forecast)] = self._states(parts_of(rows), window)[-1]
 
         rows = np.concatenate([forecast, *map(self._shifted, past, shifts)])
-        filter = self._acting(balancing)
-        output = filter.analyse(rows, likelihood, self.filter_rng, self._powers, forecast_again)
-        past = parts_of(output.ensemble)
-        self._settle(past[0], window[0], likelihood, balancing)
+        outcome = self._analyse(rows, likelihood, balances, self._powers, forecast_again)
+        past = parts_of(outcome.ensemble)
+        self._settle(past[0], window[0], outcome, balances)
         states = self._states(past, window)
-        dropped = int(len(window) > self._lag)
-        self.earlier, self.window, self.noises = (
-            states[dropped],
-            window[dropped:],
-            past[1 + dropped :],
-        )
         self.ensemble, self.time = states[-1], batch.time
-        return CycleEnsembles(forecast, self.ensemble, output, states[0] if dropped else None)
+        if len(window) <= self._lag:
+            self.earlier, self.window, self.noises = states[0], window, past[1:]
+            return CycleEnsembles(forecast, self.ensemble, outcome)
+        # The earliest ensemble leaves the window, and is final.
+        self.earlier, self.window, self.noises = states[1], window[1:], past[2:]
+        return CycleEnsembles(forecast, self.ensemble, outcome, smoothed=states[0])
 
     def _forecast(self, time: float) -> tuple[Floats, list[Floats]]:
         """With its past: the earliest ensemble, and a stochastic model's noises up to `time`."""
@@ -106,6 +110,6 @@ class LaggedUpdate(Update):
     def _carrying_noise(self, likelihood: Likelihood, count: int) -> Likelihood:
         """With `count` more states in the domains, which hold the present and the earlier one."""
         domains = likelihood.network.domains
-        owners = domains.rows.owners[np.argsort(domains.rows.targets)][: len(self.ensemble)]
-        network = replace(likelihood.network, domains=with_riders(domains, np.tile(owners, count)))
+        owners = np.tile(domains.owners[: len(self.ensemble)], count)
+        network = replace(likelihood.network, domains=domains.with_riders(owners))
         return replace(likelihood, network=network)

@@ -8,11 +8,10 @@ from hetpf.arrays import Floats
 from hetpf.cycle.parameters import ParameterLog
 from hetpf.cycle.scores import Scores
 from hetpf.cycle.sources import Source
-from hetpf.cycle.state import Stateful
 from hetpf.cycle.trajectories import Trajectories
 from hetpf.cycle.tuning import TunedUpdate
 from hetpf.cycle.updates import Update
-from hetpf.filters.hybrid import Filter
+from hetpf.stateful import Stateful
 
 
 @dataclass
@@ -24,15 +23,13 @@ class Assimilation(Stateful):
     scores: Scores
     trajectories: Trajectories | None
     spinup: int
-    # The filter of the spin-up, for a model that has a balance.
-    balancing: Filter | None
+    # Whether the spin-up is the square-root filter's, with each analysis put in balance.
+    balances: bool
     parameters: ParameterLog | None = None
     done: int = 0
     seconds: float = 0.0
 
-    def __post_init__(self) -> None:
-        self.saved = ("source", "update", "scores", "trajectories", "done", "seconds")
-        self.saved += ("parameters",) * (self.parameters is not None)
+    saved = ("source", "update", "scores", "trajectories", "parameters", "done", "seconds")
 
     @property
     def main(self) -> Update:
@@ -55,17 +52,17 @@ class Assimilation(Stateful):
     def summary(self, error_size: float) -> dict[str, Any]:
         """What result.json says of the cycles done. `error_size` is the observations'."""
         summary = self.scores.summary(self.done, error_size) | self.main.summary()
-        if self.parameters and self.done:
-            summary["parameters"] = self.parameters.last(self.done)
+        if self.parameters:
+            summary["parameters"] = self.parameters.summary(self.main.ensemble)
             summary["warnings"] += self.parameters.warnings(self.main.ensemble)
-        if replacer := self.main.model.replacer:
-            summary["warnings"] += replacer.warnings()
+        if self.main.replacer:
+            summary["warnings"] += self.main.replacer.warnings()
         return summary | {"seconds": self.seconds}
 
     def __iter__(self) -> Iterator[int]:
         for index in range(self.done, self.source.times.size):
             batch = self.source.batch(index)
-            cycle = self.update.cycle(batch, self.balancing if index < self.spinup else None)
+            cycle = self.update.cycle(batch, self.balances and index < self.spinup)
             if self.parameters is not None:
                 cycle = self.parameters.record(index, cycle)
             self.scores.record(index, batch, cycle)

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.cycle.state import Stateful
 from hetpf.cycle.statistics import STATISTICS, row_statistics
 from hetpf.cycle.updates import CycleEnsembles
 from hetpf.models.estimating import EstimatingModel
+from hetpf.stateful import Stateful
 
 # A spread this far below the prior's cannot follow any observation.
 _COLLAPSED = 1e-6
@@ -27,11 +27,13 @@ class ParameterLog(Stateful):
 
     def record(self, index: int, cycle: CycleEnsembles) -> CycleEnsembles:
         """Returns the cycle without the parameters' rows."""
-        values = np.array(list(self.model.values(cycle.analysis).values()))
-        self.table[index] = row_statistics(values).T
+        self.table[index] = self._statistics(cycle.analysis)
         size, (forecast, analysis, outcome, smoothed) = self.model.size, cycle
         smoothed = None if smoothed is None else smoothed[:size]
         return CycleEnsembles(forecast[:size], analysis[:size], outcome, smoothed)
+
+    def _statistics(self, ensemble: Floats) -> Floats:
+        return row_statistics(np.array(list(self.model.values(ensemble).values()))).T
 
     def series(self, done: int) -> dict[str, Floats]:
         """Each statistic (done,), under a name such as parameters.rho.mean."""
@@ -41,9 +43,9 @@ class ParameterLog(Stateful):
             for column, statistic in enumerate(STATISTICS)
         }
 
-    def last(self, done: int) -> dict[str, Any]:
-        """Those of the last analysis, which has seen all observations."""
-        rows = zip(self.names, self.table[done - 1].tolist(), strict=True)
+    def summary(self, ensemble: Floats) -> dict[str, Any]:
+        """The statistics of the last analysis, which has seen all observations."""
+        rows = zip(self.names, self._statistics(ensemble).tolist(), strict=True)
         return {name: dict(zip(STATISTICS, row, strict=True)) for name, row in rows}
 
     def warnings(self, ensemble: Floats) -> list[str]:

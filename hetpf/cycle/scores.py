@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from hetpf.analysis.diagnosis import Diagnosis
+from hetpf.analysis.field_watch import FieldWatch
 from hetpf.arrays import Floats
-from hetpf.cycle.field_watch import FieldWatch
 from hetpf.cycle.sources import ObservedTime
-from hetpf.cycle.state import Stateful
 from hetpf.cycle.statistics import average, block_means, standard_error
 from hetpf.cycle.updates import CycleEnsembles
 from hetpf.errors import DivergenceError
@@ -15,8 +15,9 @@ from hetpf.kernels.scores import mean_error, reduce_cycle, score_rows
 from hetpf.kernels.threads import split
 from hetpf.models.base import Model
 from hetpf.observations.diagnostics import OBSERVATION_SCORES, ObservationLog
-from hetpf.observations.warning_texts import collapse_warnings, misfit_warnings, unused_warnings
+from hetpf.settings.recipe import Recipe
 from hetpf.settings.schema import Config
+from hetpf.stateful import Stateful
 
 # In the order in which `reduce_cycle` writes them.
 NAMES = ("rmse", "forecast_rmse", "spread", "crps", *OBSERVATION_SCORES)
@@ -32,23 +33,23 @@ _NO_SKILL, _CLIMATE_ERROR, _CLIMATE_SPREAD = 0.9, 2 / 3, 0.5
 class Scores(Stateful):
     """Scores of the model's first field. The spin-up is recorded, but left out of the summary."""
 
-    saved = ("table", "ranks", "climate", "recent_truths")
+    saved = ("table", "ranks", "climate", "recent_truths", "observations", "watch")
 
-    def __init__(self, config: Config, model: Model, observations: ObservationLog) -> None:
+    def __init__(
+        self, config: Config, recipe: Recipe, model: Model, observations: ObservationLog
+    ) -> None:
         """`config` has its ensemble size and lengths filled in."""
-        members, cycles, spinup, lag = (
-            config.ensemble_size,
-            config.cycles,
-            config.spinup,
-            config.lag,
-        )
+        members, cycles, spinup = config.ensemble_size, config.cycles, config.spinup
         assert members is not None and cycles is not None and spinup is not None
-        self.observations, self._theta = observations, config.theta
+        self.observations, lag = observations, config.lag
         # The built-in equations take either sign and cannot hide a huge member: one look will do.
         self._is_built_in = config.model.equations is not None
         sizes = {f"'{name}'": model.points for name in config.model.fields}
         self.watch = FieldWatch(sizes, signed=self._is_built_in)
-        self.names = (*NAMES, *model.diagnostics, *(["smoother_rmse"] if lag else []))
+        self._diagnosis = Diagnosis(recipe, observations, self.watch, members)
+        self.names = (*NAMES, *model.diagnostics)
+        if lag:
+            self.names += ("smoother_rmse",)
         self.table = np.full((spinup + cycles, len(self.names)), np.nan)
         self.ranks = np.zeros(members + 1, np.int64)
         self.climate = np.zeros((model.points, 2))
@@ -60,25 +61,29 @@ class Scores(Stateful):
     def record(self, index: int, batch: ObservedTime, cycle: CycleEnsembles) -> None:
         if index == self._spinup:
             self.ranks[:], self.climate[:] = 0, 0.0
-        model, (_, alpha, context), row = self._model, cycle.outcome, self.table[index]
-        likelihood = batch.likelihood.screened(cycle.forecast)
+        model, outcome, row = self._model, cycle.outcome, self.table[index]
         if self._even_sizes is None:
-            self._even_sizes = np.full(alpha.size, self.ranks.size - 1.0)
+            self._even_sizes = np.full(outcome.alpha.size, self.ranks.size - 1.0)
         split(score_rows, model.points, cycle.forecast, cycle.analysis, batch.truth, self._rows)
-        if not reduce_cycle(
+        is_finite = reduce_cycle(
             self._rows,
             batch.truth,
-            *context.forecast_misfit,
-            likelihood.scales,
-            alpha,
-            self._even_sizes if context.sizes is None else context.sizes,
-            context.network.reached_domains,
+            outcome.misfit.anomalies,
+            outcome.misfit.innovation,
+            outcome.likelihood.scales,
+            outcome.alpha,
+            self._even_sizes if outcome.sizes is None else outcome.sizes,
+            outcome.likelihood.network.reached_domains,
             self.ranks,
             self.climate,
             row,
-        ):
+        )
+        if not is_finite:
             raise DivergenceError("the analysis is not finite")
-        self.observations.record(index, batch.likelihood, cycle.forecast, cycle.analysis)
+        if outcome.verdict is None:
+            self.observations.record_unscreened(batch.likelihood.network)
+        else:
+            self.observations.record(index, outcome.verdict, cycle.analysis)
         if index == 0 or not self._is_built_in:
             self.watch.record(cycle.forecast, cycle.analysis)
         if model.diagnostics:
@@ -90,20 +95,6 @@ class Scores(Stateful):
             if cycle.smoothed is not None and index >= self._lag:
                 row[-1] = mean_error(cycle.smoothed, past)
             past[:] = batch.truth[: model.points]
-
-    def snapshot(self) -> dict[str, Any]:
-        return super().snapshot() | {
-            "unused": self.observations.out_of_reach,
-            "observations": self.observations.snapshot(),
-            "watch": self.watch.snapshot(),
-        }
-
-    def restore(self, state: dict[str, Any]) -> None:
-        super().restore(state)
-        self.observations.out_of_reach = state["unused"]
-        # The first checkpoints lack these.
-        self.observations.restore(state.get("observations", {}))
-        self.watch.restore(self.watch.snapshot() | state.get("watch", {}))
 
     def series(self, done: int) -> dict[str, Floats]:
         """Each score (done,), spin-up included."""
@@ -133,12 +124,7 @@ class Scores(Stateful):
             "scored_cycles": scored["rmse"].size,
             "rank_histogram": self.ranks.tolist() if has_truth else None,
             "batch_means": batch_means.tolist(),
-            "warnings": [
-                *unused_warnings(self.observations, done),
-                *misfit_warnings(self.observations, summary, all(self.watch.with_spread.values())),
-                *self.watch.warnings(),
-                *collapse_warnings(summary, self.ranks.size - 1, self._theta),
-            ],
+            "warnings": self._diagnosis.warnings(summary, done),
         }
 
     def _withheld_errors(self, done: int) -> tuple[Floats, float | None]:

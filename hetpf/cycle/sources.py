@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hetpf.arrays import Floats, Integers
-from hetpf.cycle.state import Stateful
 from hetpf.errors import DivergenceError, InputError
 from hetpf.models.base import Model
 from hetpf.observations.distributions import Distribution, draw_observations
 from hetpf.observations.likelihood import Likelihood, Network
+from hetpf.stateful import Stateful
 
 _BLOCK_CYCLES, _BLOCK_VALUES = 128, 40_000
 
@@ -91,23 +91,28 @@ class TwinSource(Source):
 
 
 class RecordedSource(Source):
-    """Rows `starts[k]:starts[k + 1]` of `values` and `variances` belong to `times[k]`."""
+    """Rows `starts[k]:starts[k + 1]` of the observations belong to `times[k]`."""
 
     def __init__(
         self,
         times: Floats,
         starts: Integers,
-        values: Floats,
-        variances: Floats,
-        network_of: Callable[[slice], Network],
+        likelihood_of: Callable[[slice], Likelihood],
         truths: Floats,
         first_truth: Floats | None,
     ) -> None:
         self.times, self.first_truth = times, first_truth
-        self._starts, self._values, self._scales = starts, np.array(values), variances**-0.5
-        self._network_of, self._truths = network_of, truths
+        self._starts, self._likelihood_of, self._truths = starts, likelihood_of, truths
 
     def batch(self, cycle: int) -> ObservedTime:
-        rows = slice(self._starts[cycle], self._starts[cycle + 1])
-        likelihood = Likelihood(self._network_of(rows), self._values[rows], self._scales[rows])
+        likelihood = self._likelihood_of(slice(self._starts[cycle], self._starts[cycle + 1]))
         return ObservedTime(self.times.item(cycle), likelihood, self._truths[cycle].copy())
+
+
+class NoObservations(Source):
+    """For a run that only forecasts."""
+
+    times, first_truth = np.empty(0), None
+
+    def batch(self, cycle: int) -> ObservedTime:
+        raise IndexError(cycle)

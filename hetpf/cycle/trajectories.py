@@ -6,9 +6,9 @@ import numpy as np
 
 from hetpf.arrays import Floats
 from hetpf.cycle.sources import ObservedTime
-from hetpf.cycle.state import Stateful
 from hetpf.cycle.statistics import quantile
 from hetpf.cycle.updates import CycleEnsembles
+from hetpf.stateful import Stateful
 
 QUANTILES = {
     "analysis_quantile_05": 0.05,
@@ -27,7 +27,10 @@ class Trajectories(Stateful):
 
     def __init__(self, cycles: int, size: int, has_truth: bool, lag: int, observed: int) -> None:
         names = ["analysis_mean", "analysis_spread", "forecast_mean", *QUANTILES]
-        names += ["truth"] * has_truth + ["smoothed_mean"] * (lag > 0)
+        if has_truth:
+            names.append("truth")
+        if lag:
+            names.append("smoothed_mean")
         self.arrays = {name: np.full((cycles, size), np.nan) for name in names}
         if observed:
             self.arrays["observed"] = np.full((cycles, observed), np.nan)
@@ -37,8 +40,7 @@ class Trajectories(Stateful):
 
     def restore(self, state: dict[str, Any]) -> None:
         """What an older checkpoint lacks stays missing for its cycles."""
-        self.arrays |= state["arrays"]
-        self.columns, self.count = state.get("columns", {}), state.get("count", 0)
+        super().restore(state | {"arrays": self.arrays | state["arrays"]})
 
     def record(self, index: int, batch: ObservedTime, cycle: CycleEnsembles) -> None:
         arrays = self.arrays
@@ -59,19 +61,15 @@ class Trajectories(Stateful):
 
     def _record_alpha(self, index: int, cycle: CycleEnsembles) -> None:
         """For each entry that an observation reaches, if the filter is localized."""
-        network = cycle.outcome.context.network
+        network, shape = cycle.outcome.likelihood.network, self.arrays["analysis_mean"].shape
         if network.domains.count > 1:
-            shape, rows = self.arrays["analysis_mean"].shape, network.domains.rows
             if "alpha" not in self.arrays:
                 self.arrays["alpha"] = np.full(shape, np.nan, np.float32)
-            alpha = np.empty(rows.targets.size)
-            alpha[rows.targets] = np.where(network.reached, cycle.outcome.alpha, np.nan)[
-                rows.owners
-            ]
-            self.arrays["alpha"][index] = alpha[: shape[1]]
+            alpha = np.where(network.reached, cycle.outcome.alpha, np.nan)
+            self.arrays["alpha"][index] = network.domains.by_row(alpha)[: shape[1]]
 
     def _record_observations(self, batch: ObservedTime, cycle: CycleEnsembles) -> None:
-        likelihood = batch.likelihood.screened(cycle.forecast)
+        likelihood = cycle.outcome.likelihood
         network, errors = likelihood.network, 1 / likelihood.scales
         new: dict[str, Any] = {"time": batch.time, "value": likelihood.values, "error": errors}
         if network.entries is not None and network.sites is not None:
@@ -80,7 +78,7 @@ class Trajectories(Stateful):
         elif network.operator is None:
             new["entry"] = network.rows
         else:
-            _, innovation = cycle.outcome.context.forecast_misfit
+            innovation = cycle.outcome.misfit.innovation
             new |= {"output": network.rows, "forecast": likelihood.values - innovation * errors}
         start, self.count = self.count, self.count + likelihood.values.size
         for name, values in new.items():

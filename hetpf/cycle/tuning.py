@@ -9,17 +9,17 @@ losses of track, not in the usual round. The truth is never seen.
 import contextlib
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import erf
 
 from hetpf.arrays import Floats
 from hetpf.cycle.sources import ObservedTime
-from hetpf.cycle.state import Stateful
 from hetpf.cycle.updates import CycleEnsembles, Update
 from hetpf.errors import DivergenceError
-from hetpf.filters.hybrid import Filter
-from hetpf.filters.rules.fixed import fixed
+from hetpf.observations.likelihood import Misfit
+from hetpf.stateful import Stateful
 
 STEPS = 10
 ROUND = 100
@@ -34,8 +34,9 @@ def first_rung(members: int) -> int:
     return min(round(STEPS * members / 80 + 1e-9), STEPS // 2)
 
 
-def predictive_score(anomalies: Floats, innovation: Floats) -> float:
+def predictive_score(misfit: Misfit) -> float:
     """The CRPS, summed over whitened observations, of the Gaussian that predicts them."""
+    _, anomalies, innovation = misfit
     variance = 1 + np.einsum("ij,ij->i", anomalies, anomalies) / (anomalies.shape[1] - 1)
     width = np.sqrt(2 * variance)
     miss = innovation / width
@@ -47,6 +48,8 @@ class TunedUpdate(Stateful):
 
     def __init__(self, make_update: Callable[[], Update]) -> None:
         self.lower, self.main, self.higher = make_update(), make_update(), make_update()
+        # They are scored on just the observations that the main ensemble's screening lets through.
+        self.lower.screening = self.higher.screening = None
         self.rung, self.cycles = first_rung(self.main.ensemble.shape[1]), 0
         # The three ensembles' scores in this round.
         self.scores = np.zeros(3)
@@ -62,27 +65,31 @@ class TunedUpdate(Stateful):
     def time(self) -> float:
         return self.main.time
 
-    def cycle(self, batch: ObservedTime, balancing: Filter | None) -> CycleEnsembles:
+    def cycle(self, batch: ObservedTime, balances: bool) -> CycleEnsembles:
         if self._rung_in_use != self.rung:
             self._rung_in_use = self.rung
             for rung, update in enumerate([self.lower, self.main, self.higher], self.rung - 1):
-                update.filter.rule = fixed(min(max(rung / STEPS, 0.0), 1.0))
-        cycle = self.main.cycle(batch, balancing)
-        score = predictive_score(*cycle.outcome.context.forecast_misfit)
-        lower, higher = (self._scout(s, batch, balancing, score) for s in (self.lower, self.higher))
-        if not balancing:
+                update.filter = update.filter.with_alpha(min(max(rung / STEPS, 0.0), 1.0))
+        cycle = self.main.cycle(batch, balances)
+        score = predictive_score(cycle.outcome.misfit)
+        used = cycle.outcome.likelihood
+        if cycle.outcome.verdict is not None:
+            # Not with the main ensemble's domains, to which a lag may have added its own riders.
+            network = replace(used.network, domains=batch.likelihood.network.domains)
+            batch = batch._replace(likelihood=replace(used, network=network))
+        lower = self._scout(self.lower, batch, balances, score)
+        higher = self._scout(self.higher, batch, balances, score)
+        if not balances:
             self.scores += lower, score, higher
             self.cycles += 1
             if self.cycles % ROUND == 0:
                 self._end_round()
         return cycle
 
-    def _scout(
-        self, scout: Update, batch: ObservedTime, balancing: Filter | None, usual: float
-    ) -> float:
+    def _scout(self, scout: Update, batch: ObservedTime, balances: bool, usual: float) -> float:
         """Its score. One that blows up loses a whole round, and starts again from the main one."""
         with contextlib.suppress(DivergenceError, np.linalg.LinAlgError):
-            score = predictive_score(*scout.cycle(batch, balancing).outcome.context.forecast_misfit)
+            score = predictive_score(scout.cycle(batch, balances).outcome.misfit)
             if score <= ROUND * usual:
                 return score
         scout.restore(self.main.snapshot())
@@ -93,12 +100,14 @@ class TunedUpdate(Stateful):
             if 0 <= step < STEPS:
                 self.leads[step] += 1, lead, lead**2
         self.scores[:] = 0.0
-        falls = self._lead(self.rung - 1) < -_LEAD_TO_FALL
-        move = -1 if falls else int(self._lead(self.rung) > _LEAD_TO_RISE)
-        if move:
-            self.rung += move
-            for scout in (self.lower, self.higher):
-                scout.restore(self.main.snapshot())
+        if self._lead(self.rung - 1) < -_LEAD_TO_FALL:
+            self.rung -= 1
+        elif self._lead(self.rung) > _LEAD_TO_RISE:
+            self.rung += 1
+        else:
+            return
+        for scout in self.lower, self.higher:
+            scout.restore(self.main.snapshot())
 
     def _lead(self, step: int) -> float:
         """That of the step's upper end, in standard errors; 0 if nothing is known."""

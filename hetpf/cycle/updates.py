@@ -4,7 +4,7 @@ To apply a transform to an earlier ensemble, that ensemble rides through the fil
 of the same domains. So no transform is ever stored. `lag.py` has a third way.
 """
 
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +12,24 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.cycle.calibration import Calibration
 from hetpf.cycle.sources import ObservedTime
-from hetpf.cycle.state import FILTER, MODEL_NOISE, Stateful, stream
-from hetpf.filters.hybrid import Filter, FilterOutput
+from hetpf.cycle.streams import FILTER, MODEL_NOISE, stream
+from hetpf.filters.analyse import Analysed, analyse
+from hetpf.filters.build import Filter
+from hetpf.memory import Memory
 from hetpf.models.base import Model
 from hetpf.models.estimating import EstimatingModel
 from hetpf.observations.likelihood import Likelihood
+from hetpf.observations.screening import Screening
+from hetpf.stateful import Stateful
+
+
+class Start(NamedTuple):
+    """What a run begins with. The ensemble is (rows, members)."""
+
+    ensemble: Floats
+    time: float
+    memory: Memory
+    seed: int
 
 
 class CycleEnsembles(NamedTuple):
@@ -24,81 +37,98 @@ class CycleEnsembles(NamedTuple):
 
     forecast: Floats
     analysis: Floats
-    outcome: FilterOutput
+    outcome: Analysed
     smoothed: Floats | None = None
 
 
 class Update(Stateful):
     """The paper's: transform the forecast."""
 
-    saved: tuple[str, ...] = ("ensemble", "time", "filter_rng", "noise_rng")
+    saved: tuple[str, ...] = (
+        "ensemble",
+        "time",
+        "filter_rng",
+        "noise_rng",
+        "calibration",
+        "bounds",
+        "replacer",
+    )
 
     def __init__(
-        self, model: Model, filter: Filter, ensemble: Floats, time: float, seed: int
+        self, model: Model, filter: Filter, screening: Screening | None, start: Start
     ) -> None:
-        self.model, self.filter = model, filter
-        self.ensemble, self.time = ensemble, time
-        self.filter_rng, self.noise_rng = stream(seed, FILTER), stream(seed, MODEL_NOISE)
+        self.model, self.filter, self.screening = model, filter, screening
+        self.ensemble, self.time, self.memory = start.ensemble, start.time, start.memory
+        self.filter_rng = stream(start.seed, FILTER)
+        self.noise_rng = stream(start.seed, MODEL_NOISE)
+        self.bounds, self.replacer = filter.bounds, model.replacer
         self.calibration = None
         if isinstance(model, EstimatingModel):
-            self.calibration = Calibration(ensemble[model.size :], model.walks, time)
-            self.saved += ("calibration",)
+            self.calibration = Calibration(self.ensemble[model.size :], model.walks, self.time)
 
-    def cycle(self, batch: ObservedTime, balancing: Filter | None) -> CycleEnsembles:
-        """With `balancing`, that filter stands in, and its analysis is put in balance."""
+    def cycle(self, batch: ObservedTime, balances: bool) -> CycleEnsembles:
+        """With `balances`, the square-root filter stands in, and its analysis is put in balance."""
         self.begin(batch.time)
         forecast = self.model.forecast(self.ensemble, self.time, batch.time, self.noise_rng)
-        likelihood = batch.likelihood.screened(forecast)
-        outcome = self._acting(balancing).analyse(forecast, likelihood, self.filter_rng)
+        outcome = self._analyse(forecast, batch.likelihood, balances)
         self.ensemble, self.time = outcome.ensemble, batch.time
-        self._settle(self.ensemble, self.time, likelihood, balancing)
+        self._settle(self.ensemble, self.time, outcome, balances)
         return CycleEnsembles(forecast, self.ensemble, outcome)
 
     def begin(self, time: float) -> None:
         """Start the forecast to this time."""
-        if self.model.replacer:
-            self.model.replacer.begin(time)
+        if self.replacer:
+            self.replacer.begin(time)
+
+    def _analyse(
+        self,
+        rows: Floats,
+        offered: Likelihood,
+        balances: bool,
+        powers: Sequence[float] = (1.0,),
+        forecast_again: Callable[[Floats], None] | None = None,
+    ) -> Analysed:
+        filter = self.filter.kalman_only(offered.network.domains) if balances else self.filter
+        outcome = analyse(
+            filter,
+            self.screening,
+            rows,
+            offered,
+            self.memory,
+            self.filter_rng,
+            powers,
+            forecast_again,
+        )
+        self.memory = outcome.memory
+        return outcome
 
     def _mend(self, *earlier: Floats) -> None:
         """Members that the last forecast replaced get the past of their replacements, in place."""
-        if self.model.replacer:
-            self.model.replacer.mend(*earlier)
+        if self.replacer:
+            self.replacer.mend(*earlier)
 
-    def _settle(
-        self, analysis: Floats, time: float, likelihood: Likelihood, balancing: Filter | None
-    ) -> None:
+    def _settle(self, analysis: Floats, time: float, outcome: Analysed, balances: bool) -> None:
+        """What the model asks of an analysis before it goes on from there, in place."""
         if self.calibration is not None:
-            self.calibration(analysis[self.model.size :], time, likelihood.values.size)
-        if balancing:
+            self.calibration(analysis[self.model.size :], time, outcome.likelihood.values.size)
+        if balances:
             self.model.balance(analysis)
             self.filter.hold(analysis)
 
-    def _acting(self, balancing: Filter | None) -> Filter:
-        if balancing is None:
-            return self.filter
-        return replace(balancing, spread=self.filter.spread, bounds=self.filter.bounds)
-
     def summary(self) -> dict[str, Any]:
         """How often the bounds acted, and which members were replaced."""
-        parts = self.filter.bounds, self.model.replacer
-        return {name: value for part in parts if part for name, value in part.summary().items()}
+        summary: dict[str, Any] = {}
+        for part in self.bounds, self.replacer:
+            if part is not None:
+                summary |= part.summary()
+        return summary
 
     def snapshot(self) -> dict[str, Any]:
-        spread, bounds, replacer = self.filter.spread, self.filter.bounds, self.model.replacer
-        return super().snapshot() | {
-            "learned": [spread.excess, spread.ratio],
-            "bounds": bounds and [bounds.analyses, dict(bounds.counts)],
-            "replacer": replacer and replacer.snapshot(),
-        }
+        return super().snapshot() | {"memory": self.memory._asdict()}
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
-        if "learned" in state:  # older checkpoints have nothing that learns
-            self.filter.spread.excess, self.filter.spread.ratio = state["learned"]
-        if bounds := self.filter.bounds:
-            bounds.analyses, bounds.counts = state["bounds"]
-        if self.model.replacer:
-            self.model.replacer.restore(state["replacer"])
+        self.memory = Memory(**state["memory"])
 
 
 class IncrementalUpdate(Update):
@@ -111,12 +141,12 @@ class IncrementalUpdate(Update):
     """
 
     def __init__(
-        self, model: Model, filter: Filter, ensemble: Floats, time: float, seed: int, window: float
+        self, model: Model, filter: Filter, screening: Screening | None, start: Start, window: float
     ) -> None:
-        super().__init__(model, filter, ensemble, time, seed)
+        super().__init__(model, filter, screening, start)
         self._window = window
 
-    def cycle(self, batch: ObservedTime, balancing: Filter | None) -> CycleEnsembles:
+    def cycle(self, batch: ObservedTime, balances: bool) -> CycleEnsembles:
         steps, dt = self.model.steps_between(self.time, batch.time)
         half = min(max(round(self._window * steps / 2), 1), steps // 2)
 
@@ -131,10 +161,9 @@ class IncrementalUpdate(Update):
         self._mend(ensemble)
         forecast = advance(middle, half, half)
         self._mend(ensemble, middle)
-        both, likelihood = np.concatenate([forecast, middle]), batch.likelihood.screened(forecast)
-        outcome = self._acting(balancing).analyse(both, likelihood, self.filter_rng)
+        outcome = self._analyse(np.concatenate([forecast, middle]), batch.likelihood, balances)
         transformed = outcome.ensemble[len(forecast) :]
-        self._settle(transformed, batch.time, likelihood, balancing)
+        self._settle(transformed, batch.time, outcome, balances)
         increment = transformed - middle
         arch = np.sin(np.pi * np.arange(1, half + 2) / (half + 2))
         bell = np.convolve(arch, arch)

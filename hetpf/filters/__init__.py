@@ -1,6 +1,13 @@
-"""Filters: stages that share a likelihood, and the rules that pick the shares.
+"""The filter: stages that share a likelihood, and the rules that pick the shares.
 
-`hybrid.Filter` is the one filter, and `build.py` puts it together from a config. It inflates the
-forecast (`spread.py`), asks a rule for α (`rules/`), runs the stages (`stages/`), and restores the
-spread. Rules and stages see the observations through a `StageContext`.
+There is one filter, and `settings/recipe.py` says what it is made of. `build.py` finds the code for
+a recipe. `phases.py` has the steps of an analysis, in the order of docs/method.md. `analyse.py`
+runs them in a row on a state in memory, and `runs/offline/tiles/task.py` runs them on one tile.
+
+    evidence.py       the likelihood as rules and stages see it: a tapered Gaussian, or weights
+    rules/            pick α for each domain
+    stages/           transform the ensemble by their share
+    local_copies.py   shows a second stage only its own domain's first transform
+    spread.py         inflation before the stages, and rejuvenation after them
+    bounds.py         keeps the members within their ranges
 """

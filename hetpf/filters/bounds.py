@@ -16,6 +16,8 @@ import numpy as np
 
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
+from hetpf.geometry.localization import slices_of
+from hetpf.stateful import Stateful
 
 # A smaller excess than this share of an entry's size is corrected, but not counted.
 _ROUNDING = 1e-12
@@ -28,21 +30,23 @@ class _Range(NamedTuple):
     high: Floats
 
 
-class Bounds:
+class Bounds(Stateful):
     """`sizes` are the numbers of rows of all fields, in their order.
 
     With `earlier`, an earlier state begins at that row, and has the same bounds. `counts` has for
-    each field how many of its entries were corrected, summed over the analyses.
+    each field how many of its entries were corrected, summed over the analyses. It is replaced,
+    never changed, so that a snapshot may share it.
     """
+
+    saved = ("analyses", "counts")
 
     def __init__(
         self, bounds: Mapping[str, Any], sizes: Mapping[str, int], earlier: int | None = None
     ) -> None:
-        starts = dict(zip(sizes, np.cumsum([0, *sizes.values()]).tolist(), strict=False))
         self._ranges = {
-            name: _Range(slice(starts[name], starts[name] + size), *_ends(name, bounds[name], size))
-            for name, size in sizes.items()
-            if name in bounds and size
+            name: _Range(rows, *_ends(name, bounds[name], sizes[name]))
+            for name, rows in slices_of(sizes).items()
+            if name in bounds and sizes[name]
         }
         self._earlier = earlier
         self.analyses, self.counts = 0, dict.fromkeys(self._ranges, 0)
@@ -61,12 +65,14 @@ class Bounds:
             for field in (state[rows] for state in states if len(state)):
                 least, most = field.min(axis=1), field.max(axis=1)
                 excess = np.maximum(low - least, most - high)
-                if (outside := excess > 0).any():
-                    field[outside] = corrected(field[outside], low[outside], high[outside])
-                if counted and outside.any():
+                outside = excess > 0
+                if not outside.any():
+                    continue
+                field[outside] = corrected(field[outside], low[outside], high[outside])
+                if counted:
                     new = (excess > _ROUNDING * np.maximum(most, -least)) & ~self._counted[name]
                     self._counted[name] |= new
-                    self.counts[name] += int(new.sum())
+                    self.counts = self.counts | {name: self.counts[name] + int(new.sum())}
 
     def check(self, ensemble: Floats, what: str, tolerated: float = 0.5) -> None:
         """Refuse bounds that would flatten a field, as those in another unit do.
@@ -77,7 +83,8 @@ class Bounds:
             field = ensemble[rows]
             slack = _ROUNDING * np.abs(field).max()
             means = field.mean(axis=1)
-            if (outside := (means < low - slack) | (means > high + slack)).mean() > tolerated:
+            outside = (means < low - slack) | (means > high + slack)
+            if outside.mean() > tolerated:
                 raise InputError(
                     f"{what} lies outside bounds.{name}, with values such as "
                     f"{means[outside][0]:.4g}: check both, and their units"

@@ -1,62 +1,86 @@
-"""From a checked config to a filter."""
+"""A filter: a recipe, with the code that it names."""
 
+from dataclasses import dataclass, field, replace
 from importlib import import_module
+from typing import Any, NamedTuple
 
+from hetpf.arrays import Floats
 from hetpf.filters.bounds import Bounds
-from hetpf.filters.hybrid import Filter, Stage
-from hetpf.filters.riders import LocalSecondStage
+from hetpf.filters.local_copies import LocalCopies
 from hetpf.filters.rules import Rule
 from hetpf.filters.rules.fixed import fixed
-from hetpf.filters.rules.shared import shared
-from hetpf.filters.spread import SpreadControl
-from hetpf.filters.stages.esrf import square_root
 from hetpf.filters.stages.own import own_stage
 from hetpf.geometry.localization import Domains
 from hetpf.observations.distributions import Distribution
-from hetpf.settings.catalogue import NAMED_RULES, PARTICLE_STAGES, STAGES
-from hetpf.settings.filters import stages_in_use, takes_alpha, takes_both
-from hetpf.settings.schema import RULE_KEYS, AnalysisConfig
+from hetpf.settings.catalogue import OWN_STAGE
+from hetpf.settings.recipe import Recipe, RuleRecipe, StageRecipe, stages_of
 
 
-def _rule(config: AnalysisConfig) -> Rule:
-    key = next(key for key in RULE_KEYS if getattr(config, key) is not None)
-    if key == "alpha" and config.alpha not in NAMED_RULES:
-        # With alpha=auto the tuner sets the rule.
-        return fixed(config.alpha if isinstance(config.alpha, float) else 0.0)
-    rule = import_module(f"hetpf.filters.rules.{config.alpha or key}").build(config)
-    return shared(rule) if config.shared_alpha else rule
+class Stage(NamedTuple):
+    # A `WeightedTransform` if it takes weights, and else a `GaussianTransform`.
+    transform: Any
+    takes_weights: bool
+    takes_alpha: bool
+    # Whether it has work even at a share of 0.
+    always_acts: bool
 
 
-def _spread(config: AnalysisConfig) -> SpreadControl:
-    return SpreadControl(
-        config.beta, config.inflation, config.recovery, config.relaxation, bool(config.rotation)
-    )
+@dataclass(frozen=True)
+class Filter:
+    recipe: Recipe
+    stages: tuple[Stage, ...]
+    rule: Rule
+    # None if the stages take the errors for Gaussian.
+    distribution: Distribution | None = None
+    bounds: Bounds | None = None
+    local_copies: LocalCopies = field(default_factory=LocalCopies)
+
+    def hold(self, ensemble: Floats, counted: bool = True) -> None:
+        """Bring `ensemble` (rows, members) within the bounds, in place."""
+        if self.bounds is not None:
+            self.bounds.hold(ensemble, counted)
+
+    def with_alpha(self, alpha: float) -> "Filter":
+        """With a fixed α in place of its rule."""
+        return replace(self, rule=fixed(alpha))
+
+    def kalman_only(self, domains: Domains) -> "Filter":
+        """The square-root filter alone, with the same spread control and bounds."""
+        recipe = replace(
+            self.recipe,
+            stages=stages_of(("esrf",)),
+            rule=RuleRecipe("fixed", 0.0),
+            is_narrow=False,
+            makes_up=False,
+            has_local_second_stage=False,
+        )
+        return build_filter(recipe, domains, bounds=self.bounds)
 
 
 def build_filter(
-    config: AnalysisConfig,
+    recipe: Recipe,
     domains: Domains,
-    distribution: Distribution | None,
+    distribution: Distribution | None = None,
     bounds: Bounds | None = None,
 ) -> Filter:
-    assert config.filter.stages is not None
-    roles = takes_alpha(config.filter.stages)
+    stages = tuple(
+        Stage(
+            transform=_transform(stage, recipe, domains),
+            takes_weights=stage.traits.share == "particle",
+            takes_alpha=stage.takes_alpha,
+            always_acts=stage.traits.share == "both" or (stage.takes_alpha and recipe.makes_up),
+        )
+        for stage in recipe.stages
+    )
+    rule = import_module(f"hetpf.filters.rules.{recipe.rule.name}").build(recipe)
     # Without a particle stage nothing could make up the difference from a Gaussian.
-    distribution = distribution if any(roles) else None
-    stages = []
-    for name, role in zip(stages_in_use(config), roles, strict=True):
-        always = takes_both(name) or (role and distribution is not None)
-        if name in STAGES:
-            transform = import_module(f"hetpf.filters.stages.{name}").build(config, domains)
-        else:
-            transform = own_stage(name)
-        stages.append(Stage(transform, role, always))
-    local = LocalSecondStage() if config.second_stage == "local" else None
-    particles_lead = len(stages) == 2 and stages_in_use(config)[0] in PARTICLE_STAGES
-    narrow = config.alpha == "skewness" and config.filter.localized and particles_lead
-    return Filter(stages, _rule(config), _spread(config), distribution, local, bounds, narrow)
+    return Filter(recipe, stages, rule, distribution if recipe.has_particle_stage else None, bounds)
 
 
-def spinup_filter(config: AnalysisConfig) -> Filter:
-    """The square-root filter alone, which spins up a model that has a balance."""
-    return Filter([Stage(square_root, False)], fixed(0.0), _spread(config))
+def _transform(stage: StageRecipe, recipe: Recipe, domains: Domains) -> Any:
+    if stage.traits == OWN_STAGE:
+        return own_stage(stage.reference)
+    module = import_module(f"hetpf.filters.stages.{stage.reference}")
+    if stage.inner is not None:
+        return module.build(_transform(stage.inner, recipe, domains))
+    return module.build(recipe, domains)

@@ -5,5 +5,6 @@
   and on latitude and longitude.
 - `grid`: the positions of a state's entries, between which distances are measured.
 - `localization`: the taper, the local domains, and their links to nearby points. `lattice`
-  finds those links more quickly on a regular grid.
+  finds those links more quickly on a regular grid, and `tiling` for a tile.
+- `subdomains`: which rows form a domain, by position, level and variable.
 """

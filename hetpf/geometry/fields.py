@@ -67,6 +67,7 @@ class Field:
     mask: Booleans | None = None  # false on land, and shaped to broadcast against the field
     plane: Plane | None = None  # in place of `geography`
     formula_problem: str = ""  # why its parametric levels are not among `levels`
+    standard_name: str = ""  # CF's, if the file states one
 
     @property
     def shape(self) -> tuple[int, ...]:

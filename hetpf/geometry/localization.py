@@ -1,6 +1,8 @@
 """Local domains, and the observations that reach each of them."""
 
-from dataclasses import dataclass
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +22,12 @@ def gaspari_cohn(distance: Floats) -> Floats:
     # Factored, so that rounding cannot make it negative near 2.
     outer = (2 - far) ** 4 * (far**2 + 2 * far - 1 / 2) / (12 * far)
     return np.where(distance <= 1, inner, outer)
+
+
+def slices_of(sizes: Mapping[str, int]) -> dict[str, slice]:
+    """Where each lies, if things of these `sizes` follow one another."""
+    ends = itertools.accumulate(sizes.values())
+    return {name: slice(end - sizes[name], end) for name, end in zip(sizes, ends, strict=True)}
 
 
 @dataclass(frozen=True)
@@ -44,12 +52,16 @@ class Links:
         return cls(np.array([0, count]), np.arange(count), np.ones(count))
 
     @classmethod
+    def of_no_domain(cls) -> "Links":
+        return cls(np.zeros(1, np.int64), np.empty(0, np.int64), np.empty(0))
+
+    @classmethod
     def one_each(cls, count: int) -> "Links":
         """`count` domains, each with its own target."""
         return cls(np.arange(count + 1), np.arange(count), np.ones(count))
 
     def with_global(self, domains: int, count: int) -> "Links":
-        """With so many more domains, each of which has all `count` targets."""
+        """With so many more domains at the end, each of which has all `count` targets."""
         if not domains:
             return self
         return Links(
@@ -84,13 +96,21 @@ class Links:
         return csr_array((self.weights, self.targets, self.starts), shape=shape) @ values
 
 
-def links_within(grid: Grid, points: Floats, radius: float) -> Links:
-    """Link each domain to the `points` (count, dimensions) within 2 × `radius`, by the taper."""
+def check_dimensions(grid: Grid, points: Floats) -> None:
     if points.shape[1] != grid.coordinates.shape[1]:
         raise InputError(
             f"the observations' locations have {points.shape[1]} coordinates each, but the grid "
             f"has {grid.coordinates.shape[1]}: give them the shape (observations, dimensions)"
         )
+
+
+def links_within(grid: Grid, points: Floats, radius: float) -> Links:
+    """Link each position of `grid` to the `points` (count, dimensions) within 2 × `radius`.
+
+    This search, by k-d trees, serves any grid. Two others are several times quicker where they
+    apply: `tiling.links_of_tile` and `lattice.LatticeTaper`.
+    """
+    check_dimensions(grid, points)
     reach = 2 * radius
     if grid.spherical:
         reach = 2 * np.sin(reach / EARTH_RADIUS / 2) if reach < np.pi * EARTH_RADIUS else np.inf
@@ -126,44 +146,40 @@ class Domains:
     def has_scalar_cost(self) -> bool:
         return self.cost.most == 1
 
+    @cached_property
+    def is_global(self) -> Booleans:
+        return np.arange(self.count) >= self.count - self.global_count
 
-def make_domains(
-    size: int,
-    grid: Grid | None,
-    cost_mask: Booleans | None = None,
-    cost_radius: float = 0.0,
-    earlier_cost: float | None = None,
-) -> Domains:
-    """The domains of a grid, or without one a single domain.
+    @cached_property
+    def owners(self) -> Integers:
+        """The domain of each row (rows,)."""
+        owners = np.empty(self.rows.targets.size, np.int64)
+        owners[self.rows.targets] = self.rows.owners
+        return owners
 
-    Entries beyond those of the grid, such as parameters, are global. Each is a domain of its own.
-    `cost_mask` (state,) marks the entries of the transport cost; a domain with none uses all.
-    With `earlier_cost`, an earlier state follows the present one as rows `size` to `2 × size`,
-    and has that share of the cost.
-    """
-    owners = np.zeros(size, np.int64) if grid is None else grid._domains[1]
-    placed = owners.size
-    owners = np.append(owners, owners.max() + 1 + np.arange(size - placed))
-    count, entries = int(owners.max()) + 1, np.arange(size)
-    if cost_mask is not None:
-        has_cost = np.bincount(owners, cost_mask, count) > 0
-        entries = np.flatnonzero(cost_mask | ~has_cost[owners])
-    cost = Links.collect(count, owners[entries], entries, np.ones(entries.size))
-    if grid is not None and cost_radius > 0:
-        near = links_within(grid, grid.coordinates[entries[entries < placed]], cost_radius)
-        apart = np.arange(placed, size)
-        cost = Links(
-            np.append(near.starts, near.starts[-1] + 1 + np.arange(apart.size)),
-            np.append(entries[near.targets], apart),
-            np.append(near.weights, np.ones(apart.size)),
-        )
-    if earlier_cost is not None:
+    def by_row(self, values: np.ndarray) -> np.ndarray:
+        """Each row's value (rows,), from those of the domains (domains,)."""
+        return values[self.owners]
+
+    def with_riders(self, owners: Integers) -> "Domains":
+        """With one more row for each of `owners`, which belongs to that domain. The cost stays.
+
+        No transform is ever stored. Whatever else must be transformed rides through the stages in
+        such rows: an earlier state, the model's noise, or predicted observations.
+        """
+        first, total = self.rows.targets.size, self.rows.targets.size + owners.size
+        all_owners = np.concatenate([self.rows.owners, owners])
+        targets = np.concatenate([self.rows.targets, np.arange(first, total)])
+        starts = np.append(0, np.cumsum(np.bincount(all_owners, minlength=self.count)))
+        order = np.argsort(all_owners, kind="stable")
+        return replace(self, rows=Links(starts, targets[order], np.ones(total)))
+
+    def with_earlier_state(self, cost_share: float) -> "Domains":
+        """With an earlier state below the present one, which has this share of the cost."""
         cost = Links.collect(
-            count,
-            np.tile(cost.owners, 2),
-            np.concatenate([cost.targets, cost.targets + size]),
-            np.outer([1 - earlier_cost, earlier_cost], cost.weights).ravel(),
+            self.count,
+            np.tile(self.cost.owners, 2),
+            np.concatenate([self.cost.targets, self.cost.targets + self.owners.size]),
+            np.outer([1 - cost_share, cost_share], self.cost.weights).ravel(),
         )
-        owners = np.tile(owners, 2)
-    rows = Links.collect(count, owners, np.arange(owners.size), np.ones(owners.size))
-    return Domains(rows, cost, size - placed)
+        return replace(self.with_riders(self.owners), cost=cost)

@@ -1,4 +1,4 @@
-"""Divide the columns of a grid into local domains: by height, and by what may change them.
+"""Divide the rows of a state into domains: by position, by height, and by what may change them.
 
 weight of a link = horizontal taper × vertical taper × (1 if its kind may change the group, else 0)
 """
@@ -14,50 +14,74 @@ from hetpf.geometry.grid import Grid
 from hetpf.geometry.localization import MOST_LINKS, Domains, Links, links_within
 from hetpf.kernels.neighbours import link_subdomains
 
+# In place of a row's point of the grid, for a parameter. Each is a global domain of its own.
+NOWHERE = -1
+
 
 @dataclass(frozen=True)
 class Subdomains:
     """Rows that share a column, a height and a group form a domain.
 
-    A column is one position of `grid`. A height of NaN is near to every other.
+    A column is one position of `grid`. After those come the columns that every observation reaches:
+    one for each parameter or, if the filter is not localized, one for the whole state. A height of
+    NaN is near to every other.
     """
 
-    grid: Grid
+    grid: Grid | None
     vertical_radius: float
     rows: Links
-    # These are (domains,).
+    # These are (domains,), and sorted by column.
     columns: Integers
     heights: Floats
     groups: Integers
+    parameters: int = 0
+
+    @classmethod
+    def whole(cls, size: int) -> "Subdomains":
+        """A single domain of `size` rows."""
+        first = np.zeros(1, np.int64)
+        return cls(None, math.inf, Links.everything(size), first, np.full(1, np.nan), first)
 
     @classmethod
     def of(
         cls,
-        grid: Grid,
+        grid: Grid | None,
         points: Integers,
         heights: Floats | None = None,
         vertical_radius: float | None = None,
         groups: Integers | None = None,
     ) -> "Subdomains":
-        """Row i lies at `grid.coordinates[points[i]]`. The other arrays are (rows,) too."""
-        columns, size = grid._domains[1][points], points.size
+        """Row i lies at `grid.coordinates[points[i]]`, or NOWHERE. All arrays are (rows,)."""
+        size, parameters = points.size, np.flatnonzero(points == NOWHERE)
+        columns = np.empty(size, np.int64) if grid is None else grid._domains[1][points]
+        columns[parameters] = _count_positions(grid) + np.arange(parameters.size)
         # NumPy sorts the narrow types by counting.
-        keys = [columns.astype(np.min_scalar_type(len(grid.coordinates)))]
-        keys += [] if groups is None else [groups]
+        keys = [columns.astype(np.min_scalar_type(columns.max()))]
+        if groups is not None:
+            keys.append(groups)
         if heights is None or vertical_radius is None:
             heights = np.full(size, np.nan)
         else:
             keys.append(np.nan_to_num(heights, nan=np.inf))
         order, is_first = np.lexsort(keys[::-1]), np.zeros(size, np.bool_)
-        for key in keys:
-            is_first[1:] |= (ordered := key[order])[1:] != ordered[:-1]
         is_first[0] = True
+        for key in keys:
+            ordered = key[order]
+            is_first[1:] |= ordered[1:] != ordered[:-1]
         firsts = order[is_first]
-        rows = Links(np.append(np.flatnonzero(is_first), size), order, np.ones(size))
-        groups = np.zeros(firsts.size, np.int64) if groups is None else groups[firsts]
         return cls(
-            grid, vertical_radius or math.inf, rows, columns[firsts], heights[firsts], groups
+            grid=grid,
+            vertical_radius=vertical_radius or math.inf,
+            rows=Links(np.append(np.flatnonzero(is_first), size), order, np.ones(size)),
+            columns=columns[firsts],
+            heights=heights[firsts],
+            groups=np.zeros(firsts.size, np.int64) if groups is None else groups[firsts],
+            parameters=parameters.size,
         )
+
+    @property
+    def columns_off_grid(self) -> int:
+        return self.columns.item(-1) + 1 - _count_positions(self.grid)
 
     def links(
         self,
@@ -70,11 +94,13 @@ class Subdomains:
 
         `allowed` (groups, kinds) says which kinds reach which groups. By default all do.
         """
-        if allowed is None and self.vertical_radius == math.inf:
+        are_columns = self.columns.size == horizontal.starts.size - 1
+        if are_columns and allowed is None and self.vertical_radius == math.inf:
             return horizontal
         if kinds is None or allowed is None:
             kinds, allowed = np.zeros(heights.size, np.int64), np.ones((1, 1), np.bool_)
-        if (room := int(horizontal.counts[self.columns].sum()) + 1) > 4 * MOST_LINKS:
+        room = int(horizontal.counts[self.columns].sum()) + 1
+        if room > 4 * MOST_LINKS:
             raise InputError(
                 f"the radii join up to {room:,} pairs of points, too many for memory: lower "
                 "loc_radius, or use experiment=offline, which works tile by tile"
@@ -82,48 +108,71 @@ class Subdomains:
         starts = np.empty(self.columns.size + 1, np.int64)
         targets, weights = np.empty(room, np.int64), np.empty(room)
         link_subdomains(
-            *(horizontal.starts, horizontal.targets, horizontal.weights),
-            *(self.columns, self.heights, self.groups),
-            *(heights, kinds, self.vertical_radius, allowed),
-            *(starts, targets, weights),
+            horizontal.starts,
+            horizontal.targets,
+            horizontal.weights,
+            self.columns,
+            self.heights,
+            self.groups,
+            heights,
+            kinds,
+            self.vertical_radius,
+            allowed,
+            starts,
+            targets,
+            weights,
         )
         return Links(starts, targets[: starts[-1]], weights[: starts[-1]])
 
     def nearest(
-        self, points: Integers, heights: Floats, allowed: Booleans | None = None
+        self, columns: Integers, heights: Floats, allowed: Booleans | None = None
     ) -> Integers:
-        """The domain at each of the grid's `points` that is nearest to its height.
+        """The domain in each of the `columns` that is nearest to its height.
 
-        Its group is one of those `allowed` (points, groups), if the column has any.
+        Its group is one of those `allowed` (len(columns), groups), if the column has any.
         """
-        columns = self.grid._domains[1][points]
-        first, stop = (np.searchsorted(self.columns, columns, side) for side in ("left", "right"))
-        choices = np.minimum(
-            first[:, None] + np.arange((stop - first).max(initial=1)), stop[:, None] - 1
-        )
+        choices = choices_in_columns(self.columns, columns)
         gaps = np.nan_to_num(np.abs(self.heights[choices] - heights[:, None]), nan=1e300)
         if allowed is not None:
             gaps[~np.take_along_axis(allowed, self.groups[choices], axis=1)] = np.inf
-        return first + gaps.argmin(axis=1)
-
-    def by_row(self, values: np.ndarray) -> np.ndarray:
-        """Each row's value (rows,), from those of the domains (domains,)."""
-        result = np.empty(self.rows.targets.size, values.dtype)
-        result[self.rows.targets] = np.repeat(values, self.rows.counts)
-        return result
+        return choices[:, 0] + gaps.argmin(axis=1)
 
     def domains(self, cost_mask: Booleans | None = None, cost_radius: float = 0.0) -> Domains:
-        """As `make_domains`. Neighbours enter the cost within a group, and by both tapers."""
+        """`cost_mask` (rows,) marks the rows of the transport cost. A domain with none uses all."""
         rows = cost = self.rows
         if cost_mask is not None:
             marked = cost_mask[rows.targets]
             kept = marked | ~np.logical_or.reduceat(marked, rows.starts[:-1])[rows.owners]
             starts = np.append(0, np.cumsum(kept))[rows.starts]
             cost = Links(starts, rows.targets[kept], rows.weights[kept])
-        if cost_radius > 0:
-            positions = self.grid.coordinates[self.grid._domains[0]]
-            near = links_within(self.grid, positions[self.columns[cost.owners]], cost_radius)
-            alike = np.eye(self.groups.max() + 1, dtype=np.bool_)
-            near = self.links(near, self.heights[cost.owners], self.groups[cost.owners], alike)
-            cost = Links(near.starts, cost.targets[near.targets], near.weights)
-        return Domains(rows, cost)
+        if cost_radius > 0 and self.grid is not None:
+            cost = self._with_neighbours(self.grid, cost, cost_radius)
+        return Domains(rows, cost, self.parameters)
+
+    def _with_neighbours(self, grid: Grid, cost: Links, radius: float) -> Links:
+        """They enter within a group, and by both tapers. A parameter has none."""
+        placed = cost.targets.size - self.parameters
+        owners = cost.owners[:placed]
+        positions = grid.coordinates[grid._domains[0]][self.columns[owners]]
+        near = links_within(grid, positions, radius).with_global(self.parameters, 0)
+        alike = np.eye(self.groups.max() + 1, dtype=np.bool_)
+        near = self.links(near, self.heights[owners], self.groups[owners], alike)
+        own = np.arange(placed, cost.targets.size)
+        return Links.collect(
+            self.columns.size,
+            np.append(near.owners, cost.owners[own]),
+            cost.targets[np.append(near.targets, own)],
+            np.append(near.weights, np.ones(own.size)),
+        )
+
+
+def choices_in_columns(sorted_columns: Integers, wanted: Integers) -> Integers:
+    """Where each `wanted` column stands (len(wanted), most). A short row repeats its last place."""
+    first = np.searchsorted(sorted_columns, wanted, "left")
+    stop = np.searchsorted(sorted_columns, wanted, "right")
+    most = (stop - first).max(initial=1)
+    return np.minimum(first[:, None] + np.arange(most), stop[:, None] - 1)
+
+
+def _count_positions(grid: Grid | None) -> int:
+    return 0 if grid is None else grid._domains[0].size

@@ -2,13 +2,13 @@
 
 Cycling, offline runs and `analyse` all take one path:
 
-1. `table`: the observations, from a file, a DataFrame or arrays (`given`), in one form.
+1. `table`: the observations, from a file, a DataFrame or arrays (`user_arrays`), in one form.
 2. The operator predicts them from a state. `placement` interpolates fields to them, and
    `operators` wraps a user's function or matrix. `networks` links them to the local domains.
 3. `screening` sees the forecast. It withholds some observations, rejects outliers, and sets
    the variances that depend on the forecast.
 4. `likelihood` is what remains, in the form in which stages use it; `distributions` are its shapes.
-5. `diagnostics` counts and scores, and `suspicions` words the warnings.
+5. `diagnostics` counts and scores, and `warning_texts` words the warnings.
 
 A twin run has no table, and is screened only if its settings ask for it.
 """

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from hetpf.arrays import Floats
+from hetpf.arrays import Booleans, Floats
 from hetpf.errors import DivergenceError, InputError
 from hetpf.kernels.scores import mean_and_spread, total_crps
-from hetpf.observations.likelihood import Likelihood
-from hetpf.observations.screening import Screening, Verdict
+from hetpf.observations.likelihood import Network
+from hetpf.observations.screening import Verdict
 from hetpf.observations.table import ObservationTable
+from hetpf.stateful import Stateful
 
 # In the order in which `score_observations` writes them.
 OBSERVATION_SCORES = (
@@ -30,50 +31,66 @@ _NUMBERS = (
     "analysis_spread",
     "normalized_innovation",
 )
-# These names are part of the checkpoint format. The last three are the screening's.
-_SAVED = (
-    *("rejected", "withheld", "numbers", "statuses"),
-    *("times_seen", "recent_misses", "local_excess"),
-)
 
 
-class ObservationLog:
-    """Told of one analysis after another.
+class ObservationLog(Stateful):
+    """Told of one analysis after another, at up to so many `times`.
 
     `reasons` (N,) tell where those rows of `table` lie that have no place in the state, and are ""
     for the others. Those others are offered to the filter in the table's order.
     """
 
+    saved = (
+        "out_of_reach",
+        "rejected",
+        "withheld",
+        "numbers",
+        "statuses",
+        "impossible",
+        "first_impossible",
+    )
+
     def __init__(
         self,
-        screening: Screening,
         times: int,
         table: ObservationTable | None = None,
         reasons: np.ndarray | None = None,
     ) -> None:
-        self.screening, self.table = screening, table
+        self.table = table
         count = 0 if table is None else table.values.size
         self.reasons = np.full(count, "", dtype=object) if reasons is None else reasons
         self._placed = np.flatnonzero(self.reasons == "")
         # One analysis takes all of a table, even if that spans a window of times.
         self._row_starts = np.array([0, count]) if table is None or times == 1 else table.starts
         self._starts = np.searchsorted(self._placed, self._row_starts)
-        self._offered_each_time = self.out_of_reach = self.rejected = 0
+        self._times, self._offered_each_time = times, 0
+        self.out_of_reach = self.rejected = self.impossible = 0
+        # The table's row of the first observation that was impossible for every member.
+        self.first_impossible: int | None = None
         # For each time: the count, the summed squared error and the summed CRPS of the withheld.
-        self.withheld = np.zeros((times if screening.settings.withhold else 0, 3))
+        # It is empty until one is.
+        self.withheld = np.zeros((0, 3))
         self.numbers = np.full((len(_NUMBERS), count), np.nan)
         self.numbers[0] = [] if table is None else table.variances
         self.statuses = np.where(self.reasons == "", 0, STATUSES.index("out of reach"))
 
-    def record(self, time: int, offered: Likelihood, forecast: Floats, analysis: Floats) -> None:
-        """`time` counts from 0, and the ensembles are (state, members)."""
-        network, self._offered_each_time = offered.network, offered.values.size
-        if network.screen is None:
-            self.out_of_reach += network.out_of_reach
-            return
-        verdict = self.screening.verdict(offered, forecast)
-        self.out_of_reach += verdict.passed.network.out_of_reach
+    def record_unscreened(self, network: Network) -> None:
+        """Simulated observations, all of which went to the filter."""
+        self._offered_each_time = network.rows.size
+        self.out_of_reach += network.out_of_reach
+
+    def record(
+        self, time: int, verdict: Verdict, analysis: Floats, in_reach: Booleans | None = None
+    ) -> None:
+        """`time` counts from 0, and `analysis` is what the verdict's network observes.
+
+        `in_reach` (observations,) stands in for the network's own, where tiles have found it.
+        """
+        network, self._offered_each_time = verdict.judged.network, verdict.misses.size
+        in_reach = network.in_reach if in_reach is None else in_reach
+        self.out_of_reach += int(np.count_nonzero(verdict.kept & ~in_reach))
         self.rejected += int(np.count_nonzero(verdict.rejected))
+        self.impossible += int(np.count_nonzero(verdict.impossible))
         verifies = verdict.withheld.any()
         if self.table is None and not verifies:
             return
@@ -84,24 +101,31 @@ class ObservationLog:
             outputs = np.full((network.rows.max(initial=0) + 1, analysis.shape[1]), np.nan)
         moments = mean_and_spread(outputs, network.rows)
         if verifies and np.isfinite(moments).all():
-            kept = verdict.withheld
-            values, predicted = offered.values[kept], outputs[network.rows[kept]]
-            squares = ((values - moments[0, kept]) ** 2).sum()
-            crps = total_crps(predicted, values, verdict.variances[kept])
-            self.withheld[time] = values.size, squares, crps
+            self._verify(time, verdict, outputs, moments[0])
         if self.table is not None:
-            self._keep_rows(time, verdict, moments)
+            self._keep_rows(time, verdict, moments, in_reach)
 
-    def _keep_rows(self, time: int, verdict: Verdict, analysis: Floats) -> None:
+    def _verify(self, time: int, verdict: Verdict, outputs: Floats, means: Floats) -> None:
+        judged, withheld = verdict.judged, verdict.withheld
+        values, predicted = judged.values[withheld], outputs[judged.network.rows[withheld]]
+        squares = ((values - means[withheld]) ** 2).sum()
+        crps = total_crps(predicted, values, judged.variances[withheld])
+        if not self.withheld.size:
+            self.withheld = np.zeros((self._times, 3))
+        self.withheld[time] = values.size, squares, crps
+
+    def _keep_rows(self, time: int, verdict: Verdict, analysis: Floats, in_reach: Booleans) -> None:
         rows = self._placed[self._starts[time] : self._starts[time + 1]]
         forecast = verdict.forecast_mean, verdict.forecast_spread
         self.numbers[1:, rows] = *forecast, *analysis, verdict.misses
-        if verdict.passed.stated is not None:
-            self.numbers[0, rows] = verdict.variances
+        if verdict.judged.stated is not None:
+            self.numbers[0, rows] = verdict.judged.variances
         self.statuses[rows] = STATUSES.index("used")
-        self.statuses[rows[~verdict.offered.network.in_reach]] = STATUSES.index("out of reach")
+        self.statuses[rows[~in_reach]] = STATUSES.index("out of reach")
         self.statuses[rows[verdict.withheld]] = STATUSES.index("withheld")
         self.statuses[rows[verdict.rejected]] = STATUSES.index("rejected")
+        if self.first_impossible is None and verdict.impossible.any():
+            self.first_impossible = int(rows[verdict.impossible][0])
 
     def unplaced(self, done: int) -> Counter[str]:
         """How many observations of the first `done` times cannot reach the state, by reason."""
@@ -147,14 +171,3 @@ class ObservationLog:
             "status": np.array(STATUSES, dtype=object)[self.statuses],
             "reason": np.where(too_far, OUT_OF_REACH, self.reasons),
         }
-
-    def snapshot(self) -> dict[str, Any]:
-        """All that changes as a run goes on, but for `out_of_reach`."""
-        return {name: getattr(self._holder(name), name) for name in _SAVED}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        for name, value in state.items():
-            setattr(self._holder(name), name, value)
-
-    def _holder(self, name: str) -> object:
-        return self if hasattr(self, name) else self.screening

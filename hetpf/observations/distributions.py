@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from hetpf.arrays import Floats
+from hetpf.arrays import Booleans, Floats
 from hetpf.errors import InputError
-from hetpf.observations.likelihood import Likelihood
+from hetpf.observations.likelihood import Likelihood, Misfit
 from hetpf.settings.observation_keys import ObservationsConfig
 from hetpf.user_code import UserFunction
 
@@ -32,7 +32,7 @@ _LEAST_COUNT_VARIANCE = 0.25
 
 
 class Distribution(ABC):
-    """`errors` are observed values minus the members', over the standard deviation.
+    """The shape of the observations' errors.
 
     In a hybrid, the Kalman stage takes the share 1 − α of a Gaussian. For a symmetric likelihood
     the particle stage takes all that is left. For a skewed one it takes the share α: what is left
@@ -42,8 +42,13 @@ class Distribution(ABC):
     is_skewed = False
 
     @abstractmethod
-    def log_density(self, errors: Floats, likelihood: Likelihood) -> Floats:
-        """Up to a constant, for `errors` (observations, members)."""
+    def log_density(self, misfit: Misfit, likelihood: Likelihood) -> Floats:
+        """(observations, members), up to a constant for each observation."""
+
+    def rules_out_all(self, likelihood: Likelihood, outputs: Floats) -> Booleans:
+        """Whether each observation is impossible for every member of the operator's `outputs`."""
+        logs = self.log_density(likelihood.misfit(outputs), likelihood)
+        return logs.max(axis=1) <= _IMPOSSIBLE
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         """Errors of variance 1."""
@@ -54,7 +59,7 @@ class Distribution(ABC):
         return variance**0.5 * self.draw(rng, truth.shape) + truth
 
     def gaussian_factor(
-        self, anomalies: Floats, innovation: Floats, likelihood: Likelihood, particle_first: bool
+        self, misfit: Misfit, likelihood: Likelihood, particle_first: bool
     ) -> Floats:
         """Precisions (observations,) for the Gaussian that the stages share, over the stated ones.
 
@@ -62,8 +67,8 @@ class Distribution(ABC):
         can only make up a small one. So this is the least-squares fit to the log-likelihoods of
         the forecast members.
         """
-        errors = innovation[:, None] - anomalies
-        logs = self.log_density(errors, likelihood)
+        _, anomalies, innovation = misfit
+        logs = self.log_density(misfit, likelihood)
         squares = anomalies * (innovation[:, None] - anomalies / 2)  # −e²/2, up to a constant
         squares -= squares.mean(axis=1, keepdims=True)
         slope = ((logs - logs[:, :1]) * squares).sum(axis=1)
@@ -77,12 +82,16 @@ class ScaleMixture(Distribution):
     def precision(self, mean_square: Floats) -> Floats:
         """The expected precision, given the error's mean square."""
 
+    def rules_out_all(self, likelihood: Likelihood, outputs: Floats) -> Booleans:
+        return np.zeros(likelihood.values.size, dtype=bool)
+
     def gaussian_factor(
-        self, anomalies: Floats, innovation: Floats, likelihood: Likelihood, particle_first: bool
+        self, misfit: Misfit, likelihood: Likelihood, particle_first: bool
     ) -> Floats:
         """After a Kalman stage the members are near the posterior, so the fit is made there."""
         if particle_first:
-            return super().gaussian_factor(anomalies, innovation, likelihood, particle_first)
+            return super().gaussian_factor(misfit, likelihood, particle_first)
+        _, anomalies, innovation = misfit
         variance = anomalies.var(axis=1, ddof=1)
         precision = self.precision(innovation**2 + variance)
         for _ in range(4):  # variational Bayes, for each observation alone
@@ -92,8 +101,8 @@ class ScaleMixture(Distribution):
 
 
 class Laplace(ScaleMixture):
-    def log_density(self, errors: Floats, likelihood: Likelihood) -> Floats:
-        return -math.sqrt(2) * np.abs(errors)
+    def log_density(self, misfit: Misfit, likelihood: Likelihood) -> Floats:
+        return -math.sqrt(2) * np.abs(misfit.errors)
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         return rng.laplace(scale=math.sqrt(0.5), size=shape)
@@ -106,8 +115,8 @@ class StudentT(ScaleMixture):
     def __init__(self, freedom: float) -> None:
         self.freedom = freedom
 
-    def log_density(self, errors: Floats, likelihood: Likelihood) -> Floats:
-        return -(self.freedom + 1) * np.log(np.hypot(math.sqrt(self.freedom - 2), errors))
+    def log_density(self, misfit: Misfit, likelihood: Likelihood) -> Floats:
+        return -(self.freedom + 1) * np.log(np.hypot(math.sqrt(self.freedom - 2), misfit.errors))
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         return rng.standard_t(self.freedom, shape) * math.sqrt(1 - 2 / self.freedom)
@@ -135,11 +144,15 @@ class Counts(ValueDependent):
     def __init__(self, dispersion: float) -> None:
         self.dispersion = dispersion
 
-    def log_density(self, errors: Floats, likelihood: Likelihood) -> Floats:
+    def log_density(self, misfit: Misfit, likelihood: Likelihood) -> Floats:
         counts, size = likelihood.values[:, None], self.dispersion
-        rates = np.maximum(_predicted(errors, likelihood), _LEAST_RATE)
+        rates = np.maximum(misfit.predicted, _LEAST_RATE)
         decay = rates if size == math.inf else (counts + size) * np.log1p(rates / size)
         return counts * np.log(rates) - decay
+
+    def rules_out_all(self, likelihood: Likelihood, outputs: Floats) -> Booleans:
+        highest = outputs[likelihood.network.rows].max(axis=1)
+        return (likelihood.values > 0) & (highest <= _LEAST_RATE)
 
     def observe(self, truth: Floats, variance: float, rng: np.random.Generator) -> Floats:
         if not -_LEAST_RATE <= truth.min() <= truth.max() < 1e15:
@@ -161,13 +174,13 @@ class Proportional(ValueDependent):
     def __init__(self, relative_error: float) -> None:
         self.relative_error = relative_error
 
-    def log_density(self, errors: Floats, likelihood: Likelihood) -> Floats:
+    def log_density(self, misfit: Misfit, likelihood: Likelihood) -> Floats:
         assert likelihood.stated is not None
-        proportional = (self.relative_error * _predicted(errors, likelihood)) ** 2
-        # Over the variance by which `errors` are scaled.
+        proportional = (self.relative_error * misfit.predicted) ** 2
+        # Over the variance by which the errors are scaled.
         ratios = (likelihood.stated[:, None] + proportional) * likelihood.scales[:, None] ** 2
         ratios = np.maximum(ratios, 1e-100)
-        return np.maximum(-(errors**2 / ratios + np.log(ratios)) / 2, _IMPOSSIBLE)
+        return np.maximum(-(misfit.errors**2 / ratios + np.log(ratios)) / 2, _IMPOSSIBLE)
 
     def observe(self, truth: Floats, variance: float, rng: np.random.Generator) -> Floats:
         return rng.normal(truth, np.sqrt(variance + (self.relative_error * truth) ** 2))
@@ -193,45 +206,39 @@ class OwnDistribution(Distribution):
             self._by_name = [name for name in offered if parameters.pop(name, None)]
             self._by_position = sum(other.default is other.empty for other in parameters.values())
 
-    def log_density(self, errors: Floats, likelihood: Likelihood) -> Floats:
-        scales = likelihood.scales
-        raw = errors.T / scales
-        offered = {"errors": raw, "variances": scales**-2}
-        if self._by_name:
-            offered |= {"observed": likelihood.values.copy(), "predicted": likelihood.values - raw}
+    def log_density(self, misfit: Misfit, likelihood: Likelihood) -> Floats:
+        # Not from the whitened errors, whose rounding would turn a count of 0 into −9e-16.
+        observed, predicted = likelihood.values.copy(), misfit.predicted.T.copy()
+        offered = {
+            "errors": observed - predicted,
+            "variances": likelihood.scales**-2,
+            "observed": observed,
+            "predicted": predicted,
+        }
         leading = list(offered.values())[: self._by_position]
         named = {name: offered[name] for name in self._by_name}
-        logs = self._function.array(raw.shape, *leading, **named)
+        logs = self._function.array(predicted.shape, *leading, **named)
         if not (logs < np.inf).all():
             raise InputError(f"{self._function.label} returned NaN or +inf: use -inf for zero")
         return np.maximum(logs.T, _IMPOSSIBLE)
 
 
-def _predicted(errors: Floats, likelihood: Likelihood) -> Floats:
-    return likelihood.values[:, None] - errors / likelihood.scales[:, None]
-
-
-def make_distribution(
-    name: Any, freedom: float, dispersion: float | None = None, relative_error: float | None = None
-) -> Distribution | None:
+def distribution_of(settings: ObservationsConfig) -> Distribution | None:
     """None stands for the Gaussian."""
-    match name:
+    match settings.distribution:
         case "gaussian":
             return None
         case "laplace":
             return Laplace()
         case "student_t":
-            return StudentT(freedom)
-        case "poisson" | "negative_binomial":
-            return Counts(dispersion if name != "poisson" and dispersion else math.inf)
+            return StudentT(settings.degrees_of_freedom)
+        case "poisson":
+            return Counts(math.inf)
+        case "negative_binomial":
+            return Counts(settings.dispersion or math.inf)
         case "proportional":
-            return Proportional(relative_error or 0.0)
-    return OwnDistribution(name)
-
-
-def distribution_of(settings: ObservationsConfig) -> Distribution | None:
-    shape = settings.degrees_of_freedom, settings.dispersion, settings.relative_error
-    return make_distribution(settings.distribution, *shape)
+            return Proportional(settings.relative_error or 0.0)
+    return OwnDistribution(settings.distribution)
 
 
 def draw_observations(

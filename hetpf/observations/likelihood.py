@@ -1,8 +1,9 @@
-"""The observations of one time, in the form in which stages use them."""
+"""The observations of one time, in the form in which a filter uses them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,6 @@ from hetpf.kernels.threads import split
 
 # From an ensemble (state, members) to what is observed of it (outputs, members).
 Operator = Callable[[Floats], Floats]
-# From the likelihood that is offered and the forecast, to the likelihood that is assimilated.
-Screen = Callable[["Likelihood", Floats], "Likelihood"]
 
 
 @dataclass(frozen=True)
@@ -30,11 +29,11 @@ class Network:
     nearby: Links
     rows: Integers
     operator: Operator | None = None
-    screen: Screen | None = None
     # For pictures of interpolated observations: their positions (observations, dimensions), and
     # the entries (observations,) that weigh most.
     sites: Floats | None = None
     entries: Integers | None = None
+    _filled: dict[tuple[float, float], Floats] = field(default_factory=dict, init=False)
 
     def outputs(self, ensemble: Floats) -> Floats:
         """The array (outputs, members) in which `rows` are the members' predictions."""
@@ -58,14 +57,20 @@ class Network:
     @cached_property
     def reached_domains(self) -> Integers:
         """Those over which α is averaged, so without the global ones."""
-        return np.flatnonzero(self.reached[: self.domains.count - self.domains.global_count])
+        return np.flatnonzero(self.reached & ~self.domains.is_global)
 
     @cached_property
     def reached_rows(self) -> Booleans:
-        rows = self.domains.rows
-        reached = np.empty(rows.targets.size, dtype=bool)
-        reached[rows.targets] = self.reached[rows.owners]
-        return reached
+        return self.domains.by_row(self.reached)
+
+    def where_reached(self, values: Floats | float, elsewhere: float) -> Floats:
+        """`values` in the rows (rows,) that an observation reaches. It must not be changed."""
+        if not isinstance(values, float):
+            return np.where(self.reached_rows, values, elsewhere)
+        # Made anew, the array of a constant would take a twentieth of a small model's cycle.
+        if (values, elsewhere) not in self._filled:
+            self._filled[values, elsewhere] = np.where(self.reached_rows, values, elsewhere)
+        return self._filled[values, elsewhere]
 
     @cached_property
     def in_reach(self) -> Booleans:
@@ -77,13 +82,27 @@ class Network:
         return int(np.count_nonzero(~self.in_reach))
 
 
+class Misfit(NamedTuple):
+    """How an ensemble meets the observations. The last two are whitened: errors have variance 1."""
+
+    predicted: Floats  # (observations, members)
+    anomalies: Floats  # (observations, members)
+    innovation: Floats  # (observations,)
+
+    @property
+    def errors(self) -> Floats:
+        """The observed values minus the members' (observations, members), whitened."""
+        return self.innovation[:, None] - self.anomalies
+
+
 @dataclass(slots=True)
 class Likelihood:
     """Observed `values`, with `scales` that are one over their errors' standard deviations.
 
     Correlated errors have scales of 1, and the Cholesky factor of their covariance in `factor`.
     Where the error depends on the true value, `scales` are those that the forecast leads one to
-    expect, and `stated` keeps the variances that the user gave.
+    expect, and `stated` keeps the variances that the user gave. Those `set_aside` are withheld by
+    the user's own choice.
     """
 
     network: Network
@@ -91,14 +110,12 @@ class Likelihood:
     scales: Floats
     factor: Floats | None = None
     stated: Floats | None = None
-
-    def screened(self, forecast: Floats) -> "Likelihood":
-        """What is to be assimilated into `forecast` (state, members)."""
-        screen = self.network.screen
-        return self if screen is None else screen(self, forecast)
+    set_aside: Booleans | None = None
 
     def only(self, kept: Booleans) -> "Likelihood":
-        """The likelihood of some of the observations."""
+        """The likelihood of some of the observations, none of which is set aside."""
+        if kept.all():
+            return self
         factor = self.factor
         if factor is not None:
             factor = np.linalg.cholesky(factor[kept] @ factor[kept].T).astype(np.float64)
@@ -110,21 +127,26 @@ class Likelihood:
     def variances(self) -> Floats:
         return self.scales**-2.0 if self.factor is None else (self.factor**2).sum(axis=1)
 
-    def misfit(self, ensemble: Floats) -> tuple[Floats, Floats]:
-        """Whitened anomalies (observations, members) and innovation (observations,)."""
-        network, count = self.network, self.values.size
-        observed = network.outputs(ensemble)
-        anomalies, innovation = np.empty((count, ensemble.shape[1])), np.empty(count)
-        split(
-            whiten, count, observed, network.rows, self.values, self.scales, anomalies, innovation
-        )
-        if network.operator is not None and not np.isfinite(innovation).all():
+    def observe(self, ensemble: Floats) -> Misfit:
+        """Evaluate the operator on `ensemble` (rows, members)."""
+        operator = self.network.operator
+        if operator is None:
+            return self.misfit(ensemble)
+        misfit = self.misfit(operator(ensemble))
+        if not np.isfinite(misfit.innovation).all():
             raise DivergenceError("the observation operator is not finite for some member")
+        return misfit
+
+    def misfit(self, outputs: Floats) -> Misfit:
+        """From the operator's `outputs` (outputs, members), wherever they were computed."""
+        rows, count = self.network.rows, self.values.size
+        predicted = outputs.take(rows, 0)
+        anomalies, innovation = np.empty(predicted.shape), np.empty(count)
+        split(whiten, count, outputs, rows, self.values, self.scales, anomalies, innovation)
         if self.factor is not None and count:
             from scipy.linalg import solve_triangular
 
-            both = solve_triangular(
-                self.factor, np.column_stack([anomalies, innovation]), lower=True
-            )
-            return np.ascontiguousarray(both[:, :-1]), both[:, -1].copy()
-        return anomalies, innovation
+            both = np.column_stack([anomalies, innovation])
+            both = solve_triangular(self.factor, both, lower=True)
+            anomalies, innovation = np.ascontiguousarray(both[:, :-1]), both[:, -1].copy()
+        return Misfit(predicted, anomalies, innovation)

@@ -29,7 +29,7 @@ def in_field_units(
     values, variances = table.values.copy(), table.variances.copy()
     for number, unit in sorted(set(zip(numbers.tolist(), table.value_units, strict=True))):
         field, rows = fields[number], (numbers == number) & (table.value_units == unit)
-        of_salinity = table.is_salinity or is_salinity(field.name)
+        of_salinity = table.is_salinity or is_salinity(field.name, field.standard_name)
         factor, offset = _conversion(table, "values", unit, field.name, field.unit, of_salinity)
         if "ppt" in (plain_unit(unit), plain_unit(field.unit)) and factor in (1e-9, 1e9):
             warnings.warn(

@@ -1,81 +1,89 @@
-"""Link observations to the local domains that they reach."""
+"""Link observations to the domains that they reach."""
 
-import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hetpf.arrays import Floats, Integers
+from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.geometry.grid import Grid
-from hetpf.geometry.lattice import LatticeTaper
 from hetpf.geometry.localization import Domains, Links, links_within
-from hetpf.observations.likelihood import Network, Operator, Screen
+from hetpf.geometry.subdomains import Subdomains
+from hetpf.observations.likelihood import Network, Operator
 
-if TYPE_CHECKING:
-    from hetpf.observations.placement import Placement
+# From a grid, the observations' sites and the radius, to the links of the grid's positions.
+Search = Callable[[Grid, Floats, float], Links]
+
+
+@dataclass(frozen=True)
+class Reach:
+    """All that decides which rows an observation reaches: its place, its height and its variable.
+
+    Fields that the same kinds of observation may change form a group.
+    """
+
+    sites: Floats | None  # (observations, dimensions)
+    heights: Floats  # (observations,) NaN for one that reaches all levels
+    kinds: Integers | None = None  # (observations,)
+    groups: Integers | None = None  # (fields,)
+    allowed: Booleans | None = None  # (groups, kinds)
+
+    @classmethod
+    def of(cls, count: int, sites: Floats | None, heights: Floats | None = None) -> "Reach":
+        return cls(sites, np.full(count, np.nan) if heights is None else heights)
+
+    @property
+    def count(self) -> int:
+        return self.heights.size
+
+    @property
+    def group_count(self) -> int:
+        return 1 if self.allowed is None else len(self.allowed)
+
+    @property
+    def changed_groups(self) -> Booleans | None:
+        """(observations, groups), or None if each may change all."""
+        return None if self.allowed is None else self.allowed.T[self.kinds]
+
+    def only(self, rows: Integers) -> "Reach":
+        sites = None if self.sites is None else self.sites[rows]
+        kinds = None if self.kinds is None else self.kinds[rows]
+        return replace(self, sites=sites, heights=self.heights[rows], kinds=kinds)
 
 
 @dataclass(frozen=True)
 class NetworkBuilder:
-    """Makes the networks of one run. Without a `grid`, every observation reaches everything.
+    """Makes the networks of one state. `domains` are those of `subdomains`, with any riders."""
 
-    An index counts the state's entries, or the outputs of `operator` if there is one, which lie
-    at `operator_sites` (outputs, dimensions).
-    """
-
+    subdomains: Subdomains
     domains: Domains
-    grid: Grid | None
-    radius: float | None
-    screen: Screen | None = None
-    operator: Operator | None = None
-    operator_sites: Floats | None = None
-    # The indices that a twin run observes.
-    twin_indices: Integers | None = None
-    # Spares the search for neighbours, where the observed entries change in every cycle.
-    lattice: LatticeTaper | None = None
+    radius: float
+    search: Search = links_within
 
-    def _links(self, count: int, sites: Floats | None) -> Links:
-        if self.grid is None:
-            return Links.everything(count)
-        if sites is None:
-            assert count == 0
-            sites = self.grid.coordinates[:0]
-        local = links_within(self.grid, sites, self.radius or math.inf)
-        return local.with_global(self.domains.global_count, count)
+    def network(self, reach: Reach, rows: Integers, operator: Operator | None = None) -> Network:
+        """Of observations that are these `rows` of the operator's output, or of the ensemble."""
+        grid = self.subdomains.grid
+        if grid is None:
+            horizontal = Links.of_no_domain()
+        else:
+            sites = grid.coordinates[:0] if reach.sites is None else reach.sites
+            horizontal = self.search(grid, sites, self.radius)
+        return self.from_links(horizontal, reach, rows, operator)
 
-    def for_indices(self, indices: Integers) -> Network:
-        if self.lattice is not None:
-            nearby = self.lattice.links(indices).with_global(
-                self.domains.global_count, indices.size
-            )
-            return Network(self.domains, nearby, indices, None, self.screen)
-        sites = self.operator_sites
-        if self.operator is None and self.grid is not None:
-            sites = self.grid.coordinates
-        return self.for_sites(indices, None if sites is None else sites[indices])
+    def from_links(
+        self, horizontal: Links, reach: Reach, rows: Integers, operator: Operator | None = None
+    ) -> Network:
+        """As `network`, if the links of the grid's positions are known."""
+        columns = horizontal.with_global(self.subdomains.columns_off_grid, reach.count)
+        nearby = self.subdomains.links(columns, reach.heights, reach.kinds, reach.allowed)
+        return Network(self.domains, nearby, rows, operator)
 
-    def for_sites(self, indices: Integers, sites: Floats | None) -> Network:
-        """`sites` are (len(indices), dimensions)."""
-        nearby = self._links(indices.size, sites)
-        return Network(self.domains, nearby, indices, self.operator, self.screen)
+    def carrying_predictions(self, reach: Reach, columns: Integers) -> "NetworkBuilder":
+        """For predictions from an operator that we cannot call, which lie nearest to `columns`.
 
-    def for_twin(self) -> Network:
-        assert self.twin_indices is not None
-        return self.for_indices(self.twin_indices)
-
-    def for_placed(self, placement: "Placement", rows: Integers) -> Network:
-        """The network of these rows of a table, all of which have a place."""
-        matrix = placement.matrix[rows]
-        sites = None if placement.sites is None else placement.sites[rows]
-        # Rows beyond the state ride along, such as those of an earlier ensemble.
-        network = Network(
-            self.domains,
-            self._links(rows.size, sites),
-            np.arange(rows.size),
-            lambda ensemble: matrix @ ensemble[: matrix.shape[1]],
-            self.screen,
-        )
-        by_weight = np.lexsort([matrix.data, np.repeat(network.rows, np.diff(matrix.indptr))])
-        entries = matrix.indices[by_weight[matrix.indptr[1:] - 1]].astype(np.int64)
-        return replace(network, sites=sites, entries=entries)
+        Each becomes one more row of the nearest domain, outside the transport cost. It is then
+        inflated and transformed like the state there, so a second stage and the scores see what a
+        linear operator on that domain would give.
+        """
+        owners = self.subdomains.nearest(columns, reach.heights, reach.changed_groups)
+        return replace(self, domains=self.domains.with_riders(owners))

@@ -3,6 +3,9 @@
 An observation's miss is its innovation over the standard deviation that is expected of it:
 
     miss = (value − forecast mean) / √(inflation² × forecast variance + error variance)
+
+`Screening.judge` looks at all observations at once. The last two functions look at each domain's
+own, so a state in tiles calls them tile by tile.
 """
 
 from dataclasses import dataclass, replace
@@ -12,9 +15,11 @@ import numpy as np
 from hetpf.arrays import Booleans, Floats
 from hetpf.geometry.localization import Links
 from hetpf.kernels.scores import mean_and_spread
+from hetpf.memory import Memory
 from hetpf.observations.distributions import Distribution, ValueDependent
 from hetpf.observations.likelihood import Likelihood
 from hetpf.settings.observation_keys import ObservationsConfig
+from hetpf.settings.recipe import Recipe
 
 # The median size of a standard normal number.
 USUAL_MISS = 0.6745
@@ -24,7 +29,7 @@ _POOL, _LEAST_POOL = 7, 5
 _ASTRAY = 2.0
 # A filter may also lose one region. Each domain keeps a running mean, with this weight on the
 # present, of its squared misses less 1. They are capped, so that one outlier cannot raise it far.
-_MEMORY, _LARGEST_COUNTED = 0.25, 3.0
+_PRESENT_WEIGHT, _LARGEST_COUNTED = 0.25, 3.0
 # Above this mean, the limit grows by this factor.
 _LOCALLY_ASTRAY, _LOCAL_GROWTH = 2.5, 4.0
 # Apart from the random streams of a run, which are numbered from 0.
@@ -35,97 +40,121 @@ _WITHHOLDING_STREAM = 100
 class Verdict:
     """What became of the observations of one time. Arrays are (observations,), as offered."""
 
-    offered: Likelihood
-    passed: Likelihood
+    # All of them, with the variances that the forecast leads one to expect.
+    judged: Likelihood
     forecast_mean: Floats
     forecast_spread: Floats
-    variances: Floats
     misses: Floats
     withheld: Booleans
     rejected: Booleans
+    # Those to which every member gives a likelihood of zero.
+    impossible: Booleans
+
+    @property
+    def kept(self) -> Booleans:
+        return ~(self.withheld | self.rejected)
 
 
+@dataclass(frozen=True)
 class Screening:
-    """Called with the likelihood of one time after another, and its forecast (state, members)."""
-
-    def __init__(
-        self,
-        settings: ObservationsConfig,
-        distribution: Distribution | None,
-        inflation: float | str,
-        seed: int,
-    ) -> None:
-        self.settings, self.distribution, self._seed = settings, distribution, seed
-        self._inflation = 1.0 if isinstance(inflation, str) else inflation
-        self.latest: Verdict | None = None
-        self.times_seen, self.recent_misses = 0, np.empty(0)
-        self.local_excess = np.zeros(1)  # (domains,) from the first analysis on
+    settings: ObservationsConfig
+    distribution: Distribution | None
+    recipe: Recipe
+    seed: int
 
     @property
     def is_needed(self) -> bool:
-        """Whether it changes what is assimilated."""
+        """Whether it can change what a twin run assimilates."""
         chosen = self.settings.withhold or self.settings.outlier_limit
         return bool(chosen) or isinstance(self.distribution, ValueDependent)
 
-    def __call__(self, offered: Likelihood, forecast: Floats) -> Likelihood:
-        return self.verdict(offered, forecast).passed
+    @property
+    def has_limit(self) -> bool:
+        return self.settings.outlier_limit is not None
 
-    def verdict(self, offered: Likelihood, forecast: Floats) -> Verdict:
-        """Ensembles that run side by side all get the verdict on the first of them."""
-        if self.latest is None or self.latest.offered is not offered:
-            self.latest = self._judge(offered, forecast)
-            self.times_seen += 1
-        return self.latest
-
-    def _judge(self, offered: Likelihood, forecast: Floats) -> Verdict:
-        network, variances = offered.network, offered.variances
+    def screen(
+        self, offered: Likelihood, forecast: Floats, memory: Memory
+    ) -> tuple[Verdict, Memory]:
+        """All of it, for a `forecast` (state, members) that is in memory."""
+        network, astray = offered.network, None
+        if self.has_limit:
+            astray = near_astray_domains(network.nearby, offered.values.size, memory)
         outputs = network.outputs(forecast)
-        mean, spread = mean_and_spread(outputs, network.rows)
-        passed = offered
-        if isinstance(self.distribution, ValueDependent):
-            stated = variances
-            variances = self.distribution.variances(outputs[network.rows], stated)
-            passed = replace(offered, scales=variances**-0.5, stated=stated)
-        misses = (offered.values - mean) / np.sqrt((self._inflation * spread) ** 2 + variances)
-        withheld = self._withheld(misses.size)
-        rejected = self._rejected(np.abs(misses), ~withheld & network.in_reach, network.nearby)
-        if (left_out := withheld | rejected).any():
-            passed = passed.only(~left_out)
-        return Verdict(offered, passed, mean, spread, variances, misses, withheld, rejected)
+        verdict, memory = self.judge(offered, outputs, memory, network.in_reach, astray)
+        if self.has_limit:
+            memory = learn_local_misses(network.nearby, verdict.misses, verdict.withheld, memory)
+        return verdict, memory
 
-    def _withheld(self, count: int) -> Booleans:
+    def judge(
+        self,
+        offered: Likelihood,
+        outputs: Floats,
+        memory: Memory,
+        in_reach: Booleans,
+        astray: Booleans | None,
+    ) -> tuple[Verdict, Memory]:
+        """`outputs` are the operator's for the forecast, (outputs, members).
+
+        Only the outlier limit reads `in_reach` and `astray` (observations,).
+        """
+        rows, judged = offered.network.rows, offered
+        mean, spread = mean_and_spread(outputs, rows)
+        variances = offered.variances
+        if isinstance(self.distribution, ValueDependent):
+            stated, variances = variances, self.distribution.variances(outputs[rows], variances)
+            judged = replace(offered, scales=variances**-0.5, stated=stated)
+        inflation = self.recipe.spread.inflation or 1.0
+        misses = (offered.values - mean) / np.sqrt((inflation * spread) ** 2 + variances)
+
+        withheld = self._withheld(misses.size, memory.analyses)
+        if offered.set_aside is not None:
+            withheld |= offered.set_aside
+        rejected, recent = np.zeros(misses.size, dtype=bool), memory.recent_misses
+        if self.settings.outlier_limit is not None and astray is not None:
+            # Where the forecast is at fault the limit grows, or a lost filter would stay lost.
+            candidates = in_reach & ~withheld
+            growth, recent = _overall_growth(np.abs(misses[candidates]), recent)
+            growths = np.where(astray, max(growth, _LOCAL_GROWTH), growth)
+            rejected = candidates & (np.abs(misses) > self.settings.outlier_limit * growths)
+
+        impossible = np.zeros(misses.size, dtype=bool)
+        if self.distribution is not None and self.recipe.has_particle_stage:
+            impossible = self.distribution.rules_out_all(judged, outputs) & ~(withheld | rejected)
+        # A Kalman stage can still move the members towards such an observation. Weights cannot.
+        if len(self.recipe.stages) == 1:
+            rejected |= impossible
+        verdict = Verdict(judged, mean, spread, misses, withheld, rejected, impossible)
+        return verdict, memory._replace(recent_misses=recent, analyses=memory.analyses + 1)
+
+    def _withheld(self, count: int, analyses: int) -> Booleans:
         """They depend on the seed alone, so that filters are verified on the same observations."""
         if not self.settings.withhold:
             return np.zeros(count, dtype=bool)
-        rng = np.random.default_rng([_WITHHOLDING_STREAM, self._seed, self.times_seen])
+        rng = np.random.default_rng([_WITHHOLDING_STREAM, self.seed, analyses])
         return rng.permutation(count) < int(self.settings.withhold * count + rng.random())
 
-    def _rejected(self, sizes: Floats, candidates: Booleans, nearby: Links) -> Booleans:
-        """Where the forecast is at fault the limit grows, or a lost filter would stay lost."""
-        limit = self.settings.outlier_limit
-        if limit is None:
-            return np.zeros(sizes.size, dtype=bool)
-        overall = self._overall_growth(sizes[candidates])
-        local = self._local_growth(sizes, candidates, nearby)
-        return candidates & (sizes > limit * np.maximum(overall, local))
 
-    def _overall_growth(self, sizes: Floats) -> float:
-        """If most observations miss, the limit is in units of their usual miss."""
-        pool = np.append(self.recent_misses, sizes)[-max(_POOL, sizes.size) :]
-        self.recent_misses = pool[-_POOL:]
-        excess = float(np.median(pool)) / USUAL_MISS if pool.size >= _LEAST_POOL else 1.0
-        return excess if excess > _ASTRAY else 1.0
+def _overall_growth(sizes: Floats, recent: Floats) -> tuple[float, Floats]:
+    """If most observations miss, the limit is in units of their usual miss. With the new pool."""
+    pool = np.append(recent, sizes)[-max(_POOL, sizes.size) :]
+    excess = float(np.median(pool)) / USUAL_MISS if pool.size >= _LEAST_POOL else 1.0
+    return excess if excess > _ASTRAY else 1.0, pool[-_POOL:]
 
-    def _local_growth(self, sizes: Floats, candidates: Booleans, nearby: Links) -> Floats:
-        """Factors (observations,), above 1 in domains whose earlier observations kept missing."""
-        owners, domains = nearby.owners, nearby.counts.size
-        excess = np.broadcast_to(self.local_excess, domains)
-        is_astray = (excess[owners] > _LOCALLY_ASTRAY) & (nearby.weights > 0.5)
 
-        weights = nearby.weights * candidates[nearby.targets]
-        squares = np.minimum(sizes, _LARGEST_COUNTED)[nearby.targets] ** 2
-        change = np.bincount(owners, weights * (squares - 1 - excess[owners]), domains)
-        # A domain that is barely reached learns little.
-        totals = np.maximum(np.bincount(owners, weights, domains), 1.0)
-        self.local_excess = excess + _MEMORY * change / totals
-        return np.where(np.bincount(nearby.targets, is_astray, sizes.size), _LOCAL_GROWTH, 1.0)
+def near_astray_domains(nearby: Links, count: int, memory: Memory) -> Booleans:
+    """Which of `count` observations are close to a domain whose earlier ones kept missing."""
+    is_astray = np.broadcast_to(memory.local_misses, nearby.counts.size) > _LOCALLY_ASTRAY
+    is_close = is_astray[nearby.owners] & (nearby.weights > 0.5)
+    return np.bincount(nearby.targets, is_close, count) > 0
+
+
+def learn_local_misses(nearby: Links, misses: Floats, withheld: Booleans, memory: Memory) -> Memory:
+    """From all observations that are not `withheld`, the rejected ones included."""
+    owners, domains = nearby.owners, nearby.counts.size
+    earlier = np.broadcast_to(memory.local_misses, domains)
+    weights = nearby.weights * ~withheld[nearby.targets]
+    squares = np.minimum(np.abs(misses), _LARGEST_COUNTED)[nearby.targets] ** 2
+    change = np.bincount(owners, weights * (squares - 1 - earlier[owners]), domains)
+    # A domain that is barely reached learns little.
+    totals = np.maximum(np.bincount(owners, weights, domains), 1.0)
+    return memory._replace(local_misses=earlier + _PRESENT_WEIGHT * change / totals)

@@ -101,11 +101,12 @@ class Observations:
                 f"predicted has shape {array.shape}: it must be (members, observations), with "
                 f"{count} observations"
             )
-        if (broken := ~np.isfinite(array) & ~np.isnan(self.values)).any():
-            member, row = np.argwhere(broken)[0]
+        # A single member without its prediction is a failed one, which `analyse` may replace.
+        unpredicted = ~np.isfinite(array).any(axis=0) & ~np.isnan(self.values)
+        if unpredicted.any():
             raise InputError(
-                f"predicted is not finite for member {member} at observation {row}: mend it, or "
-                "mark that value as missing with NaN"
+                f"predicted is not finite for any member at observation {unpredicted.argmax()}: "
+                "mend it, or mark that value as missing with NaN"
             )
         return array
 

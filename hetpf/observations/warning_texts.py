@@ -16,12 +16,29 @@ _COLLAPSED_SHARE, _COLLAPSED_SIZE = 0.3, 20.0
 def unused_warnings(
     log: ObservationLog, done: int, in_km: bool = False, has_levels: bool = False
 ) -> list[str]:
-    radii = "loc_radius" + ", which is in km" * in_km + ", or vertical_radius" * has_levels
+    radii = "loc_radius"
+    if in_km:
+        radii += ", which is in km"
+    if has_levels:
+        radii += ", or vertical_radius"
     cures = {OUT_OF_REACH: f": raise {radii}"}
     return [
         f"{count} of {log.count(done)} observations lie {reason}, and are not used"
         + cures.get(reason, "")
         for reason, count in log.unplaced(done).items()
+    ]
+
+
+def impossible_warnings(log: ObservationLog, are_rejected: bool) -> list[str]:
+    if not log.impossible:
+        return []
+    first = ""
+    if log.table is not None and log.first_impossible is not None:
+        first = f" (the first is {log.table.where(log.first_impossible)})"
+    outcome = "were rejected" if are_rejected else "acted through the Kalman stage alone"
+    return [
+        f"{log.impossible} observation(s) were impossible for every member{first}, and {outcome}: "
+        "check them and the likelihood, or give the ensemble more spread or members"
     ]
 
 
@@ -36,15 +53,16 @@ def misfit_warnings(log: ObservationLog, scores: dict[str, Any], has_spread: boo
     _, mean, spread, _, _, misses = log.numbers[:, used]
     sizes, found = np.abs(misses), []
     gross = sizes > _GROSS_MISS * max(1.0, np.median(sizes) / USUAL_MISS)
+    ratio = scores["innovation_ratio"] or 0.0
     if gross.any():
         worst = sizes.argmax()
-        others = f", and {gross.sum() - 1} more are gross outliers" * int(gross.sum() > 1)
+        others = f", and {gross.sum() - 1} more are gross outliers" if gross.sum() > 1 else ""
         found.append(
             f"{log.table.where(used[worst])}: the value {log.table.values[used[worst]]:.6g} is "
             f"{sizes[worst]:.3g} standard deviations from the forecast's {mean[worst]:.6g}"
             f"{others}. Check it, or set observations.outlier_limit"
         )
-    elif (ratio := scores["innovation_ratio"] or 0.0) > _SUSPECT_MISS**2:
+    elif ratio > _SUSPECT_MISS**2:
         found.append(
             f"the observations miss the forecast by {ratio**0.5:.3g} times what its spread and "
             "their variance allow: check their units, places and time"
@@ -57,12 +75,9 @@ def misfit_warnings(log: ObservationLog, scores: dict[str, Any], has_spread: boo
     return found
 
 
-def collapse_warnings(scores: dict[str, Any], members: int, theta: float | None) -> list[str]:
-    """With `theta`, the effective size is the user's own choice."""
-    size = scores["effective_size"]
-    if theta is not None or size is None:
-        return []
-    if size >= min(_COLLAPSED_SHARE * members, _COLLAPSED_SIZE):
+def collapse_warnings(size: float | None, members: int) -> list[str]:
+    """`size` is the weights' mean effective size."""
+    if size is None or size >= min(_COLLAPSED_SHARE * members, _COLLAPSED_SIZE):
         return []
     return [
         f"the particle weights collapsed: their effective size is {size:.0f} of {members} members, "

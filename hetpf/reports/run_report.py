@@ -38,6 +38,10 @@ def draw_run(
 
     No file is written. A forecast of a few entries is part of "states".
     """
+    if trajectories is not None and forecast is not None and not series["time"].size:
+        return _plot_states(
+            States.of(result["config"], trajectories, None, forecast), field, entries
+        )
     # A series in memory, or from an early release, does not count its cycles.
     series = {"cycle": np.arange(1.0, series["time"].size + 1)} | series
     figures = {"run": plot_scores(result, series)}
@@ -70,7 +74,8 @@ def _plot_states(
     ahead = states.ahead()
     if ahead:
         figures["forecast"] = plot(ahead.field(field))
-    figures["states"] = plot(chosen)
+    if states.data.sizes["time"]:
+        figures["states"] = plot(chosen)
     return figures
 
 

@@ -9,6 +9,7 @@ from hetpf.store.stored_settings import MAIN_KEYS, changed_options, changed_set_
 
 _ALWAYS = (*RULE_KEYS, "ensemble_size", "loc_radius", "beta", "seed")
 _SCORES = (
+    "members",
     "forecast_rmse",
     "smoother_rmse",
     "withheld_rmse",
@@ -70,6 +71,8 @@ def run_text(result: dict[str, Any]) -> str:
         cycles = f"{result['scored_cycles']:,} cycles, " if "scored_cycles" in result else ""
         score = with_error(float(result[name]), result.get(f"{name}_stderr"))
         lines.append(f"{label} {score}   ({cycles}{result['seconds']:.1f} s, {result['status']})")
+    elif result.get("scored_cycles") == 0 and result["status"] == "ok":
+        lines.append("A forecast from the first ensemble, without an analysis")
     for key in _SCORES:
         is_idle = key == "observations_rejected" and not result.get(key)
         is_minor = has_truth and key.startswith("innovation")

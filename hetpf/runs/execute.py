@@ -15,7 +15,8 @@ from hetpf.runs.cycling.outputs import output_names, write_outputs
 from hetpf.runs.cycling.run import CyclingResult, Progress, run_cycles
 from hetpf.runs.single_step import run_single_step
 from hetpf.runs.sweeps.plan import PlannedRun
-from hetpf.settings.fingerprint import fingerprint, input_versions
+from hetpf.runs.user_files import InputWatch
+from hetpf.settings.fingerprint import input_versions
 from hetpf.settings.paths import input_files
 from hetpf.settings.schema import Config
 from hetpf.store.checkpoint import Checkpoint
@@ -35,11 +36,12 @@ def execute(
     """A sweep's plan has fixed the run's fingerprint and the versions of its files."""
     with owning(folder):
         remove_leftovers(folder)
-        name = planned.fingerprint if planned else fingerprint(config)
+        inputs = InputWatch(config, planned.fingerprint if planned else None)
+        name = inputs.fingerprint
         checkpoint = Checkpoint(folder / f"checkpoint-{name}.npz", name)
         versions = planned.versions if planned else input_versions(config)
         with warnings.catch_warnings(record=True) as caught:
-            summary, cycled = _run(config, folder, progress, checkpoint)
+            summary, cycled = _run(config, folder, progress, checkpoint, inputs)
         noted = [*summary.get("warnings", []), *(str(warning.message) for warning in caught)]
         summary |= {"warnings": list(dict.fromkeys(noted)), "code": versions}
         config = cycled.setup.config if cycled and cycled.setup else config
@@ -55,18 +57,18 @@ def execute(
 
 
 def _run(
-    config: Config, folder: Path, progress: Progress, checkpoint: Checkpoint
+    config: Config, folder: Path, progress: Progress, checkpoint: Checkpoint, inputs: InputWatch
 ) -> tuple[dict[str, Any], CyclingResult | None]:
     earlier = earlier_files(folder, checkpoint.fingerprint)
     _protect_inputs(config, [*earlier, *(folder / output for output in output_names(config))])
     if config.task == "offline":
         _set_aside(earlier)
-        return _run_offline(config, folder, progress), None
+        return _run_offline(config, folder, progress, inputs), None
     if config.task == "single_step":
         summary = run_single_step(config, progress)
         _set_aside(earlier)
         return summary, None
-    cycled = run_cycles(config, progress, checkpoint)
+    cycled = run_cycles(config, progress, checkpoint, inputs)
     _set_aside(earlier)
     try:
         outputs = {"outputs": write_outputs(cycled.setup, folder)} if cycled.setup else {}
@@ -83,12 +85,14 @@ def _keep_cycles(cycled: CyclingResult | None, checkpoint: Checkpoint) -> None:
             checkpoint.save(cycled.setup.assimilation.snapshot())
 
 
-def _run_offline(config: Config, folder: Path, progress: Progress) -> dict[str, Any]:
+def _run_offline(
+    config: Config, folder: Path, progress: Progress, inputs: InputWatch
+) -> dict[str, Any]:
     from hetpf.runs.offline.run import run_offline
 
     started = time.perf_counter() - compiler.seconds
     with using_threads(config.threads):
-        summary = run_offline(config, folder, progress)
+        summary = run_offline(config, folder, progress, inputs)
     return {"status": "ok", "seconds": time.perf_counter() - compiler.seconds - started} | summary
 
 

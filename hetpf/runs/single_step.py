@@ -5,21 +5,23 @@ batch of repeats at once.
 """
 
 import time
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hetpf.cycle.scores import BATCHES
-from hetpf.cycle.state import FILTER, FIRST_ENSEMBLE, stream
 from hetpf.cycle.statistics import block_means, standard_error
+from hetpf.cycle.streams import FILTER, FIRST_ENSEMBLE, stream
+from hetpf.filters.analyse import analyse
 from hetpf.filters.build import build_filter
 from hetpf.geometry.localization import Domains, Links
 from hetpf.kernels.compiling import compiler
 from hetpf.kernels.threads import using_threads
+from hetpf.memory import Memory
 from hetpf.models.mixture import Mixture
 from hetpf.observations.likelihood import Likelihood, Network
 from hetpf.runs.cycling.run import Progress
+from hetpf.settings.recipe import recipe_of
 from hetpf.settings.schema import Config
 
 _BATCH_VALUES = 50_000
@@ -42,10 +44,10 @@ def run_single_step(config: Config, progress: Progress) -> dict[str, Any]:
             own = Links.one_each(count)
             network = Network(Domains(own, own), own, own.targets)
             values, scales = np.full(count, settings.observation), np.full(count, variance**-0.5)
-            # Repeats must not share an α.
-            filter = build_filter(replace(config, shared_alpha=False), network.domains, None)
+            filter = build_filter(recipe_of(config), network.domains)
             forecast = prior.draw(prior_rng, (count, members))
-            outcome = filter.analyse(forecast, Likelihood(network, values, scales), filter_rng)
+            likelihood = Likelihood(network, values, scales)
+            outcome = analyse(filter, None, forecast, likelihood, Memory(), filter_rng)
             squares[first : first + count] = (outcome.ensemble.mean(axis=1) - exact) ** 2
             alphas[first : first + count] = outcome.alpha
             progress(first + count, repeats)

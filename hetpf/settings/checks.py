@@ -6,13 +6,13 @@ from dataclasses import replace
 from typing import Any
 
 from hetpf.errors import InputError
-from hetpf.settings.catalogue import STAGES
 from hetpf.settings.declaring import fill
 from hetpf.settings.equations import check_model, truth_model
 from hetpf.settings.filters import check_distribution, require_one_step, resolve_filter
 from hetpf.settings.observation_keys import BUILT_IN_DISTRIBUTIONS
 from hetpf.settings.paths import input_files
 from hetpf.settings.priors import check_estimates
+from hetpf.settings.recipe import recipe_of
 from hetpf.settings.schema import CONFIG_VERSION, Config
 
 DEFAULT_ENSEMBLE_SIZE = 30
@@ -24,6 +24,8 @@ def check_config(values: Mapping[str, Any]) -> Config:
     config = fill(Config, values)
     if config.format_version > CONFIG_VERSION:
         raise InputError(f"the config has format_version {config.format_version}: upgrade hetpf")
+    if _only_forecasts(config):
+        config = replace(config, cycles=0, spinup=0)
     if config.task == "offline":
         config = _check_offline(config)
     else:
@@ -31,7 +33,7 @@ def check_config(values: Mapping[str, Any]) -> Config:
             config = replace(config, ensemble_size=DEFAULT_ENSEMBLE_SIZE)
         if config.task == "cycle":
             config = check_model(config)
-        if config.observations.file is None:
+        if config.observations.file is None and config.cycles != 0:
             config = _check_twin(config)
         config = _check_cycle(config) if config.task == "cycle" else _check_single_step(config)
     check_distribution(config, config.observations.distribution)
@@ -39,6 +41,18 @@ def check_config(values: Mapping[str, Any]) -> Config:
         if not path.is_file():
             raise InputError(f"{key}: there is no file {path}")
     return config
+
+
+def _only_forecasts(config: Config) -> bool:
+    """By cycles=0, or because there is nothing to assimilate and nothing to simulate it from."""
+    can_forecast = config.task == "cycle" and config.forecast_time > 0
+    if config.cycles == 0 and (not can_forecast or config.output.export):
+        raise InputError(
+            "cycles=0 only forecasts from the first ensemble: give forecast_time and no "
+            "output.export, or at least one cycle"
+        )
+    observes = config.observations.file or config.observations.interval or config.output.export
+    return can_forecast and (config.cycles == 0 or not (config.cycles or observes))
 
 
 def _require(config: Config, key: str, purpose: str) -> None:
@@ -78,7 +92,7 @@ def _check_single_step(config: Config) -> Config:
     config = _check_one_step(resolve_filter(config, False, "another experiment"))
     if config.bounds:
         raise InputError("the single step's prior is a sum of Gaussians: drop bounds")
-    if any(stage in STAGES and not STAGES[stage].localizes for stage in config.filter.stages or ()):
+    if not all(stage.traits.localizes for stage in recipe_of(config).stages):
         raise InputError(f"filter={config.filter.name} cannot be batched: choose etpf_esrf")
     if config.observations.distribution != "gaussian" or config.observations.file:
         raise InputError("the single step has one Gaussian observation: single_step.observation")
@@ -100,10 +114,10 @@ def _check_cycle(config: Config) -> Config:
     model, observations = config.model, config.observations
     assert model.size is not None and model.dt is not None
     size = math.prod(model.size) * len(model.fields)
-    config = resolve_filter(config, model.grid is not None, "set model.grid")
+    config = resolve_filter(config, model.grid is not None, "set model.grid", cycles=True)
     config = check_estimates(config)
 
-    if observations.file is None:
+    if observations.file is None and config.cycles:
         _require(config, "observations.interval", "the time between observations")
         steps = (observations.interval or 0) / model.dt
         if not 0.5 < steps < 1e9 or abs(steps - round(steps)) >= 1e-6:
@@ -111,7 +125,8 @@ def _check_cycle(config: Config) -> Config:
                 f"observations.interval={observations.interval:g} is not a whole multiple (up to "
                 f"1e9) of the step model.dt={model.dt:g}: change one of them"
             )
-    elif config.output.export or config.truth.parameters or config.truth.model:
+    has_twin_keys = config.output.export or config.truth.parameters or config.truth.model
+    if observations.file is not None and has_twin_keys:
         raise InputError(
             "output.export, truth.parameters and truth.model are for twin runs: drop them"
         )
@@ -157,7 +172,7 @@ def _check_cycle(config: Config) -> Config:
 def _check_lag(config: Config) -> None:
     if config.lag and config.update_window:
         raise InputError("lag and update_window are both set: give each a run or sweep of its own")
-    if config.cost_lag and not (config.lag or config.update_window):
+    if config.cost_lag and not config.has_earlier_state:
         raise InputError("cost_lag needs an earlier state: set lag, or drop it")
     if (config.iterations > 1 or config.drift) and not config.lag:
         raise InputError("iterations and drift act on an earlier state: set lag=1, or drop them")

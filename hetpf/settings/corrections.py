@@ -5,27 +5,86 @@ correction applies to it, and all others stay valid. Add an entry for each corre
 rename or remove one.
 """
 
-import re
 from collections.abc import Callable
 from pathlib import Path
 
+from hetpf.settings import file_traits
+from hetpf.settings.paths import forecast_files, input_files
 from hetpf.settings.schema import Config
 
-_NETCDF_MARKS = (b"CDF", b"\x89HDF")
+
+def _is_offline(config: Config) -> bool:
+    return config.task == "offline"
 
 
-def _observations_may_state_units(config: Config) -> bool:
-    """NetCDF states them in attributes, and a table in brackets in its header."""
-    if config.observations.file is None:
+def _model_files(config: Config) -> list[Path]:
+    """One member's, and the grid's."""
+    if not _is_offline(config):
+        return []
+    present = [path for path in forecast_files(config.offline) if path.exists()]
+    return [*present[:1], *map(Path, config.offline.grid or ())]
+
+
+def _has_offline_parameter(config: Config) -> bool:
+    if not (_is_offline(config) and config.filter.localized and config.offline.variables):
         return False
-    with Path(config.observations.file).open("rb") as file:
-        start = file.read(65_536)
-    return start.startswith(_NETCDF_MARKS) or re.search(rb"[(\[]", start) is not None
+    found = file_traits.variables_that(_model_files(config)[0], file_traits.may_be_a_parameter)
+    return bool(found & set(config.offline.variables))
+
+
+def _states_units(config: Config) -> bool:
+    file = config.observations.file
+    return file_traits.may_have_units_in_header(file) or file_traits.may_have_words(file)
+
+
+def _states_coordinates(config: Config) -> bool:
+    is_named = _is_offline(config) and bool(config.offline.coordinates)
+    return is_named or file_traits.any_variable(_model_files(config), file_traits.states_a_role)
+
+
+def _has_packed_range(config: Config) -> bool:
+    one_for_each_key = dict(input_files(config)).values()
+    return file_traits.any_variable(one_for_each_key, file_traits.is_packed_with_range_of_floats)
+
+
+def _may_lack_members(config: Config) -> bool:
+    if not _is_offline(config):
+        return False
+    has_gap = not all(path.exists() for path in forecast_files(config.offline))
+    return has_gap or config.replace_failed > 0 or config.observations.predicted_pattern is not None
+
+
+def _withholds_by_name_or_longitude(config: Config) -> bool:
+    observations = config.observations
+    if observations.file is None or not observations.withhold:
+        return False
+    is_mapped = observations.columns or observations.stations or observations.variable
+    has_longitude = b"lon" in file_traits.start_of(observations.file).lower()
+    return bool(is_mapped) or has_longitude or file_traits.may_have_words(observations.file)
 
 
 CORRECTIONS: dict[str, Callable[[Config], bool]] = {
-    "units, edges and times of model files": lambda config: config.task == "offline",
-    "units and calendars of observations": _observations_may_state_units,
+    "units, edges and times of model files": _is_offline,
+    "units and calendars of observations": lambda config: file_traits.may_have_units_in_header(
+        config.observations.file
+    ),
+    "a stage for any likelihood": lambda config: config.observations.distribution != "gaussian",
+    "parameters beside an offline grid": _has_offline_parameter,
+    "units and reference times as in UDUNITS": _states_units,
+    "stated coordinates before names": _states_coordinates,
+    "valid ranges in the unpacked unit": _has_packed_range,
+    "more fill values": lambda config: file_traits.any_variable(
+        _model_files(config), file_traits.shows_a_later_fill_value
+    ),
+    "lost and labelled members": _may_lack_members,
+    "workbooks as their users see them": lambda config: any(
+        map(file_traits.is_workbook, (config.observations.file, config.initial.file))
+    ),
+    "an observation on a window's edge": lambda config: (
+        _is_offline(config) and config.observations.window is not None
+    ),
+    "flags of time and place": lambda config: config.observations.good_quality is not None,
+    "the order of withheld rows": _withholds_by_name_or_longitude,
 }
 
 

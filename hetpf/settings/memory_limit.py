@@ -6,8 +6,7 @@ import os
 from pathlib import Path
 
 from hetpf.errors import InputError
-from hetpf.settings.catalogue import STAGES
-from hetpf.settings.filters import stages_in_use
+from hetpf.settings.recipe import Recipe, recipe_of
 from hetpf.settings.schema import Config
 
 
@@ -40,11 +39,12 @@ def _numbers_by_cure(config: Config) -> dict[str, int]:
     members, model = config.ensemble_size or 2, config.model
     size = math.prod(model.size or [1]) * len(model.fields)
     cycles = (config.cycles or 0) + (config.spinup or 0)
-    ensemble_copies = 12 if config.lag or config.update_window else 6
-    if config.alpha == "auto":
+    recipe = recipe_of(config)
+    ensemble_copies = 12 if config.has_earlier_state else 6
+    if recipe.rule.is_tuned:
         ensemble_copies *= 2
     numbers = {"lower ensemble_size or model.size": (ensemble_copies * members + 60) * size}
-    if _needs_transport_matrix(config, size):
+    if _needs_transport_matrix(recipe, size):
         numbers["lower ensemble_size"] = 7 * members**2
     numbers["lower lag"] = config.lag * size * (members if model.noise else 1)
     numbers["lower cycles"] = 20 * cycles
@@ -53,8 +53,8 @@ def _numbers_by_cure(config: Config) -> dict[str, int]:
     return numbers
 
 
-def _needs_transport_matrix(config: Config, size: int) -> bool:
+def _needs_transport_matrix(recipe: Recipe, size: int) -> bool:
     """One of members by members. Transport by sorting needs none."""
-    if (config.filter.localized or size == 1) and config.particle_stage == "etpf":
-        return False
-    return any(name in STAGES and STAGES[name].transports for name in stages_in_use(config))
+    corrects = any(traits.corrects for traits in recipe.all_traits)
+    sorts = (recipe.tapers is not None or size == 1) and not corrects
+    return recipe.transports and not sorts

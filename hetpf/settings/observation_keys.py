@@ -20,6 +20,8 @@ from hetpf.settings.declaring import (
 
 Function = str | Callable[..., Any]
 
+# In an offline run's folder, for offline.previous.
+MEMORY_FILE = "memory.nc"
 COUNTS = ("poisson", "negative_binomial")
 BUILT_IN_DISTRIBUTIONS = ("gaussian", "laplace", "student_t", *COUNTS, "proportional")
 DISTRIBUTION = choice(*BUILT_IN_DISTRIBUTIONS) | FUNCTION
@@ -140,6 +142,7 @@ class OfflineConfig:
     may_change: dict[str, Any] | None = key(
         MAPPING, None, "what an observed variable may change, such as {sst: [temp]} (default: all)"
     )
+    previous: str | None = key(PATH, None, "the last analysis's folder: go on from what it learnt")
     scheduler: str | None = key(
         TEXT, None, "run the tiles on Dask: a scheduler's address, or local"
     )

@@ -12,6 +12,7 @@ from typing import Any
 from hetpf.errors import InputError
 from hetpf.settings.declaring import FUNCTION, PATH, Kind, walk
 from hetpf.settings.numbered_names import natural_order, series_among
+from hetpf.settings.observation_keys import MEMORY_FILE
 from hetpf.settings.schema import Config, OfflineConfig
 
 
@@ -118,6 +119,8 @@ def named_inputs(config: Config) -> list[tuple[str, Any]]:
             continue
         if value is None:
             continue
+        if key == "offline.previous":
+            value = Path(value, MEMORY_FILE)
         items = value if isinstance(value, tuple) else (value,)
         for item in items:
             if key not in _FUNCTION_KEYS:

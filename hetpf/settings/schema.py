@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from hetpf.settings.catalogue import EQUATIONS, NAMED_RULES, PARTICLE_STAGES, STAGES
+from hetpf.settings.catalogue import EQUATIONS, NAMED_RULES, STAGES
 from hetpf.settings.declaring import (
     FLAG,
     FUNCTION,
@@ -28,7 +28,10 @@ from hetpf.settings.observation_keys import Function, ObservationsConfig, Offlin
 DEFAULT_ALPHA = 0.3
 CONFIG_VERSION = 1
 
-_FOR_ETPF = [name for name in PARTICLE_STAGES if STAGES[name].localizes]
+_FOR_ETPF = [
+    name for name, stage in STAGES.items() if stage.share == "particle" and stage.localizes
+]
+_ALPHA = SHARE | choice("auto", *NAMED_RULES)
 _SPREADS = list_of(NON_NEGATIVE)
 RADIUS = REAL.where("a number above 0 (inf is allowed)", lambda value: value > 0)
 
@@ -62,7 +65,11 @@ class FilterConfig:
         None,
         "the stages, in order",
     )
-    localized: bool = key(FLAG, False, "one transform for each grid point")
+    localized: bool | str = key(
+        FLAG | choice("auto"), False, "one transform for each grid point; auto: if there is a grid"
+    )
+    alpha: float | str = key(_ALPHA, DEFAULT_ALPHA, "what alpha defaults to")
+    rotation: bool = key(FLAG, False, "what rotation defaults to in a cycling run")
 
 
 @dataclass(frozen=True)
@@ -119,7 +126,7 @@ class AnalysisConfig:
 
     filter: FilterConfig = section(FilterConfig)
     alpha: float | str | None = key(
-        SHARE | choice("auto", *NAMED_RULES),
+        _ALPHA,
         None,
         f"particle share (default {DEFAULT_ALPHA}), auto, {', '.join(NAMED_RULES)}",
     )
@@ -155,7 +162,9 @@ RULE_KEYS = (
 @dataclass(frozen=True)
 class Config(AnalysisConfig):
     ensemble_size: int | None = key(whole(2), None, "M (default: initial.file's, or 30)")
-    cycles: int | None = key(whole(1), None, "scored cycles (default: the paper's, or the file's)")
+    cycles: int | None = key(
+        whole(0), None, "scored cycles (default: the paper's, or the file's); 0 only forecasts"
+    )
     spinup: int | None = key(whole(0), None, "unscored cycles before them")
     seed: int = key(whole(0), 0, "runs with one seed share their truth and observations")
     cost_fields: tuple[str, ...] | None = key(
@@ -180,6 +189,11 @@ class Config(AnalysisConfig):
     output: OutputConfig = section(OutputConfig)
     offline: OfflineConfig = section(OfflineConfig)
     single_step: SingleStepConfig = section(SingleStepConfig)
+
+    @property
+    def has_earlier_state(self) -> bool:
+        """Whether one rides through the filter below the forecast."""
+        return bool(self.lag or self.update_window)
 
     @property
     def stores_states(self) -> bool:

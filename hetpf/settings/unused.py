@@ -6,9 +6,14 @@ They are not refused, because a model's file or another run of the sweep may hav
 import warnings
 from collections.abc import Iterable, Sequence
 
-from hetpf.settings.catalogue import EQUATIONS, NAMED_RULES, STAGES
-from hetpf.settings.filters import stages_in_use
+from hetpf.settings.catalogue import EQUATIONS
+from hetpf.settings.observation_keys import COUNTS
+from hetpf.settings.recipe import recipe_of
 from hetpf.settings.schema import AnalysisConfig, Config
+
+# A condition, the reason in words, and the keys that are idle if it holds. A key that ends in a
+# dot stands for its whole group.
+Case = tuple[bool, str, list[str]]
 
 _READING = (
     "stations",
@@ -19,94 +24,128 @@ _READING = (
     "variable",
     "good_quality",
     "window",
+    "decimal",
+    "encoding",
 )
 
 
-def _unused(config: AnalysisConfig) -> dict[str, str]:
-    """Keys, or groups that end in a dot, with the reason why they are unused."""
-    has_rule = config.alpha in (None, *NAMED_RULES)
-    transports = any(name in STAGES and STAGES[name].transports for name in stages_in_use(config))
-    cases = [
+def _filter_cases(config: AnalysisConfig) -> list[Case]:
+    recipe = recipe_of(config)
+    is_localized = recipe.tapers is not None
+    return [
         (
-            not transports,
+            not recipe.transports,
             "the filter has no transport",
-            ["cost_radius", "cost_lag", "cost_fields"],
+            ["cost_radius", "cost_lag", "cost_fields", "cost_mask"],
         ),
         (
-            not config.filter.localized,
+            not is_localized,
             "the filter is not localized",
             ["loc_radius", "vertical_radius", "cost_radius", "drift"],
         ),
-        (len(config.filter.stages or ()) < 2, "the filter has one stage", ["second_stage"]),
-        (not (config.filter.localized and has_rule), "α is not local", ["shared_alpha"]),
+        (len(recipe.stages) < 2, "the filter has one stage", ["second_stage"]),
+        (recipe.rule.is_fixed or not is_localized, "α is not local", ["shared_alpha"]),
         (
-            config.particle_stage != "sinkhorn",
-            "particle_stage is not sinkhorn",
+            not any(traits.is_entropic for traits in recipe.all_traits),
+            "the filter has no sinkhorn stage",
             ["sinkhorn_epsilon"],
         ),
     ]
+
+
+def _model_cases(config: Config) -> list[Case]:
+    equations = EQUATIONS.get(str(config.model.equations))
+    with_other_prior = [
+        f"model.parameters.{name}"
+        for name, prior in config.estimate.items()
+        if prior.get("mean") != config.model.parameters.get(name)
+    ]
+    return [
+        (
+            bool(config.model.step or (equations and not equations.has_integrators)),
+            "the model has its own time stepping",
+            ["model.integrator"],
+        ),
+        (equations is not None, "the model is built in", ["model.vectorized"]),
+        (
+            config.initial.free_run_interval is not None,
+            "initial.free_run_interval is set",
+            ["initial.spread"],
+        ),
+        (
+            config.initial.file is not None,
+            "initial.file is set",
+            ["initial.mean", "initial.spread", "initial.free_run_interval"],
+        ),
+        # A twin run's truth still has that value.
+        (
+            config.observations.file is not None,
+            "it is estimated from another prior",
+            with_other_prior,
+        ),
+    ]
+
+
+def _observation_cases(config: Config) -> list[Case]:
+    observations, has_file = config.observations, config.observations.file is not None
+    reading = [f"observations.{name}" for name in _READING]
+    if config.initial.file is not None:
+        reading = [key for key in reading if not key.endswith(("decimal", "encoding"))]
+    shapes = {
+        "degrees_of_freedom": "student_t",
+        "dispersion": "negative_binomial",
+        "relative_error": "proportional",
+    }
+    return [
+        (
+            bool(observations.indices or observations.operator or observations.moving),
+            "observations.indices, .operator or .moving is set",
+            ["observations.stride"],
+        ),
+        (has_file, "the observations come from a file", ["observations.interval"]),
+        (not has_file, "there is no observations.file", reading),
+        (
+            observations.distribution in COUNTS,
+            "counts have their own variance",
+            ["observations.variance"],
+        ),
+        *(
+            (
+                observations.distribution != name,
+                f"observations.distribution is not {name}",
+                [f"observations.{key}"],
+            )
+            for key, name in shapes.items()
+        ),
+    ]
+
+
+def _task_cases(config: Config) -> list[Case]:
+    is_offline = config.task == "offline"
+    of_models = ["model.", "initial.", "truth.", "output.trajectories", "output.export"]
+    choosing = ["operator", "stride", "indices", "moving", "locations"]
+    return [
+        (not is_offline, "the experiment is not offline", ["offline.", "vertical_radius"]),
+        (config.task != "single_step", "the experiment is not figure4", ["single_step."]),
+        (
+            config.task != "cycle",
+            "no model is run",
+            [*of_models, *(f"observations.{name}" for name in choosing)],
+        ),
+        (is_offline, "it is one analysis", ["cycles", "spinup", "drift"]),
+        (
+            config.task == "single_step",
+            "every repeat has one sound prior and one observation",
+            ["replace_failed", "observations.outlier_limit", "observations.withhold"],
+        ),
+    ]
+
+
+def _unused(config: AnalysisConfig) -> dict[str, str]:
+    """The reason for each idle key or group."""
+    cases = _filter_cases(config)
     if isinstance(config, Config):
-        observations, is_offline = config.observations, config.task == "offline"
-        has_file = observations.file is not None
-        equations = EQUATIONS.get(str(config.model.equations))
-        cases += [
-            (
-                bool(config.model.step or (equations and not equations.has_integrators)),
-                "the model has its own time stepping",
-                ["model.integrator"],
-            ),
-            (equations is not None, "the model is built in", ["model.vectorized"]),
-            (
-                config.initial.free_run_interval is not None,
-                "initial.free_run_interval is set",
-                ["initial.spread"],
-            ),
-            (
-                bool(observations.indices or observations.operator or observations.moving),
-                "observations.indices, .operator or .moving is set",
-                ["observations.stride"],
-            ),
-            (has_file, "the observations come from a file", ["observations.interval"]),
-            (
-                not has_file,
-                "there is no observations.file",
-                [f"observations.{name}" for name in _READING],
-            ),
-            (
-                observations.distribution != "student_t",
-                "observations.distribution is not student_t",
-                ["observations.degrees_of_freedom"],
-            ),
-            (
-                config.initial.file is not None,
-                "initial.file is set",
-                ["initial.mean", "initial.spread", "initial.free_run_interval"],
-            ),
-            (not is_offline, "the experiment is not offline", ["offline.", "vertical_radius"]),
-            (config.task != "single_step", "the experiment is not figure4", ["single_step."]),
-            (
-                config.task != "cycle",
-                "no model is run",
-                [
-                    "model.",
-                    "initial.",
-                    "truth.",
-                    "output.trajectories",
-                    "output.export",
-                    "observations.operator",
-                ],
-            ),
-            (
-                has_file,
-                "it is estimated from another prior",
-                [
-                    f"model.parameters.{name}"
-                    for name, prior in config.estimate.items()
-                    if prior.get("mean") != config.model.parameters.get(name)
-                ],
-            ),
-            (is_offline, "it is one analysis", ["cycles", "spinup", "drift"]),
-        ]
+        cases += _model_cases(config) + _observation_cases(config) + _task_cases(config)
     return {key: reason for holds, reason, keys in cases if holds for key in keys}
 
 

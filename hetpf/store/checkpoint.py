@@ -11,7 +11,7 @@ import numpy as np
 from hetpf.atomic import atomic_path
 from hetpf.store.results import check_version
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -47,4 +47,26 @@ class Checkpoint:
         except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
             return None
         check_version(self.path, tree["format_version"], FORMAT_VERSION)
-        return tree["state"] if tree["fingerprint"] == self.fingerprint else None
+        if tree["fingerprint"] != self.fingerprint:
+            return None
+        if tree["format_version"] == 1:
+            _upgrade_from_first_version(tree["state"])
+        return tree["state"]
+
+
+def _upgrade_from_first_version(state: dict[str, Any]) -> None:
+    """In place. Its memory lay in two parts, the update's and the log's, or there was none."""
+    scores, update = state["scores"], state["update"]
+    log = scores.setdefault("observations", {})
+    log["out_of_reach"] = scores.pop("unused")
+    screened = {}
+    if "times_seen" in log:
+        screened = {"analyses": log.pop("times_seen"), "recent_misses": log.pop("recent_misses")}
+        local = log.pop("local_excess")
+        screened["local_misses"] = local if local.any() else 0.0
+    side_by_side = [update[name] for name in ("lower", "main", "higher") if name in update]
+    for each in side_by_side or [update]:
+        extra_variance, ratio = each.pop("learned", (0.0, 1.0))
+        each["memory"] = screened | {"extra_variance": extra_variance, "innovation_ratio": ratio}
+        if each.get("bounds"):
+            each["bounds"] = dict(zip(("analyses", "counts"), each["bounds"], strict=True))

@@ -2,10 +2,16 @@
 
 Each tile has a file for each thing that is kept of it. One with an ensemble holds a block
 (members, entries) for each part of the state, so that it can be filled member by member.
+
+Each attempt at the analysis has a folder of its own. A Dask worker goes on with its task after the
+command has gone, and so can never write among the files of the next command.
 """
 
+import contextlib
+import hashlib
 import json
 import shutil
+import uuid
 import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -24,12 +30,40 @@ TILES = "unfinished-tiles"
 _STAMP = "stamp"
 
 
-def open_tiles(folder: Path, signature: str) -> None:
-    """Keep the files in `folder` only if the run with this `signature` left them."""
+# What a tile's round returns, by name. The names are part of the format.
+Outcome = dict[str, np.ndarray]
+
+# What is worth taking over from an earlier attempt. An outcome comes after the files that it needs.
+_FINISHED = ("*-generator", "*-halfway", "*-analysis", "*.npz")
+
+
+def open_tiles(folder: Path, signature: str) -> Path:
+    """A new folder for this attempt, with all that earlier ones of this `signature` finished."""
     stamp, wanted = folder / _STAMP, f"format_version {FORMAT_VERSION}, {signature}\n"
     if not (stamp.is_file() and stamp.read_text(encoding="utf-8") == wanted):
         remove_tiles(folder)
         write_text(stamp, wanted)
+    # A worker of a run with another signature may have made its folder again.
+    prefix = hashlib.sha256(wanted.encode()).hexdigest()[:12]
+    # The first release kept the files in `folder` itself.
+    earlier = [folder, *folder.glob(f"{prefix}-*")]
+    attempt = folder / f"{prefix}-{uuid.uuid4().hex[:12]}"
+    attempt.mkdir()
+    for pattern in _FINISHED:
+        for path in [path for each in earlier for path in each.glob(pattern)]:
+            if not path.name.startswith("."):  # half-written
+                with contextlib.suppress(FileNotFoundError):
+                    path.replace(attempt / path.name)
+    for path in set(folder.iterdir()) - {stamp, attempt}:
+        if path.is_dir():
+            shutil.rmtree(path, ignore_errors=True)
+        else:
+            path.unlink()
+    return attempt
+
+
+def has_finished_work(folder: Path) -> bool:
+    return any(folder.rglob("*.npz"))
 
 
 def remove_tiles(folder: Path) -> None:
@@ -125,10 +159,11 @@ class TileFiles:
             with atomic_path(self._path(f"{round}.npz")) as temporary:
                 np.savez(temporary, **outcome)
 
-    def kept_outcome(self, round: str) -> dict[str, np.ndarray] | None:
+    def kept_outcome(self, round: str) -> Outcome | None:
         """None if it is missing or damaged, or if the ensemble that goes with it is gone."""
         is_finished = self.analysis.path.exists() and self._path("last.npz").exists()
-        if not (is_finished or (round == "first" and self._path("halfway").exists())):
+        is_halfway = self._path("halfway").exists() and self._path("generator").exists()
+        if not (is_finished or (round == "first" and is_halfway)):
             return None
         try:
             with np.load(self._path(f"{round}.npz")) as arrays:

@@ -18,10 +18,6 @@ from hetpf.store.results import check_version
 
 FORMAT_VERSION = 1
 ANALYSIS, ENSEMBLE, TRUTH, FORECAST = "analysis.nc", "ensemble.nc", "truth.nc", "forecast.nc"
-# In ensemble.nc, the members' values of an estimated parameter have this before its name.
-PARAMETER = "parameters."
-# And its attributes that let another run go on with the calibration have this.
-HISTORY = "calibration_"
 # The group of analysis.nc that holds the observations. It leaves the states' dimensions alone.
 OBSERVED = "observations"
 
@@ -50,7 +46,7 @@ def states_dataset(
 def write_dataset(
     path: Path, dataset: xr.Dataset, groups: dict[str, xr.Dataset] | None = None
 ) -> None:
-    """The `groups` are tables with many repeats, and are compressed."""
+    """The `groups` are compressed, because a table of observations has many repeats."""
     with atomic_path(path) as temporary:
         dataset.to_netcdf(temporary, engine="netcdf4")
         for name, group in (groups or {}).items():
@@ -58,33 +54,16 @@ def write_dataset(
             group.to_netcdf(temporary, "a", group=name, engine="netcdf4", encoding=encoding)
 
 
-def read_observed(path: Path) -> xr.Dataset | None:
-    """The observations in analysis.nc. An older file has none."""
+def read_group(path: Path, group: str) -> xr.Dataset | None:
+    """None if the file, which may be an older one, has no such group."""
     with netCDF4.Dataset(path) as file:
-        is_stored = OBSERVED in file.groups
-    return read_dataset(path, OBSERVED) if is_stored else None
+        is_stored = group in file.groups
+    return read_dataset(path, group) if is_stored else None
 
 
-def read_parameters(path: Path) -> dict[str, Floats]:
-    """The values (members,) of each parameter that ensemble.nc holds. Other files have none."""
-    variables = read_dataset(path).data_vars if is_netcdf(path) else {}
-    return {
-        str(name).removeprefix(PARAMETER): values.to_numpy()
-        for name, values in variables.items()
-        if str(name).startswith(PARAMETER) and values.dims == ("member",)
-    }
-
-
-def read_history(path: Path, names: list[str]) -> dict[str, Floats] | None:
-    """The numbers (parameters,) that ensemble.nc holds as attributes of these parameters."""
-    variables = read_dataset(path).data_vars if is_netcdf(path) else {}
-    stored = [variables[PARAMETER + name].attrs for name in names if PARAMETER + name in variables]
-    if len(stored) < len(names):
-        return None
-    keys = [key for key in stored[0] if key.startswith(HISTORY)]
-    if not all(key in attributes for attributes in stored for key in keys):
-        return None
-    return {key.removeprefix(HISTORY): np.array([each[key] for each in stored]) for key in keys}
+def read_observed(path: Path) -> xr.Dataset | None:
+    """The observations in analysis.nc."""
+    return read_group(path, OBSERVED)
 
 
 def read_dataset(path: Path, group: str | None = None) -> xr.Dataset:

@@ -10,6 +10,7 @@ from scipy import signal, stats
 
 from hetpf.cycle.statistics import standard_error
 from hetpf.cycle.tuning import predictive_score
+from hetpf.observations.likelihood import Misfit
 
 with (Path(__file__).parents[1] / "data/rmse.csv").open() as file:
     REFERENCE = list(csv.DictReader(file))
@@ -192,4 +193,5 @@ def test_auto_leaves_a_bad_start(run, monkeypatch, start, members, low, high):
 def test_the_predictive_score_is_the_crps():
     anomalies, line = np.array([[-1.0, 1.0]]), np.linspace(-20, 20, 400_001)
     squares = (stats.norm.cdf(line, scale=3**0.5) - (line >= 0.7)) ** 2
-    assert predictive_score(anomalies, np.array([0.7])) == pytest.approx(squares.sum() * 1e-4, 1e-3)
+    misfit = Misfit(anomalies, anomalies, np.array([0.7]))
+    assert predictive_score(misfit) == pytest.approx(squares.sum() * 1e-4, 1e-3)

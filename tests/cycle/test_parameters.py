@@ -12,7 +12,6 @@ from hetpf.models.build import build_model
 from hetpf.models.priors import Prior
 from hetpf.runs.cycling.setup import set_up
 from hetpf.settings.compose import make_config
-from hetpf.store.checkpoint import Checkpoint
 
 RHO = {"rho": {"mean": 20, "spread": 5}}
 FORCING = {"forcing": {"mean": 6, "spread": 1.25}}
@@ -154,17 +153,11 @@ def test_inflation_does_not_blow_up_what_is_not_observed():
 
 
 @pytest.mark.parametrize("keys", [{"filter": "adaptive", "lag": 2}, {"alpha": "auto"}])
-def test_everything_resumes_from_a_checkpoint(keys, tmp_path):
+def test_everything_resumes_from_a_checkpoint(keys, whole_and_resumed):
     estimate = {"forcing": FORCING["forcing"] | {"walk": 0.1 * ("lag" in keys)}}
     options = {"estimate": estimate, "bounds": {"x": [-4, None]}, "replace_failed": 0.1}
     config = make_config(model="lorenz96", cycles=8, spinup=0, **options, **keys)
-    whole, resumed = set_up(config).assimilation, set_up(config).assimilation
-    checkpoint = Checkpoint(tmp_path / "checkpoint.npz", "run")
-    for done in whole:
-        if done == 4:
-            checkpoint.save(whole.snapshot())
-    resumed.restore(checkpoint.load())
-    list(resumed)
+    whole, resumed = whole_and_resumed(config, 4)
     assert resumed.summary(1.0) == whole.summary(1.0) and whole.summary(1.0)["bounds_acted"]["x"]
     np.testing.assert_equal(resumed.series(), whole.series())
 

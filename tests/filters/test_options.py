@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
 from hetpf import Grid, Observations, analyse
-from hetpf.observations.distributions import make_distribution
+from hetpf.observations.distributions import distribution_of
+from hetpf.settings.observation_keys import ObservationsConfig
 
 # The mathematics is tried on extreme inputs, which are rightly warned of.
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -177,5 +178,5 @@ def test_heavy_tails_shrug_off_an_outlier(rng):
 
 @pytest.mark.parametrize("name", ["laplace", "student_t"])
 def test_drawn_errors_follow_their_density(rng, name):
-    draws = make_distribution(name, 4.0).draw(rng, (20_000, 1)).ravel()
+    draws = distribution_of(ObservationsConfig(distribution=name)).draw(rng, (20_000, 1)).ravel()
     assert stats.kstest(2**0.5 * draws, DENSITIES[name].cdf).statistic < 0.015

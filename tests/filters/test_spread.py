@@ -82,3 +82,23 @@ def test_recovery_saves_a_small_ensemble_that_keeps_losing_track(run, model, nam
     keys = {"model": model, "filter": name, "alpha": 0.5, "ensemble_size": 8, "beta": 0.1}
     plain, helped = (run(**keys, cycles=1000, recovery=recovery) for recovery in (0, 0.5))
     assert plain.rmse - helped.rmse > 2 * np.hypot(plain.rmse_stderr, helped.rmse_stderr)
+
+
+def after_a_gross_outlier(rng, **keys):
+    """The analysis of one observation that is off by 1000 spreads, and then that of a sound one."""
+    ensemble = rng.normal(size=(200, 1))
+    with pytest.warns(UserWarning, match="miss the forecast"):
+        first = analyse(ensemble, Observations([1e3], [[1]], 1), "esrf", rng=rng, **keys)
+    sound = Observations([ensemble.mean()], [[1]], 1)
+    later = analyse(ensemble, sound, "esrf", rng=rng, previous=first, **keys)
+    plain = analyse(ensemble, sound, "esrf").ensemble.std()
+    return first.ensemble.std() / plain, later.ensemble.std() / plain
+
+
+def test_one_gross_outlier_does_not_inflate_the_analyses_after_it(rng):
+    assert after_a_gross_outlier(rng, inflation="auto")[1] < 1.02
+
+
+def test_recovery_neither_blows_the_ensemble_up_nor_goes_on_once_the_misses_have_ended(rng):
+    at_once, later = after_a_gross_outlier(rng, recovery=0.5)
+    assert 1.2 < at_once < 2 and later == pytest.approx(1)

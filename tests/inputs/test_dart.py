@@ -14,7 +14,10 @@ from hetpf.inputs.observation_files.window import read_observations_at
 from hetpf.settings.declaring import fill
 from hetpf.settings.observation_keys import ObservationsConfig
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("error::UserWarning"),
+    pytest.mark.usefixtures("in_empty_folder"),
+]
 TYPES = {5: "RADIOSONDE_TEMPERATURE", 68: "RADIANCE"}
 # Noon on 2 January 2024 is the second 43200 of DART's day 154498.
 DATES = {"time_origin": "2024-01-01", "time_unit": "1d"}
@@ -68,11 +71,6 @@ FORMS = {
     "single precision": lambda *content: as_records(*content, real="f"),
 }
 in_every_form = pytest.mark.parametrize("write", FORMS.values(), ids=FORMS)
-
-
-@pytest.fixture(autouse=True)
-def in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def read(content, **keys):

@@ -12,13 +12,11 @@ from hetpf.inputs.observation_files.reading import read_observations
 from hetpf.settings.declaring import fill
 from hetpf.settings.observation_keys import ObservationsConfig
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("error::UserWarning"),
+    pytest.mark.usefixtures("in_empty_folder"),
+]
 WITHHOLD = {"withhold": "withhold"}
-
-
-@pytest.fixture(autouse=True)
-def in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def read(content, **keys):

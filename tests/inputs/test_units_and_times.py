@@ -15,14 +15,10 @@ from hetpf.settings.observation_keys import ObservationsConfig
 from hetpf.units import compass_sign
 
 pytestmark = [
+    pytest.mark.usefixtures("in_empty_folder"),
     pytest.mark.filterwarnings("error::UserWarning"),
     pytest.mark.filterwarnings("ignore:the observations miss", "ignore:.*but the analysis has"),
 ]
-
-
-@pytest.fixture(autouse=True)
-def in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def read(text, **keys):
@@ -54,6 +50,16 @@ def layered(name, levels, **attributes):
 def test_values_come_in_the_fields_unit(name, unit, header, value, assimilated):
     forecast = xr.Dataset({name: field("x", [1, 2], units=unit)})
     rows = analyse_files(forecast, f"x,{header}\n0,{value}\n", columns={"value": header})["rows"]
+    assert rows["value"][0] == approx(assimilated)
+
+
+@pytest.mark.parametrize(
+    ("name", "standard_name", "assimilated"),
+    [("q", "sea_water_practical_salinity", 35.2), ("s", "specific_humidity", 0.0352)],
+)
+def test_a_fields_standard_name_counts_before_its_name(name, standard_name, assimilated):
+    forecast = xr.Dataset({name: field("x", [1, 2], units="1", standard_name=standard_name)})
+    rows = analyse_files(forecast, "x,value [g/kg]\n0,35.2\n")["rows"]
     assert rows["value"][0] == approx(assimilated)
 
 

@@ -13,9 +13,7 @@ from scipy import integrate, stats
 
 from hetpf import Grid, Observations, analyse, run_experiment
 from hetpf.observations.diagnostics import OBSERVATION_SCORES
-from hetpf.runs.cycling.setup import set_up
 from hetpf.settings.compose import make_config
-from hetpf.store.checkpoint import Checkpoint
 
 SIZE = 12
 ENSEMBLE = np.random.default_rng(1).normal(size=(20, SIZE))
@@ -23,9 +21,7 @@ VALUES = np.random.default_rng(2).normal(size=SIZE)
 WITH_OUTLIER = np.where(np.arange(SIZE) == 4, 60.0, VALUES)
 
 
-@pytest.fixture(autouse=True)
-def in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
 
 def as_text(values, variance):
@@ -185,16 +181,10 @@ def test_a_broken_sensor_stays_rejected(run):
     assert (result.scores["observations_rejected"], result.scores["observations_used"]) == (20, 80)
 
 
-def test_screening_resumes_from_a_checkpoint(tmp_path):
+def test_screening_resumes_from_a_checkpoint(whole_and_resumed):
     settings = {"withhold": 0.3, "outlier_limit": 1.5}
     config = make_config(model="lorenz96", cycles=12, spinup=0, observations=settings)
-    whole, resumed = set_up(config).assimilation, set_up(config).assimilation
-    checkpoint = Checkpoint(tmp_path / "checkpoint.npz", "run")
-    for done in whole:
-        if done == 5:
-            checkpoint.save(whole.snapshot())
-    resumed.restore(checkpoint.load())
-    list(resumed)
+    whole, resumed = whole_and_resumed(config, 5)
     summary = whole.scores.summary(12, 1.0)
     assert summary["observations_rejected"] > 0 and summary["observations_withheld"] == 72
     assert resumed.scores.summary(12, 1.0) == summary

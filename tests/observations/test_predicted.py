@@ -207,7 +207,7 @@ def test_a_cycling_run_makes_its_own_members():
         ({"predicted": ENSEMBLE[:, SEEN], "operator": np.eye(SIZE)[SEEN]}, "either an operator"),
         ({"predicted": ENSEMBLE[:, SEEN].T}, r"must be \(members, observations\)"),
         ({"predicted": ENSEMBLE[:3, SEEN]}, "of 3 member"),
-        ({"predicted": ENSEMBLE[:, SEEN] * np.nan}, "member 0 at observation 0"),
+        ({"predicted": ENSEMBLE[:, SEEN] * np.nan}, "any member at observation 0"),
     ],
 )
 def test_arrays_that_do_not_fit(arguments, message):

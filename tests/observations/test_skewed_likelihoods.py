@@ -37,3 +37,30 @@ def test_the_particles_take_a_power_and_the_kalman_stage_the_rest(
     spread = np.average((RATES - mean) ** 2, weights=likelihood**alpha) * 300 / 299
     ratio = (1 - alpha) * spread / variances.mean()
     assert_allclose(found, mean + ratio / (1 + ratio) * (7 - mean))
+
+
+def half_are_reported(observed, predicted):
+    return stats.binom.logpmf(observed, predicted, 0.5)
+
+
+@pytest.mark.parametrize("count", [3, 7, 11])
+def test_an_own_likelihood_gets_the_members_own_values(rng, count):
+    cases = rng.poisson(rng.gamma(2, 10, size=(300, 1))).astype(float)
+    cases[:30] = 0
+    observations = Observations([count], [[1]], count, distribution=half_are_reported)
+    weights = stats.binom.pmf(count, cases[:, 0], 0.5)
+    mean = analyse(cases, observations, "etpf").ensemble.mean()
+    assert mean == pytest.approx(weights @ cases[:, 0] / weights.sum())
+
+
+@pytest.mark.parametrize("distribution", [half_are_reported, "poisson"])
+def test_an_observation_that_no_member_allows_does_not_count_as_used(rng, distribution):
+    cases = np.column_stack([np.zeros(200), rng.poisson(20, 200)])
+    both = Observations([4, 10], np.eye(2), 5, distribution=distribution)
+    with pytest.warns(
+        UserWarning, match=r"impossible for every member .the first is observation 0"
+    ):
+        result = analyse(cases, both, "etpf")
+    assert result.observations.status.tolist() == ["rejected", "used"]
+    alone = analyse(cases, Observations([10], [[0, 1]], 5, distribution=distribution), "etpf")
+    np.testing.assert_array_equal(result.ensemble, alone.ensemble)

@@ -17,9 +17,7 @@ VARIANCE = 0.5
 LAT, LON = np.array([70.0, 60.0, 50.0, 40.0]), np.arange(0.0, 360.0, 30.0)
 
 
-@pytest.fixture(autouse=True)
-def in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
 
 def noise(*shape, seed=0):
@@ -95,7 +93,8 @@ def test_all_variables_get_the_kalman_update_and_the_rest_is_kept():
     assert (result.h.dims, result.h.attrs) == (forecast.h.dims, {"units": "m"})
     assert result.u.dtype == np.float32
     assert json.loads(json.dumps(summary)) == {
-        "outputs": ["analysis/forecast.nc", "observation_report.csv", "maps.nc"],
+        "outputs": ["analysis/forecast.nc", "observation_report.csv", "maps.nc", "memory.nc"],
+        "members": MEMBERS,
         "observations_used": 1,
         "observations_unused": 0,
         "observations_unused_by_reason": {},
@@ -126,7 +125,7 @@ def test_one_file_a_member_equals_one_file(name):
 
     summary = run(name.format("*"), observations, **keys)
 
-    assert summary["outputs"][:-2] == [f"analysis/{name}" for name in names]
+    assert summary["outputs"][:-3] == [f"analysis/{name}" for name in names]
     np.testing.assert_array_equal([analysis(name).h for name in names], analysis().h)
     np.testing.assert_array_equal(analysis(names[3]).depth, forecast.h[0])
 

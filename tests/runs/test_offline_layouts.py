@@ -12,16 +12,12 @@ from hetpf.geometry.fields import Axis, Field, Levels
 from hetpf.geometry.heights import entry_positions, vertical_scale
 
 pytestmark = [
+    pytest.mark.usefixtures("in_empty_folder"),
     pytest.mark.filterwarnings("error::UserWarning"),
     pytest.mark.filterwarnings("ignore:the observations miss", "ignore:.*but the analysis has"),
 ]
 LOCAL = {"filter": "letkf", "loc_radius": 500}
 METRES = {"units": "m"}
-
-
-@pytest.fixture(autouse=True)
-def in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def noise(*shape):

@@ -15,15 +15,13 @@ from hetpf.runs.offline.member_matching import in_order_of_members
 from hetpf.settings.observation_keys import OfflineConfig
 from hetpf.settings.paths import forecast_files
 
-pytestmark = pytest.mark.filterwarnings("ignore:the observations miss", "ignore:replaced member")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:the observations miss", "ignore:replaced member"),
+    pytest.mark.usefixtures("in_empty_folder"),
+]
 STATES = 10 + np.random.default_rng(0).normal(size=(6, 400))
 AT_X = "x,value\n3,11\n"
 REPLACING = {"replace_failed": 0.2}
-
-
-@pytest.fixture(autouse=True)
-def in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def write_member(number, values, times=(0.0, 6.0), **keys):
@@ -191,7 +189,7 @@ def test_members_in_another_order_get_the_kalman_update(labelled_by):
             xr.Dataset({"t": ("x", STATES[number - 1])}).to_netcdf(f"m{number}.nc")
         forecast = [f"m{number}.nc" for number in order]
     summary = analyse_files(forecast, with_predictions(range(1, 7)), columns={"predicted": "h*"})
-    results = [xr.load_dataset(f"run/{name}").t[..., 3] for name in summary["outputs"][:-2]]
+    results = [xr.load_dataset(f"run/{name}").t[..., 3] for name in summary["outputs"][:-3]]
     mean, variance = STATES[:, 3].mean(), STATES[:, 3].var(ddof=1)
     assert np.mean(results) == approx(mean + variance / (variance + 1) * (11 - mean))
 

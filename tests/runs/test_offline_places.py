@@ -11,14 +11,10 @@ from hetpf.errors import InputError
 from hetpf.geometry.levels import depth_of_sea_pressure
 
 pytestmark = [
+    pytest.mark.usefixtures("in_empty_folder"),
     pytest.mark.filterwarnings("error::UserWarning"),
     pytest.mark.filterwarnings("ignore:the observations miss", "ignore:.*but the analysis has"),
 ]
-
-
-@pytest.fixture(autouse=True)
-def in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def layered(name, levels, profile, attributes, **others):

@@ -10,16 +10,12 @@ from pytest import approx
 from hetpf.errors import InputError
 
 pytestmark = [
+    pytest.mark.usefixtures("in_empty_folder"),
     pytest.mark.filterwarnings("error::UserWarning"),
     pytest.mark.filterwarnings("ignore:the observations miss", "ignore:.*but the analysis has"),
 ]
 METRES = {"units": "m"}
 LOCAL = {"filter": "letkf", "loc_radius": 500}
-
-
-@pytest.fixture(autouse=True)
-def in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def parametric(standard_name, terms, variables, is_auxiliary=False):

@@ -13,7 +13,7 @@ from hetpf.errors import InputError
 from hetpf.geometry.localization import gaspari_cohn
 from hetpf.inputs.model_files import pieces
 from hetpf.runs.offline.run import run_offline
-from hetpf.runs.offline.tiles import layout, task
+from hetpf.runs.offline.tiles import cutting, task
 from hetpf.store.maps import read_maps
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -65,6 +65,7 @@ def test_tiles_give_the_analysis_of_the_whole(sea, keys):
     assert sorted(path.name for path in Path("run").iterdir()) == [
         "analysis",
         "maps.nc",
+        "memory.nc",
         "observation_report.csv",
     ]
 
@@ -191,15 +192,15 @@ def test_an_interrupted_run_leaves_no_analysis_and_resumes(sea, share, monkeypat
     with pytest.raises(KeyboardInterrupt):
         sea.offline(beta=0.2, progress=interrupt)
     assert not list(Path("run").glob("analysis/*"))
-    finished = {path.stem for path in Path("run/unfinished-tiles").glob("*.npz")}
+    finished = {path.stem for path in Path("run/unfinished-tiles").rglob("*.npz")}
 
-    worked, run = set(), task._TileWork.run
+    worked, run = set(), task.TileWork.run
 
     def noting(work):
         worked.add(f"{work.tile.number}-{work.task.round}")
         return run(work)
 
-    monkeypatch.setattr(task._TileWork, "run", noting)
+    monkeypatch.setattr(task.TileWork, "run", noting)
     state, resumed = sea.offline(beta=0.2)
     np.testing.assert_array_equal(state, expected)
     assert resumed == summary
@@ -220,8 +221,8 @@ def test_the_ensemble_is_never_in_memory(sea, monkeypatch):
     values = np.random.default_rng(0).normal(size=(100, 10, 50, 80)).astype(np.float32)
     xr.Dataset({"t": (("member", "z", "y", "x"), values)}).to_netcdf("forecast.nc")
     Path("observations.csv").write_text("x,y,z,value,variance\n3,4,5,1,1\n")
-    monkeypatch.setattr(layout, "TILE_NUMBERS", 400_000)
-    for module in layout, pieces:
+    monkeypatch.setattr(cutting, "TILE_NUMBERS", 400_000)
+    for module in cutting, pieces:
         monkeypatch.setattr(module, "PART_ENTRIES", 50_000)
     monkeypatch.setattr(pieces, "_PIECE_VALUES", 200_000)
     config = sea.config(offline={"period": None}, filter="letkf")
@@ -234,7 +235,7 @@ def test_the_ensemble_is_never_in_memory(sea, monkeypatch):
 
 
 def test_a_state_that_cannot_be_cut_must_fit(sea, monkeypatch):
-    monkeypatch.setattr(layout, "physical_memory", lambda: 1e5)
+    monkeypatch.setattr(cutting, "physical_memory", lambda: 1e5)
     sea.offline()
     with pytest.raises(InputError, match="cannot be cut into tiles, because cost_radius"):
         sea.offline(cost_radius=1)

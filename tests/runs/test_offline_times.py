@@ -9,16 +9,14 @@ from hetpf.errors import InputError
 from hetpf.inputs.observation_files.window import analysis_time, read_observations_at
 from hetpf.settings.observation_keys import ObservationsConfig
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("error::UserWarning"),
+    pytest.mark.usefixtures("in_empty_folder"),
+]
 HOURS = {"units": "hours since 2024-03-10"}
 AROUND_NOON = "time,index,value\n" + "".join(
     f"2024-03-10T{clock},0,{value}\n" for value, clock in enumerate(["11:50", "12:00", "13:30"])
 )
-
-
-@pytest.fixture(autouse=True)
-def in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def at_noon():

@@ -1,6 +1,6 @@
-"""Rules. A rule looks at the forecast's misfit, and picks α for each domain.
+"""Rules. A rule looks at the evidence on the forecast, and picks α for each domain.
 
-A rule is a file here with a function `build(config)`. It is declared by a `rule` key of the same
+A rule is a file here with a function `build(recipe)`. It is declared by a `rule` key of the same
 name in `settings/schema.py` or, if it takes no number, in the catalogue's NAMED_RULES. In the
 files' equations, wᵢ(α) are the members' weights under the likelihood to the power α.
 """
@@ -8,8 +8,10 @@ files' equations, wᵢ(α) are the members' weights under the likelihood to the 
 from collections.abc import Callable
 from typing import NamedTuple
 
-from hetpf.arrays import Floats
-from hetpf.filters.context import StageContext
+import numpy as np
+
+from hetpf.arrays import Booleans, Floats
+from hetpf.filters.evidence import Evidence
 
 
 class Shares(NamedTuple):
@@ -25,5 +27,13 @@ class Shares(NamedTuple):
         rest = 1.0 - alpha
         return cls(alpha, rest, bool(alpha.any()), bool(rest.any()))
 
+    def only(self, domains: Booleans) -> "Shares":
+        """With both at zero in all other domains."""
+        particle, kalman = (
+            np.where(domains, self.particle, 0.0),
+            np.where(domains, self.kalman, 0.0),
+        )
+        return Shares(particle, kalman, bool(particle.any()), bool(kalman.any()))
 
-Rule = Callable[[StageContext], Shares]
+
+Rule = Callable[[Evidence], Shares]

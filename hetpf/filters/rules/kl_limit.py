@@ -5,9 +5,8 @@
 
 from hetpf.filters.rules import Rule
 from hetpf.filters.rules.theta import limited
-from hetpf.settings.schema import AnalysisConfig
+from hetpf.settings.recipe import Recipe
 
 
-def build(config: AnalysisConfig) -> Rule:
-    assert config.kl_limit is not None
-    return limited(config.kl_limit, by_kullback_leibler=True)
+def build(recipe: Recipe) -> Rule:
+    return limited(recipe.rule.number, by_kullback_leibler=True)

@@ -8,15 +8,15 @@ members can show.
 
 import numpy as np
 
-from hetpf.filters.context import StageContext
+from hetpf.filters.evidence import Evidence
 from hetpf.filters.rules import Rule, Shares
-from hetpf.settings.schema import AnalysisConfig
+from hetpf.settings.recipe import Recipe
 
 
-def moments(context: StageContext) -> Shares:
-    members, nearby = context.anomalies.shape[1], context.network.nearby
-    spread = context.anomalies.std(axis=1, keepdims=True)
-    scaled = context.anomalies / np.where(spread > 0, spread, 1.0)
+def moments(evidence: Evidence) -> Shares:
+    members, nearby = evidence.anomalies.shape[1], evidence.network.nearby
+    spread = evidence.anomalies.std(axis=1, keepdims=True)
+    scaled = evidence.anomalies / np.where(spread > 0, spread, 1.0)
     squares = scaled * scaled
     skewness = (squares * scaled).mean(axis=1)
     kurtosis = (squares * squares).mean(axis=1) - 3 * squares.mean(axis=1)
@@ -24,11 +24,11 @@ def moments(context: StageContext) -> Shares:
     shape = np.maximum(sums[:, 0] / np.sqrt(members), sums[:, 1] / members)
     shape /= np.maximum(sums[:, 2], 1e-300)
 
-    logs = context.log_likelihood()
+    logs = evidence.log_likelihood()
     weights = np.exp(logs - logs.max(axis=1, keepdims=True))
     sizes = weights.sum(axis=1) ** 2 / (weights * weights).sum(axis=1)
     return Shares.of(np.minimum(shape, np.minimum(sizes / members, 1.0)))
 
 
-def build(config: AnalysisConfig) -> Rule:
+def build(recipe: Recipe) -> Rule:
     return moments

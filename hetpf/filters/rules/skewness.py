@@ -10,25 +10,24 @@ but sampling error. The limit alone would let precise observations collapse the 
 the directions that the observations pin down. From n = M on, the Kalman stage needs every member,
 and α is 0, as it is with up to 8 members. The numbers come from the benchmarks.
 
-A particle stage that comes first has a narrower taper under this rule: see `StageContext`. It
+A particle stage that comes first has a narrower taper under this rule: see `evidence.py`. It
 then sees less, and 55 takes the place of 110.
 """
 
 import numpy as np
 
-from hetpf.filters.context import StageContext
-from hetpf.filters.local_sums import local_sums
+from hetpf.filters.evidence import Evidence, local_sums
 from hetpf.filters.rules import Rule, Shares
 from hetpf.kernels.threads import split
 from hetpf.kernels.weights import solve_alpha
-from hetpf.settings.schema import AnalysisConfig
+from hetpf.settings.recipe import Recipe
 
 _TOO_FEW, _ENOUGH, _MEMBERS_FOR_ALL, _LOST_SIZE = 8, 24, 110, 0.15
 
 
-def skewness(context: StageContext) -> Shares:
-    anomalies, members = context.anomalies, context.anomalies.shape[1]
-    alpha = np.zeros(context.network.domains.count)
+def skewness(evidence: Evidence, members_for_all: float) -> Shares:
+    anomalies, members = evidence.anomalies, evidence.anomalies.shape[1]
+    alpha = np.zeros(evidence.network.domains.count)
     if members <= _TOO_FEW:
         return Shares.of(alpha)
     lengths = np.sqrt(np.vecdot(anomalies, anomalies))
@@ -36,17 +35,18 @@ def skewness(context: StageContext) -> Shares:
     squared_skewness = members * np.vecdot(scaled * scaled, scaled) ** 2
     pinned = lengths**2 / (members - 1 + lengths**2)
     total, count, directions = local_sums(
-        context.network, squared_skewness, np.sign(lengths), pinned
+        evidence.network, squared_skewness, np.sign(lengths), pinned
     )
     by_chance = 6 * (members - 2) / ((members + 1) * (members + 3))
-    evidence = np.minimum(np.maximum(total / np.maximum(count, 1e-300) - by_chance, 0.0), 1.0)
+    skewed = np.minimum(np.maximum(total / np.maximum(count, 1e-300) - by_chance, 0.0), 1.0)
     trust = min((members - _TOO_FEW) / (_ENOUGH - _TOO_FEW), 1.0)
     room = np.maximum(1 - (directions / members) ** 2, 0.0)
-    limits = -np.log1p(-_LOST_SIZE * trust * (1 + evidence) * room)
-    split(solve_alpha, alpha.size, context.log_likelihood(), limits, False, alpha)
-    most = (members - _TOO_FEW) / _MEMBERS_FOR_ALL * (1 + context.is_narrow) + trust * evidence
-    return Shares.of(np.minimum(alpha, most) * (room > 0))
+    limits = -np.log1p(-_LOST_SIZE * trust * (1 + skewed) * room)
+    split(solve_alpha, alpha.size, evidence.log_likelihood(), limits, False, alpha)
+    most = (members - _TOO_FEW) / members_for_all + trust * skewed
+    return Shares.of(np.where(room > 0, np.minimum(alpha, most), 0.0))
 
 
-def build(config: AnalysisConfig) -> Rule:
-    return skewness
+def build(recipe: Recipe) -> Rule:
+    members_for_all = _MEMBERS_FOR_ALL / 2 if recipe.is_narrow else _MEMBERS_FOR_ALL
+    return lambda evidence: skewness(evidence, members_for_all)

@@ -7,24 +7,27 @@ import math
 
 import numpy as np
 
-from hetpf.filters.context import StageContext
+from hetpf.filters.evidence import Evidence
 from hetpf.filters.rules import Rule, Shares
 from hetpf.kernels.threads import split
 from hetpf.kernels.weights import solve_alpha
-from hetpf.settings.schema import AnalysisConfig
+from hetpf.settings.recipe import Recipe
 
 
-def build(config: AnalysisConfig) -> Rule:
-    return limited(-math.log(config.theta) if config.theta else math.inf, by_kullback_leibler=False)
+def build(recipe: Recipe) -> Rule:
+    theta = recipe.rule.number
+    return limited(-math.log(theta) if theta else math.inf, by_kullback_leibler=False)
 
 
 def limited(limit: float, by_kullback_leibler: bool) -> Rule:
     """The largest α at which log(M / effective size), or the divergence, is at most `limit`."""
 
-    def rule(context: StageContext) -> Shares:
-        alpha = np.empty(context.network.domains.count)
+    def rule(evidence: Evidence) -> Shares:
+        alpha = np.empty(evidence.network.domains.count)
         limits = np.full(alpha.size, limit)
-        split(solve_alpha, alpha.size, context.log_likelihood(), limits, by_kullback_leibler, alpha)
+        split(
+            solve_alpha, alpha.size, evidence.log_likelihood(), limits, by_kullback_leibler, alpha
+        )
         return Shares.of(alpha)
 
     return rule

@@ -1,6 +1,6 @@
-"""Stages. Each transforms an ensemble (rows, members) in place, given a share for each domain.
+"""Stages. Each transforms an ensemble (rows, members) in place, domain by domain.
 
-A stage is a file here with a function `build(config, domains)`, and an entry of the same name in
+A stage is a file here with a function `build(recipe, domains)`, and an entry of the same name in
 `settings/catalogue.py`. The files' equations are those of one domain, in these symbols:
 
     zᵢ, z̄, A   the M members, their mean, and their anomalies zᵢ − z̄ as columns
@@ -12,8 +12,13 @@ A stage is a file here with a function `build(config, domains)`, and an entry of
 
 from collections.abc import Callable
 
-from hetpf.arrays import Floats
-from hetpf.filters.context import StageContext
+import numpy as np
 
-# Called with the ensemble, the context, and the stage's share in each domain.
-Transform = Callable[[Floats, StageContext, Floats], None]
+from hetpf.arrays import Floats
+from hetpf.filters.evidence import Evidence, Weights
+
+# A particle stage. It is handed the weights of its share of the likelihood.
+WeightedTransform = Callable[[Floats, Weights, np.random.Generator], None]
+# Any other stage. It is handed the whole Gaussian, and its share (domains,) of that. One that makes
+# weights of its own returns their effective sample sizes (domains,).
+GaussianTransform = Callable[[Floats, Evidence, Floats, np.random.Generator], Floats | None]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats, Integers
-from hetpf.filters.context import StageContext
+from hetpf.filters.evidence import Evidence
 from hetpf.geometry.localization import Domains
 
 _MOST_VALUES = 1_000_000
@@ -27,19 +27,16 @@ def batches(
             yield batch, rows.targets[rows.starts[batch, None] + np.arange(size)]
 
 
-def local_misfits(
-    context: StageContext, domains: Integers, shares: Floats
-) -> tuple[Floats, Floats]:
+def local_misfits(evidence: Evidence, domains: Integers, shares: Floats) -> tuple[Floats, Floats]:
     """Anomalies (batch, nearby, members) and innovations (batch, nearby), padded with zeros.
 
     Both are scaled by the root of the domain's share times the taper.
     """
-    nearby = context.network.nearby
+    nearby = evidence.network.nearby
     counts = nearby.counts[domains, None]
     slots = np.arange(counts.max())
     links = nearby.starts[domains, None] + np.minimum(slots, counts - 1)
-    factors = np.sqrt(shares[domains, None] * nearby.weights[links]) * (slots < counts)
+    factors = np.where(slots < counts, np.sqrt(shares[domains, None] * nearby.weights[links]), 0.0)
     observations = nearby.targets[links]
-    return factors[..., None] * context.anomalies[observations], factors * context.innovation[
-        observations
-    ]
+    anomalies, innovation = evidence.anomalies[observations], evidence.innovation[observations]
+    return factors[..., None] * anomalies, factors * innovation

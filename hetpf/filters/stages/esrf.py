@@ -1,6 +1,8 @@
 """The ensemble square-root filter (ESRF). On local domains it is the LETKF.
 
 S = (I + γYᵀR⁻¹Y/(M − 1))^(−1/2)     z̄ ← z̄ + γAS²YᵀR⁻¹d/(M − 1)     A ← AS
+
+See Tippett and others (2003), and Hunt, Kostelich and Szunyogh (2007).
 """
 
 import functools
@@ -8,8 +10,8 @@ import functools
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats
-from hetpf.filters.context import StageContext
-from hetpf.filters.stages import Transform
+from hetpf.filters.evidence import Evidence
+from hetpf.filters.stages import GaussianTransform
 from hetpf.filters.stages.batches import batches, local_misfits
 from hetpf.geometry.localization import Domains
 from hetpf.kernels import chebyshev
@@ -18,7 +20,7 @@ from hetpf.kernels.kalman_tridiagonal import update_by_tridiagonal
 from hetpf.kernels.packs import PACK
 from hetpf.kernels.square_roots import quadratures
 from hetpf.kernels.threads import split
-from hetpf.settings.schema import AnalysisConfig
+from hetpf.settings.recipe import Recipe
 
 # The series is summed once for each row, the decomposition once for each domain. Beyond this many
 # rows × rank² in a domain the decomposition is quicker.
@@ -29,7 +31,10 @@ _MOST_MEMBERS_IN_PACKS = 160
 
 @functools.lru_cache
 def _quickest_way(domains: int, rows: int, observations: int, members: int) -> str:
-    """For domains with up to so many rows and observations. The three ways agree to rounding."""
+    """For domains with up to so many rows and observations. The three ways agree to rounding.
+
+    Each is kept because it pays: in its own range it is several times quicker than the others.
+    """
     series_work = rows * min(observations, members) ** 2
     is_dense = observations > members or 30 * series_work > (members + 4 * rows) * members**2
     if is_dense and domains >= PACK and members <= _MOST_MEMBERS_IN_PACKS:
@@ -37,17 +42,24 @@ def _quickest_way(domains: int, rows: int, observations: int, members: int) -> s
     return "series" if series_work <= _MOST_SERIES_WORK else "decomposition"
 
 
-def square_root(ensemble: Floats, context: StageContext, shares: Floats) -> None:
-    nearby, rows, members = context.network.nearby, context.network.domains.rows, ensemble.shape[1]
+def square_root(
+    ensemble: Floats, evidence: Evidence, shares: Floats, rng: np.random.Generator
+) -> None:
+    nearby, rows, members = (
+        evidence.network.nearby,
+        evidence.network.domains.rows,
+        ensemble.shape[1],
+    )
     way = _quickest_way(shares.size, rows.most, nearby.most, members)
+    # The domains that a quick way leaves to the exact one, as their eigenvalues spread too far.
     left = np.zeros(shares.size, np.bool_)
     if way == "series":
         any_left = split(
             update_by_series,
             -(-rows.targets.size // PACK),
             ensemble,
-            context.anomalies,
-            context.innovation,
+            evidence.anomalies,
+            evidence.innovation,
             shares,
             rows.targets,
             rows.owners,
@@ -59,25 +71,35 @@ def square_root(ensemble: Floats, context: StageContext, shares: Floats) -> None
             left,
         )
     elif way == "tridiagonal":
-        links = rows.starts, rows.targets, nearby.starts, nearby.targets, nearby.weights
-        arguments = context.anomalies, context.innovation, shares, *links, *quadratures(), left
-        any_left = split(update_by_tridiagonal, -(-shares.size // PACK), ensemble, *arguments)
+        any_left = split(
+            update_by_tridiagonal,
+            -(-shares.size // PACK),
+            ensemble,
+            evidence.anomalies,
+            evidence.innovation,
+            shares,
+            rows.starts,
+            rows.targets,
+            nearby.starts,
+            nearby.targets,
+            nearby.weights,
+            *quadratures(),
+            left,
+        )
     else:
-        any_left, left = True, np.logical_and(context.network.reached, shares)
+        any_left, left = True, np.logical_and(evidence.network.reached, shares)
     if any_left:
-        update_exactly(ensemble, context, shares, left)
+        update_exactly(ensemble, evidence, shares, left)
 
 
-def update_exactly(
-    ensemble: Floats, context: StageContext, shares: Floats, chosen: Booleans
-) -> None:
+def update_exactly(ensemble: Floats, evidence: Evidence, shares: Floats, chosen: Booleans) -> None:
     """By the thin SVD, which has the size of observation or ensemble space, whichever is less."""
     members = ensemble.shape[1]
     root = np.sqrt(members - 1)
     for domains, rows in batches(
-        context.network.domains, chosen, members, context.network.nearby.most
+        evidence.network.domains, chosen, members, evidence.network.nearby.most
     ):
-        anomalies, innovation = local_misfits(context, domains, shares)
+        anomalies, innovation = local_misfits(evidence, domains, shares)
         left, singular, right = decompose(anomalies / root)
         shrink = 1 / np.hypot(1, singular)
         pull = singular * shrink**2 * (innovation[:, None] @ left)[:, 0] / root
@@ -92,8 +114,8 @@ def decompose(anomalies: Floats) -> tuple[Floats, Floats, Floats]:
     Very precise observations would otherwise make the filter act on them.
     """
     left, singular, right = np.linalg.svd(anomalies, full_matrices=False)
-    return left, singular * (singular > 1e-14 * singular[..., :1]), right
+    return left, np.where(singular > 1e-14 * singular[..., :1], singular, 0.0), right
 
 
-def build(config: AnalysisConfig, domains: Domains) -> Transform:
+def build(recipe: Recipe, domains: Domains) -> GaussianTransform:
     return square_root

@@ -8,27 +8,29 @@ from typing import Any
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.filters.context import StageContext
-from hetpf.filters.stages import Transform
+from hetpf.filters.evidence import Evidence
+from hetpf.filters.stages import GaussianTransform
 from hetpf.filters.stages.batches import batches, local_misfits
 from hetpf.user_code import UserFunction
 
 
-def own_stage(reference: Any) -> Transform:
+def own_stage(reference: Any) -> GaussianTransform:
     function = UserFunction("filter.stages", reference)
 
-    def transform(ensemble: Floats, context: StageContext, shares: Floats) -> None:
-        network = context.network
+    def transform(
+        ensemble: Floats, evidence: Evidence, shares: Floats, rng: np.random.Generator
+    ) -> None:
+        network = evidence.network
         chosen = np.logical_and(network.reached, shares)
         for domains, rows in batches(
             network.domains, chosen, ensemble.shape[1], network.nearby.most
         ):
-            anomalies, innovation = local_misfits(context, domains, shares)
+            anomalies, innovation = local_misfits(evidence, domains, shares)
             residuals = innovation[..., None] - anomalies
             for count, own, misses in zip(
                 network.nearby.counts[domains], rows, residuals, strict=True
             ):
                 local = ensemble[own].T
-                ensemble[own] = function.array(local.shape, local, misses[:count].T, context.rng).T
+                ensemble[own] = function.array(local.shape, local, misses[:count].T, rng).T
 
     return transform

@@ -6,12 +6,16 @@ The sums of T are the ETPF's, and ε is `sinkhorn_epsilon`. Such a plan shrinks 
 second-order correction restores.
 """
 
-from hetpf.filters.stages import Transform
-from hetpf.filters.stages.second_order import SecondOrder
+import functools
+
+from hetpf.filters.stages import WeightedTransform
+from hetpf.filters.stages.etpf import by_solver
+from hetpf.filters.stages.second_order import corrected
 from hetpf.geometry.localization import Domains
 from hetpf.kernels.pot_solvers import sinkhorn_solver
-from hetpf.settings.schema import AnalysisConfig
+from hetpf.settings.recipe import Recipe
 
 
-def build(config: AnalysisConfig, domains: Domains) -> Transform:
-    return SecondOrder(domains, sinkhorn_solver(config.sinkhorn_epsilon))
+def build(recipe: Recipe, domains: Domains) -> WeightedTransform:
+    transport = functools.partial(by_solver, sinkhorn_solver(recipe.sinkhorn_epsilon), False)
+    return functools.partial(corrected, transport)

@@ -1,4 +1,4 @@
-"""Sequential importance resampling (SIR), by systematic resampling. It is global.
+"""Sequential importance resampling (SIR), by systematic resampling. It is not localized.
 
     zⱼ ← zᵢ, for the first i with w₁ + … + wᵢ > (j − 1 + u)/M
 
@@ -8,18 +8,18 @@ One u, uniform on [0, 1), serves all members.
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.filters.context import StageContext
-from hetpf.filters.stages import Transform
+from hetpf.filters.evidence import Weights
+from hetpf.filters.stages import WeightedTransform
 from hetpf.geometry.localization import Domains
-from hetpf.settings.schema import AnalysisConfig
+from hetpf.settings.recipe import Recipe
 
 
-def resample(ensemble: Floats, context: StageContext, shares: Floats) -> None:
+def resample(ensemble: Floats, weights: Weights, rng: np.random.Generator) -> None:
     members = ensemble.shape[1]
-    edges = np.cumsum(context.weights(shares)[0])
-    points = (np.arange(members) + context.rng.random()) / members
+    edges = np.cumsum(weights.values[0])
+    points = (np.arange(members) + rng.random()) / members
     ensemble[:] = ensemble[:, np.searchsorted(edges[:-1], points, side="right")]
 
 
-def build(config: AnalysisConfig, domains: Domains) -> Transform:
+def build(recipe: Recipe, domains: Domains) -> WeightedTransform:
     return resample

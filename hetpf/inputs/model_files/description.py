@@ -48,7 +48,15 @@ def describe_field(file: ModelFile, variable: FileVariable) -> Field:
         horizontal = _spanned(axes, *geography)
     else:
         horizontal = _horizontal_axes(axes)
-    return Field(variable.name, axes, horizontal, geography, variable.unit, plane=plane)
+    return Field(
+        variable.name,
+        axes,
+        horizontal,
+        geography,
+        variable.unit,
+        plane=plane,
+        standard_name=variable.attribute("standard_name"),
+    )
 
 
 def misfit_of_named(file: ModelFile, field: Field) -> dict[str, str]:

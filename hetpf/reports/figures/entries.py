@@ -80,6 +80,8 @@ def plot_entries(states: States, entries: Sequence[int]) -> Figure:
 
 def _draw_entry(axes: Axes, states: States, entry: int) -> None:
     times = states.when(states.data["time"])
+    if not times.size:  # the run only forecasts
+        return
     values = {
         name: array.to_numpy().reshape(times.size, -1)[:, entry]
         for name, array in states.data.items()

@@ -8,29 +8,34 @@ from pathlib import Path
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.cycle.sources import RecordedSource
+from hetpf.cycle.sources import NoObservations, RecordedSource, Source
 from hetpf.errors import InputError
-from hetpf.inputs.netcdf import is_netcdf
 from hetpf.inputs.observation_files.reading import read_observations
 from hetpf.inputs.text.dates import Clock
 from hetpf.models.base import Model
 from hetpf.observations.diagnostics import ObservationLog
-from hetpf.observations.networks import NetworkBuilder
-from hetpf.observations.screening import Screening
-from hetpf.runs.cycling.model_networks import place_in_model
+from hetpf.observations.likelihood import Likelihood
+from hetpf.runs.cycling.model_networks import ModelNetworks, place_in_model
 from hetpf.settings.schema import Config
-from hetpf.store.trajectories import read_dataset, read_truth
+from hetpf.store.last_ensemble import EarlierRun
+from hetpf.store.trajectories import read_truth
 
 
 def file_source(
-    config: Config, model: Model, networks: NetworkBuilder, screening: Screening, start: float
-) -> tuple[Config, RecordedSource, ObservationLog]:
+    config: Config, model: Model, networks: ModelNetworks, start: float, earlier: EarlierRun | None
+) -> tuple[Config, Source, ObservationLog]:
     """The config with its lengths, the observations of each cycle, and an empty log of them."""
     table, name = read_observations(config.observations), config.observations.file
-    first = _already_assimilated(config, table.times, start)
+    first = _already_assimilated(config, earlier, table.times, start)
     times = table.times[first:]
+    if times.size == 0 and first and config.forecast_time:
+        return replace(config, spinup=0, cycles=0), NoObservations(), ObservationLog(0)
+    if times.size == 0 and first:
+        raise InputError(
+            f"{name} holds no observed value after time {start:g}: add some, or give forecast_time"
+        )
     if times.size == 0:
-        raise InputError(f"{name} holds no observed value" + f" after time {start:g}" * (first > 0))
+        raise InputError(f"{name} holds no observed value")
     _check_times(name, times, start, model)
     truth = read_truth(Path(config.truth.file), model.size) if config.truth.file else None
     spinup = max(truth.spinup - first, 0) if truth else 0
@@ -43,32 +48,34 @@ def file_source(
     table, reasons, network_of = place_in_model(
         table.at_times(first, first + times.size), config, networks
     )
-    kept = np.flatnonzero(reasons == "")
+    placed, scales = np.flatnonzero(reasons == ""), table.variances**-0.5
+
+    def likelihood_of(some: slice) -> Likelihood:
+        rows = placed[some]
+        set_aside = None if table.withheld is None else table.withheld[rows]
+        return Likelihood(network_of(rows), table.values[rows], scales[rows], set_aside=set_aside)
+
     source = RecordedSource(
         times,
-        np.searchsorted(kept, table.starts),
-        table.values[kept],
-        table.variances[kept],
-        lambda rows: network_of(kept[rows]),
+        np.searchsorted(placed, table.starts),
+        likelihood_of,
         truth.at(times) if truth else np.broadcast_to(np.nan, (times.size, model.size)),
         truth.at(np.array([start]))[0] if truth and truth.has(start) else None,
     )
-    log = ObservationLog(screening, times.size, table, reasons)
+    log = ObservationLog(times.size, table, reasons)
     return replace(config, spinup=spinup, cycles=cycles), source, log
 
 
-def _already_assimilated(config: Config, times: Floats, start: float) -> int:
-    """How many of the times a first ensemble has seen, if it is another run's ensemble.nc."""
+def _already_assimilated(
+    config: Config, earlier: EarlierRun | None, times: Floats, start: float
+) -> int:
+    """How many of the times the first ensemble has seen, if it is another run's ensemble.nc."""
     file, settings = config.initial.file, config.observations
-    if file is None or config.initial.time is not None or not is_netcdf(Path(file)):
+    if earlier is None or not earlier.is_analysis or config.initial.time is not None:
         return 0
-    stored = read_dataset(Path(file)).attrs
-    if stored.get("content") != "analysis":
-        return 0
-    origin, unit = stored.get("time_origin"), stored.get("time_unit")
-    if origin and Clock.of(replace(settings, time_origin=origin, time_unit=unit)) != Clock.of(
-        settings
-    ):
+    origin, unit = earlier.clock.get("time_origin"), earlier.clock.get("time_unit")
+    stored = replace(settings, time_origin=origin, time_unit=unit)
+    if origin and Clock.of(stored) != Clock.of(settings):
         raise InputError(
             f"{file} counts time from {origin} in units of {unit}: use the same "
             "observations.time_origin and .time_unit, or give its time as initial.time"

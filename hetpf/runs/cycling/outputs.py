@@ -7,6 +7,7 @@ import numpy as np
 
 from hetpf.cycle.sources import TwinSource
 from hetpf.cycle.statistics import block_means
+from hetpf.runs.cycling.continuing import keys_of_estimate
 from hetpf.runs.cycling.setup import Setup
 from hetpf.settings.schema import Config
 from hetpf.store.observation_report import REPORT, write_report
@@ -19,13 +20,16 @@ _MOST_SERIES_POINTS = 2000
 
 
 def output_names(config: Config) -> list[str]:
-    return [
-        SERIES,
-        *(["analysis.nc", "ensemble.nc"] if config.stores_states else []),
-        *(["forecast.nc"] if config.forecast_time else []),
-        *(["observations.csv", "truth.nc"] if config.output.export else []),
-        *([REPORT] if config.observations.file else []),
-    ]
+    names = [SERIES]
+    if config.stores_states:
+        names += ["analysis.nc", "ensemble.nc"]
+    if config.forecast_time:
+        names.append("forecast.nc")
+    if config.output.export:
+        names += ["observations.csv", "truth.nc"]
+    if config.observations.file and config.cycles != 0:
+        names.append(REPORT)
+    return names
 
 
 def analysis_dataset(setup: Setup) -> "xarray.Dataset":
@@ -45,9 +49,9 @@ def forecast_dataset(setup: Setup) -> "xarray.Dataset | None":
     """The statistics of the forecast after the last observation, if the run got that far."""
     from hetpf.store.trajectories import states_dataset
 
-    if setup.outlook is None:
+    if setup.free_forecast is None:
         return None
-    times, arrays = setup.outlook
+    times, arrays = setup.free_forecast
     dataset = states_dataset(setup.config.model, "time", arrays, time=times)
     return dataset.assign_attrs(_clock(setup.config))
 
@@ -79,7 +83,7 @@ def write_outputs(setup: Setup, folder: Path) -> list[str]:
         _write_states(setup, folder)
     if setup.config.output.export:
         _export(setup, folder)
-    if setup.outlook is None and "forecast.nc" in names:
+    if setup.free_forecast is None and "forecast.nc" in names:
         names.remove("forecast.nc")
     if REPORT in names:
         write_report(folder / REPORT, run.scores.observations.report())
@@ -87,27 +91,29 @@ def write_outputs(setup: Setup, folder: Path) -> list[str]:
 
 
 def _write_states(setup: Setup, folder: Path) -> None:
+    from hetpf.store.last_ensemble import Estimate, write_last_ensemble
     from hetpf.store.trajectories import (
         ANALYSIS,
         ENSEMBLE,
         FORECAST,
-        HISTORY,
         OBSERVED,
-        PARAMETER,
         states_dataset,
         write_dataset,
     )
 
-    run = setup.assimilation
+    config, run = setup.config, setup.assimilation
     write_dataset(folder / ANALYSIS, analysis_dataset(setup), {OBSERVED: observed_dataset(setup)})
     members = {"ensemble": run.last_states()}
-    last = states_dataset(setup.config.model, "member", members, time=run.update.time)
+    last = states_dataset(config.model, "member", members, time=run.update.time)
     history = run.main.calibration.history() if run.main.calibration else {}
+    estimates = {}
     for row, (name, values) in enumerate(run.last_parameters().items()):
-        attributes = {HISTORY + key: numbers[row] for key, numbers in history.items()}
-        last[PARAMETER + name] = "member", values, attributes
-    write_dataset(folder / ENSEMBLE, last.assign_attrs(_clock(setup.config), content="analysis"))
-    if (forecast := forecast_dataset(setup)) is not None:
+        own = {key: numbers.item(row) for key, numbers in history.items()}
+        estimates[name] = Estimate(values, own, keys_of_estimate(config, name))
+    last = last.assign_attrs(_clock(config))
+    write_last_ensemble(folder / ENSEMBLE, last, estimates, run.main.memory)
+    forecast = forecast_dataset(setup)
+    if forecast is not None:
         write_dataset(folder / FORECAST, forecast)
 
 

@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from hetpf.cycle.free_forecast import look_ahead
-from hetpf.cycle.state import FORECAST, stream
+from hetpf.cycle.free_forecast import forecast_freely
+from hetpf.cycle.streams import FORECAST, stream
 from hetpf.errors import DivergenceError, InputError, StorageError
 from hetpf.kernels.compiling import compiler
 from hetpf.kernels.threads import using_threads
 from hetpf.runs.cycling.lost_track import warnings_of
 from hetpf.runs.cycling.setup import Setup, set_up
 from hetpf.runs.cycling.signals import HeldSignals
+from hetpf.runs.user_files import InputWatch
 from hetpf.settings.schema import Config
 from hetpf.store.checkpoint import Checkpoint
 
@@ -38,7 +39,10 @@ class CyclingResult:
 
 
 def run_cycles(
-    config: Config, progress: Progress, checkpoint: Checkpoint | None = None
+    config: Config,
+    progress: Progress,
+    checkpoint: Checkpoint | None = None,
+    inputs: InputWatch | None = None,
 ) -> CyclingResult:
     """Bad input raises InputError if it shows before the first cycle, and later fails the run."""
     # Overflow is found and reported as divergence.
@@ -50,8 +54,12 @@ def run_cycles(
         except DivergenceError as error:
             reason = f"diverged before cycle 1: {error}"
             return CyclingResult({"status": "diverged", "reason": reason, "stopped_cycle": 0}, None)
+        if inputs is not None:  # all of them have been read by now
+            inputs.require_unchanged()
+            inputs.code.require_as_loaded()
         run = setup.assimilation
-        if checkpoint is not None and (state := checkpoint.load()) is not None:
+        state = None if checkpoint is None else checkpoint.load()
+        if state is not None:
             run.restore(state)
         summary: dict[str, Any] = {"status": "ok"}
         fault = None
@@ -61,7 +69,7 @@ def run_cycles(
                 _drive(setup, progress, checkpoint)
                 if setup.forecast_times is not None:
                     rng = stream(config.seed, FORECAST)
-                    setup.outlook = look_ahead(run.main, setup.forecast_times, rng)
+                    setup.free_forecast = forecast_freely(run.main, setup.forecast_times, rng)
         except (DivergenceError, InputError, np.linalg.LinAlgError) as error:
             fault = error if isinstance(error, InputError) else None
             status, cycle = "failed" if fault else "diverged", run.done + 1

@@ -1,31 +1,32 @@
 """Put the parts of a cycling run together."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from hetpf.analysis.assembly import Assembly
 from hetpf.arrays import Floats
-from hetpf.cycle.build import build_update
-from hetpf.cycle.free_forecast import Outlook, outlook_times
+from hetpf.cycle.build import build_update, model_bounds
+from hetpf.cycle.free_forecast import FreeForecast, forecast_times
 from hetpf.cycle.loop import Assimilation
 from hetpf.cycle.parameters import ParameterLog
 from hetpf.cycle.scores import Scores
-from hetpf.cycle.sources import Source
+from hetpf.cycle.sources import NoObservations, Source
 from hetpf.cycle.trajectories import Trajectories
-from hetpf.filters.build import spinup_filter
+from hetpf.cycle.updates import Start
+from hetpf.models.base import Model
 from hetpf.models.build import build_model
 from hetpf.models.estimating import EstimatingModel
 from hetpf.models.priors import Prior
 from hetpf.observations.diagnostics import ObservationLog
-from hetpf.observations.distributions import distribution_of
-from hetpf.observations.screening import Screening
-from hetpf.runs.cycling.model_networks import network_builder
+from hetpf.runs.cycling.continuing import earlier_run, first_memory, with_earlier_estimates
+from hetpf.runs.cycling.model_networks import ModelNetworks, model_networks
 from hetpf.runs.cycling.start import (
     draw_first_ensemble,
     first_parameters,
     keep_first_bounds,
     read_first_ensemble,
-    stored_history,
     typical_member,
     typical_state,
 )
@@ -33,10 +34,13 @@ from hetpf.runs.cycling.twin import twin_source
 from hetpf.settings.memory_limit import check_memory
 from hetpf.settings.schema import Config
 
+if TYPE_CHECKING:
+    from hetpf.store.last_ensemble import EarlierRun
+
 
 @dataclass
 class Setup:
-    """`config` has the ensemble size and lengths that came from files filled in."""
+    """`config` has what came from files filled in: the ensemble size, lengths and estimates."""
 
     config: Config
     assimilation: Assimilation
@@ -44,63 +48,92 @@ class Setup:
     error_size: float  # the observations' typical error
     forecast_times: Floats | None
     # Set once the cycles are done.
-    outlook: Outlook | None = None
+    free_forecast: FreeForecast | None = None
+
+
+class _Observed(NamedTuple):
+    config: Config  # with its lengths filled in
+    source: Source
+    log: ObservationLog
+    error_size: float = 0.0
+    # How many observations a cycle has, if they are to be exported.
+    exported: int = 0
 
 
 def set_up(config: Config) -> Setup:
+    earlier = earlier_run(config)
+    if earlier is not None:
+        config = with_earlier_estimates(config, earlier)
     priors = [Prior(name, keys, config.bounds) for name, keys in config.estimate.items()]
     model = build_model(config.model, {prior.name: prior.median for prior in priors})
-    ensemble, start = read_first_ensemble(config, model)
+    ensemble, time = read_first_ensemble(config, model)
     probe = typical_state(config, model) if ensemble is None else typical_member(ensemble)
-    model.check(probe, start)
-    errors = config.observations
-    distribution = distribution_of(errors)
-    screening = Screening(errors, distribution, config.inflation, config.seed)
-    is_screened = screening.is_needed or errors.file is not None
-    networks = network_builder(config, probe, screening if is_screened else None)
+    model.check(probe, time)
+    assembly = Assembly(config, config.observations, config.seed)
+    networks = model_networks(config, assembly, probe)
+    config, source, log, error_size, exported = _observed(
+        config, assembly, model, networks, time, earlier
+    )
 
-    source: Source
-    if errors.file is None:
-        source = twin_source(config, networks, distribution, start)
-        log = ObservationLog(screening, source.times.size)
-        error_size, exported = (errors.variance or 0.0) ** 0.5, source.count
-    else:
-        # Not at the top: twin runs need not wait for pandas and xarray.
-        from hetpf.runs.cycling.from_file import file_source
-
-        config, source, log = file_source(config, model, networks, screening, start)
-        assert log.table is not None
-        error_size, exported = float(log.table.variances.mean() ** 0.5), 0
     if ensemble is None:
-        ensemble = draw_first_ensemble(config, model, source.first_truth, start)
-    config = replace(config, ensemble_size=ensemble.shape[1])
+        ensemble = draw_first_ensemble(config, model, source.first_truth, time)
+    members, cycles = ensemble.shape[1], source.times.size
+    config = replace(config, ensemble_size=members)
     check_memory(config)
-    keep_first_bounds(config, model, ensemble)
-    scores, parameters = Scores(config, model, log), None
+    bounds = model_bounds(config, assembly, model, len(ensemble))
+    if bounds is not None:
+        keep_first_bounds(config, bounds, ensemble)
+    scores, parameters = Scores(config, assembly.recipe, model, log), None
     if priors:
-        model.prepare_estimates(list(config.estimate), probe, start)
+        model.prepare_estimates(list(config.estimate), probe, time)
         model = EstimatingModel(model, priors)
-        ensemble = np.concatenate([ensemble, first_parameters(config, priors, ensemble.shape[1])])
-        parameters = ParameterLog(model, source.times.size)
-    ahead = None
-    if config.forecast_time:
-        ahead = outlook_times(model, source.times, config.forecast_time)
+        stored = {name: each.values for name, each in earlier.estimates.items()} if earlier else {}
+        ensemble = np.concatenate(
+            [ensemble, first_parameters(priors, stored, members, config.seed)]
+        )
+        parameters = ParameterLog(model, cycles)
 
-    spinup, total, output = config.spinup or 0, source.times.size, config.output
+    domains = networks.builder.domains
+    start = Start(ensemble, time, first_memory(config, earlier, domains.count), config.seed)
+    history = earlier.history(list(config.estimate)) if earlier else None
     trajectories = None
     if config.stores_states:
-        has_truth = errors.file is None or config.truth.file is not None
-        observed = exported if output.export else 0
-        trajectories = Trajectories(total, model.size, has_truth, config.lag, observed)
+        has_truth = config.observations.file is None or config.truth.file is not None
+        trajectories = Trajectories(cycles, model.size, has_truth, config.lag, exported)
     assimilation = Assimilation(
-        source,
-        build_update(
-            config, model, networks.domains, distribution, ensemble, start, stored_history(config)
-        ),
-        scores,
-        trajectories,
-        spinup,
-        spinup_filter(config) if model.has_balance else None,
-        parameters,
+        source=source,
+        update=build_update(config, assembly, model, domains, start, history),
+        scores=scores,
+        trajectories=trajectories,
+        spinup=config.spinup or 0,
+        balances=model.has_balance,
+        parameters=parameters,
     )
-    return Setup(config, assimilation, start, error_size, ahead)
+    ahead = None
+    if config.forecast_time:
+        ahead = forecast_times(model, time, source.times, config.forecast_time)
+    return Setup(config, assimilation, time, error_size, ahead)
+
+
+def _observed(
+    config: Config,
+    assembly: Assembly,
+    model: Model,
+    networks: ModelNetworks,
+    start: float,
+    earlier: "EarlierRun | None",
+) -> _Observed:
+    if config.cycles == 0:
+        return _Observed(config, NoObservations(), ObservationLog(0))
+    if config.observations.file is None:
+        twin = twin_source(config, networks, assembly.distribution, start)
+        error_size = (config.observations.variance or 0.0) ** 0.5
+        exported = twin.count if config.output.export else 0
+        return _Observed(config, twin, ObservationLog(twin.times.size), error_size, exported)
+    # Not at the top: twin runs need not wait for pandas and xarray.
+    from hetpf.runs.cycling.from_file import file_source
+
+    config, source, log = file_source(config, model, networks, start, earlier)
+    if log.table is None:
+        return _Observed(config, source, log)
+    return _Observed(config, source, log, float(log.table.variances.mean() ** 0.5))

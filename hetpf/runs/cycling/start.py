@@ -1,15 +1,16 @@
 """The first states of a cycling run: the truth's and the ensemble's."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hetpf.arrays import Floats
-from hetpf.cycle.build import model_bounds
-from hetpf.cycle.state import FIRST_ENSEMBLE, PRIORS, stream
+from hetpf.cycle.streams import FIRST_ENSEMBLE, PRIORS, stream
 from hetpf.errors import DivergenceError, InputError
+from hetpf.filters.bounds import Bounds
 from hetpf.models.base import Model
 from hetpf.models.priors import Prior
 from hetpf.settings.checks import DEFAULT_ENSEMBLE_SIZE
@@ -84,36 +85,23 @@ def read_first_ensemble(config: Config, model: Model) -> tuple[Floats | None, fl
     return ensemble, (time or 0.0) if initial.time is None else initial.time
 
 
-def keep_first_bounds(config: Config, model: Model, ensemble: Floats) -> None:
+def keep_first_bounds(config: Config, bounds: Bounds, ensemble: Floats) -> None:
     """Bring the first ensemble (state, members) within the bounds, in place, if it is near them."""
-    if (bounds := model_bounds(config, model, len(ensemble))) is None:
-        return
     initial = config.initial
     if initial.file is not None:
         bounds.check(ensemble, initial.file)
     elif initial.mean is not None and initial.free_run_interval is None:
-        bounds.check(np.resize(initial.mean, (model.size, 1)), "initial.mean", tolerated=0.0)
+        bounds.check(np.resize(initial.mean, (len(ensemble), 1)), "initial.mean", tolerated=0.0)
     bounds.hold(ensemble)
 
 
-def first_parameters(config: Config, priors: list[Prior], members: int) -> Floats:
-    """Their rows (parameters, members): drawn, or as another run's ensemble.nc has them."""
-    rng, stored = stream(config.seed, PRIORS), {}
+def first_parameters(
+    priors: list[Prior], stored: Mapping[str, Floats], members: int, seed: int
+) -> Floats:
+    """Their rows (parameters, members): drawn, or from the values that another run has `stored`."""
+    rng = stream(seed, PRIORS)
     rows = np.array([prior.draw(members, rng) for prior in priors])
-    if config.initial.file is not None:
-        from hetpf.store.trajectories import read_parameters
-
-        stored = read_parameters(Path(config.initial.file))
     for row, prior in zip(rows, priors, strict=True):
         if prior.name in stored:
             row[:] = prior.normal(stored[prior.name][:members])
     return rows
-
-
-def stored_history(config: Config) -> dict[str, Floats] | None:
-    """That of the parameters' calibration, if the first ensemble's file has it for all of them."""
-    if not config.estimate or config.initial.file is None:
-        return None
-    from hetpf.store.trajectories import read_history
-
-    return read_history(Path(config.initial.file), list(config.estimate))

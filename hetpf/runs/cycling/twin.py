@@ -7,18 +7,18 @@ from collections.abc import Callable
 import numpy as np
 
 from hetpf.cycle.sources import TwinSource
-from hetpf.cycle.state import OBSERVATIONS, PLACES, TRUTH, stream
+from hetpf.cycle.streams import OBSERVATIONS, PLACES, TRUTH, stream
 from hetpf.models.build import build_model
 from hetpf.observations.distributions import Distribution
 from hetpf.observations.likelihood import Network
-from hetpf.observations.networks import NetworkBuilder
+from hetpf.runs.cycling.model_networks import ModelNetworks
 from hetpf.runs.cycling.start import settled, typical_truth
 from hetpf.settings.equations import truth_model
 from hetpf.settings.schema import Config
 
 
 def twin_source(
-    config: Config, networks: NetworkBuilder, distribution: Distribution | None, start: float
+    config: Config, networks: ModelNetworks, distribution: Distribution | None, start: float
 ) -> TwinSource:
     errors = config.observations
     assert (
@@ -31,17 +31,18 @@ def twin_source(
     truth = settled(config, model, 1, start, rngs[0])[:, 0].copy()
     times = start + errors.interval * np.arange(config.spinup + config.cycles + 1)
     points = math.prod(config.model.size or ())
-    moved = (
-        _moving(networks, points, errors.moving, times.size, config.seed) if errors.moving else None
-    )
-    network, size = moved(0) if moved else networks.for_twin(), points * len(config.model.fields)
+    moved = None
+    if errors.moving:
+        moved = _moving(networks, points, errors.moving, times.size, config.seed)
+    network = moved(0) if moved else networks.for_indices(networks.twin_indices)
+    size = points * len(config.model.fields)
     return TwinSource(
         model, truth, size, times, network, errors.stated_variance, distribution, rngs, moved
     )
 
 
 def _moving(
-    networks: NetworkBuilder, points: int, count: int, cycles: int, seed: int
+    networks: ModelNetworks, points: int, count: int, cycles: int, seed: int
 ) -> Callable[[int], Network]:
     """Evenly spaced entries, all shifted in each cycle by a random part of their spacing."""
     entries = np.arange(count) * points // count

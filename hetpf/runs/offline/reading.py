@@ -13,7 +13,6 @@ from hetpf.inputs.model_files.levels import with_levels
 from hetpf.inputs.model_files.masks import warn_of_unmasked
 from hetpf.inputs.model_files.members import find_members
 from hetpf.inputs.netcdf import is_netcdf
-from hetpf.inputs.observation_files.dart import is_dart
 from hetpf.inputs.observation_files.window import analysis_time, read_observations_at
 from hetpf.observations.placement import Placement, place
 from hetpf.observations.table import ObservationTable
@@ -34,10 +33,9 @@ def read_inputs(
     files, date = find_members(paths, config.offline, time)
     offline_state.check_lost_files(config, files)
     read = functools.partial(read_observations_at, config.observations, time, date)
-    # Two threads must not be inside the NetCDF library at once, and DART's reader mutes warnings.
+    # Two threads must not be inside the NetCDF library at once.
     path = Path(str(config.observations.file))
-    is_text = not (is_netcdf(path) or is_dart(path))
-    wait_for_table = threads.meanwhile(read) if is_text else read
+    wait_for_table = read if is_netcdf(path) else threads.meanwhile(read)
     forecast = read_forecast(files, config.offline)
     table = wait_for_table()
     named = [] if table.variables is None else np.unique(table.variables).tolist()

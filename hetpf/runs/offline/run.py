@@ -1,11 +1,12 @@
 """One analysis for a model outside Python: NetCDF forecast in, NetCDF analysis out."""
 
+import contextlib
 import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from hetpf.cycle.field_watch import no_spread_warning
+from hetpf.analysis.field_watch import no_spread_warning
 from hetpf.errors import DivergenceError, InputError
 from hetpf.inputs.model_files.analysis_files import analysis_paths, pending_copies
 from hetpf.inputs.model_files.forecast import (
@@ -16,58 +17,87 @@ from hetpf.observations.placement import Placement
 from hetpf.runs.offline.reading import NAME_CURE, observed_names, read_inputs
 from hetpf.runs.offline.tiles.analysis import TiledAnalysis
 from hetpf.runs.offline.tiles.executors import Threads
+from hetpf.runs.user_files import InputWatch
+from hetpf.settings.observation_keys import MEMORY_FILE
 from hetpf.settings.paths import forecast_files
 from hetpf.settings.schema import Config
 from hetpf.store.maps import MAPS, Maps
 from hetpf.store.observation_report import REPORT, write_report
-from hetpf.store.tiles import TILES, remove_tiles
+from hetpf.store.tiles import TILES, has_finished_work, remove_tiles
 
 
 def run_offline(
-    config: Config, folder: Path, progress: Callable[[float, float], None] = lambda *_: None
+    config: Config,
+    folder: Path,
+    progress: Callable[[float, float], None] = lambda *_: None,
+    inputs: InputWatch | None = None,
 ) -> dict[str, Any]:
     """Write the analysis into folder/analysis, and return its entries for result.json."""
+    inputs = inputs or InputWatch(config)
     files = forecast_files(config.offline)
     targets = analysis_paths(files, folder / "analysis", [Path(str(config.observations.file))])
     scratch = folder.absolute() / TILES
     with Threads(config.threads) as threads:
         forecast, placement, heights = read_inputs(config, files, threads)
-        analysis = TiledAnalysis(config, forecast, placement, scratch, threads, progress)
+        analysis = TiledAnalysis(config, forecast, placement, inputs, threads, progress)
         try:
-            scores, noted = analysis.run(heights)
+            scores, noted = analysis.run(heights, scratch)
         except (InputError, DivergenceError):
-            analysis.discard_unless_begun()
+            _discard_unless_begun(scratch)
             raise
-        noted += no_spread_warning([f"'{name}'" for name in forecast.without_spread])
-        if not scores["observations_used"]:
-            noted.append("no observation can be used, so the analysis is the forecast")
-        elif config.vertical_radius and not config.offline.may_change:
-            missed = observed_names(placement.table, forecast, config) - analysis.digest.changed
-            noted += [
-                f"no level of '{name}' is within reach of an observation, so it stays as forecast: "
-                "raise vertical_radius, which is in the unit of the levels"
-                for name in sorted(missed - set(forecast.without_spread))
-            ]
+        noted += _unchanged_warnings(config, forecast, placement, analysis, scores)
         for message in noted:
             warnings.warn(message, stacklevel=2)
         reported = threads.meanwhile(lambda: write_report(folder / REPORT, analysis.log.report()))
         with pending_copies(forecast.files, targets) as copies:
             analysis.write(copies)
-            _add_sites(analysis.digest.maps, forecast, placement, analysis.log)
-            analysis.digest.maps.write(folder / MAPS)
+            # All that the analysis has not changed was copied from the forecast just now.
+            inputs.require_unchanged()
+            _add_sites(analysis.totals.maps, forecast, placement, analysis.log)
+            analysis.totals.maps.write(folder / MAPS)
+            analysis.memory.write(folder / MEMORY_FILE)
             reported()
     remove_tiles(scratch)
     outputs = [target.relative_to(folder).as_posix() for target in targets]
-    return {"outputs": [*outputs, REPORT, MAPS]} | scores
+    return {
+        "outputs": [*outputs, REPORT, MAPS, MEMORY_FILE],
+        "members": forecast.files.members,
+    } | scores
+
+
+def _discard_unless_begun(scratch: Path) -> None:
+    """After bad input, leave nothing behind but finished work."""
+    if not has_finished_work(scratch):
+        remove_tiles(scratch)
+        with contextlib.suppress(OSError):
+            scratch.parent.rmdir()
+
+
+def _unchanged_warnings(
+    config: Config,
+    forecast: Forecast,
+    placement: Placement,
+    analysis: TiledAnalysis,
+    scores: dict[str, Any],
+) -> list[str]:
+    """Of fields that the user will have expected to change."""
+    noted = no_spread_warning([f"'{name}'" for name in forecast.without_spread])
+    if not scores["observations_used"]:
+        noted.append("no observation can be used, so the analysis is the forecast")
+    elif config.vertical_radius and not config.offline.may_change:
+        missed = observed_names(placement.table, forecast, config) - analysis.totals.changed
+        noted += [
+            f"no level of '{name}' is within reach of an observation, so it stays as forecast: "
+            "raise vertical_radius, which is in the unit of the levels"
+            for name in sorted(missed - set(forecast.without_spread))
+        ]
+    return noted
 
 
 def _add_sites(maps: Maps, forecast: Forecast, placement: Placement, log: ObservationLog) -> None:
     numbers = placement.table.field_numbers([field.name for field in forecast.fields], NAME_CURE)
     used = log.statuses == STATUSES.index("used")
     for number, field in enumerate(forecast.fields):
-        if (
-            field.space
-            and placement.sites is not None
-            and (seen := used & (numbers == number)).any()
-        ):
+        seen = used & (numbers == number)
+        if field.space and placement.sites is not None and seen.any():
             maps.add_sites(field.name, placement.sites[seen])

@@ -10,10 +10,12 @@ from typing import Any
 
 from hetpf.errors import InputError
 from hetpf.settings.compose import Composer
-from hetpf.settings.filters import is_hybrid
+from hetpf.settings.declaring import fill
 from hetpf.settings.fingerprint import fingerprint, input_versions, read_files
+from hetpf.settings.migrations import with_stages_of_adaptive
 from hetpf.settings.overrides import MOST_RUNS, Interval, Values, parse_overrides, quote_text
-from hetpf.settings.schema import RULE_KEYS, Config
+from hetpf.settings.recipe import is_hybrid, stages_of
+from hetpf.settings.schema import RULE_KEYS, Config, FilterConfig
 from hetpf.settings.source_files import file_digest
 
 # Dotted keys with their values, which may be `Values` or an `Interval`.
@@ -22,7 +24,7 @@ Keys = dict[str, Any]
 _HYBRID_KEYS = (*RULE_KEYS, "particle_stage")
 _SELF_TUNED = ("beta", "inflation")
 # How much a filter needs to be told α: not at all, if one likes, or always.
-_PLAIN, _ADAPTIVE, _HYBRID = range(3)
+_PLAIN, _SETS_OWN_ALPHA, _HYBRID = range(3)
 
 
 @dataclass(frozen=True)
@@ -68,8 +70,11 @@ def _read(composer: Composer, key: str, value: Any) -> Any:
     if isinstance(value, str):
         return parse_overrides([f"{key}={quote_text(key, value)}"], composer.loader)[key]
     if isinstance(value, list):
-        items = [item if isinstance(item, list) else _read(composer, key, item) for item in value]
-        return Values(tuple(one for item in items for one in values_of(item)))
+        items: list[Any] = []
+        for item in value:
+            # A list within the list is one value.
+            items += [item] if isinstance(item, list) else values_of(_read(composer, key, item))
+        return Values(tuple(items))
     return value
 
 
@@ -86,23 +91,25 @@ def expand(composer: Composer, keys: Keys, swept: Iterable[str]) -> list[Keys]:
     # In a sweep over filters, those that need no α are the others' baseline, and join it once.
     needs = [_need_of_alpha(composer, point) for point in points]
     greatest = max(needs)
-    for point, need in zip(points, needs, strict=True):
-        for key in _HYBRID_KEYS if need < greatest else ():
-            point.pop(key, None)
-    # So does the filter that tunes itself: values that are tried for the others are not for it.
+    # So does one that tunes itself: the values that are tried for the others are not for it.
     tried = [key for key in _SELF_TUNED if isinstance(keys.get(key), Values | Interval)]
     for point, need in zip(points, needs, strict=True):
-        for key in tried if need == _ADAPTIVE and len(set(needs)) > 1 else ():
-            del point[key]
+        if need < greatest:
+            for key in _HYBRID_KEYS:
+                point.pop(key, None)
+        if need == _SETS_OWN_ALPHA and len(set(needs)) > 1:
+            for key in tried:
+                del point[key]
     return points
 
 
 def _need_of_alpha(composer: Composer, point: Keys) -> int:
     fixed = {key: value for key, value in point.items() if not isinstance(value, Values | Interval)}
-    filter = composer.values(fixed).get("filter", {})
-    if not (stages := filter.get("stages")):
-        return _ADAPTIVE if filter.get("name") == "adaptive" else _HYBRID
-    return _HYBRID if isinstance(stages, list | tuple) and is_hybrid(stages) else _PLAIN
+    written = composer.values(fixed).get("filter", {})
+    filter = with_stages_of_adaptive(fill(FilterConfig, written, "filter."))
+    if filter.stages and not is_hybrid(stages_of(filter.stages)):
+        return _PLAIN
+    return _SETS_OWN_ALPHA if isinstance(filter.alpha, str) else _HYBRID
 
 
 def plan_run(composer: Composer, group: str, keys: Keys) -> PlannedRun:

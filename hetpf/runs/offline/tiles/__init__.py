@@ -2,10 +2,13 @@
 
 A tile is a compact set of the grid's columns, with all their levels, variables and members.
 
-    layout     cuts the state into tiles. It depends on the problem alone, not on who works on it
+    analysis   has the steps in their order
+    cutting    cuts the state into tiles. That depends on the problem alone, not on who works on it
     transfer   sorts the forecast's values into the tiles' scratch files, and the analysis back
-    rounds     sends every tile through the filter, and adds up what they return
-    task       is one tile's work in one round
+    rounds     sends every tile through the filter's phases, and adds up their predictions
+    task       is one tile's work in one round, on the rows that `state` reads and writes
+    learning   hands each tile its part of the filter's memory, and gathers the new one
+    totals     keeps the rest of what they return, for the checks, the maps and the warnings
     executors  runs tasks on threads or on Dask
 
 Tiles never see each other's state. All that they share is the predicted observations, to which each

@@ -3,138 +3,160 @@
 import contextlib
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hetpf import __version__
-from hetpf.arrays import Booleans, Floats
-from hetpf.geometry.localization import Links, make_domains
+from hetpf.analysis.assembly import Assembly
+from hetpf.analysis.diagnosis import Diagnosis
+from hetpf.arrays import Floats
+from hetpf.geometry.localization import Links
+from hetpf.geometry.subdomains import Subdomains
 from hetpf.inputs.model_files.forecast import Forecast
 from hetpf.observations.diagnostics import ObservationLog
-from hetpf.observations.distributions import distribution_of
 from hetpf.observations.likelihood import Likelihood, Network
 from hetpf.observations.placement import Placement, warn_of_zeros_as_land
-from hetpf.observations.screening import Screening
+from hetpf.observations.screening import Verdict
+from hetpf.runs.offline.reach import reach_of
 from hetpf.runs.offline.state import replacement_of_broken
-from hetpf.runs.offline.tiles.digest import Digest
+from hetpf.runs.offline.tiles.cutting import Tile, Tiling
 from hetpf.runs.offline.tiles.executors import Map, Threads, on_dask
-from hetpf.runs.offline.tiles.layout import Layout, Tile
-from hetpf.runs.offline.tiles.reach import reach_of
-from hetpf.runs.offline.tiles.rounds import Rounds, rounds_needed
-from hetpf.runs.offline.tiles.task import Outcome, Round
+from hetpf.runs.offline.tiles.learning import Learning, first_memory
+from hetpf.runs.offline.tiles.rounds import Rounds, rounds_of_filter
+from hetpf.runs.offline.tiles.task import Round
+from hetpf.runs.offline.tiles.totals import Totals
 from hetpf.runs.offline.tiles.transfer import files_of, fill_tiles, write_tiles
-from hetpf.runs.one_analysis import diagnose
-from hetpf.settings.fingerprint import fingerprint
+from hetpf.runs.user_files import InputWatch, with_absolute_functions
 from hetpf.settings.schema import Config
-from hetpf.store.tiles import open_tiles, remove_tiles
+from hetpf.store.tiles import Outcome, TileFiles, open_tiles
 
 # Roughly how long each step takes, for the progress bar.
-_EFFORTS = {"read": 2, "observe": 1, "inflate": 2, "rule": 2, "first": 12, "last": 14, "write": 3}
+_EFFORTS = {"read": 2, "observe": 1, "inflate": 2, "share": 2, "first": 12, "last": 14, "write": 3}
 
 
 class TiledAnalysis:
-    """First `run` it, and then `write` it. Its scratch files go into `folder`."""
+    """First `run` it, and then `write` it. It then has a `log`, `totals` and a new `memory`."""
 
     def __init__(
         self,
         config: Config,
         forecast: Forecast,
         placement: Placement,
-        folder: Path,
+        inputs: InputWatch,
         threads: Threads,
         progress: Callable[[float, float], None],
     ) -> None:
-        self._config, self._placement, self._folder = config, placement, folder
-        self._placed, given = np.flatnonzero(placement.reasons == ""), placement.table.predicted
+        self._config, self._placement, self._progress = config, placement, progress
+        self._inputs = inputs
+        self._assembly = Assembly(config, config.observations, config.seed)
+        self._placed = np.flatnonzero(placement.reasons == "")
+        predictions, operator = placement.table.predicted, None
         mix = replacement_of_broken(config, forecast, placement.table)
-        if mix is not None and given is not None:
-            mix.apply(given := given.copy())
+        if predictions is None:
+            operator = placement.matrix[self._placed]
+        elif mix is not None:
+            predictions = predictions.copy()
+            mix.apply(predictions)
         reach = reach_of(config, placement, [field.name for field in forecast.fields])
-        operator = placement.matrix[self._placed] if given is None else None
-        self._layout = layout = Layout(config, forecast, reach, operator)
-        self._files = files_of(layout, folder)
-        self._rounds = Rounds(config, layout, self._files, reach, given, mix)
-        self._needed = rounds_needed(config, len(layout.tiles))
-        # The kernels share the threads out among the domains of a single tile.
-        self._progress, self._here = progress, threads.map if layout.tiles[1:] else map
-        self.digest = Digest(config, layout, reach.count)
+        self._tiling = Tiling(config, self._assembly.recipe, forecast, reach, operator)
+        self.memory = first_memory(config, forecast)
+        self._rounds = Rounds(
+            config=with_absolute_functions(config),
+            code=inputs.code,
+            recipe=self._assembly.recipe,
+            tiling=self._tiling,
+            reach=reach,
+            user_predictions=predictions,
+            mix=mix,
+            memory=self.memory,
+        )
+        self._filter_rounds = rounds_of_filter(self._assembly.recipe, bool(config.bounds))
+        # A single tile stays in this thread, whose kernels share the threads out among its domains.
+        self._here: Map = threads.map if len(self._tiling.tiles) > 1 else map
+        self._files: list[TileFiles] = []
+        self._learning = Learning()
+        self.totals = Totals(config, self._tiling, reach.count)
+        self.log = ObservationLog(1, placement.table, placement.reasons)
 
-    def run(self, heights: Mapping[str, Floats]) -> tuple[dict[str, Any], list[str]]:
-        """Returns the scores and the warnings."""
-        config, counts = self._config, np.array([tile.counts for tile in self._layout.tiles])
+    def run(self, heights: Mapping[str, Floats], scratch: Path) -> tuple[dict[str, Any], list[str]]:
+        """Returns the scores and the warnings. The tiles' files go into the folder `scratch`."""
+        config, counts = self._config, np.array([tile.counts for tile in self._tiling.tiles])
+        inputs = self._inputs
         cuts = hashlib.sha256(counts.data).hexdigest()
-        open_tiles(self._folder, f"hetpf {__version__}, {fingerprint(config)}, {cuts}")
+        folder = open_tiles(scratch, f"hetpf {__version__}, {inputs.fingerprint}, {cuts}")
+        self._files = files_of(self._tiling, folder)
         with contextlib.ExitStack() as stack:
-            workers: Map = self._here
-            if address := config.offline.scheduler:
-                workers = stack.enter_context(on_dask(address, config.threads, self._folder))
-            fill_tiles(self._layout, self._files, heights, self._here, self._advance("read"))
-            likelihood, in_reach = self._assimilate(workers)
-        return self._diagnose(likelihood, in_reach)
-
-    def _assimilate(self, workers: Map) -> tuple[Likelihood, Booleans]:
-        """Returns what was assimilated, and which observations reach the state."""
-        everything = np.ones(self._placed.size, np.bool_)
-        # Only the search for outliers must know beforehand which observations reach the state.
-        asks = self._config.observations.outlier_limit is not None
-        in_reach = self._round("observe", self._offer(everything).only(everything & asks), workers)
-        self.digest.check_bounds()
-        warn_of_zeros_as_land(self._placement, self.digest.beside_zeros)
-        offered = self._offer(in_reach if asks else everything)
-        likelihood = offered.screened(self._rounds.predictions["observe"])
-        for round in self._needed:
-            reached = self._round(round, likelihood, workers)
-        return likelihood, in_reach if asks else reached
-
-    def _diagnose(self, used: Likelihood, in_reach: Booleans) -> tuple[dict[str, Any], list[str]]:
-        config, rounds, offered = self._config, self._rounds, self._offer(in_reach)
-        forecast = rounds.predictions["observe"]
-        self.log.record(0, offered, forecast, rounds.predictions.pop("last"))
-        misfit = used.misfit(rounds.predictions.get("inflate", forecast))
-        rounds.predictions.clear()
-        fit = misfit, used.scales, np.array([rounds.alpha]), np.array([rounds.effective_size])
-        in_km = self._layout.tiles[0].grid.spherical
-        scores, noted = diagnose(config, self.log, *fit, self.digest.watch(), in_km)
-        if config.replace_failed:
-            scores["members_replaced"] = 0 if rounds.mix is None else rounds.mix.failed.size
-        return scores | self.digest.bounds_summary(), noted
+            workers = self._here
+            if config.offline.scheduler:
+                dask = on_dask(config.offline.scheduler, config.threads, folder, inputs.code)
+                workers = stack.enter_context(dask)
+            fill_tiles(self._tiling, self._files, heights, self._here, self._advance("read"))
+            inputs.require_unchanged()
+            self._round("observe", None, workers)
+            verdict = self._screen()
+            for round in self._filter_rounds:
+                self._round(round, verdict, workers)
+        fields = len(self._tiling.forecast.fields)
+        self.memory = self._learning.gathered(self.memory, self._rounds.reach, fields)
+        return self._diagnose(verdict)
 
     def write(self, copies: Sequence[Path]) -> None:
         """Into copies of the forecast files."""
-        write_tiles(self._layout, self._files, copies, self._here, self._advance("write"))
+        write_tiles(self._tiling, self._files, copies, self._here, self._advance("write"))
 
-    def discard_unless_begun(self) -> None:
-        """After bad input, leave nothing behind but finished work."""
-        if not any(self._folder.glob("*.npz")):
-            remove_tiles(self._folder)
-            with contextlib.suppress(OSError):
-                self._folder.parent.rmdir()
+    def _screen(self) -> Verdict:
+        """On all observations at once, as the rows of an array of their predictions."""
+        self.totals.check_bounds()
+        warn_of_zeros_as_land(self._placement, self.totals.beside_zeros)
+        table, placed, rounds = self._placement.table, self._placed, self._rounds
+        everywhere = Links.everything(placed.size)
+        offered = Likelihood(
+            Network(Subdomains.whole(1).domains(), everywhere, everywhere.targets),
+            table.values[placed],
+            table.variances[placed] ** -0.5,
+            set_aside=None if table.withheld is None else table.withheld[placed],
+        )
+        verdict, memory = self._assembly.screening.judge(
+            offered,
+            rounds.predictions["observe"],
+            self.memory.memory,
+            rounds.in_reach,
+            rounds.astray,
+        )
+        self.memory = replace(self.memory, memory=memory)
+        return verdict
 
-    def _offer(self, in_reach: Booleans) -> Likelihood:
-        """All observations, as rows of an array of predictions, with a new log for them."""
-        settings, table = self._config.observations, self._placement.table
-        distribution, seed = distribution_of(settings), self._config.seed
-        screening = Screening(settings, distribution, self._config.inflation, seed)
-        self.log = ObservationLog(screening, 1, table, self._placement.reasons)
-        targets = np.flatnonzero(in_reach)
-        nearby = Links(np.array([0, targets.size]), targets, np.ones(targets.size))
-        network = Network(make_domains(1, None), nearby, np.arange(in_reach.size), None, screening)
-        values, variances = table.values[self._placed], table.variances[self._placed]
-        return Likelihood(network, values, variances**-0.5)
+    def _diagnose(self, verdict: Verdict) -> tuple[dict[str, Any], list[str]]:
+        rounds, predictions = self._rounds, self._rounds.predictions
+        self.log.record(0, verdict, predictions["last"], rounds.in_reach)
+        inflated = predictions.get("inflate", predictions["observe"])
+        predictions.clear()  # they can be the largest arrays of all
+        grid, members = self._tiling.tiles[0].grid, inflated.shape[1]
+        in_km = grid is not None and grid.spherical
+        diagnosis = Diagnosis(self._assembly.recipe, self.log, self.totals.watch(), members, in_km)
+        used = verdict.judged.only(verdict.kept)
+        alpha, size = np.array([rounds.alpha]), np.array([rounds.effective_size])
+        scores = diagnosis.scores_of_one(used.misfit(inflated), used.scales, alpha, size)
+        if self._config.replace_failed:
+            scores["members_replaced"] = 0 if rounds.mix is None else rounds.mix.failed.size
+        return scores | self.totals.bounds_summary(), diagnosis.warnings(scores)
 
-    def _round(self, round: Round, likelihood: Likelihood, workers: Map) -> Booleans:
+    def _round(self, round: Round, verdict: Verdict | None, workers: Map) -> None:
         advance = self._advance(round)
 
         def collect(tile: Tile, outcome: Outcome) -> None:
-            self.digest.add(tile, outcome)
+            self.totals.add(tile, outcome)
+            self._learning.add(outcome)
             advance((tile.number + 1) / len(self._files))
 
-        return self._rounds.run(round, likelihood, workers, collect)
+        self._rounds.run(round, verdict, self._files, workers, collect)
 
     def _advance(self, step: str) -> Callable[[float], None]:
-        steps, tiles = ["read", "observe", *self._needed, "write"], len(self._files)
+        """A function that is told which share of this step is done."""
+        steps, tiles = ["read", "observe", *self._filter_rounds, "write"], len(self._tiling.tiles)
         efforts = [_EFFORTS[each] for each in steps]
         before, own, total = sum(efforts[: steps.index(step)]), _EFFORTS[step], sum(efforts)
         return lambda share: self._progress(tiles * ((before + share * own) / total), tiles)

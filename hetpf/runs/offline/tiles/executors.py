@@ -2,6 +2,7 @@
 
 import functools
 import os
+import pickle
 import sys
 import time
 from collections import deque
@@ -14,6 +15,7 @@ from typing import Any, Self, TypeVar
 from threadpoolctl import threadpool_limits
 
 from hetpf.errors import InputError
+from hetpf.runs.user_files import UserCode
 
 # As the built-in `map`.
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
@@ -74,16 +76,19 @@ class Threads:
 
 
 @contextmanager
-def on_dask(address: str, processes: int, folder: Path) -> Iterator[Map]:
+def on_dask(address: str, processes: int, folder: Path, code: UserCode) -> Iterator[Map]:
     """With the address `local`, on so many `processes` of this machine."""
     try:
         import distributed
+        from distributed.protocol.pickle import dumps
     except ImportError:
         raise InputError("offline.scheduler needs Dask: pip install distributed") from None
 
     def submit(function: Callable[[Any], Any], item: Any) -> Any:
-        # As a partial, or Dask would look for tasks of its own inside the item.
-        return client.submit(functools.partial(_on_worker, folder, function, item), pure=False)
+        # Pickled apart, because to unpickle a function of the user's imports its module.
+        work = dumps((function, item))
+        # As a partial, or Dask would look for tasks of its own among the arguments.
+        return client.submit(functools.partial(_on_worker, folder, code, work), pure=False)
 
     @functools.cache
     def ahead(_: int) -> int:
@@ -119,12 +124,14 @@ def on_dask(address: str, processes: int, folder: Path) -> Iterator[Map]:
             ) from None
 
 
-def _on_worker(folder: Path, function: Callable[[Any], Any], item: Any) -> Any:
+def _on_worker(folder: Path, code: UserCode, work: bytes) -> Any:
     if not folder.is_dir():
         raise InputError(
             f"a Dask worker cannot see {folder}: put hydra.run.dir on a file system that all share"
         )
     _one_blas_thread()
+    code.prefer()
+    function, item = pickle.loads(work)
     return function(item)
 
 

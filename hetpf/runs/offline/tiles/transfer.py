@@ -13,39 +13,39 @@ from hetpf.arrays import Floats
 from hetpf.inputs.model_files.analysis_files import write_changes
 from hetpf.inputs.model_files.pieces import Piece
 from hetpf.kernels.tiles import sort_entries
+from hetpf.runs.offline.tiles.cutting import SortedPart, Tiling
 from hetpf.runs.offline.tiles.executors import Map
-from hetpf.runs.offline.tiles.layout import Layout, SortedPart
 from hetpf.store.tiles import TileFiles
 
 # Told which share of a step is done.
 Advance = Callable[[float], None]
 
 
-def files_of(layout: Layout, folder: Path) -> list[TileFiles]:
+def files_of(tiling: Tiling, folder: Path) -> list[TileFiles]:
     sizes = np.array(
-        [layout.forecast.precisions[part.field.name].itemsize for part in layout.parts]
+        [tiling.forecast.precisions[part.field.name].itemsize for part in tiling.parts]
     )
-    members = layout.forecast.files.members
-    return [TileFiles(folder, tile.number, members, sizes, tile.counts) for tile in layout.tiles]
+    members = tiling.forecast.files.members
+    return [TileFiles(folder, tile.number, members, sizes, tile.counts) for tile in tiling.tiles]
 
 
 def fill_tiles(
-    layout: Layout,
+    tiling: Tiling,
     tiles: Sequence[TileFiles],
     heights: Mapping[str, Floats],
     run: Map,
     advance: Advance,
 ) -> None:
     """`heights` broadcast against the fields that have levels."""
-    files, stores = layout.forecast.files, [tile.forecast for tile in tiles]
+    files, stores = tiling.forecast.files, [tile.forecast for tile in tiles]
     for tile in tiles:
         tile.forecast.path.touch()
         tile.places.path.touch()
 
     def pieces() -> Iterator[tuple[int, SortedPart, Piece, np.ndarray]]:
-        for number, part in enumerate(layout.parts):
-            order, name = layout.sort(part), part.field.name
-            points = part.of(layout.point_of[layout.columns.numbers[name]])
+        for number, part in enumerate(tiling.parts):
+            order, name = tiling.sort(part), part.field.name
+            points = part.of(tiling.point_of[tiling.columns.numbers[name]])
             levels = part.of(heights.get(name, np.array(np.nan)))
             for tile, block in _sorted(np.stack([points, levels]), order):
                 tiles[tile].places.write(number, 0, block)
@@ -55,24 +55,24 @@ def fill_tiles(
         number, order, piece, values = item
         for tile, block in _sorted(values, order):
             stores[tile].write(number, piece.members.start, block)
-        return (number + piece.members.stop / files.members) / len(layout.parts)
+        return (number + piece.members.stop / files.members) / len(tiling.parts)
 
     for share in run(write, pieces()):
         advance(share)
 
 
 def write_tiles(
-    layout: Layout, tiles: Sequence[TileFiles], copies: Sequence[Path], run: Map, advance: Advance
+    tiling: Tiling, tiles: Sequence[TileFiles], copies: Sequence[Path], run: Map, advance: Advance
 ) -> None:
-    files, stores = layout.forecast.files, [tile.analysis for tile in tiles]
+    files, stores = tiling.forecast.files, [tile.analysis for tile in tiles]
 
     def pieces() -> Iterator[tuple[int, SortedPart, Piece]]:
-        for number, part in enumerate(layout.parts):
-            order = layout.sort(part)
+        for number, part in enumerate(tiling.parts):
+            order = tiling.sort(part)
             for file in range(len(files.paths)):
                 for piece in files.pieces(part, file):
                     yield number, order, piece
-                    advance((number + piece.members.stop / files.members) / len(layout.parts))
+                    advance((number + piece.members.stop / files.members) / len(tiling.parts))
 
     def read(item: tuple[int, SortedPart, Piece]) -> tuple[Piece, np.ndarray]:
         number, order, piece = item

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.cycle.state import Stateful
+from hetpf.geometry.localization import slices_of
 from hetpf.kernels.scores import survey_field
+from hetpf.stateful import Stateful
 
 # A member this many times larger than most leaves the others half of their digits.
 _HUGE = 1e8
@@ -21,8 +22,7 @@ class FieldWatch(Stateful):
 
     def __init__(self, sizes: Mapping[str, int], signed: bool = False) -> None:
         """With `signed`, the fields are known to take either sign."""
-        ends = np.cumsum([0, *sizes.values()]).tolist()
-        self._rows = {name: slice(*ends[n : n + 2]) for n, name in enumerate(sizes) if sizes[name]}
+        self._rows = {name: rows for name, rows in slices_of(sizes).items() if sizes[name]}
         self.with_spread: dict[str, bool] = {}
         # Whether the model itself makes negative values, and whether the last analysis has any.
         self.signed = dict.fromkeys(sizes, signed)

@@ -1,7 +1,5 @@
 """Which entries and which observations belong to each tile."""
 
-import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,15 +9,16 @@ from scipy import sparse
 from hetpf.arrays import Booleans, Integers
 from hetpf.errors import InputError
 from hetpf.geometry.grid import Grid
+from hetpf.geometry.localization import slices_of
 from hetpf.geometry.tiling import cut_into_tiles
 from hetpf.inputs.model_files.forecast import Forecast
 from hetpf.inputs.model_files.pieces import PART_ENTRIES, Part
+from hetpf.observations.networks import Reach
 from hetpf.runs.offline.state import Columns, grid_of
-from hetpf.runs.offline.tiles.reach import Reach
-from hetpf.settings.catalogue import STAGES
-from hetpf.settings.filters import stages_in_use
+from hetpf.settings.catalogue import OWN_STAGE
 from hetpf.settings.memory_limit import physical_memory
 from hetpf.settings.observation_keys import BUILT_IN_DISTRIBUTIONS
+from hetpf.settings.recipe import Recipe
 from hetpf.settings.schema import Config
 
 # The numbers of 8 bytes that the work on one tile may hold.
@@ -34,8 +33,7 @@ class Tile:
 
     number: int
     columns: Integers  # (points,) their numbers among all columns
-    grid: Grid  # their positions
-    is_global: bool  # it lies nowhere, and every observation reaches it
+    grid: Grid | None  # their positions, or None if every observation reaches them
     near: Integers  # the observations that may reach it
     counts: Integers  # (parts,) its rows in each
     # Its part of the operator: `matrix` times its rows `touched` adds to the rows `observed`.
@@ -53,25 +51,40 @@ class SortedPart(NamedTuple):
     starts: Integers
 
 
-class Layout:
+class _Cut(NamedTuple):
+    """The entries of `Tile` that its columns decide."""
+
+    columns: Integers
+    grid: Grid | None
+    near: Integers
+
+
+class Tiling:
     """`operator` (observations, state) is None if the user gave the predictions."""
 
     def __init__(
-        self, config: Config, forecast: Forecast, reach: Reach, operator: sparse.csr_array | None
+        self,
+        config: Config,
+        recipe: Recipe,
+        forecast: Forecast,
+        reach: Reach,
+        operator: sparse.csr_array | None,
     ) -> None:
         self.forecast, self.columns = forecast, Columns(forecast)
-        self.parts = [part for field in forecast.fields for part in forecast.files.parts(field)]
-        ends = np.cumsum(
-            [0, *(len(forecast.files.parts(field)) for field in forecast.fields)]
-        ).tolist()
-        self.fields = {f.name: slice(*ends[n : n + 2]) for n, f in enumerate(forecast.fields)}
-        _require_room(config, int(self.columns.rows.sum()) * forecast.files.members)
-        cuts = list(self._cut(config, reach))
+        self._recipe, self._members = recipe, forecast.files.members
+        parts = {field.name: forecast.files.parts(field) for field in forecast.fields}
+        self.parts = [part for own in parts.values() for part in own]
+        self.field_parts = slices_of({name: len(own) for name, own in parts.items()})
+        reason = one_tile_reason(config, recipe)
+        if reason is not None:
+            _require_room(reason, int(self.columns.rows.sum()) * self._members)
+        cuts = self._cut(reach, may_cut=reason is None)
         # Masked columns belong to no tile. NumPy sorts the narrow types by counting.
         self._tile_of = np.full(self.columns.count, len(cuts), np.min_scalar_type(len(cuts)))
         self.point_of = np.zeros(self.columns.count, np.int64)
-        for number, (columns, *_) in enumerate(cuts):
-            self._tile_of[columns], self.point_of[columns] = number, np.arange(columns.size)
+        for number, cut in enumerate(cuts):
+            self._tile_of[cut.columns] = number
+            self.point_of[cut.columns] = np.arange(cut.columns.size)
         self._count = len(cuts)
 
         taps = sparse.coo_array((reach.count, 1)) if operator is None else operator.tocoo()
@@ -80,10 +93,12 @@ class Layout:
         for number, own in enumerate(_by_owner(owners, len(cuts))):
             observed, lines = np.unique(taps.row[own].astype(np.int64), return_inverse=True)
             touched, places = np.unique(rows[own], return_inverse=True)
-            shape = observed.size, touched.size
-            matrix = sparse.csr_array((taps.data[own], (lines, places)), shape)
+            matrix = sparse.csr_array(
+                (taps.data[own], (lines, places)), (observed.size, touched.size)
+            )
+            columns, grid, near = cuts[number]
             self.tiles.append(
-                Tile(number, *cuts[number], counts[number], observed, touched, matrix)
+                Tile(number, columns, grid, near, counts[number], observed, touched, matrix)
             )
         if operator is None:
             self._add_riders(reach)
@@ -95,49 +110,67 @@ class Layout:
         starts = np.append(0, np.cumsum(np.bincount(owners, minlength=self._count)[: self._count]))
         return SortedPart(np.argsort(owners, kind="stable")[: starts[-1]], starts)
 
-    def _cut(self, config: Config, reach: Reach) -> Iterator[tuple[Integers, Grid, bool, Integers]]:
-        """For each tile: its columns, their grid, whether it is global, and what is near."""
-        rows, everything = self.columns.rows, np.arange(reach.count)
-        is_placed = self.columns.has_place & config.filter.localized
-        if (placed := np.flatnonzero(is_placed & (rows > 0))).size:
-            grid = grid_of(self.forecast, self.columns.coordinates(placed))
-            cuts = [(np.arange(placed.size), everything)]
-            if not one_tile_reason(config):
-                members, radius = self.forecast.files.members, config.loc_radius or math.inf
-                domains = self.columns.levels[placed] if config.vertical_radius else 1.0
-                domains = domains * np.full(placed.size, reach.group_count)
-                copies = members * members * (config.second_stage == "local") + 4 * members
-                loads = _COPIES * members * rows[placed] + copies * domains, 2 * domains
-                shares = loads[0] / TILE_NUMBERS, loads[1] / TILE_NUMBERS
-                sites = grid.coordinates[:0] if reach.sites is None else reach.sites
-                # With fewer rows than members, rejuvenation would use its noise differently.
-                cuts = list(cut_into_tiles(grid, sites, radius, rows[placed], members, shares))
-            for own, near in cuts:
-                own_grid = Grid(grid.coordinates[own], grid.period, spherical=grid.spherical)
-                yield placed[own], own_grid, False, near
-        if (others := np.flatnonzero(~is_placed & (rows > 0))).size:
-            ends, members = np.cumsum(rows[others]), self.forecast.files.members
-            # Each such tile finds the one transform anew, which must not outweigh its use.
-            size = max(TILE_NUMBERS // (_COPIES * members), reach.count, members + rows.max())
-            count = 1 if one_tile_reason(config) or placed.size else max(int(ends[-1] / size), 1)
-            for own in np.split(
-                others, np.searchsorted(ends, ends[-1] * np.arange(1, count) / count)
-            ):
-                yield own, Grid(np.zeros(own.size)), True, everything
+    def _cut(self, reach: Reach, may_cut: bool) -> list[_Cut]:
+        has_rows = self.columns.rows > 0
+        is_on_grid = self.columns.has_place & (self._recipe.tapers is not None)
+        placed, others = (
+            np.flatnonzero(is_on_grid & has_rows),
+            np.flatnonzero(~is_on_grid & has_rows),
+        )
+        cuts = self._cut_grid(placed, reach, may_cut) if placed.size else []
+        if others.size:
+            # Beside a grid, these are a few parameters.
+            cuts += self._cut_evenly(others, reach, may_cut and not placed.size)
+        return cuts
+
+    def _cut_grid(self, columns: Integers, reach: Reach, may_cut: bool) -> list[_Cut]:
+        grid, tapers = (
+            grid_of(self.forecast, self.columns.coordinates(columns)),
+            self._recipe.tapers,
+        )
+        if tapers is None or not may_cut:
+            return [_Cut(columns, grid, np.arange(reach.count))]
+        members, rows = self._members, self.columns.rows[columns]
+        domains = np.full(columns.size, float(reach.group_count))
+        if tapers.vertical_radius:
+            domains *= self.columns.levels[columns]
+        # The numbers that a domain needs for its weights, and for its own copy of the observations.
+        for_domain = 4 * members
+        if self._recipe.has_local_second_stage:
+            for_domain += members * members
+        for_column, for_link = _COPIES * members * rows + for_domain * domains, 2 * domains
+        loads = for_column / TILE_NUMBERS, for_link / TILE_NUMBERS
+        sites = grid.coordinates[:0] if reach.sites is None else reach.sites
+        return [
+            _Cut(
+                columns[own],
+                Grid(grid.coordinates[own], grid.period, spherical=grid.spherical),
+                near,
+            )
+            for own, near in cut_into_tiles(grid, sites, tapers.radius, rows, members, loads)
+        ]
+
+    def _cut_evenly(self, columns: Integers, reach: Reach, may_cut: bool) -> list[_Cut]:
+        """Columns that every observation reaches."""
+        ends, members = np.cumsum(self.columns.rows[columns]), self._members
+        # Each such tile finds the one transform anew, which must not outweigh its use.
+        least = max(reach.count, members + self.columns.rows.max())
+        size = max(TILE_NUMBERS // (_COPIES * members), least)
+        count = max(int(ends[-1] / size), 1) if may_cut else 1
+        firsts = np.searchsorted(ends, ends[-1] * np.arange(1, count) / count)
+        return [_Cut(own, None, np.arange(reach.count)) for own in np.split(columns, firsts)]
 
     def _locate(self, entries: np.ndarray) -> tuple[Integers, Integers, Integers]:
         """The counts of rows (tiles, parts), and the tile and row of each of these entries."""
         counts, first = np.zeros((self._count, len(self.parts)), np.int64), 0
-        (owners, rows), filled = (
-            np.empty((2, entries.size), np.int64),
-            np.zeros(self._count, np.int64),
-        )
+        owners, rows = np.empty((2, entries.size), np.int64)
+        filled = np.zeros(self._count, np.int64)
         for field in self.forecast.fields:
             valid = self.forecast.valid(field)
             own = np.flatnonzero((entries >= first) & (entries < first + np.count_nonzero(valid)))
             in_field = _nth_true(valid, entries[own] - first)
             first += int(np.count_nonzero(valid))
-            for number in range(len(self.parts))[self.fields[field.name]]:
+            for number in range(len(self.parts))[self.field_parts[field.name]]:
                 order, starts = self.sort(self.parts[number])
                 inside, in_part = self.parts[number].find(in_field)
                 ranks = np.empty(self.parts[number].size, np.int64)
@@ -151,11 +184,11 @@ class Layout:
 
     def _add_riders(self, reach: Reach) -> None:
         """Each given prediction becomes one more row, in the column that is nearest to it."""
-        tiles = [tile for tile in self.tiles if not tile.is_global]
+        grids = [tile.grid for tile in self.tiles if tile.grid is not None]
         nearest = np.full(reach.count, self.tiles[0].columns[0])
-        if tiles and reach.sites is not None:
-            grid, coordinates = tiles[0].grid, np.vstack([tile.grid.coordinates for tile in tiles])
-            columns = np.concatenate([tile.columns for tile in tiles])
+        if grids and reach.sites is not None:
+            grid, coordinates = grids[0], np.vstack([each.coordinates for each in grids])
+            columns = np.concatenate([tile.columns for tile in self.tiles if tile.grid is not None])
             # In the columns' own order, so that the tiling does not decide between two as near.
             order = np.argsort(columns)
             found = grid._tree_of(coordinates[order]).query(grid._embed(reach.sites))[1]
@@ -168,28 +201,24 @@ class Layout:
             tile.matrix = sparse.eye_array(own.size, format="csr")
 
 
-def needs_cost(config: Config) -> bool:
-    return any(name in STAGES and STAGES[name].transports for name in stages_in_use(config))
-
-
-def one_tile_reason(config: Config) -> str | None:
-    """Why the grid cannot be cut, if so."""
-    if config.filter.localized and config.cost_radius:
+def one_tile_reason(config: Config, recipe: Recipe) -> str | None:
+    """Why the state cannot be cut, if so."""
+    if recipe.tapers is not None and recipe.transports and recipe.tapers.cost_radius:
         return "cost_radius joins neighbouring columns"
-    if not config.filter.localized and needs_cost(config):
+    if recipe.tapers is None and recipe.transports:
         if config.bounds:
             return "bounds change the transport cost of a filter that is not localized"
-        if {"second_order", "sinkhorn"} & {config.particle_stage, *stages_in_use(config)}:
+        if any(traits.corrects for traits in recipe.all_traits):
             return "the second-order correction is not localized"
-    has_own_stage = any(stage not in STAGES for stage in config.filter.stages or ())
-    if has_own_stage or config.observations.distribution not in BUILT_IN_DISTRIBUTIONS:
+    has_own_likelihood = config.observations.distribution not in BUILT_IN_DISTRIBUTIONS
+    if OWN_STAGE in recipe.all_traits or has_own_likelihood:
         return "an own stage or likelihood may count on the order of domains and observations"
     return None
 
 
-def _require_room(config: Config, numbers: int) -> None:
+def _require_room(reason: str, numbers: int) -> None:
     needed, available = 8 * _COPIES * numbers, physical_memory()
-    if (reason := one_tile_reason(config)) and needed > available:
+    if needed > available:
         raise InputError(
             f"the state cannot be cut into tiles, because {reason}. It then needs about "
             f"{needed / 1e9:,.0f} GB of memory, and the machine has {available / 1e9:.0f} GB: "

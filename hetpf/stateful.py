@@ -4,18 +4,12 @@ from typing import Any
 
 import numpy as np
 
-# Random streams. Runs with one seed share the first two, whatever their filter or M.
-TRUTH, OBSERVATIONS, FIRST_ENSEMBLE, FILTER, MODEL_NOISE, PLACES, PRIORS, FORECAST = range(8)
-
-
-def stream(seed: int, purpose: int) -> np.random.Generator:
-    return np.random.Generator(np.random.SFC64([purpose, seed]))
-
 
 class Stateful:
     """`saved` names the attributes that change as a run goes on.
 
-    These names are the checkpoint format: a change needs a new version and a migration.
+    These names are the checkpoint format. One may be added, and then keeps its first value when an
+    older checkpoint is restored. Any other change needs a migration in `store/checkpoint.py`.
     """
 
     saved: tuple[str, ...] = ()
@@ -24,7 +18,7 @@ class Stateful:
         state = {}
         for name in self.saved:
             value = getattr(self, name)
-            if isinstance(value, Stateful):
+            if hasattr(value, "snapshot"):
                 value = value.snapshot()
             elif isinstance(value, np.random.Generator):
                 value = value.bit_generator.state
@@ -33,8 +27,10 @@ class Stateful:
 
     def restore(self, state: dict[str, Any]) -> None:
         for name in self.saved:
+            if name not in state:
+                continue
             value = getattr(self, name)
-            if isinstance(value, Stateful):
+            if hasattr(value, "restore"):
                 value.restore(state[name])
             elif isinstance(value, np.random.Generator):
                 value.bit_generator.state = state[name]

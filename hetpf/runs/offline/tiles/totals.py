@@ -2,20 +2,20 @@
 
 import numpy as np
 
+from hetpf.analysis.field_watch import FieldWatch
 from hetpf.arrays import Floats
-from hetpf.cycle.field_watch import FieldWatch
 from hetpf.filters.bounds import Bounds
-from hetpf.runs.offline.tiles.layout import Layout, Tile
-from hetpf.runs.offline.tiles.task import Outcome
+from hetpf.runs.offline.tiles.cutting import Tile, Tiling
 from hetpf.settings.schema import Config
 from hetpf.store.maps import Maps
+from hetpf.store.tiles import Outcome
 
 
-class Digest:
+class Totals:
     """Told of each tile's outcome in each round. `count` is the number of observations."""
 
-    def __init__(self, config: Config, layout: Layout, count: int) -> None:
-        self._config, self._layout, self._fields = config, layout, layout.forecast.fields
+    def __init__(self, config: Config, tiling: Tiling, count: int) -> None:
+        self._config, self._tiling, self._fields = config, tiling, tiling.forecast.fields
         self.maps, self.beside_zeros = Maps(), np.zeros((count, 2), np.bool_)
         self._means: dict[str, list[Floats]] = {name: [] for name in config.bounds}
         self._extremes: dict[str, list[Floats]] = {field.name: [] for field in self._fields}
@@ -36,10 +36,11 @@ class Digest:
         ):
             if not np.allclose(sums[:, 1], sums[:, 2], rtol=1e-12, atol=0):
                 self.changed.add(field.name)
-            if (present := np.flatnonzero(sums[:, -1])).size:
+            present = np.flatnonzero(sums[:, -1])
+            if present.size:
                 self._extremes[field.name].append(extremes)
             if field.space and present.size:
-                coordinates = self._layout.columns.coordinates(tile.columns[present])
+                coordinates = self._tiling.columns.coordinates(tile.columns[present])
                 self.maps.add(field.name, field.space, coordinates, sums[present], field.unit)
 
     def check_bounds(self) -> None:
@@ -49,7 +50,7 @@ class Digest:
 
     def bounds_summary(self) -> dict[str, dict[str, float]]:
         shares = {
-            field.name: float(count / max(self._layout.forecast.valid(field).sum(), 1))
+            field.name: float(count / max(self._tiling.forecast.valid(field).sum(), 1))
             for field, count in zip(self._fields, self._corrected, strict=True)
             if field.name in self._config.bounds
         }

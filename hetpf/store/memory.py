@@ -1,0 +1,67 @@
+"""A filter's memory as NetCDF: a group of ensemble.nc, or an offline run's memory.nc.
+
+Its arrays by domain are variables along `domain`. In memory.nc each domain also says where it lies,
+because the next analysis may cut its tiles otherwise, and its masks and levels may have changed.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from hetpf.arrays import Floats, Integers
+from hetpf.atomic import atomic_path
+from hetpf.errors import InputError
+from hetpf.memory import BY_DOMAIN, Memory
+from hetpf.store.trajectories import read_dataset
+
+FORMAT_VERSION = 1
+_PLACES = ("column", "height", "group")
+
+
+def memory_dataset(memory: Memory) -> xr.Dataset:
+    variables = {name: ("domain", values) for name, values in memory.by_domain.items()}
+    variables["recent_misses"] = ("recent", memory.recent_misses)
+    attributes = {"format_version": FORMAT_VERSION, "analyses": memory.analyses}
+    return xr.Dataset(variables, attrs=attributes)
+
+
+def memory_from(dataset: xr.Dataset) -> Memory:
+    arrays = {
+        name: dataset[name].to_numpy() for name in (*BY_DOMAIN, "recent_misses") if name in dataset
+    }
+    return Memory(**arrays, analyses=int(dataset.attrs["analyses"]))
+
+
+@dataclass(frozen=True)
+class PlacedMemory:
+    """A memory whose domains are known by their places, and sorted by column."""
+
+    memory: Memory
+    # These are (domains,). They are empty if nothing has been learnt by domain.
+    columns: Integers
+    heights: Floats
+    groups: Integers
+    # (fields,) the group of each field, by which the domains' groups can be told.
+    field_groups: Integers
+    # The fields and their shapes, which decide how the columns are numbered.
+    state: str
+
+    def write(self, path: Path) -> None:
+        places = zip(_PLACES, (self.columns, self.heights, self.groups), strict=True)
+        dataset = memory_dataset(self.memory).assign_attrs(state=self.state)
+        dataset = dataset.assign({name: ("domain", values) for name, values in places})
+        dataset["field_group"] = "field", self.field_groups
+        with atomic_path(path) as temporary:
+            dataset.to_netcdf(temporary, engine="netcdf4")
+
+    @classmethod
+    def read(cls, path: Path) -> "PlacedMemory":
+        dataset = read_dataset(path)
+        if "analyses" not in dataset.attrs or "field_group" not in dataset:
+            raise InputError(f"{path} holds no filter's memory: give the folder of an offline run")
+        columns, heights, groups = (dataset[name].to_numpy() for name in _PLACES)
+        field_groups = dataset["field_group"].to_numpy().astype(np.int64)
+        state = dataset.attrs["state"]
+        return cls(memory_from(dataset), columns, heights, groups, field_groups, state)
