@@ -24,8 +24,7 @@ class Assembly:
 
     def __init__(self, config: AnalysisConfig, observations: ObservationsConfig, seed: int) -> None:
         self.distribution = distribution_of(observations)
-        is_symmetric = self.distribution is not None and not self.distribution.is_skewed
-        self.recipe = recipe_of(config, is_symmetric)
+        self.recipe = recipe_of(config, has_gaussian_errors=self.distribution is None)
         self.screening = Screening(observations, self.distribution, self.recipe, seed)
         self._ranges = config.bounds
 

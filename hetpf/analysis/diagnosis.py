@@ -48,7 +48,7 @@ class Diagnosis:
         has_levels = tapers is not None and tapers.vertical_radius is not None
         found = [
             *unused_warnings(self.log, done, self.in_km, has_levels),
-            *impossible_warnings(self.log, are_rejected=len(self.recipe.stages) == 1),
+            *impossible_warnings(self.log, are_rejected=not self.recipe.has_kalman_stage),
             *misfit_warnings(self.log, scores, all(self.watch.with_spread.values())),
             *self.watch.warnings(),
         ]

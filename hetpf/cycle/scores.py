@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from hetpf.analysis.assembly import Assembly
 from hetpf.analysis.diagnosis import Diagnosis
 from hetpf.analysis.field_watch import FieldWatch
 from hetpf.arrays import Floats
@@ -15,7 +16,7 @@ from hetpf.kernels.scores import mean_error, reduce_cycle, score_rows
 from hetpf.kernels.threads import split
 from hetpf.models.base import Model
 from hetpf.observations.diagnostics import OBSERVATION_SCORES, ObservationLog
-from hetpf.settings.recipe import Recipe
+from hetpf.observations.predictive import blocks_of, log_densities
 from hetpf.settings.schema import Config
 from hetpf.stateful import Stateful
 
@@ -33,10 +34,18 @@ _NO_SKILL, _CLIMATE_ERROR, _CLIMATE_SPREAD = 0.9, 2 / 3, 0.5
 class Scores(Stateful):
     """Scores of the model's first field. The spin-up is recorded, but left out of the summary."""
 
-    saved = ("table", "ranks", "climate", "recent_truths", "observations", "watch")
+    saved = (
+        "table",
+        "ranks",
+        "climate",
+        "recent_truths",
+        "log_likelihoods",
+        "observations",
+        "watch",
+    )
 
     def __init__(
-        self, config: Config, recipe: Recipe, model: Model, observations: ObservationLog
+        self, config: Config, assembly: Assembly, model: Model, observations: ObservationLog
     ) -> None:
         """`config` has its ensemble size and lengths filled in."""
         members, cycles, spinup = config.ensemble_size, config.cycles, config.spinup
@@ -46,11 +55,15 @@ class Scores(Stateful):
         self._is_built_in = config.model.equations is not None
         sizes = {f"'{name}'": model.points for name in config.model.fields}
         self.watch = FieldWatch(sizes, signed=self._is_built_in)
-        self._diagnosis = Diagnosis(recipe, observations, self.watch, members)
+        self._diagnosis = Diagnosis(assembly.recipe, observations, self.watch, members)
         self.names = (*NAMES, *model.diagnostics)
         if lag:
             self.names += ("smoother_rmse",)
         self.table = np.full((spinup + cycles, len(self.names)), np.nan)
+        self.log_likelihoods, self._distribution = (
+            np.full(len(self.table), np.nan),
+            assembly.distribution,
+        )
         self.ranks = np.zeros(members + 1, np.int64)
         self.climate = np.zeros((model.points, 2))
         self.recent_truths = np.zeros((lag, model.points))
@@ -81,9 +94,16 @@ class Scores(Stateful):
         if not is_finite:
             raise DivergenceError("the analysis is not finite")
         if outcome.verdict is None:
+            offered = outcome.likelihood
             self.observations.record_unscreened(batch.likelihood.network)
         else:
+            offered = outcome.verdict.judged
             self.observations.record(index, outcome.verdict, cycle.analysis)
+        # Of all that was offered, or a run that rejects more would seem to forecast better.
+        misfit = outcome.misfit_to_all or outcome.misfit
+        blocks = blocks_of(*misfit.anomalies.shape)
+        densities = log_densities(self._distribution, offered, misfit, blocks)
+        self.log_likelihoods[index] = sum(densities.tolist())
         if index == 0 or not self._is_built_in:
             self.watch.record(cycle.forecast, cycle.analysis)
         if model.diagnostics:
@@ -98,12 +118,13 @@ class Scores(Stateful):
 
     def series(self, done: int) -> dict[str, Floats]:
         """Each score (done,), spin-up included."""
-        return dict(zip(self.names, self.table[:done].T, strict=True))
+        columns = dict(zip(self.names, self.table[:done].T, strict=True))
+        return columns | {"log_likelihood": self.log_likelihoods[:done]}
 
     def summary(self, done: int, error_size: float) -> dict[str, Any]:
         """Time means, None where there is nothing to average. `error_size` is the observations'."""
         scored = {name: values[self._spinup :] for name, values in self.series(done).items()}
-        summary: dict[str, Any] = {}
+        summary = _log_likelihood_summary(scored.pop("log_likelihood"))
         for name, values in scored.items():
             summary[name] = average(values)
             if name in ("rmse", "crps", "innovation_rmse", "imbalance"):
@@ -144,6 +165,19 @@ class Scores(Stateful):
             return None
         mean, square = self.climate.T / count
         return float(np.sqrt(max((square - mean**2).mean(), 0.0)))
+
+
+def _log_likelihood_summary(by_cycle: Floats) -> dict[str, Any]:
+    """The sum. For paired comparisons, each batch of cycles gives the sum at its own rate."""
+    # A checkpoint from before this score lacks it for its cycles.
+    if not by_cycle.size or np.isnan(by_cycle).any():
+        return {"log_likelihood": None, "log_likelihood_stderr": None}
+    error = standard_error(by_cycle)
+    return {
+        "log_likelihood": float(by_cycle.sum()),
+        "log_likelihood_stderr": None if error is None else error * by_cycle.size,
+        "log_likelihood_batches": (block_means(by_cycle, BATCHES) * by_cycle.size).tolist(),
+    }
 
 
 def _lacks_skill(summary: dict[str, Any], climate: float, error_size: float) -> bool:

@@ -1,7 +1,7 @@
 """One analysis of a state that is in memory: the phases in a row."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from hetpf.observations.likelihood import Likelihood, Misfit, Network
 from hetpf.observations.screening import Screening, Verdict
 
 
-class Analysed(NamedTuple):
+@dataclass(slots=True)
+class Analysed:
     ensemble: Floats  # (rows, members)
     memory: Memory
     # What was assimilated, and the inflated forecast's misfit to it.
@@ -21,6 +22,8 @@ class Analysed(NamedTuple):
     misfit: Misfit
     # What became of all that was offered, if it was screened.
     verdict: Verdict | None
+    # The inflated forecast's misfit to all of that, if some was left out.
+    misfit_to_all: Misfit | None
     alpha: Floats  # (domains,)
     sizes: Floats | None  # (domains,) the effective sample sizes, if there were weights
 
@@ -60,23 +63,28 @@ def analyse(
     if filter.bounds is not None:
         filter.bounds.begin()
 
-    network = likelihood.network
-    ensemble, factors, memory = inflate(filter, forecast, network, likelihood.observe, memory)
+    ensemble, factors, memory = inflate(filter, forecast, likelihood, likelihood.observe, memory)
+    filter.hold(ensemble)
+    of_all = (
+        None
+        if verdict is None or likelihood is verdict.judged
+        else verdict.judged.observe(ensemble)
+    )
     sharing, sizes = _assimilate(filter, ensemble, likelihood, powers[0], rng)
     for power in powers[1:]:
         assert forecast_again is not None
         forecast_again(ensemble)
+        filter.hold(ensemble)
         _assimilate(filter, ensemble, likelihood, power, rng)
     memory = restore(filter, ensemble, forecast, factors, sharing, memory, rng)
     filter.hold(ensemble)
     alpha = sharing.shares.particle
-    return Analysed(ensemble, memory, likelihood, sharing.misfit, verdict, alpha, sizes)
+    return Analysed(ensemble, memory, likelihood, sharing.misfit, verdict, of_all, alpha, sizes)
 
 
 def _assimilate(
     filter: Filter, ensemble: Floats, likelihood: Likelihood, power: float, rng: np.random.Generator
 ) -> tuple[Sharing, Floats | None]:
-    filter.hold(ensemble)
     sharing = share(filter, likelihood, likelihood.observe(ensemble), power)
     halfway = first_stage(filter, ensemble, sharing, rng)
     filter.hold(ensemble)

@@ -21,7 +21,8 @@ class Stage(NamedTuple):
     transform: Any
     takes_weights: bool
     takes_alpha: bool
-    # Whether it has work even at a share of 0.
+    # Whether it takes all that the stand-ins missed, and whether it has work at a share of 0.
+    makes_up: bool
     always_acts: bool
 
 
@@ -30,7 +31,7 @@ class Filter:
     recipe: Recipe
     stages: tuple[Stage, ...]
     rule: Rule
-    # None if the stages take the errors for Gaussian.
+    # None for Gaussian errors.
     distribution: Distribution | None = None
     bounds: Bounds | None = None
     local_copies: LocalCopies = field(default_factory=LocalCopies)
@@ -54,7 +55,7 @@ class Filter:
             makes_up=False,
             has_local_second_stage=False,
         )
-        return build_filter(recipe, domains, bounds=self.bounds)
+        return build_filter(recipe, domains, self.distribution, self.bounds)
 
 
 def build_filter(
@@ -68,13 +69,13 @@ def build_filter(
             transform=_transform(stage, recipe, domains),
             takes_weights=stage.traits.share == "particle",
             takes_alpha=stage.takes_alpha,
+            makes_up=stage.takes_alpha and recipe.makes_up,
             always_acts=stage.traits.share == "both" or (stage.takes_alpha and recipe.makes_up),
         )
         for stage in recipe.stages
     )
     rule = import_module(f"hetpf.filters.rules.{recipe.rule.name}").build(recipe)
-    # Without a particle stage nothing could make up the difference from a Gaussian.
-    return Filter(recipe, stages, rule, distribution if recipe.has_particle_stage else None, bounds)
+    return Filter(recipe, stages, rule, distribution, bounds)
 
 
 def _transform(stage: StageRecipe, recipe: Recipe, domains: Domains) -> Any:

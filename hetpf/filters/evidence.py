@@ -1,11 +1,11 @@
 """What the observations say about an ensemble, in the two forms that rules and stages use.
 
-Kalman stages and rules see a tapered Gaussian, the `Evidence`. Particle stages see `Weights`, which
-come from the true likelihood.
+Kalman stages see a tapered Gaussian, the `Evidence`. For other errors that is the stand-in of
+`observations/stand_in.py`. Particle stages see `Weights`, which come from the true likelihood.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,41 +16,64 @@ from hetpf.kernels.threads import split
 from hetpf.kernels.weights import local_log_likelihood, normalize
 from hetpf.observations.distributions import Distribution
 from hetpf.observations.likelihood import Likelihood, Misfit, Network
-from hetpf.settings.recipe import Recipe
+from hetpf.observations.stand_in import StandIn, stand_in
 
 
 @dataclass(slots=True)
 class Evidence:
     """`anomalies` (observations, members) and `innovation` (observations,) are whitened.
 
-    `particle_tapers` are the network's own links, or narrower ones.
+    `particle_tapers` are the network's own links, or narrower ones. If the errors are not Gaussian,
+    `true_logs` gives the members' log-likelihoods (observations, members).
     """
 
     network: Network
     anomalies: Floats
     innovation: Floats
     particle_tapers: Links
+    true_logs: Callable[[], Floats] | None = None
     _log_likelihood: Floats | None = None
 
     def log_likelihood(self) -> Floats:
-        """Of the whole Gaussian (domains, members), under the particle stage's tapers."""
+        """The true one (domains, members), under the particle stage's tapers."""
+        if self._log_likelihood is None and self.true_logs is not None:
+            self._log_likelihood = self.particle_tapers.total(self.true_logs())
         if self._log_likelihood is None:
-            tapers, count = self.particle_tapers, self.network.domains.count
-            self._log_likelihood = np.empty((count, self.anomalies.shape[1]))
-            split(
-                local_log_likelihood,
-                count,
-                self.anomalies,
-                self.innovation,
-                tapers.starts,
-                tapers.targets,
-                tapers.weights,
-                self._log_likelihood,
-            )
+            self._log_likelihood = self.gaussian_log_likelihood()
         return self._log_likelihood
 
+    def gaussian_log_likelihood(self) -> Floats:
+        tapers, count = self.particle_tapers, self.network.domains.count
+        logs = np.empty((count, self.anomalies.shape[1]))
+        split(
+            local_log_likelihood,
+            count,
+            self.anomalies,
+            self.innovation,
+            tapers.starts,
+            tapers.targets,
+            tapers.weights,
+            logs,
+        )
+        return logs
 
-class Weights(NamedTuple):
+    def weights(self, alpha: Floats) -> "Weights":
+        """For the share α (domains,) of the likelihood."""
+        network = self.network
+        # A single domain's stage runs only if its α is above 0.
+        active = network.reached if alpha.size == 1 else np.logical_and(network.reached, alpha)
+        return weights_from(network.domains, self.log_likelihood(), alpha, active)
+
+    def remaining_weights(self, alpha: Floats) -> "Weights":
+        """For all that a Kalman stage has left, which took the share 1 − α of the Gaussian."""
+        logs = self.log_likelihood() - (1 - alpha[:, None]) * self.gaussian_log_likelihood()
+        domains = self.network.domains
+        active = self.network.reached & ~domains.is_global
+        return weights_from(domains, logs, np.ones_like(alpha), active)
+
+
+@dataclass(slots=True)
+class Weights:
     domains: Domains
     values: Floats  # (domains, members), with a sum of 1 in each domain
     sizes: Floats  # (domains,) their effective sample sizes
@@ -64,59 +87,47 @@ def weights_from(domains: Domains, logs: Floats, powers: Floats, active: Boolean
     return Weights(domains, values, sizes, active)
 
 
+@dataclass(slots=True)
 class SharedLikelihood:
-    """The likelihood to a `power`, which the stages share, and the Gaussian that stands in for it.
+    """The likelihood to a `power`, which the stages share."""
 
-    That Gaussian is fitted to the `forecast`, and then serves both stages.
-    """
+    likelihood: Likelihood
+    power: float
+    particle_tapers: Links
+    # Both are None for Gaussian errors. The stand-ins are fitted to the forecast, for both stages.
+    distribution: Distribution | None
+    stand_ins: StandIn | None
 
-    __slots__ = ("_distribution", "_likelihood", "_makes_up", "_power", "_rescale", "_tapers")
-
-    def __init__(
-        self,
-        recipe: Recipe,
-        distribution: Distribution | None,
+    @classmethod
+    def of(
+        cls,
         likelihood: Likelihood,
+        distribution: Distribution | None,
         forecast: Misfit,
         power: float,
-    ) -> None:
-        self._likelihood, self._distribution, self._power = likelihood, distribution, power
-        self._makes_up = recipe.makes_up
-        # The factors (observations,) on a whitened misfit that give the Gaussian's.
-        self._rescale: Floats | None = None
-        if distribution is not None and recipe.makes_up:
-            particle_first = recipe.stages[0].takes_alpha
-            precisions = distribution.gaussian_factor(forecast, likelihood, particle_first)
-            self._rescale = np.sqrt(power * precisions)
-        elif power != 1.0:
-            self._rescale = np.full(likelihood.values.size, power**0.5)
-        self._tapers = likelihood.network.nearby
-        if recipe.is_narrow:
+        is_narrow: bool,
+    ) -> "SharedLikelihood":
+        tapers = likelihood.network.nearby
+        if is_narrow:
             # ρ⁴ is about half as wide. Far observations say little about a domain's shape, but
             # use up its members.
-            self._tapers = replace(self._tapers, weights=np.square(np.square(self._tapers.weights)))
+            tapers = replace(tapers, weights=np.square(np.square(tapers.weights)))
+        stand_ins = None if distribution is None else stand_in(distribution, likelihood, forecast)
+        return cls(likelihood, power, tapers, distribution, stand_ins)
 
     def evidence(self, misfit: Misfit) -> Evidence:
-        _, anomalies, innovation = misfit
-        if self._rescale is not None:
-            anomalies, innovation = anomalies * self._rescale[:, None], innovation * self._rescale
-        return Evidence(self._likelihood.network, anomalies, innovation, self._tapers)
+        likelihood, distribution, power = self.likelihood, self.distribution, self.power
+        predicted, anomalies, innovation = misfit
+        if distribution is None or self.stand_ins is None:
+            if power != 1.0:
+                anomalies, innovation = anomalies * power**0.5, innovation * power**0.5
+            return Evidence(likelihood.network, anomalies, innovation, self.particle_tapers)
 
-    def weights(self, evidence: Evidence, misfit: Misfit, alpha: Floats) -> Weights:
-        """For the particle stage's part of the likelihood. `evidence` is that of `misfit`."""
-        network, domains = evidence.network, evidence.network.domains
-        # A single domain's stage runs only if its α is above 0.
-        active = network.reached if alpha.size == 1 else np.logical_and(network.reached, alpha)
-        if self._distribution is None:
-            return weights_from(domains, evidence.log_likelihood(), alpha, active)
-        densities = self._distribution.log_density(misfit, self._likelihood)
-        logs = self._tapers.total(self._power * densities)
-        if not self._makes_up:
-            return weights_from(domains, logs, alpha, active)
-        logs -= (1 - alpha[:, None]) * evidence.log_likelihood()
-        return weights_from(
-            domains, logs, np.ones_like(alpha), network.reached & ~domains.is_global
-        )
+        def true_logs() -> Floats:
+            return power * distribution.log_density(predicted, likelihood)
+
+        _, anomalies, innovation = self.stand_ins.misfit(predicted, power)
+        return Evidence(likelihood.network, anomalies, innovation, self.particle_tapers, true_logs)
 
 
 def local_sums(network: Network, *columns: Floats) -> Floats:

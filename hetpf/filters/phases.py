@@ -8,8 +8,7 @@ between any two phases. Whoever runs them restores the bounds after each that mo
 """
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,15 +20,17 @@ from hetpf.filters.rules import Shares
 from hetpf.geometry.localization import Domains
 from hetpf.memory import Memory
 from hetpf.observations.likelihood import Likelihood, Misfit, Network
+from hetpf.observations.stand_in import as_innovations
 
 # From an ensemble to its misfit.
 Observe = Callable[[Floats], Misfit]
 
 
-class Sharing(NamedTuple):
+@dataclass(slots=True)
+class Sharing:
     """How the likelihood is shared out, and what that was decided on."""
 
-    likelihood: SharedLikelihood
+    shared: SharedLikelihood
     # Of the inflated forecast.
     misfit: Misfit
     evidence: Evidence
@@ -46,7 +47,8 @@ class Sharing(NamedTuple):
         return shares.particle if stage.takes_alpha else shares.kalman
 
 
-class Halfway(NamedTuple):
+@dataclass(slots=True)
+class Halfway:
     """What the first stage tells the second."""
 
     # Whether it has moved anything that can be observed.
@@ -58,15 +60,17 @@ class Halfway(NamedTuple):
 
 
 def inflate(
-    filter: Filter, forecast: Floats, network: Network, observe: Observe, memory: Memory
+    filter: Filter, forecast: Floats, likelihood: Likelihood, observe: Observe, memory: Memory
 ) -> tuple[Floats, Floats | float, Memory]:
     """A copy of `forecast` with wider anomalies, and the factor: one number, or (rows,)."""
     ensemble = forecast.copy()
     factors: Floats | float | None = filter.recipe.spread.inflation
     if factors == 1.0:
         return ensemble, 1.0, memory
+    network = likelihood.network
     if factors is None:
-        factors, memory = spread.estimate_inflation(network, observe(forecast), memory)
+        misfit = as_innovations(filter.distribution, likelihood, observe(forecast))
+        factors, memory = spread.estimate_inflation(network, misfit, memory)
     spread.widen(ensemble, network.where_reached(factors, 1.0))
     return ensemble, factors, memory
 
@@ -74,7 +78,7 @@ def inflate(
 def share(filter: Filter, likelihood: Likelihood, misfit: Misfit, power: float = 1.0) -> Sharing:
     """Let the rule divide the likelihood, to this `power`. `misfit` is the inflated forecast's."""
     recipe, network = filter.recipe, likelihood.network
-    shared = SharedLikelihood(recipe, filter.distribution, likelihood, misfit, power)
+    shared = SharedLikelihood.of(likelihood, filter.distribution, misfit, power, recipe.is_narrow)
     evidence = shared.evidence(misfit)
     shares, rest = filter.rule(evidence), None
     if recipe.rule.is_shared and network.reached_domains.size:
@@ -104,11 +108,11 @@ def first_stage(
     if shares is None:
         return Halfway(has_moved=False)
     if not filter.recipe.has_local_second_stage or sharing.of(filter.stages[1]) is None:
-        sizes = _run(stage, ensemble, domains, sharing, sharing.misfit, evidence, shares, rng)
+        sizes = _run(stage, ensemble, domains, evidence, shares, rng)
         return Halfway(True, sizes)
 
     rows, carrying, copies = filter.local_copies.append(ensemble, _left(sharing, evidence))
-    sizes = _run(stage, rows, carrying, sharing, sharing.misfit, evidence, shares, rng)
+    sizes = _run(stage, rows, carrying, evidence, shares, rng)
     ensemble[:] = rows[: len(ensemble)]
     _, anomalies, innovation = copies.misfit(rows)
     return Halfway(
@@ -127,7 +131,7 @@ def second_stage(
     """Transform `ensemble` in place. Returns the effective sample sizes (domains,), if any."""
     if len(filter.stages) == 1:
         return halfway.sizes
-    stage, misfit, evidence = filter.stages[1], sharing.misfit, sharing.evidence
+    stage, evidence = filter.stages[1], sharing.evidence
     shares = sharing.of(stage)
     if shares is None:
         return halfway.sizes
@@ -135,10 +139,9 @@ def second_stage(
         evidence = halfway.local
     else:
         if halfway.has_moved:
-            misfit = observe(ensemble)
-            evidence = sharing.likelihood.evidence(misfit)
+            evidence = sharing.shared.evidence(observe(ensemble))
         evidence = _left(sharing, evidence)
-    sizes = _run(stage, ensemble, evidence.network.domains, sharing, misfit, evidence, shares, rng)
+    sizes = _run(stage, ensemble, evidence.network.domains, evidence, shares, rng)
     return halfway.sizes if sizes is None else sizes
 
 
@@ -159,7 +162,8 @@ def restore(
     if settings.beta or settings.recovery:
         betas: Floats | float = settings.beta
         if settings.recovery:
-            betas, memory = spread.raise_beta(settings, network, sharing.misfit, memory)
+            misfit = as_innovations(filter.distribution, sharing.shared.likelihood, sharing.misfit)
+            betas, memory = spread.raise_beta(settings, network, misfit, memory)
         betas = network.where_reached(betas * factors, 0.0)
         spread.rejuvenate(ensemble, forecast, betas, rng, is_whole_state)
     if settings.rotation:
@@ -187,18 +191,16 @@ def _run(
     stage: Stage,
     rows: Floats,
     domains: Domains,
-    sharing: Sharing,
-    misfit: Misfit,
     evidence: Evidence,
     shares: Floats,
     rng: np.random.Generator,
 ) -> Floats | None:
     """One stage on `rows`, which are those of `domains`. Returns its effective sample sizes."""
-    carries_riders = domains is not evidence.network.domains
     if stage.takes_weights:
-        weights = sharing.likelihood.weights(evidence, misfit, shares)
-        stage.transform(rows, weights._replace(domains=domains) if carries_riders else weights, rng)
+        weights = evidence.remaining_weights(shares) if stage.makes_up else evidence.weights(shares)
+        weights.domains = domains
+        stage.transform(rows, weights, rng)
         return weights.sizes
-    if carries_riders:
+    if domains is not evidence.network.domains:
         evidence = replace(evidence, network=replace(evidence.network, domains=domains))
     return stage.transform(rows, evidence, shares, rng)

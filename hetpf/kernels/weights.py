@@ -8,7 +8,7 @@ from hetpf.kernels.packs import PACK, exp, full, load, padded, store, total
 
 _MOST_ITERATIONS = 200
 # A log-weight that fills the last pack: its weight is 0, and its square is finite.
-_PADDING = -1e150
+PADDING = -1e150
 
 
 @kernel
@@ -53,7 +53,7 @@ def normalize(
     for domain in range(start, stop):
         logs, row, power = log_weights[domain], weights[domain], powers[domain]
         largest, sums, squares = _largest(logs), full(0.0), full(0.0)
-        store(work, work.size - PACK, full(_PADDING))
+        store(work, work.size - PACK, full(PADDING))
         for member in range(row.size):
             work[member] = power * (logs[member] - largest)
         for index in range(0, work.size, PACK):
@@ -93,7 +93,7 @@ def _divergence(
 
 
 @leaf
-def _solve_power(
+def solve_power(
     logs: Floats, members: int, most: float, limit: float, kullback_leibler: bool
 ) -> float:
     """The power in [0, most] at which the divergence is `limit`, or `most` if it stays below.
@@ -135,7 +135,7 @@ def solve_alpha(
 ) -> None:
     """For each domain, the largest α in [0, 1] whose weights diverge by at most its limit."""
     logs = padded(1, log_likelihood.shape[1])[0]
-    store(logs, logs.size - PACK, full(_PADDING))
+    store(logs, logs.size - PACK, full(PADDING))
     for domain in range(start, stop):
         row, limit = log_likelihood[domain], limits[domain]
         largest, width = _largest(row), 0.0
@@ -149,5 +149,5 @@ def solve_alpha(
             # Scaled to [-1, 0], so that a far outlier overflows nothing.
             for member in range(row.size):
                 logs[member] = (row[member] - largest) / width
-            power = _solve_power(logs, row.size, width, limit, kullback_leibler)
+            power = solve_power(logs, row.size, width, limit, kullback_leibler)
             alpha[domain] = 1.0 if power >= width else power / width

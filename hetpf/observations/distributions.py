@@ -14,17 +14,16 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
+from scipy.special import gammaln
 
 from hetpf.arrays import Booleans, Floats
-from hetpf.errors import InputError
-from hetpf.observations.likelihood import Likelihood, Misfit
+from hetpf.errors import DivergenceError, InputError
+from hetpf.observations.likelihood import Likelihood
 from hetpf.settings.observation_keys import ObservationsConfig
 from hetpf.user_code import UserFunction
 
 # Stands in for the logarithm of zero, so that weights exist even if no member is possible.
-_IMPOSSIBLE = -1e12
-# Bounds on a fitted precision. An impossible member would drive it without limit.
-_PRECISIONS = 1e-200, 3.0
+IMPOSSIBLE = -1e12
 # A member that predicts no count, or a negative one, is all but impossible beside a positive one.
 _LEAST_RATE = 1e-9
 # A forecast of no counts must not make their observation infinitely precise.
@@ -32,23 +31,22 @@ _LEAST_COUNT_VARIANCE = 0.25
 
 
 class Distribution(ABC):
-    """The shape of the observations' errors.
+    """How an observation scatters, given the true value."""
 
-    In a hybrid, the Kalman stage takes the share 1 − α of a Gaussian. For a symmetric likelihood
-    the particle stage takes all that is left. For a skewed one it takes the share α: what is left
-    grows without bound along the longer tail, and gives all weight to the farthest member.
-    """
-
-    is_skewed = False
+    # Whether that value is its mean, so that an innovation says how far the forecast is off.
+    is_centred = True
 
     @abstractmethod
-    def log_density(self, misfit: Misfit, likelihood: Likelihood) -> Floats:
-        """(observations, members), up to a constant for each observation."""
+    def log_density(self, predicted: Floats, likelihood: Likelihood) -> Floats:
+        """If `predicted` (observations, count) were true, with constants."""
 
-    def rules_out_all(self, likelihood: Likelihood, outputs: Floats) -> Booleans:
-        """Whether each observation is impossible for every member of the operator's `outputs`."""
-        logs = self.log_density(likelihood.misfit(outputs), likelihood)
-        return logs.max(axis=1) <= _IMPOSSIBLE
+    def log_density_anywhere(self, points: Floats, likelihood: Likelihood) -> Floats:
+        """As `log_density`, for points that are no member's, and so may make no sense."""
+        return self.log_density(points, likelihood)
+
+    def rules_out_all(self, predicted: Floats, likelihood: Likelihood) -> Booleans:
+        """Whether each observation is impossible for every member."""
+        return self.log_density(predicted, likelihood).max(axis=1) <= IMPOSSIBLE
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         """Errors of variance 1."""
@@ -58,84 +56,51 @@ class Distribution(ABC):
         """Simulated observations of `truth`."""
         return variance**0.5 * self.draw(rng, truth.shape) + truth
 
-    def gaussian_factor(
-        self, misfit: Misfit, likelihood: Likelihood, particle_first: bool
-    ) -> Floats:
-        """Precisions (observations,) for the Gaussian that the stages share, over the stated ones.
 
-        Any Gaussian is exact, because the particle stage makes up the difference. But a few members
-        can only make up a small one. So this is the least-squares fit to the log-likelihoods of
-        the forecast members.
-        """
-        _, anomalies, innovation = misfit
-        logs = self.log_density(misfit, likelihood)
-        squares = anomalies * (innovation[:, None] - anomalies / 2)  # −e²/2, up to a constant
-        squares -= squares.mean(axis=1, keepdims=True)
-        slope = ((logs - logs[:, :1]) * squares).sum(axis=1)
-        return np.clip(slope / np.maximum((squares**2).sum(axis=1), 1e-300), *_PRECISIONS)
-
-
-class ScaleMixture(Distribution):
-    """A Gaussian whose variance is itself random."""
+class Additive(Distribution):
+    """An error of the stated variance is added to the true value."""
 
     @abstractmethod
-    def precision(self, mean_square: Floats) -> Floats:
-        """The expected precision, given the error's mean square."""
+    def standard_log_density(self, errors: Floats) -> Floats:
+        """Of errors of variance 1."""
 
-    def rules_out_all(self, likelihood: Likelihood, outputs: Floats) -> Booleans:
-        return np.zeros(likelihood.values.size, dtype=bool)
+    def log_density(self, predicted: Floats, likelihood: Likelihood) -> Floats:
+        scales = likelihood.scales[:, None]
+        errors = scales * (likelihood.values[:, None] - predicted)
+        return self.standard_log_density(errors) + np.log(scales)
 
-    def gaussian_factor(
-        self, misfit: Misfit, likelihood: Likelihood, particle_first: bool
-    ) -> Floats:
-        """After a Kalman stage the members are near the posterior, so the fit is made there."""
-        if particle_first:
-            return super().gaussian_factor(misfit, likelihood, particle_first)
-        _, anomalies, innovation = misfit
-        variance = anomalies.var(axis=1, ddof=1)
-        precision = self.precision(innovation**2 + variance)
-        for _ in range(4):  # variational Bayes, for each observation alone
-            shrink = 1 / (1 + precision * variance)
-            precision = self.precision((shrink * innovation) ** 2 + shrink * variance)
-        return np.maximum(precision, _PRECISIONS[0])
+    def rules_out_all(self, predicted: Floats, likelihood: Likelihood) -> Booleans:
+        return np.zeros(len(predicted), dtype=bool)
 
 
-class Laplace(ScaleMixture):
-    def log_density(self, misfit: Misfit, likelihood: Likelihood) -> Floats:
-        return -math.sqrt(2) * np.abs(misfit.errors)
+class Laplace(Additive):
+    def standard_log_density(self, errors: Floats) -> Floats:
+        return -math.sqrt(2) * np.abs(errors) - math.log(2) / 2
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         return rng.laplace(scale=math.sqrt(0.5), size=shape)
 
-    def precision(self, mean_square: Floats) -> Floats:
-        return np.sqrt(2 / np.maximum(mean_square, 1e-4))
 
-
-class StudentT(ScaleMixture):
+class StudentT(Additive):
     def __init__(self, freedom: float) -> None:
         self.freedom = freedom
+        gammas = math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2)
+        self._constant = gammas - math.log(math.pi * (freedom - 2)) / 2
 
-    def log_density(self, misfit: Misfit, likelihood: Likelihood) -> Floats:
-        return -(self.freedom + 1) * np.log(np.hypot(math.sqrt(self.freedom - 2), misfit.errors))
+    def standard_log_density(self, errors: Floats) -> Floats:
+        distances = np.hypot(1.0, errors / math.sqrt(self.freedom - 2))
+        return self._constant - (self.freedom + 1) * np.log(distances)
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         return rng.standard_t(self.freedom, shape) * math.sqrt(1 - 2 / self.freedom)
-
-    def precision(self, mean_square: Floats) -> Floats:
-        return (self.freedom + 1) / (self.freedom - 2 + mean_square)
 
 
 class ValueDependent(Distribution):
     """A likelihood whose variance depends on the true value."""
 
-    is_skewed = True
-
     @abstractmethod
     def variances(self, predicted: Floats, stated: Floats) -> Floats:
-        """The variances (observations,) that `predicted` (observations, members) make one expect.
-
-        With these, a Kalman filter is the best linear estimate.
-        """
+        """Those (observations,) that `predicted` (observations, members) make one expect."""
 
 
 class Counts(ValueDependent):
@@ -144,15 +109,17 @@ class Counts(ValueDependent):
     def __init__(self, dispersion: float) -> None:
         self.dispersion = dispersion
 
-    def log_density(self, misfit: Misfit, likelihood: Likelihood) -> Floats:
+    def log_density(self, predicted: Floats, likelihood: Likelihood) -> Floats:
         counts, size = likelihood.values[:, None], self.dispersion
-        rates = np.maximum(misfit.predicted, _LEAST_RATE)
-        decay = rates if size == math.inf else (counts + size) * np.log1p(rates / size)
-        return counts * np.log(rates) - decay
+        rates = np.maximum(predicted, _LEAST_RATE)
+        shared = counts * np.log(rates) - gammaln(counts + 1)
+        if size == math.inf:
+            return shared - rates
+        ways = gammaln(counts + size) - math.lgamma(size) - counts * math.log(size)
+        return shared + ways - (counts + size) * np.log1p(rates / size)
 
-    def rules_out_all(self, likelihood: Likelihood, outputs: Floats) -> Booleans:
-        highest = outputs[likelihood.network.rows].max(axis=1)
-        return (likelihood.values > 0) & (highest <= _LEAST_RATE)
+    def rules_out_all(self, predicted: Floats, likelihood: Likelihood) -> Booleans:
+        return (likelihood.values > 0) & (predicted.max(axis=1) <= _LEAST_RATE)
 
     def observe(self, truth: Floats, variance: float, rng: np.random.Generator) -> Floats:
         if not -_LEAST_RATE <= truth.min() <= truth.max() < 1e15:
@@ -174,13 +141,11 @@ class Proportional(ValueDependent):
     def __init__(self, relative_error: float) -> None:
         self.relative_error = relative_error
 
-    def log_density(self, misfit: Misfit, likelihood: Likelihood) -> Floats:
+    def log_density(self, predicted: Floats, likelihood: Likelihood) -> Floats:
         assert likelihood.stated is not None
-        proportional = (self.relative_error * misfit.predicted) ** 2
-        # Over the variance by which the errors are scaled.
-        ratios = (likelihood.stated[:, None] + proportional) * likelihood.scales[:, None] ** 2
-        ratios = np.maximum(ratios, 1e-100)
-        return np.maximum(-(misfit.errors**2 / ratios + np.log(ratios)) / 2, _IMPOSSIBLE)
+        variances = likelihood.stated[:, None] + (self.relative_error * predicted) ** 2
+        squares = (likelihood.values[:, None] - predicted) ** 2 / variances
+        return np.maximum(-(squares + np.log(2 * np.pi * variances)) / 2, IMPOSSIBLE)
 
     def observe(self, truth: Floats, variance: float, rng: np.random.Generator) -> Floats:
         return rng.normal(truth, np.sqrt(variance + (self.relative_error * truth) ** 2))
@@ -199,28 +164,39 @@ class OwnDistribution(Distribution):
         except (TypeError, ValueError):
             parameters = {}
         self._by_name, self._by_position = [], 2
-        # A function that needs the values themselves is seldom symmetric in the error.
-        self.is_skewed = bool(parameters.keys() & {"observed", "predicted"})
-        if self.is_skewed:
+        # A function that needs the values themselves may relate them in any way.
+        self.is_centred = not parameters.keys() & {"observed", "predicted"}
+        if not self.is_centred:
             offered = "errors", "variances", "observed", "predicted"
             self._by_name = [name for name in offered if parameters.pop(name, None)]
             self._by_position = sum(other.default is other.empty for other in parameters.values())
 
-    def log_density(self, misfit: Misfit, likelihood: Likelihood) -> Floats:
-        # Not from the whitened errors, whose rounding would turn a count of 0 into −9e-16.
-        observed, predicted = likelihood.values.copy(), misfit.predicted.T.copy()
+    def log_density(self, predicted: Floats, likelihood: Likelihood) -> Floats:
+        logs = self._call(predicted, likelihood)
+        if not (logs < np.inf).all():
+            raise InputError(f"{self._function.label} returned NaN or +inf: use -inf for zero")
+        return np.maximum(logs, IMPOSSIBLE)
+
+    def log_density_anywhere(self, points: Floats, likelihood: Likelihood) -> Floats:
+        """Where the function fails, such as at a negative rate, the likelihood is zero."""
+        try:
+            with np.errstate(all="ignore"):
+                logs = self._call(points, likelihood)
+        except (InputError, DivergenceError):
+            return np.full(points.shape, IMPOSSIBLE)
+        return np.where(np.isfinite(logs), np.maximum(logs, IMPOSSIBLE), IMPOSSIBLE)
+
+    def _call(self, predicted: Floats, likelihood: Likelihood) -> Floats:
+        observed, by_member = likelihood.values.copy(), predicted.T.copy()
         offered = {
-            "errors": observed - predicted,
+            "errors": observed - by_member,
             "variances": likelihood.scales**-2,
             "observed": observed,
-            "predicted": predicted,
+            "predicted": by_member,
         }
         leading = list(offered.values())[: self._by_position]
         named = {name: offered[name] for name in self._by_name}
-        logs = self._function.array(predicted.shape, *leading, **named)
-        if not (logs < np.inf).all():
-            raise InputError(f"{self._function.label} returned NaN or +inf: use -inf for zero")
-        return np.maximum(logs.T, _IMPOSSIBLE)
+        return self._function.array(by_member.shape, *leading, **named).T
 
 
 def distribution_of(settings: ObservationsConfig) -> Distribution | None:

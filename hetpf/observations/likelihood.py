@@ -89,11 +89,6 @@ class Misfit(NamedTuple):
     anomalies: Floats  # (observations, members)
     innovation: Floats  # (observations,)
 
-    @property
-    def errors(self) -> Floats:
-        """The observed values minus the members' (observations, members), whitened."""
-        return self.innovation[:, None] - self.anomalies
-
 
 @dataclass(slots=True)
 class Likelihood:
@@ -111,6 +106,8 @@ class Likelihood:
     factor: Floats | None = None
     stated: Floats | None = None
     set_aside: Booleans | None = None
+    # If these are only the ones near a tile: how many are assimilated in all.
+    count_in_all: int | None = None
 
     def only(self, kept: Booleans) -> "Likelihood":
         """The likelihood of some of the observations, none of which is set aside."""
@@ -121,7 +118,9 @@ class Likelihood:
             factor = np.linalg.cholesky(factor[kept] @ factor[kept].T).astype(np.float64)
         stated = None if self.stated is None else self.stated[kept]
         network = self.network.only(kept)
-        return Likelihood(network, self.values[kept], self.scales[kept], factor, stated)
+        return Likelihood(
+            network, self.values[kept], self.scales[kept], factor, stated, None, self.count_in_all
+        )
 
     @property
     def variances(self) -> Floats:

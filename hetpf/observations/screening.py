@@ -18,6 +18,7 @@ from hetpf.kernels.scores import mean_and_spread
 from hetpf.memory import Memory
 from hetpf.observations.distributions import Distribution, ValueDependent
 from hetpf.observations.likelihood import Likelihood
+from hetpf.observations.stand_in import as_innovations
 from hetpf.settings.observation_keys import ObservationsConfig
 from hetpf.settings.recipe import Recipe
 
@@ -105,6 +106,11 @@ class Screening:
             judged = replace(offered, scales=variances**-0.5, stated=stated)
         inflation = self.recipe.spread.inflation or 1.0
         misses = (offered.values - mean) / np.sqrt((inflation * spread) ** 2 + variances)
+        if self.distribution is not None and not self.distribution.is_centred:
+            _, anomalies, innovation = as_innovations(
+                self.distribution, judged, judged.misfit(outputs)
+            )
+            misses = innovation / np.sqrt(1 + inflation**2 * anomalies.var(axis=1, ddof=1))
 
         withheld = self._withheld(misses.size, memory.analyses)
         if offered.set_aside is not None:
@@ -118,10 +124,12 @@ class Screening:
             rejected = candidates & (np.abs(misses) > self.settings.outlier_limit * growths)
 
         impossible = np.zeros(misses.size, dtype=bool)
-        if self.distribution is not None and self.recipe.has_particle_stage:
-            impossible = self.distribution.rules_out_all(judged, outputs) & ~(withheld | rejected)
+        if self.distribution is not None:
+            impossible = self.distribution.rules_out_all(outputs[rows], judged) & ~(
+                withheld | rejected
+            )
         # A Kalman stage can still move the members towards such an observation. Weights cannot.
-        if len(self.recipe.stages) == 1:
+        if not self.recipe.has_kalman_stage:
             rejected |= impossible
         verdict = Verdict(judged, mean, spread, misses, withheld, rejected, impossible)
         return verdict, memory._replace(recent_misses=recent, analyses=memory.analyses + 1)

@@ -11,6 +11,10 @@ from typing import Any, NamedTuple
 from hetpf.settings.catalogue import NAMED_RULES, OWN_STAGE, STAGES, StageTraits
 from hetpf.settings.schema import RULE_KEYS, AnalysisConfig
 
+# A mean and covariance that are estimated from fewer members for each of their dimensions are
+# mostly noise.
+MEMBERS_FOR_EACH_DIMENSION = 8
+
 
 class StageRecipe(NamedTuple):
     # The name of a built-in stage, or the user's function.
@@ -67,7 +71,7 @@ class Recipe:
     tapers: Tapers | None
     # Whether the particle stage has the narrower taper ρ⁴, and leaves the rest to the Kalman stage.
     is_narrow: bool
-    # Whether the particle stage makes up all that the Kalman stage's Gaussian misses.
+    # Whether the particle stage comes second, and makes up all that the Gaussian stand-ins missed.
     makes_up: bool
     # Whether the second stage sees only its own domain's first transform.
     has_local_second_stage: bool
@@ -84,19 +88,17 @@ class Recipe:
         return any(traits.transports for traits in self.all_traits)
 
     @property
-    def has_particle_stage(self) -> bool:
-        return any(stage.takes_alpha for stage in self.stages)
+    def has_kalman_stage(self) -> bool:
+        return not all(stage.takes_alpha for stage in self.stages)
 
     @property
     def observes_between_stages(self) -> bool:
         return len(self.stages) == 2 and not self.has_local_second_stage
 
 
-def recipe_of(config: AnalysisConfig, has_symmetric_errors: bool = False) -> Recipe:
-    """`has_symmetric_errors` is for those that are not Gaussian, such as Student's."""
+def recipe_of(config: AnalysisConfig, has_gaussian_errors: bool = True) -> Recipe:
     stages = stages_of(config.filter.stages or (), config.particle_stage)
     has_two = len(stages) == 2
-    makes_up = has_two and has_symmetric_errors
     tapers = None
     if config.filter.localized:
         assert config.loc_radius is not None
@@ -115,8 +117,8 @@ def recipe_of(config: AnalysisConfig, has_symmetric_errors: bool = False) -> Rec
             rotation=bool(config.rotation),
         ),
         tapers=tapers,
-        is_narrow=can_narrow and wants_narrow and not makes_up,
-        makes_up=makes_up,
+        is_narrow=can_narrow and wants_narrow,
+        makes_up=has_two and stages[1].takes_alpha and not has_gaussian_errors,
         has_local_second_stage=has_two and config.second_stage == "local",
         sinkhorn_epsilon=config.sinkhorn_epsilon,
     )

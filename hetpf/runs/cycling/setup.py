@@ -83,7 +83,7 @@ def set_up(config: Config) -> Setup:
     bounds = model_bounds(config, assembly, model, len(ensemble))
     if bounds is not None:
         keep_first_bounds(config, bounds, ensemble)
-    scores, parameters = Scores(config, assembly.recipe, model, log), None
+    scores, parameters = Scores(config, assembly, model, log), None
     if priors:
         model.prepare_estimates(list(config.estimate), probe, time)
         model = EstimatingModel(model, priors)

@@ -71,7 +71,11 @@ class Rounds:
         """There is no `verdict` before the forecast has been observed."""
         tiles = self.tiling.tiles
         kept = np.ones(self.reach.count, np.bool_) if verdict is None else verdict.kept
-        tasks = (self._task(round, tile, files[tile.number], verdict, kept) for tile in tiles)
+        assimilated = int(np.count_nonzero(kept))
+        tasks = (
+            self._task(round, tile, files[tile.number], verdict, kept, assimilated)
+            for tile in tiles
+        )
         predicted, domains = np.zeros((self.reach.count, self._members)), np.zeros(3)
         for tile, outcome in zip(tiles, workers(run_task, tasks), strict=True):
             predicted[tile.observed] += outcome.get("predicted", 0.0)
@@ -93,7 +97,13 @@ class Rounds:
             self.alpha = alpha / count
 
     def _task(
-        self, round: Round, tile: Tile, files: TileFiles, verdict: Verdict | None, kept: Booleans
+        self,
+        round: Round,
+        tile: Tile,
+        files: TileFiles,
+        verdict: Verdict | None,
+        kept: Booleans,
+        count: int,
     ) -> Task:
         near, screened = tile.near, None
         if verdict is not None:
@@ -105,6 +115,7 @@ class Rounds:
                 misses=verdict.misses[near],
                 withheld=verdict.withheld[near],
                 kept=kept[near],
+                count_in_all=count,
             )
         carried, riders = tile.observed[:0], np.empty((0, self._members))
         if self.user_predictions is not None:

@@ -49,6 +49,8 @@ class Screened:
     misses: Floats
     withheld: Booleans
     kept: Booleans
+    # How many are kept of all observations, near or not.
+    count_in_all: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,7 +133,13 @@ class TileWork:
             self.task.predictions,
         )
         assert screened is not None
-        offered = Likelihood(self.network, screened.values, screened.scales, stated=screened.stated)
+        offered = Likelihood(
+            self.network,
+            screened.values,
+            screened.scales,
+            stated=screened.stated,
+            count_in_all=screened.count_in_all,
+        )
         likelihood, memory = offered.only(screened.kept), self.memory
         network, bounds = likelihood.network, self.assembly.bounds(state.sizes)
         filter = self.assembly.filter(network.domains, bounds)
@@ -146,7 +154,7 @@ class TileWork:
         riders = task.riders if task.cost_rows is None else np.vstack([task.riders, task.cost_rows])
         forecast = state.forecast(riders)
         ensemble, factors, memory = phases.inflate(
-            filter, forecast, network, as_after("observe"), memory
+            filter, forecast, likelihood, as_after("observe"), memory
         )
         filter.hold(ensemble)
         if task.round == "inflate":

@@ -1,0 +1,63 @@
+"""The score `log_likelihood`: the density of the forecast at the observations of one time.
+
+That density is the mean of the likelihood L over the forecast. It is split like the filter's:
+
+    E L = E L^α × E_α L^(1 − α)
+
+The first factor is a mean over the members. For the second, the members that L^α has weighted are
+taken for Gaussian. α is the largest share that leaves an effective size of eight members for each
+observation. So it is exact with many members, and the Kalman filter's own value with few.
+
+M members cannot estimate the covariance of nearly M observations. So more than M/4 are cut into
+blocks of that many, in their order, and the blocks' densities are multiplied. This is a composite
+likelihood (Varin, Reid and Firth 2011). It ignores what links one block to another, but is still a
+proper score: no wrong forecast can expect a higher one than the right forecast.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from hetpf.arrays import Floats, Integers
+from hetpf.kernels.predictive import block_log_densities
+from hetpf.kernels.threads import split
+from hetpf.observations.distributions import Distribution
+from hetpf.observations.likelihood import Likelihood, Misfit
+from hetpf.observations.stand_in import stand_in
+from hetpf.settings.recipe import MEMBERS_FOR_EACH_DIMENSION
+
+_NO_LOGS = np.empty((0, 0))
+
+
+@functools.lru_cache(64)
+def blocks_of(count: int, members: int) -> Integers:
+    """Where each block of `count` observations starts, and the last one ends."""
+    blocks = max(math.ceil(count / max(members // 4, 1)), 1)
+    return np.arange(blocks + 1) * count // blocks
+
+
+def log_densities(
+    distribution: Distribution | None, likelihood: Likelihood, forecast: Misfit, starts: Integers
+) -> Floats:
+    """Those (blocks,) of the observations `starts[k]:starts[k + 1]`, with uncorrelated errors."""
+    if distribution is None:
+        gaussian, true_logs, constants = forecast, _NO_LOGS, likelihood.scales
+    else:
+        fitted = stand_in(distribution, likelihood, forecast)
+        gaussian = fitted.misfit(forecast.predicted)
+        true_logs = np.ascontiguousarray(distribution.log_density(forecast.predicted, likelihood))
+        constants = fitted.log_heights
+    out = np.empty(starts.size - 1)
+    split(
+        block_log_densities,
+        out.size,
+        gaussian.anomalies,
+        gaussian.innovation,
+        constants,
+        true_logs,
+        starts,
+        float(MEMBERS_FOR_EACH_DIMENSION),
+        out,
+    )
+    return out

@@ -1,0 +1,215 @@
+"""For each observation, the Gaussian one that has the same effect on its predicted value.
+
+A Kalman stage knows only Gaussian observations. So the mean and variance of each predicted value's
+posterior are computed, in one dimension, under the true likelihood. In units of the forecast's
+spread, let them be μ and σ². The stand-in then has
+
+    precision λ = 1/σ² − 1          value μ(1 + λ)/λ
+
+This is one step of expectation propagation (Minka 2001). The forecast is taken for Gaussian, and
+integrated on a grid. The members' own weighted moments take over as their effective size grows, so
+that the result becomes exact for any forecast.
+
+A likelihood may widen the forecast, or move it without narrowing it. No Gaussian does that, so λ
+stays just above zero: the mean is matched, and the spread left as it is.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hetpf.arrays import Booleans, Floats
+from hetpf.observations.distributions import IMPOSSIBLE, Distribution
+from hetpf.observations.likelihood import Likelihood, Misfit
+
+# A Gaussian is integrated to eight digits by steps of up to its standard deviation.
+_STEP = 0.5
+_NODES = _STEP * np.arange(-10.0, 11.0)[:, None]
+_MOST_GRIDS = 10
+_LEAST_PRECISION, _MOST_PRECISION = 1e-8, 1e24
+# The members' weighted variance is good to a fifth at this effective size. They count from there.
+_LEAST_SIZE = 50.0
+
+
+class StandIn(NamedTuple):
+    """Arrays (observations,). `precision` and `shift` are in units of the forecast's spread."""
+
+    # Of the forecast's predictions.
+    means: Floats
+    spreads: Floats
+    precision: Floats
+    # From the forecast's mean to the posterior's.
+    shift: Floats
+    # The logarithm of the forecast's density at the observation.
+    log_density: Floats
+
+    @property
+    def innovation(self) -> Floats:
+        return self.shift * (1 + self.precision) / np.sqrt(self.precision)
+
+    @property
+    def log_heights(self) -> Floats:
+        """Of the factors on exp(−error²/2) with which each gives the forecast the true density."""
+        surprise = self.innovation**2 / (1 + self.precision)
+        return self.log_density + (surprise + np.log1p(self.precision)) / 2
+
+    def misfit(self, predicted: Floats, power: float = 1.0) -> Misfit:
+        """Of any predictions (observations, members), to the stand-ins to this power."""
+        scales = np.sqrt(power * self.precision) / np.where(self.spreads > 0, self.spreads, np.inf)
+        means = predicted.mean(axis=1)
+        innovation = power**0.5 * self.innovation - scales * (means - self.means)
+        return Misfit(predicted, scales[:, None] * (predicted - means[:, None]), innovation)
+
+
+class _Moments(NamedTuple):
+    """Of the posterior, in units of the forecast's spread and from its mean (observations,)."""
+
+    mean: Floats
+    variance: Floats
+    log_density: Floats
+
+
+def stand_in(distribution: Distribution, likelihood: Likelihood, forecast: Misfit) -> StandIn:
+    predicted = forecast.predicted
+    means, spreads = predicted.mean(axis=1), predicted.std(axis=1, ddof=1)
+    units = np.where(spreads > 0, spreads, 1.0)
+    members = ((predicted - means[:, None]) / units[:, None]).T
+
+    def log_density(points: Floats) -> Floats:
+        """At `points` (count, observations)."""
+        return distribution.log_density_anywhere((means + spreads * points).T, likelihood).T
+
+    stated = _as_if_gaussian(forecast, likelihood)
+    posterior, peak = _on_grids(log_density, stated)
+    if members.shape[0] > _LEAST_SIZE:
+        is_gaussian = np.abs(np.subtract(posterior[:2], stated[:2])).max(axis=0) < 1e-9
+        logs = distribution.log_density(predicted, likelihood).T
+        posterior = _with_members(posterior, members, logs, ~is_gaussian)
+
+    # A Gaussian forecast has mass where no member has, such as below a count of zero.
+    low, high = np.minimum(members.min(axis=0), peak), np.maximum(members.max(axis=0), peak)
+    shift = np.clip(posterior.mean, low, high)
+    precision = 1 / np.maximum(posterior.variance, 1 / _MOST_PRECISION) - 1
+    least = _least_precision(shift, peak, likelihood.count_in_all or max(means.size, 1))
+    return StandIn(means, spreads, np.maximum(precision, least), shift, posterior.log_density)
+
+
+def as_innovations(
+    distribution: Distribution | None, likelihood: Likelihood, forecast: Misfit
+) -> Misfit:
+    """The misfit by which to judge whether the forecast's spread fits its error.
+
+    If the predicted value is not the observation's mean, their difference says nothing. The
+    stand-ins serve then, each with a tenth of the forecast's precision or more, or a pull that
+    does not narrow would look like a gross miss.
+    """
+    if distribution is None or distribution.is_centred:
+        return forecast
+    fitted = stand_in(distribution, likelihood, forecast)
+    return fitted._replace(precision=np.maximum(fitted.precision, 0.1)).misfit(forecast.predicted)
+
+
+def _as_if_gaussian(forecast: Misfit, likelihood: Likelihood) -> _Moments:
+    """With the stated variance. It is the first guess, and the answer if no better one is found."""
+    precision, innovation = forecast.anomalies.var(axis=1, ddof=1), forecast.innovation
+    variance = 1 / (1 + precision)
+    exponent = innovation**2 * variance + np.log(2 * np.pi / variance)
+    mean = np.sqrt(precision) * innovation * variance
+    return _Moments(mean, variance, np.log(likelihood.scales) - exponent / 2)
+
+
+def _on_grids(log_density: Callable[[Floats], Floats], guess: _Moments) -> tuple[_Moments, Floats]:
+    """The posterior of a standard normal forecast, and a point just beyond the likelihood's peak.
+
+    One grid covers the forecast and one the guess. Finer or farther ones are added until the last
+    fits the posterior. Each node counts by the share that its grid has of all grids' density there.
+    """
+    centres, widths = [np.zeros(guess.mean.size), guess.mean], [np.ones(guess.mean.size)]
+    widths.append(np.sqrt(guess.variance))
+    points = np.vstack(
+        [centre + width * _NODES for centre, width in zip(centres, widths, strict=True)]
+    )
+    logs = log_density(points)
+    found, peak = guess, guess.mean
+    is_open = np.ones(guess.mean.size, np.bool_)
+    while True:
+        moments, is_known = _integrate(points, logs, np.array(centres), np.array(widths))
+        found = _Moments(*np.where(is_open & is_known, moments, found))
+        peak = np.where(is_open & is_known, _beyond_peak(points, logs), peak)
+        move, spread = np.abs(moments.mean - centres[-1]), np.sqrt(moments.variance)
+        is_open &= is_known & (
+            (spread < _STEP * widths[-1]) | (move > 2 * np.maximum(widths[-1], spread))
+        )
+        if not is_open.any() or len(centres) == _MOST_GRIDS:
+            return found, peak
+        centres.append(moments.mean)
+        widths.append(np.max([spread, move / 4, _STEP * widths[-1] / 2], axis=0))
+        new = centres[-1] + widths[-1] * _NODES
+        points, logs = np.vstack([points, new]), np.vstack([logs, log_density(new)])
+
+
+def _integrate(
+    points: Floats, logs: Floats, centres: Floats, widths: Floats
+) -> tuple[_Moments, Booleans]:
+    """`points` and `logs` are (grids × nodes, observations), and the others (grids, observations).
+
+    With whether the likelihood is above zero on enough of them.
+    """
+    log_grids = -0.5 * ((points - centres[:, None]) / widths[:, None]) ** 2 - np.log(
+        widths[:, None]
+    )
+    largest = log_grids.max(axis=0)
+    log_all = largest + np.log(np.exp(log_grids - largest).sum(axis=0))
+    log_cells = np.tile(-0.5 * _NODES**2, (len(centres), 1)) - log_all
+    posterior = _weighted(points, log_cells - 0.5 * points**2 + logs)
+    # The last grid's own Gaussian shows the error of these sums, which is taken out.
+    control = _weighted(points, log_cells + log_grids[-1])
+    moments = _Moments(
+        posterior.mean + centres[-1] - control.mean,
+        posterior.variance * widths[-1] ** 2 / control.variance,
+        posterior.log_density - control.log_density,
+    )
+    # A likelihood of whole numbers alone is zero on all nodes but those that hit one by chance.
+    return moments, (logs > IMPOSSIBLE).sum(axis=0) > 2
+
+
+def _weighted(points: Floats, logs: Floats) -> _Moments:
+    """Along the first axis. `log_density` is that of the weights' sum."""
+    largest = logs.max(axis=0)
+    weights = np.exp(logs - largest)
+    total = weights.sum(axis=0)
+    mean = (weights * points).sum(axis=0) / total
+    variance = (weights * (points - mean) ** 2).sum(axis=0) / total
+    return _Moments(mean, variance, largest + np.log(total))
+
+
+def _beyond_peak(points: Floats, logs: Floats) -> Floats:
+    """The node after the first at which the likelihood is highest, as seen from 0, or infinity."""
+    is_highest = logs >= logs.max(axis=0) - 1e-6
+    nearest = np.where(is_highest, np.abs(points), np.inf).argmin(axis=0)
+    best = points[nearest, np.arange(points.shape[1])]
+    side = np.where(best < 0, -1.0, 1.0)
+    return side * np.where(side * points > np.abs(best) + 1e-9, side * points, np.inf).min(axis=0)
+
+
+def _with_members(posterior: _Moments, members: Floats, logs: Floats, wanted: Booleans) -> _Moments:
+    """`members` and their `logs` are (members, observations)."""
+    count, own = len(members), _weighted(members, logs)
+    sizes = 1 / np.exp(2 * (logs - own.log_density)).sum(axis=0)
+    share = np.where(
+        wanted & (own.log_density > IMPOSSIBLE / 2), np.maximum(1 - _LEAST_SIZE / sizes, 0.0), 0.0
+    )
+    own = _Moments(own.mean, own.variance * count / (count - 1), own.log_density - np.log(count))
+    return _Moments(
+        *(np.where(share > 0, share * np.array(own), 0.0) + (1 - share) * np.array(posterior))
+    )
+
+
+def _least_precision(shift: Floats, peak: Floats, count: int) -> Floats:
+    """So that `count` such observations together do not pull the mean far past the peak.
+
+    Each stand-in is fitted alone, and pulls that do not narrow would add up without limit.
+    """
+    part = np.clip(np.divide(shift, peak, out=np.zeros(shift.size), where=peak != 0), 0.0, 0.5)
+    return np.maximum((part - 1 / count) / (1 - part), _LEAST_PRECISION)
