@@ -3,8 +3,9 @@
 Cycling, offline runs and `analyse` all take one path:
 
 1. `table`: the observations, from a file, a DataFrame or arrays (`user_arrays`), in one form.
-2. The operator predicts them from a state. `placement` interpolates fields to them, and
-   `operators` wraps a user's function or matrix. `networks` links them to the local domains.
+2. The operator predicts them from a state. `placement` interpolates fields to them,
+   `operators` wraps a user's function or matrix, and `entrywise` has the built-in functions.
+   `networks` links them to the local domains.
 3. `screening` sees the forecast. It withholds some observations, rejects outliers, and sets
    the variances that depend on the forecast.
 4. `likelihood` is what remains, in the form in which stages use it; `distributions` are its shapes.

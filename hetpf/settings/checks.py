@@ -9,7 +9,7 @@ from hetpf.errors import InputError
 from hetpf.settings.declaring import fill
 from hetpf.settings.equations import check_model, truth_model
 from hetpf.settings.filters import check_distribution, require_one_step, resolve_filter
-from hetpf.settings.observation_keys import BUILT_IN_DISTRIBUTIONS
+from hetpf.settings.observation_keys import BUILT_IN_DISTRIBUTIONS, BUILT_IN_OPERATORS
 from hetpf.settings.paths import input_files
 from hetpf.settings.priors import check_estimates
 from hetpf.settings.recipe import recipe_of
@@ -142,6 +142,12 @@ def _check_cycle(config: Config) -> Config:
             raise InputError(f"observations.indices must be below the state's size, {size}")
     elif observations.indices is not None:
         raise InputError("observations.indices and observations.operator are both set: drop one")
+    elif observations.operator in BUILT_IN_OPERATORS:
+        if observations.locations is not None:
+            raise InputError(
+                f"observations.operator={observations.operator} observes each entry where it "
+                "lies: drop observations.locations"
+            )
     elif config.filter.localized:
         _require(config, "observations.locations", "one for each output of the operator")
         if any(len(location) != len(model.size) for location in observations.locations or ()):

@@ -25,6 +25,7 @@ MEMORY_FILE = "memory.nc"
 COUNTS = ("poisson", "negative_binomial")
 BUILT_IN_DISTRIBUTIONS = ("gaussian", "laplace", "student_t", *COUNTS, "proportional")
 DISTRIBUTION = choice(*BUILT_IN_DISTRIBUTIONS) | FUNCTION
+BUILT_IN_OPERATORS = ("arctan", "log_abs")
 # What a column can hold. One of level, depth, height and pressure may stand for z.
 _READINGS = ("time", "date", "value", "variance", "std", "quality", "variable", "unit", "station")
 _PLACES = ("index", "location", "x", "y", "z", "level", "depth", "height", "pressure", "lat", "lon")
@@ -42,7 +43,11 @@ class ObservationsConfig:
     moving: int | None = key(
         whole(1), None, "or this many evenly spaced entries, shifted at random each cycle"
     )
-    operator: Function | None = key(FUNCTION, None, "or this function of the ensemble")
+    operator: Function | None = key(
+        choice(*BUILT_IN_OPERATORS) | FUNCTION,
+        None,
+        f"or this function of the ensemble, or {' or '.join(BUILT_IN_OPERATORS)} of each entry",
+    )
     locations: tuple[tuple[float, ...], ...] | None = key(
         list_of(list_of(NUMBER)), None, "where the operator's outputs lie"
     )

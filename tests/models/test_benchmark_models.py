@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp
 from scipy.sparse.linalg import factorized
 
 from hetpf.models.build import build_model
+from hetpf.runs.cycling.setup import set_up
 from hetpf.settings.compose import make_config
 
 
@@ -88,6 +89,50 @@ def test_the_quasi_geostrophic_model(rng):
     assert_allclose(end.reshape(13, 11), np.pad(expected.reshape(11, 9), 1), atol=1e-7)
 
 
+@pytest.mark.parametrize(
+    "name, size, interval, steps, observe, error",
+    [
+        ("lorenz96_arctan", 100, 0.1, 10, np.arctan, 0.05),
+        ("lorenz96_log_abs", 40, 0.05, 1, lambda x: np.log(x * x) / 2, 1.0),
+        ("lorenz96_sparse", 40, 0.15, 5, lambda x: x[:, ::4], 1.0),
+    ],
+)
+def test_truth_and_observations_are_as_published(name, size, interval, steps, observe, error):
+    def slope(x):
+        return (np.roll(x, -1, 1) - np.roll(x, 2, 1)) * np.roll(x, 1, 1) - x + 8
+
+    source = set_up(make_config(model=name, cycles=400, spinup=0)).assimilation.source
+    batches = [source.batch(cycle) for cycle in range(400)]
+    truths = np.array([batch.truth for batch in batches])
+    assert truths.shape == (400, size)
+    states, dt = truths[:-1], interval / steps
+    for _ in range(steps):
+        first = slope(states)
+        second = slope(states + dt / 2 * first)
+        third = slope(states + dt / 2 * second)
+        states = states + dt / 6 * (first + 2 * second + 2 * third + slope(states + dt * third))
+    assert_allclose(truths[1:], states, atol=1e-10)
+    errors = (np.array([batch.likelihood.values for batch in batches]) - observe(truths)) / error
+    assert abs(errors.mean()) < 0.05 and errors.std() == pytest.approx(1, abs=0.04)
+
+
+@pytest.mark.parametrize(
+    "name, observe", [("arctan", np.arctan), ("log_abs", lambda x: np.log(x * x) / 2)]
+)
+def test_a_built_in_operator_observes_each_entry_where_it_lies(name, observe):
+    """With so small a radius, each entry gets the scalar Kalman update of its own observation."""
+    keys = {"observations.operator": name, "observations.variance": 0.3, "initial.spread": 1}
+    config = make_config(model="lorenz96_sakov2008", filter="letkf", loc_radius=0.4, **keys)
+    assimilation = set_up(config).assimilation
+    batch = assimilation.source.batch(0)
+    forecast, analysis, *_ = assimilation.update.cycle(batch, balances=False)
+    for members, analysed, value in zip(forecast, analysis, batch.likelihood.values, strict=True):
+        covariance = np.cov(members, observe(members))
+        gain = covariance[0, 1] / (covariance[1, 1] + 0.3)
+        expected = members.mean() + gain * (value - observe(members).mean())
+        assert analysed.mean() == pytest.approx(expected, abs=1e-6)
+
+
 def test_observations_that_move_are_evenly_spaced_and_see_the_truth(run):
     keys = {"observations.moving": 8, "observations.variance": 1e-6, "output.trajectories": True}
     stored = run(model="lorenz96", filter="letkf", loc_radius=0.4, cycles=12, **keys).trajectories
@@ -142,6 +187,8 @@ def test_members_from_a_free_run_are_that_far_apart(run):
         ({"model": "two_scale_lorenz_wilks2005", "model.size": 263}, "such as 264"),
         ({"model": "quasi_geostrophic_sakov2008", "model.size": 129}, "each of 2 axes"),
         ({"observations.moving": 4}, "at most 3"),
+        ({"model": "lorenz96_arctan", "observations.locations": [[0]]}, "drop observations.loc"),
+        ({"observations.operator": "arctangent"}, "arctan, log_abs"),
         ({"truth.model": {"equations": "lorenz96", "size": 8}}, "in truth.model.*forcing"),
         ({"model": "lorenz96", "truth.model": {"size": 8}}, "at least the model's 40"),
         ({"truth.model": {"d": 1}}, "truth.model.dt"),

@@ -16,6 +16,7 @@ from hetpf.geometry.grid import Grid
 from hetpf.geometry.lattice import LatticeTaper
 from hetpf.geometry.subdomains import NOWHERE, Subdomains
 from hetpf.models.build import grid_axes
+from hetpf.observations.entrywise import ENTRYWISE
 from hetpf.observations.likelihood import Network, Operator
 from hetpf.observations.networks import NetworkBuilder, Reach
 from hetpf.observations.operators import count_outputs, function_operator
@@ -69,6 +70,10 @@ def model_networks(config: Config, assembly: Assembly, probe: Floats) -> ModelNe
     observations, shape = config.observations, config.model.size or ()
     builder = _network_builder(config, assembly)
     grid = builder.subdomains.grid
+    if isinstance(observations.operator, str) and observations.operator in ENTRYWISE:
+        operator = function_operator(ENTRYWISE[observations.operator], probe.size, probe.size)
+        sites = None if grid is None else grid.coordinates
+        return ModelNetworks(builder, np.arange(probe.size), sites, operator)
     if observations.operator is not None:
         outputs = count_outputs(observations.operator, probe)
         sites = None if grid is None else np.array(observations.locations)
