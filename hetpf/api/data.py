@@ -113,8 +113,9 @@ def _encoded(key: str, data: Any) -> tuple[bytes, str]:
         buffer = io.BytesIO()
         np.save(buffer, np.ascontiguousarray(members))
         return buffer.getvalue(), ".npy"
-    if key != "observations.file" or isinstance(data, np.ndarray):
-        wanted = "a DataFrame with named columns" if key == "observations.file" else "a Dataset"
+    takes_table = key in ("observations.file", "model.inputs")
+    if not takes_table or isinstance(data, np.ndarray):
+        wanted = "a DataFrame with named columns" if takes_table else "a Dataset"
         raise InputError(f"{key} takes a path or {wanted}, not this {type(data).__name__}")
     return _as_table(data).to_csv(index=False, lineterminator="\n").encode(), ".csv"
 

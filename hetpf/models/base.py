@@ -142,6 +142,9 @@ class Model(ABC):
     def check(self, state: Floats, time: float) -> None:  # noqa: B027
         """Try the model near `state` (state,), and raise InputError if it is unsound."""
 
+    def require_inputs(self, start: float, end: float) -> None:  # noqa: B027
+        """Raise InputError if the data that drive it do not cover this time."""
+
     def start(self, draws: Floats) -> Floats:
         """First states (state, members) from Gaussian draws of that shape."""
         return draws

@@ -7,16 +7,19 @@ import numpy as np
 
 from hetpf.arrays import Floats
 from hetpf.models.base import Model
+from hetpf.models.inputs import ModelInputs
 from hetpf.models.own import OwnModel
 from hetpf.settings.schema import ModelConfig
 
 
-def build_model(config: ModelConfig, changes: dict[str, Any] | None = None) -> Model:
-    """The model, with `changes` to its parameters."""
+def build_model(
+    config: ModelConfig, changes: dict[str, Any] | None = None, inputs: ModelInputs | None = None
+) -> Model:
+    """The model, with `changes` to its parameters. `driven_model` reads its `inputs` too."""
     parameters = config.parameters | (changes or {})
     if config.equations:
         return import_module(f"hetpf.models.{config.equations}").MODEL(config, parameters)
-    return OwnModel(config, parameters)
+    return OwnModel(config, parameters, inputs)
 
 
 def grid_axes(config: ModelConfig) -> tuple[list[Floats], list[float | None]]:

@@ -45,6 +45,9 @@ class EstimatingModel(Model):
     def steps_between(self, start: float, end: float) -> tuple[int, float]:
         return self.inner.steps_between(start, end)
 
+    def require_inputs(self, start: float, end: float) -> None:
+        self.inner.require_inputs(start, end)
+
     def forecast(
         self, ensemble: Floats, start: float, end: float, rng: np.random.Generator
     ) -> Floats:

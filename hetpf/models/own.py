@@ -1,11 +1,12 @@
 """A model from the user's right-hand side or step function, in plain NumPy.
 
 The function's signature says what it gets: the states (members, state), the parameters, and any of
-`time`, `dt` and `rng` that it names. The rest is found by trial before the run:
+`time`, `dt`, `rng` and the inputs that it names. The rest is found by trial before the run:
 `check` looks for faults, and `prepare_estimates` for the shapes that its parameters may have.
 """
 
 import copy
+import functools
 import inspect
 import itertools
 from collections.abc import Callable
@@ -17,21 +18,47 @@ from hetpf.arrays import Floats
 from hetpf.errors import DivergenceError, InputError
 from hetpf.kernels.integrators import MOST_ITERATIONS, TOLERANCE
 from hetpf.models.base import NOT_CONVERGED, Model, require_finite
+from hetpf.models.inputs import ModelInputs
 from hetpf.settings.schema import ModelConfig
 from hetpf.user_code import UserFunction
 
 _TIME_NAMES = ("time", "t")
+_OFFERED = (*_TIME_NAMES, "dt", "rng")
 # An estimated parameter is handed over as (members,) or as (members, 1).
 _SHAPES = ((-1,), (-1, 1))
 _MOST_TRIES = 256
 
 
+def _function_of(config: ModelConfig) -> UserFunction:
+    if config.step is not None:
+        return UserFunction("model.step", config.step)
+    return UserFunction("model.rhs", config.rhs)
+
+
+def _is_time_first(names: list[str]) -> bool:
+    """As scipy.integrate has it."""
+    return len(names) > 1 and names[0] in _TIME_NAMES
+
+
+def named_arguments(config: ModelConfig) -> dict[str, bool]:
+    """Those that a parameter or an input may fill, and whether each has a default."""
+    arguments = inspect.signature(_function_of(config).function).parameters
+    positional = 2 if _is_time_first(list(arguments)) else 1
+    return {
+        argument.name: argument.default is not argument.empty
+        for argument in list(arguments.values())[positional:]
+        if argument.name not in _OFFERED
+        and argument.kind in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY)
+    }
+
+
 class OwnModel(Model):
-    def __init__(self, config: ModelConfig, parameters: dict[str, Any]) -> None:
+    def __init__(
+        self, config: ModelConfig, parameters: dict[str, Any], inputs: ModelInputs | None = None
+    ) -> None:
         super().__init__(config, parameters)
         self._is_step = config.step is not None
-        self._key = "model.step" if self._is_step else "model.rhs"
-        self._function = UserFunction(self._key, config.step or config.rhs)
+        self._function, self._inputs = _function_of(config), inputs
         self._vectorized = config.vectorized
         self._parameters = parameters
         # The values (members,) of estimated parameters, and the shapes in which the function takes
@@ -39,9 +66,8 @@ class OwnModel(Model):
         self._estimates: dict[str, Floats] = {}
         self._shapes: dict[str, tuple[int, ...]] = {}
         self._names = list(inspect.signature(self._function.function).parameters)
-        # scipy.integrate puts the time first.
-        self._time_first = len(self._names) > 1 and self._names[0] in _TIME_NAMES
-        self._wanted = [name for name in (*_TIME_NAMES, "dt", "rng") if name in self._names[1:]]
+        self._time_first = _is_time_first(self._names)
+        self._wanted = [name for name in _OFFERED if name in self._names[1:]]
         self.has_free_step = not self._is_step or "dt" in self._wanted
         self._take_step = rk4_step if config.integrator == "rk4" else midpoint_step
         self.draws_noise = "rng" in self._wanted
@@ -51,9 +77,10 @@ class OwnModel(Model):
         if self.draws_noise and not self._is_step:
             raise InputError("model.rhs cannot take rng: use model.noise, or give model.step")
         positional = ["time", "states"] if self._time_first else ["states"]
+        inputs = self._inputs.names if self._inputs else []
         try:
             inspect.signature(self._function.function).bind(
-                *positional, **dict.fromkeys(self._wanted), **self._parameters
+                *positional, **dict.fromkeys(self._wanted + inputs), **self._parameters
             )
         except TypeError as error:
             raise InputError(
@@ -61,10 +88,24 @@ class OwnModel(Model):
                 f"{error}. Mend the function, model.parameters, truth.parameters or estimate"
             ) from None
 
-    def _evaluate(self, states: Floats, time: float, dt: float, rng: np.random.Generator) -> Floats:
+    def require_inputs(self, start: float, end: float) -> None:
+        if self._inputs:
+            self._inputs.require(start, end)
+
+    def _inputs_of_step(self, time: float, dt: float) -> dict[str, float]:
+        return self._inputs.during(time, time + dt) if self._inputs else {}
+
+    def _evaluate(
+        self,
+        states: Floats,
+        time: float,
+        dt: float,
+        rng: np.random.Generator,
+        inputs: dict[str, float],
+    ) -> Floats:
         """The user's function on (members, state)."""
         offered = {"time": time, "t": time, "dt": dt, "rng": rng}
-        keywords = {name: offered[name] for name in self._wanted} | self._parameters
+        keywords = {name: offered[name] for name in self._wanted} | self._parameters | inputs
         leading = (time,) if self._time_first else ()
         # Copies, because the function may work in place.
         if self._vectorized and (self._shapes or not self._estimates):
@@ -107,8 +148,10 @@ class OwnModel(Model):
         """Whether members near `state` get the same from arrays of parameters as from numbers."""
 
         def evaluate(model: OwnModel) -> Floats:
-            return model._evaluate(states, time, self.dt, np.random.default_rng(0))
+            return model._evaluate(states, time, self.dt, np.random.default_rng(0), inputs)
 
+        # Not those of the first step: on a dry day, a parameter of the rain would not show.
+        inputs = self._inputs.liveliest_row() if self._inputs else {}
         states = state * (1 + 1e-3 * rng.random((members, self.size)))
         # Random draws can be compared only if all members get the same numbers in both calls.
         scatter = 0.0 if self.draws_noise else 1e-2
@@ -132,9 +175,10 @@ class OwnModel(Model):
         # Three distinct members, or four, so that a transposed result has another shape.
         count = 4 if self.size == 3 else 3
         states = state * (1 + 1e-3 * np.random.default_rng(0).random((count, self.size)))
+        inputs = self._inputs_of_step(time, 1e-3 * self.dt)  # the run may be shorter than dt
 
         def evaluate(some: Floats) -> Floats:
-            return self._evaluate(some, time, self.dt, np.random.default_rng(0))
+            return self._evaluate(some, time, self.dt, np.random.default_rng(0), inputs)
 
         cure = "It gets (members, state); if it takes one state, set model.vectorized=false"
         try:
@@ -168,12 +212,12 @@ class OwnModel(Model):
     def integrate(
         self, ensemble: Floats, time: float, steps: int, dt: float, rng: np.random.Generator
     ) -> Floats:
-        def evaluate(states: Floats, now: float) -> Floats:
-            return self._evaluate(states, now, dt, rng)
-
         states = ensemble.T
         for step in range(steps):
             now = time + step * dt
+            # The inputs stay the same throughout a step, so the integrator meets no jump.
+            inputs = self._inputs_of_step(now, dt)
+            evaluate = functools.partial(self._evaluate, dt=dt, rng=rng, inputs=inputs)
             if self._is_step:
                 states = evaluate(states, now)
             else:

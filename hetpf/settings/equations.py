@@ -54,6 +54,8 @@ def check_model(config: Config) -> Config:
         if getattr(model, key) is None:
             raise InputError(f"model.{key} is not set: give {purpose}")
     if model.equations is not None:
+        if model.inputs is not None:
+            raise InputError("model.inputs drives an own model.rhs or model.step: drop it")
         config = _check_equations(config)
     else:
         model = replace(model, parameters=_own_parameters("model", model.parameters))
@@ -94,6 +96,8 @@ def truth_model(config: Config) -> ModelConfig:
     if changes.keys() & set(_DYNAMICS):
         # Other dynamics inherit neither the model's nor their parameters.
         inherited = inherited | dict.fromkeys(_DYNAMICS) | {"parameters": {}}
+    if changes.get("equations"):
+        inherited = inherited | {"inputs": None}
     parameters = changes.get("parameters", {})
     if isinstance(parameters, dict):
         changes = changes | {"parameters": inherited["parameters"] | parameters}

@@ -130,6 +130,8 @@ def named_inputs(config: Config) -> list[tuple[str, Any]]:
     for name in ("rhs", "step"):
         if function := config.truth.model.get(name):
             named.append((f"truth.model.{name}", FUNCTION.convert(function)))
+    if inputs := config.truth.model.get("inputs"):
+        named.append(("truth.model.inputs", Path(PATH.convert(inputs))))
     return named
 
 

@@ -54,6 +54,7 @@ class ModelConfig:
     dt: float | None = key(POSITIVE, None, "time step")
     integrator: str = key(choice("midpoint", "rk4"), "midpoint", "midpoint (implicit) or rk4")
     parameters: dict[str, Any] = key(MAPPING, {}, "such as model.parameters.forcing=8")
+    inputs: str | None = key(PATH, None, "table over time, whose columns the own function may name")
     noise: float = key(NON_NEGATIVE, 0.0, "variance of additive noise per unit time")
 
 

@@ -15,15 +15,14 @@ from hetpf.settings.schema import AnalysisConfig, Config
 # dot stands for its whole group.
 Case = tuple[bool, str, list[str]]
 
+# The keys that say how to read a file. Most of them serve model.inputs too.
+_ONLY_OF_OBSERVATIONS = ("stations", "variable", "good_quality", "window")
 _READING = (
-    "stations",
+    *_ONLY_OF_OBSERVATIONS,
     "time_origin",
     "time_unit",
     "date_format",
     "columns",
-    "variable",
-    "good_quality",
-    "window",
     "decimal",
     "encoding",
 )
@@ -91,6 +90,8 @@ def _observation_cases(config: Config) -> list[Case]:
     reading = [f"observations.{name}" for name in _READING]
     if config.initial.file is not None:
         reading = [key for key in reading if not key.endswith(("decimal", "encoding"))]
+    if config.model.inputs or config.truth.model.get("inputs"):
+        reading = [f"observations.{name}" for name in _ONLY_OF_OBSERVATIONS]
     shapes = {
         "degrees_of_freedom": "student_t",
         "dispersion": "negative_binomial",

@@ -54,13 +54,18 @@ def read_columns(settings: ObservationsConfig, clock: Clock) -> Columns:
         columns = read_netcdf_columns(path, settings, clock)
     else:
         columns = read_text_columns(path, settings, clock)
-    seconds = duration_seconds(columns.units.get("time", ""))
-    if seconds and settings.time_unit and clock.unit and not columns.is_dated:
-        columns.by_role["time"] = columns.by_role["time"] * seconds / clock.unit.total_seconds()
+    convert_time_unit(columns, settings, clock)
     _choose_variables(columns, settings)
     keep_good_quality(columns, settings)
     mark_withheld(columns, settings)
     return columns
+
+
+def convert_time_unit(columns: Columns, settings: ObservationsConfig, clock: Clock) -> None:
+    """Times that the file gives in a unit of its own, such as hours, become model times."""
+    seconds = duration_seconds(columns.units.get("time", ""))
+    if seconds and settings.time_unit and clock.unit and not columns.is_dated:
+        columns.by_role["time"] = columns.by_role["time"] * seconds / clock.unit.total_seconds()
 
 
 def _choose_variables(columns: Columns, settings: ObservationsConfig) -> None:

@@ -62,14 +62,14 @@ def read_text_columns(path: Path, settings: ObservationsConfig, clock: Clock) ->
         if not name and any(table.cells[:, column]):
             raise InputError(f"{path}: column {column + 1} has no header; name it, or remove it")
     mapped = mapped_positions(table.names, settings.single_columns, path)
-    table, units = _split_units(table)
-    table, clock = _with_whole_dates(table, units, mapped, clock)
+    table, units = split_units(table)
+    table, clock = with_whole_dates(table, units, mapped, clock)
     if "value" in mapped or "value" in map(role_of, table.names):
         return _read_long(table, units, mapped, settings, clock)
     return _read_wide(table, units, mapped, settings, clock)
 
 
-def _split_units(table: CellTable) -> tuple[CellTable, list[str]]:
+def split_units(table: CellTable) -> tuple[CellTable, list[str]]:
     """Each column's unit, from its header or from a row of units below that."""
     units = list(map(unit_in_header, table.names))
     if len(table.lines) < 2 or not _is_row_of_units(table.names, table.cells[0].tolist()):
@@ -98,7 +98,7 @@ def _is_unit_of_time_or_place(cell: str) -> bool:
     return is_time or plain_unit(cell) == "degree"
 
 
-def _with_whole_dates(
+def with_whole_dates(
     table: CellTable, units: list[str], mapped: dict[str, int], clock: Clock
 ) -> tuple[CellTable, Clock]:
     """Join the year, month and day if no column is the time, or the hour and minute of a date."""
@@ -145,7 +145,7 @@ def _read_long(
     numeric = {role: at for role, at in positions.items() if role in _NUMERIC}
     wanted = [*numeric.values(), *members.positions]
     table = _without_infinities(table, members.positions)
-    numbers = _read_numbers(table, positions, wanted, settings, clock, columns)
+    numbers = read_numbers(table, positions, wanted, settings, clock, columns)
     columns.by_role |= dict(zip(numeric, numbers.T, strict=False))
     if members.positions:
         member_units = [units[at] for at in members.positions]
@@ -204,7 +204,7 @@ def _read_wide(
         where=lambda row: where_in_table(row // len(names), stations[row % len(names)]),
         units={role: units[at] for role, at in positions.items()},
     )
-    values = _read_numbers(table, positions, stations, settings, clock, columns)
+    values = read_numbers(table, positions, stations, settings, clock, columns)
     # Each cell becomes a row, in reading order.
     columns.by_role["time"] = np.repeat(columns.by_role["time"], len(names))
     columns.by_role["value"] = values.ravel()
@@ -265,7 +265,7 @@ def _is_remarks(table: CellTable, column: int, listed: set[str]) -> bool:
     )
 
 
-def _read_numbers(
+def read_numbers(
     table: CellTable,
     positions: dict[str, int],
     numeric: list[int],

@@ -1,5 +1,5 @@
 """A cycling run: `setup.py` puts its parts together, `run.py` drives them, `outputs.py` writes.
 
-The observations come from a simulated truth (`twin.py`) or from a file (`from_file.py`), and the
-first ensemble from `start.py`.
+The observations come from a simulated truth (`twin.py`) or from a file (`from_file.py`), the first
+ensemble from `start.py`, and the model with its inputs from `driven_model.py`.
 """

@@ -16,11 +16,11 @@ from hetpf.cycle.sources import NoObservations, Source
 from hetpf.cycle.trajectories import Trajectories
 from hetpf.cycle.updates import Start
 from hetpf.models.base import Model
-from hetpf.models.build import build_model
 from hetpf.models.estimating import EstimatingModel
 from hetpf.models.priors import Prior
 from hetpf.observations.diagnostics import ObservationLog
 from hetpf.runs.cycling.continuing import earlier_run, first_memory, with_earlier_estimates
+from hetpf.runs.cycling.driven_model import driven_model
 from hetpf.runs.cycling.model_networks import ModelNetworks, model_networks
 from hetpf.runs.cycling.start import (
     draw_first_ensemble,
@@ -65,7 +65,8 @@ def set_up(config: Config) -> Setup:
     if earlier is not None:
         config = with_earlier_estimates(config, earlier)
     priors = [Prior(name, keys, config.bounds) for name, keys in config.estimate.items()]
-    model = build_model(config.model, {prior.name: prior.median for prior in priors})
+    medians = {prior.name: prior.median for prior in priors}
+    model = driven_model(config.model, medians, config.observations)
     ensemble, time = read_first_ensemble(config, model)
     probe = typical_state(config, model) if ensemble is None else typical_member(ensemble)
     model.check(probe, time)
@@ -74,6 +75,8 @@ def set_up(config: Config) -> Setup:
     config, source, log, error_size, exported = _observed(
         config, assembly, model, networks, time, earlier
     )
+    last = source.times.item(-1) if source.times.size else time
+    model.require_inputs(time, last + config.forecast_time)
 
     if ensemble is None:
         ensemble = draw_first_ensemble(config, model, source.first_truth, time)

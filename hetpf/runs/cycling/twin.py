@@ -8,9 +8,9 @@ import numpy as np
 
 from hetpf.cycle.sources import TwinSource
 from hetpf.cycle.streams import OBSERVATIONS, PLACES, TRUTH, stream
-from hetpf.models.build import build_model
 from hetpf.observations.distributions import Distribution
 from hetpf.observations.likelihood import Network
+from hetpf.runs.cycling.driven_model import driven_model
 from hetpf.runs.cycling.model_networks import ModelNetworks
 from hetpf.runs.cycling.start import settled, typical_truth
 from hetpf.settings.equations import truth_model
@@ -24,12 +24,13 @@ def twin_source(
     assert (
         errors.interval and errors.stated_variance and config.cycles and config.spinup is not None
     )
-    model = build_model(truth_model(config), config.truth.parameters)
+    model = driven_model(truth_model(config), config.truth.parameters, errors, is_truth=True)
     if config.truth.model:
         model.check(typical_truth(config, model), start)
     rngs = stream(config.seed, TRUTH), stream(config.seed, OBSERVATIONS)
     truth = settled(config, model, 1, start, rngs[0])[:, 0].copy()
     times = start + errors.interval * np.arange(config.spinup + config.cycles + 1)
+    model.require_inputs(start, times.item(-1))
     points = math.prod(config.model.size or ())
     moved = None
     if errors.moving:

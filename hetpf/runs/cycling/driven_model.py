@@ -1,0 +1,62 @@
+"""Build a model, and hand it the columns of `model.inputs` that its function names."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+from hetpf.errors import InputError
+from hetpf.models.base import Model
+from hetpf.models.build import build_model
+from hetpf.models.own import named_arguments
+from hetpf.settings.observation_keys import ObservationsConfig
+from hetpf.settings.schema import ModelConfig
+
+
+def driven_model(
+    config: ModelConfig,
+    changes: dict[str, Any],
+    reading: ObservationsConfig,
+    is_truth: bool = False,
+) -> Model:
+    """The model, with `changes` to its parameters. `reading` says how to read dates and numbers.
+
+    A truth with a function of its own need not use the inputs that it inherits.
+    """
+    if config.inputs is None:
+        return build_model(config, changes)
+    # Not at the top: other twin runs need not wait for pandas.
+    from hetpf.inputs.model_inputs import (
+        argument_name,
+        column_of,
+        read_input_cells,
+        tabulate_inputs,
+    )
+
+    arguments, parameters = named_arguments(config), config.parameters | changes
+    table = read_input_cells(Path(config.inputs), reading, list(arguments))
+    offered = ", ".join(argument_name(name) for name in table.names[:30] if name)
+    positions, is_overridden = {}, False
+    for name, has_default in arguments.items():
+        position = column_of(table, name)
+        if position is not None and name in parameters:
+            is_overridden = True
+            warnings.warn(
+                f"{name} is a parameter, so the column {table.names[position]!r} of "
+                f"{config.inputs} is not used",
+                stacklevel=2,
+            )
+        elif position is not None:
+            positions[name] = position
+        elif not has_default and name not in parameters:
+            raise InputError(
+                f"the model's argument {name} is neither a parameter nor a column of "
+                f"{config.inputs}: give model.parameters.{name}, or name one of {offered}"
+            )
+    if positions:
+        return build_model(config, changes, tabulate_inputs(table, positions, reading))
+    if is_truth or is_overridden:
+        return build_model(config, changes)
+    raise InputError(
+        f"the model's function names no column of {config.inputs}: give it arguments from "
+        f"{offered}, or drop model.inputs"
+    )
