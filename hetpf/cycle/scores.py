@@ -1,5 +1,6 @@
 """Gather the scores of a run: a few numbers for each cycle."""
 
+import zlib
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,7 @@ class Scores(Stateful):
         "climate",
         "recent_truths",
         "log_likelihoods",
+        "digest",
         "observations",
         "watch",
     )
@@ -64,6 +66,8 @@ class Scores(Stateful):
             np.full(len(self.table), np.nan),
             assembly.distribution,
         )
+        # Of the scored observations, so that a sweep can tell which runs may be compared by them.
+        self.digest = 0
         self.ranks = np.zeros(members + 1, np.int64)
         self.climate = np.zeros((model.points, 2))
         self.recent_truths = np.zeros((lag, model.points))
@@ -104,6 +108,10 @@ class Scores(Stateful):
         blocks = blocks_of(*misfit.anomalies.shape)
         densities = log_densities(self._distribution, offered, misfit, blocks)
         self.log_likelihoods[index] = sum(densities.tolist())
+        if index >= self._spinup:
+            self.digest = zlib.crc32(offered.values.tobytes(), self.digest)
+            if outcome.verdict is not None and outcome.verdict.withheld.any():
+                self.digest = zlib.crc32(outcome.verdict.withheld.tobytes(), self.digest)
         if index == 0 or not self._is_built_in:
             self.watch.record(cycle.forecast, cycle.analysis)
         if model.diagnostics:
@@ -125,6 +133,8 @@ class Scores(Stateful):
         """Time means, None where there is nothing to average. `error_size` is the observations'."""
         scored = {name: values[self._spinup :] for name, values in self.series(done).items()}
         summary = _log_likelihood_summary(scored.pop("log_likelihood"))
+        if summary["log_likelihood"] is not None:  # an older checkpoint lacks both
+            summary["observations_digest"] = f"{self.digest:08x}"
         for name, values in scored.items():
             summary[name] = average(values)
             if name in ("rmse", "crps", "innovation_rmse", "imbalance"):

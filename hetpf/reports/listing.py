@@ -44,7 +44,8 @@ def _content(mark: Path) -> str:
     outcome = result["status"]
     if outcome == "ok":
         name = usual_score(result)
-        outcome = f"{name} {with_error(result.get(name), result.get(f'{name}_stderr'))}"
+        value = None if result.get(name) is None else float(result[name])  # -inf is text
+        outcome = f"{name} {with_error(value, result.get(f'{name}_stderr'))}"
     return f"{run_title(result['config'])}: {outcome}"
 
 

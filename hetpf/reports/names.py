@@ -31,6 +31,7 @@ _SCORES = {
     "rmse_h": "RMSE of h",
     "mean_alpha": "mean α",
     "effective_size": "effective sample size",
+    "log_likelihood": "log-likelihood",
     "innovation_mean": "mean innovation",
     "innovation_ratio": "squared innovation over its expectation",
 }
@@ -69,6 +70,24 @@ def score_name(score: str) -> str:
     if "." in score:  # it holds a name of the user's, as parameters.rho.mean does
         return score
     return _SCORES.get(score) or " ".join(_ACRONYMS.get(word, word) for word in score.split("_"))
+
+
+def innovation_name(runs: Iterable[Mapping[str, Any]]) -> str:
+    """Of `innovation_rmse`, which averages each cycle's root mean square over the cycles.
+
+    That of a single number is its absolute value. Each run has its `cycles`, `spinup` and counts.
+    """
+    are_single = [_has_single_observations(run) for run in runs]
+    if are_single and all(are_single):
+        return "mean absolute innovation"
+    return score_name("innovation_rmse")
+
+
+def _has_single_observations(run: Mapping[str, Any]) -> bool:
+    if not show(run.get("observations_used")) or not show(run.get("cycles")):
+        return False
+    counts = [run.get(f"observations_{fate}") for fate in ("used", "rejected", "withheld")]
+    return sum(count for count in counts if show(count)) <= run["cycles"] + run["spinup"]
 
 
 def capitalized(text: str) -> str:

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from hetpf.reports.names import caption, score_name
+from hetpf.reports.names import capitalized, caption, innovation_name, score_name
 from hetpf.settings.schema import RULE_KEYS
 from hetpf.store.stored_settings import MAIN_KEYS, changed_options, changed_set_up, settings_in
 
@@ -62,10 +62,17 @@ def run_caption(config: dict[str, Any]) -> str:
     return caption(named, [settings["seed"]])
 
 
+def innovation_name_of(result: dict[str, Any]) -> str:
+    lengths = {"cycles": result.get("scored_cycles"), "spinup": result["config"]["spinup"] or 0}
+    return innovation_name([result | lengths])
+
+
 def run_text(result: dict[str, Any]) -> str:
     """An infinite score is text in result.json."""
     has_truth = result["rmse"] is not None
-    name, label = ("rmse", "RMSE") if has_truth else ("innovation_rmse", "Innovation RMSE")
+    name, label = "rmse", "RMSE"
+    if not has_truth:
+        name, label = "innovation_rmse", capitalized(innovation_name_of(result))
     lines = [run_title(result["config"])]
     if result.get(name) is not None:
         cycles = f"{result['scored_cycles']:,} cycles, " if "scored_cycles" in result else ""
@@ -73,6 +80,9 @@ def run_text(result: dict[str, Any]) -> str:
         lines.append(f"{label} {score}   ({cycles}{result['seconds']:.1f} s, {result['status']})")
     elif result.get("scored_cycles") == 0 and result["status"] == "ok":
         lines.append("A forecast from the first ensemble, without an analysis")
+    if result.get("log_likelihood") is not None:
+        score = with_error(float(result["log_likelihood"]), result.get("log_likelihood_stderr"))
+        lines.append(f"  {score_name('log_likelihood'):<22} {score}")
     for key in _SCORES:
         is_idle = key == "observations_rejected" and not result.get(key)
         is_minor = has_truth and key.startswith("innovation")

@@ -25,7 +25,9 @@ from hetpf.reports.names import key_name
 from hetpf.reports.ranking.best import best_over
 from hetpf.reports.ranking.design import design_of
 from hetpf.reports.ranking.edges import grid_edges, search_edges
+from hetpf.reports.ranking.groups import split_by
 from hetpf.reports.ranking.key_roles import tuning_keys
+from hetpf.reports.ranking.rivals import unfair_contests
 from hetpf.reports.ranking.search import Search, summarize_search
 from hetpf.reports.ranking.summary import Summary, keys_without_effect, summarize_sweep
 from hetpf.reports.tables.comparison import comparison_rows
@@ -131,6 +133,11 @@ def _report_by_kind(
     x = _swept_key(summary, x, "--x") if x else None
     if x in tuned:
         raise InputError(f"--x: {x} is tuned away by --best-over. Choose a key that remains")
+    competing = search.searched if search else tuned
+    apart = [key for key in summary.problems if key not in competing]
+    if summary.is_comparison and not tuned:
+        apart = ["case"]
+    report.warnings += unfair_contests(split_by(summary.points, apart), summary.ranking_score)
     if search:
         _report_search(report, search, x)
     elif tuned:
@@ -160,7 +167,7 @@ def _report_grid(report: _Report, summary: Summary, x: str | None) -> None:
         report.figure(plot_curves(summary, x))
         if suits_heat_map(summary):
             report.figure(plot_heat_map(summary), "_map")
-    tuned = tuning_keys(summary.points, summary.varying)
+    tuned = tuning_keys(summary.points, summary.varying, summary.problems)
     if tuned and "filter" in summary.varying:
         # Filters are compared fairly only with each at its best.
         _report_best(report, summary, tuned, None if x in tuned else x)

@@ -31,6 +31,8 @@ from hetpf.store.sweeps import Design, StoredSweep, SweepKind
 FORMAT_VERSION = 1
 # Such a column tells apart the runs before and after an edit of the user's file.
 VERSION_OF = "version of "
+# Runs with the same text in this column were scored on the same observations.
+DIGEST = "observations_digest"
 
 # Every table has these. Any other real number of a result follows, unless it is left out here.
 _SCORES = (
@@ -48,9 +50,10 @@ _SCORES = (
     "seconds",
 )
 _LEFT_OUT = ("innovation_mean", "innovation_ratio", "lost_share")
+_COUNTS = ("observations_used", "observations_rejected", "observations_withheld")
 _COLUMN_NAMES = {"model.name": "model", "filter.name": "filter"}
 # An empty cell of these is empty text. Of any other column it is a missing value.
-_LABEL_COLUMNS = ("model", "filter", "status", "reason", "experiment", "group", "folder")
+_LABEL_COLUMNS = ("model", "filter", "status", "reason", "experiment", "group", "folder", DIGEST)
 # How result.json spells an infinite number.
 _INFINITIES = ("inf", "-inf")
 
@@ -80,13 +83,17 @@ def recorded_design(table: pd.DataFrame) -> Design | None:
 
 def score_table(sweep: StoredSweep) -> pd.DataFrame:
     """The rows and columns of rmse.csv."""
-    table = pd.concat([_setting_columns(sweep.results), _result_columns(sweep.results)], axis=1)
+    runs = sweep.results
+    table = pd.concat([_setting_columns(runs), _result_columns(runs)], axis=1)
     table["experiment"] = sweep.experiment
     if sweep.design:
         table["sweep_kind"] = sweep.design.kind
         table["sweep_axes"] = json.dumps(sweep.design.axes, ensure_ascii=False)
     table["format_version"] = FORMAT_VERSION
-    table["batch_means"] = [_in_one_cell(run.get("batch_means", [])) for run in sweep.results]
+    table["batch_means"] = [_in_one_cell(run.get("batch_means", []), 6) for run in runs]
+    for name in dict.fromkeys(name for run in runs for name in run if name.endswith("_batches")):
+        # More digits, since a log-likelihood is large beside its differences.
+        table[name] = [_in_one_cell(run.get(name, []), 9) for run in runs]
     return table
 
 
@@ -131,17 +138,35 @@ def _version_columns(results: list[dict[str, Any]], settings: pd.DataFrame) -> d
 
 
 def _result_columns(results: list[dict[str, Any]]) -> pd.DataFrame:
-    runs = [flatten(run | {"config": None, "batch_means": None}) for run in results]
-    further = [name for run in runs for name, value in run.items() if isinstance(value, float)]
+    runs = [
+        flatten({name: run[name] for name in run if name != "config" and not _holds_batches(name)})
+        for run in results
+    ]
+    further = [
+        name
+        for run in runs
+        for name, value in run.items()
+        if isinstance(value, float) or (name == "log_likelihood" and value in _INFINITIES)
+    ]
+    has_digests = any(DIGEST in run for run in runs)
+    if has_digests or any(run["status"] == "ok" and run["rmse"] is None for run in runs):
+        further += [name for name in _COUNTS if any(name in run for run in runs)]
     if any("members_replaced" in run for run in runs):
         further.append("members_replaced")
     scores = [name for name in dict.fromkeys([*_SCORES, *further]) if name not in _LEFT_OUT]
     columns = ["status", *scores, "reason", "group", "folder"]
+    if has_digests:
+        columns.append(DIGEST)
     return pd.DataFrame(runs, dtype=object).reindex(columns=columns)
 
 
-def _in_one_cell(means: list[Any]) -> str:
-    return " ".join("nan" if mean is None else f"{float(mean):.6g}" for mean in means)
+def _holds_batches(column: str) -> bool:
+    """A score's value in each stretch of the cycles. No setting has such a name."""
+    return column == "batch_means" or (column.endswith("_batches") and "." not in column)
+
+
+def _in_one_cell(means: list[Any], digits: int) -> str:
+    return " ".join("nan" if mean is None else f"{float(mean):.{digits}g}" for mean in means)
 
 
 def write_score_table(path: Path, sweep: StoredSweep) -> None:
@@ -160,7 +185,7 @@ def _cell(column: str, value: Any) -> str:
 
 
 def _holds_only_text(column: str) -> bool:
-    if column in (*_LABEL_COLUMNS, "batch_means") or column.startswith(VERSION_OF):
+    if column in _LABEL_COLUMNS or _holds_batches(column) or column.startswith(VERSION_OF):
         return True
     return column in KINDS and bool(KINDS[column].text)
 
@@ -174,7 +199,7 @@ def _is_number(text: str) -> bool:
 
 
 def _value(column: str, cell: str) -> Any:
-    if column == "batch_means":
+    if _holds_batches(column):
         return [float(word) for word in original_text(cell).split()]
     if column in _LABEL_COLUMNS or column.startswith(VERSION_OF):
         return original_text(cell)

@@ -185,10 +185,10 @@ def test_plain_filters_join_a_sweep_once(here, tmp_path):
     assert table_in(tmp_path / "out")["alpha"].tolist() == [0, 0.6, 0.7]
 
 
-def test_a_sweep_without_a_truth_ranks_by_the_innovations(here, tmp_path):
+def test_a_sweep_without_a_truth_ranks_by_the_likelihood(here, tmp_path):
     (tmp_path / "y.csv").write_text("time,index,value\n0.1,0,1\n0.25,0,2\n0.3,1,3\n")
     done = here("-m observations.file=y.csv alpha=0,0.5 hydra.sweep.dir=out")
-    assert "Innovation RMSE" in done.stdout and "best" in done.stdout
+    assert "Log-likelihood" in done.stdout and "best" in done.stdout
     assert table_in(tmp_path / "out")["rmse"].isna().all()
 
 

@@ -65,7 +65,7 @@ def test_each_filter_has_its_own_search_and_no_truth_is_needed(tmp_path):
     trials, winners = search(
         3, filter=["esrf", "etpf_esrf"], observations={"file": tmp_path / "y.csv"}, **keys
     )
-    best = trials.loc[trials.groupby("filter")["innovation_rmse"].idxmin()]
+    best = trials.loc[trials.groupby("filter")["log_likelihood"].idxmax()]
     assert winners["inflation"].tolist() == best["inflation"].tolist() and len(trials) == 6
     assert winners["alpha"].iloc[0] == 0 < winners["alpha"].iloc[1]
 

@@ -1,7 +1,7 @@
 """The axes of a sweep's figures: a key along x, and a range of scores that shows what matters."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from hetpf.reports.figures.style import whole_ticks
 from hetpf.reports.names import axis_label, show, value_name
 from hetpf.reports.ranking.groups import in_order, is_numeric, split_by
+from hetpf.reports.ranking.scores import loss_factor
 from hetpf.reports.tables.formats import wrapped
 
 # In characters: a panel's title, and all names along its axis.
@@ -56,18 +57,55 @@ def name_ticks(axes: Axes, names: list[str], width: float = PANEL_WIDTH) -> None
     canvas.set_figheight(canvas.get_figheight() + 0.07 * min(longest, length) / len(canvas.axes))
 
 
-def upper_limit(points: pd.DataFrame, line_keys: list[str]) -> float:
-    """Enough to show each line's best point and Kalman filter, and as much again above them."""
-    scored = points.dropna(subset="score")
+class Scale(NamedTuple):
+    """The ends of an axis of scores. Worse scores lie off it, and are marked at that end."""
+
+    best: float
+    worst: float
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return min(self), max(self)
+
+    @property
+    def arrow(self) -> str:
+        """The marker of a score that is off the scale."""
+        return "^" if self.worst >= self.best else "v"
+
+    def is_beyond(self, scores: pd.Series) -> pd.Series:
+        return scores > self.worst if self.worst >= self.best else scores < self.worst
+
+    def padded(self, sign: int) -> "Scale":
+        bottom, top = with_margin(sign * self.best, sign * self.worst)
+        return Scale(sign * bottom, sign * top)
+
+
+def sign_of(score: str) -> int:
+    """−1 if higher is better, and else 1."""
+    return loss_factor(score) or 1
+
+
+def score_scale(points: pd.DataFrame, line_keys: list[str], score: str) -> Scale:
+    """Enough to show each line's best point and Kalman filter, and as much again beyond them."""
+    sign = sign_of(score)
+    scored = points[np.isfinite(points["score"])]
     if scored.empty:
-        return 1.0
+        return Scale(sign, sign)
+    # From here on, lower is better.
+    scored = scored.assign(score=sign * scored["score"])
+    errors = scored["error"].fillna(0)
     anchors = [line["score"].min() for line in split_by(scored, line_keys)]
     anchors += list(scored.loc[(scored["alpha"] == 0) & (scored["lost"] == 0), "score"])
     low, high = min(anchors), max(anchors)
-    highest = (scored["score"] + scored["error"].fillna(0)).max()
-    if not scored["lost"].any() and highest < 3 * high:
-        return float(highest)
-    return float(min(highest, high + max(high - low, 0.15 * low)))
+    lowest, highest = (scored["score"] - errors).min(), (scored["score"] + errors).max()
+    if sign < 0:
+        # A log-density has no natural zero, so only differences can set the range.
+        reach = max(high - low, 4 * (scored["score"].median() - low), 2 * errors.median())
+    elif not scored["lost"].any() and highest < 3 * high:
+        reach = math.inf
+    else:
+        reach = max(high - low, 0.15 * low)
+    return Scale(sign * float(lowest), sign * float(min(highest, high + reach)))
 
 
 def with_margin(bottom: float, top: float) -> tuple[float, float]:

@@ -2,14 +2,13 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import offset_copy
 
-from hetpf.reports.figures.axes import PANEL_WIDTH, lay_out_x, upper_limit, with_margin
+from hetpf.reports.figures.axes import PANEL_WIDTH, Scale, lay_out_x, score_scale, sign_of
 from hetpf.reports.figures.style import add_legend, add_title, figure, grid_shape, line_style
 from hetpf.reports.names import describe
 from hetpf.reports.ranking.groups import is_numeric, split_by
@@ -51,9 +50,11 @@ def plot_curves(summary: Summary, x: str | None = None) -> Figure:
             axes = canvas.add_subplot(rows, columns, number)
             # Panels of one model share their range.
             same_model = points[points["model"].isin(panel["model"])]
-            axes.set_ylim(_limits(same_model, [*keys.lines, *keys.panels]))
+            scale = score_scale(same_model, [*keys.lines, *keys.panels], summary.score)
+            scale = scale.padded(sign_of(summary.score))
+            axes.set_ylim(scale.limits)
             axes.set_ylabel(summary.label)
-            handles |= _draw_panel(axes, panel, keys, labels)
+            handles |= _draw_panel(axes, panel, keys, labels, scale)
         add_title(canvas, summary.caption)
         handles = {label: handles[label] for label in labels if label}
         add_legend(canvas, handles | _legend_of_marks(canvas.axes))
@@ -84,13 +85,8 @@ def _arrange(summary: Summary, x: str | None) -> _Arrangement:
     return _Arrangement(x, lines, panels)
 
 
-def _limits(points: pd.DataFrame, line_keys: list[str]) -> tuple[float, float]:
-    top = upper_limit(points, line_keys)
-    return with_margin(np.fmin((points["score"] - points["error"].fillna(0)).min(), top), top)
-
-
 def _draw_panel(
-    axes: Axes, panel: pd.DataFrame, keys: _Arrangement, labels: list[str]
+    axes: Axes, panel: pd.DataFrame, keys: _Arrangement, labels: list[str], scale: Scale
 ) -> dict[str, Any]:
     """`labels` are those of all the figure's lines. Returns the handles of this panel's."""
     key = keys.x or panel["rule"].iloc[0]
@@ -105,7 +101,8 @@ def _draw_panel(
         handles[label] = axes.errorbar(
             line["x"], line["score"], line["error"].fillna(0), ls=joined, label=label, **style
         )
-        _draw_marks(axes, line, style["color"], offset=4 * (number - (len(labels) - 1) / 2))
+        offset = 4 * (number - (len(labels) - 1) / 2)
+        _draw_marks(axes, line, style["color"], offset, scale)
         if key in RULE_KEYS and len(line) == 1 and panel[key].nunique() > 1:
             # A filter without α is a level for the hybrids to beat.
             axes.axhline(line["score"].iloc[0], color=style["color"], ls=":")
@@ -116,33 +113,33 @@ def _draw_panel(
     return handles
 
 
-def _draw_marks(axes: Axes, line: pd.DataFrame, colour: str, offset: float) -> None:
-    """Those at the upper edge move aside by `offset` points, or all lines' would overlap."""
-    top = axes.get_ylim()[1]
+def _draw_marks(axes: Axes, line: pd.DataFrame, colour: str, offset: float, scale: Scale) -> None:
+    """Those at the edge move aside by `offset` points, or all lines' would overlap."""
     aside = offset_copy(axes.transData, axes.get_figure(root=True), offset, 0, "points")
     marked = {
         "best": line[line["best"]],
-        "off the scale": line[line["score"] > top],
-        "diverged": line[line["diverged"] > 0].assign(score=top),
+        "off the scale": line[scale.is_beyond(line["score"])],
+        "diverged": line[line["diverged"] > 0].assign(score=scale.worst),
     }
+    looks = _MARKS | {"off the scale": _MARKS["off the scale"] | {"marker": scale.arrow}}
     for name, points in marked.items():
         if len(points):
             axes.plot(
                 points["x"],
-                points["score"].clip(upper=top),
+                points["score"].clip(*scale.limits),
                 color=colour,
                 ls="none",
                 clip_on=False,
                 gid=name,
                 transform=axes.transData if name == "best" else aside,
-                **_MARKS[name],
+                **looks[name],
             )
 
 
 def _legend_of_marks(panels: list[Axes]) -> dict[str, Line2D]:
-    drawn = {line.get_gid() for axes in panels for line in axes.lines}
+    drawn = {line.get_gid(): line.get_marker() for axes in panels for line in axes.lines}
     return {
-        name: Line2D([], [], color="0.3", ls="none", **look)
+        name: Line2D([], [], color="0.3", ls="none", **look | {"marker": drawn[name]})
         for name, look in _MARKS.items()
         if name in drawn
     }

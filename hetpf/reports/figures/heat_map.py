@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hetpf.reports.figures.axes import name_ticks, upper_limit
+from hetpf.reports.figures.axes import name_ticks, score_scale, sign_of
 from hetpf.reports.figures.style import add_title, figure
 from hetpf.reports.names import axis_label, value_name
 from hetpf.reports.ranking.groups import in_order
@@ -19,7 +19,7 @@ _MOST_LABELLED_CELLS, _MOST_NAMED_ROWS = 150, 25
 def suits_heat_map(summary: Summary) -> bool:
     """α and θ exclude each other, so they span no plane."""
     has_two_keys = len(summary.varying) == 2 and not set(summary.varying) <= set(RULE_KEYS)
-    return has_two_keys and bool(summary.points["score"].notna().any())
+    return has_two_keys and bool(np.isfinite(summary.points["score"]).any())
 
 
 def plot_heat_map(summary: Summary) -> Figure:
@@ -29,8 +29,8 @@ def plot_heat_map(summary: Summary) -> Figure:
     rows, row_numbers = _side(points, down)
     cells = np.full((len(rows), len(columns)), np.nan)
     cells[row_numbers, column_numbers] = points["score"]
-    low = np.nanmin(cells)
-    top = min(upper_limit(points, ["model"]), np.nanmax(cells))
+    scale, known = score_scale(points, ["model"], summary.score), cells[np.isfinite(cells)]
+    low, top = np.clip(scale.limits, known.min(), known.max())
     names = [wrapped(name, 30) for name in rows]
     cells_width = min(max(0.7 * len(columns), 3), 14)
     width = cells_width + 2 + 0.08 * min(max(map(len, rows)), 30)
@@ -38,7 +38,9 @@ def plot_heat_map(summary: Summary) -> Figure:
     with figure(width, min(1.8 + row_height * len(rows), 12)) as canvas:
         axes = canvas.add_subplot()
         image = axes.imshow(cells, "cividis", aspect="auto", origin="lower", vmin=low, vmax=top)
-        extend = "max" if np.nanmax(cells) > top else "neither"
+        extend = "neither"
+        if scale.is_beyond(points["score"]).any():
+            extend = "max" if sign_of(summary.score) > 0 else "min"
         canvas.colorbar(image, label=summary.label, extend=extend)
         axes.grid(False)
         name_ticks(axes, columns, 11 * cells_width)
@@ -48,7 +50,7 @@ def plot_heat_map(summary: Summary) -> Figure:
         add_title(canvas, summary.caption)
         if cells.size <= _MOST_LABELLED_CELLS:
             placed = points.assign(row=row_numbers, column=column_numbers)
-            _label_cells(axes, placed, dark_below=(low + top) / 2)
+            _label_cells(axes, placed, (low + top) / 2, summary.score)
     return canvas
 
 
@@ -58,9 +60,11 @@ def _side(points: pd.DataFrame, key: str) -> tuple[list[str], list[int]]:
     return names, [names.index(value_name(key, value)) for value in points[key]]
 
 
-def _label_cells(axes: Axes, points: pd.DataFrame, dark_below: float) -> None:
+def _label_cells(axes: Axes, points: pd.DataFrame, dark_below: float, score: str) -> None:
+    # Log-densities are large, and it is their differences that count.
+    form = "#.3g" if sign_of(score) > 0 else ".1f"
     for point in points.to_dict("records"):
-        text = f"{point['score']:#.3g}"
+        text = format(point["score"], form)
         if np.isnan(point["score"]):
             text = "diverged" if point["diverged"] else "failed"
         axes.text(

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from hetpf.arrays import Floats
 from hetpf.cycle.statistics import block_means
 from hetpf.reports.figures.style import COLOURS, add_title, figure, varies, whole_ticks
-from hetpf.reports.run_text import run_caption
+from hetpf.reports.run_text import innovation_name_of, run_caption
 
 Series = dict[str, Floats]
 
@@ -43,7 +43,9 @@ def _averaged(series: Series, points: int) -> Series:
 
 def _plot_errors(axes: Axes, series: Series, result: dict[str, Any]) -> None:
     has_truth = not np.isnan(series["rmse"]).all()
-    name, label = ("rmse", "analysis RMSE") if has_truth else ("innovation_rmse", "innovation RMSE")
+    name, label = "rmse", "analysis RMSE"
+    if not has_truth:
+        name, label = "innovation_rmse", innovation_name_of(result)
     dots = "o" if series["cycle"].size <= 30 else ""
     axes.plot(series["cycle"], series[name], f"{dots}-", color=COLOURS[0], label=label)
     first, *others = result["config"]["model"]["fields"]

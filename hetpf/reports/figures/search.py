@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hetpf.reports.figures.axes import lay_out_x, with_margin
+from hetpf.reports.figures.axes import Scale, lay_out_x, sign_of
 from hetpf.reports.figures.style import COLOURS, add_legend, add_title, figure, grid_shape
 from hetpf.reports.names import describe
 from hetpf.reports.ranking.groups import ranked, split_by
@@ -17,6 +17,7 @@ from hetpf.reports.ranking.search import Search
 def plot_search(search: Search, x: str | None) -> Figure:
     """Several searches get a row of panels each."""
     trials = search.trials
+    sign = sign_of(trials.score)
     keys = ["trial", x] if x else ["trial", *search.searched]
     searches = split_by(trials.points, search.listed)
     rows, columns = grid_shape(len(keys)) if len(searches) == 1 else (len(searches), len(keys))
@@ -26,51 +27,58 @@ def plot_search(search: Search, x: str | None) -> Figure:
         for row, points in enumerate(searches):
             name = describe(points.iloc[0], search.listed)
             rerun = winners.loc[[other == name for other in winner_names]]
+            scale = _scale(sign * points["score"], sign * rerun["score"], sign)
             for column, key in enumerate(keys):
                 if key != "trial" and points[key].nunique() < 2:
                     continue
                 place = row * columns + column
                 axes = canvas.add_subplot(rows, columns, place + 1)
-                axes.set_ylim(_limits(points["score"].dropna(), rerun["score"].dropna()))
+                axes.set_ylim(scale.limits)
                 if place % columns == 0:
                     axes.set_ylabel(trials.label)
                 if key == "trial":
-                    so_far = points["score"].cummin().ffill()
+                    so_far = sign * (sign * points["score"]).cummin().ffill()
                     axes.step(points[key], so_far, where="post", color="0.3", label="best so far")
                     axes.set_title(name, loc="left", weight="bold")
-                _draw_trials(axes, points.assign(x=lay_out_x(axes, points[key], key)))
+                _draw_trials(axes, points.assign(x=lay_out_x(axes, points[key], key)), scale)
                 _draw_rerun(axes, rerun)
         add_title(canvas, search.caption)
         add_legend(canvas)
     return canvas
 
 
-def _limits(scores: pd.Series, reruns: pd.Series) -> tuple[float, float]:
-    """Most trials, and the rerun. Those that lost track would flatten the rest."""
-    if scores.empty:
-        return 0, 1
-    low = scores.min()
-    # Four times as far above the best as the median is, but from a tenth of the best to all of it.
-    reach = np.clip(4 * (scores.median() - low), 0.1 * abs(low), abs(low))
-    top = min(scores.max(), low + reach)
-    return with_margin(min([low, *reruns]), max([top, *reruns]))
+def _scale(losses: pd.Series, reruns: pd.Series, sign: int) -> Scale:
+    """Most trials, and the rerun, from their scores times `sign`. Lost ones would flatten it."""
+    losses, reruns = losses[np.isfinite(losses)], reruns[np.isfinite(reruns)]
+    if losses.empty:
+        return Scale(0, sign)
+    low = losses.min()
+    # Four times as far from the best as the median is. For an error: a tenth of it to all of it.
+    reach = 4 * (losses.median() - low)
+    if sign > 0:
+        reach = np.clip(reach, 0.1 * abs(low), abs(low))
+    top = min(losses.max(), low + reach)
+    return Scale(sign * min([low, *reruns]), sign * max([top, *reruns])).padded(sign)
 
 
-def _draw_trials(axes: Axes, points: pd.DataFrame) -> None:
-    top, scores = axes.get_ylim()[1], points["score"]
+def _draw_trials(axes: Axes, points: pd.DataFrame, scale: Scale) -> None:
+    scores = points["score"]
+    is_beyond = scale.is_beyond(scores)
     winner = ranked(points)[:1].dropna(subset="score")
     marks: dict[str, tuple[pd.DataFrame, dict[str, Any]]] = {
-        "trial": (points[scores <= top], {"marker": "o", "alpha": 0.65, "mew": 0, "ms": 5}),
-        "off the scale": (points[scores > top], {"marker": "^", "ms": 5}),
+        "trial": (
+            points[scores.notna() & ~is_beyond],
+            {"marker": "o", "alpha": 0.65, "mew": 0, "ms": 5},
+        ),
+        "off the scale": (points[is_beyond], {"marker": scale.arrow, "ms": 5}),
         "diverged or failed": (points[scores.isna()], {"marker": "x", "color": "0.3"}),
         "best trial": (winner, {"marker": "o", "ms": 11, "mfc": "none", "color": COLOURS[3]}),
     }
     for label, (marked, look) in marks.items():
         if len(marked):
             style: dict[str, Any] = {"ls": "none", "color": COLOURS[0], "clip_on": False} | look
-            axes.plot(
-                marked["x"], marked["score"].fillna(top).clip(upper=top), label=label, **style
-            )
+            shown = marked["score"].fillna(scale.worst).clip(*scale.limits)
+            axes.plot(marked["x"], shown, label=label, **style)
 
 
 def _draw_rerun(axes: Axes, rerun: pd.DataFrame) -> None:

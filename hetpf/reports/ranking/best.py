@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from hetpf.reports.ranking.gains import with_gains
 from hetpf.reports.ranking.groups import ranked, split_by, with_best_marked
-from hetpf.reports.ranking.key_roles import sets_problem
 from hetpf.reports.ranking.summary import Summary
 
 
@@ -15,6 +14,6 @@ def best_over(summary: Summary, tuned: list[str]) -> Summary:
     winners = points.loc[[ranked(rivals).index[0] for rivals in split_by(points, remaining)]]
     # A model implies its other settings, so those need not be matched.
     winners = with_gains(winners, points, remaining, summary.score)
-    problems = [key for key in remaining if sets_problem(key)]
+    problems = [key for key in remaining if key in summary.problems]
     winners = with_best_marked(winners, split_by(winners.dropna(subset="loss"), problems))
     return replace(summary, points=winners, varying=remaining)

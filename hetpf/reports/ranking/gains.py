@@ -9,13 +9,13 @@ import pandas as pd
 from hetpf.reports.names import show
 from hetpf.reports.ranking.groups import ranked
 from hetpf.reports.ranking.key_roles import sets_problem
-from hetpf.reports.ranking.scores import loss_factor, shared_score
+from hetpf.reports.ranking.scores import batches_column, loss_factor
 from hetpf.settings.schema import RULE_KEYS
 
 
 def error_of_mean(values: pd.Series, errors: Any) -> float:
     """From the runs' own errors, or from the scatter of the seeds if that says more."""
-    if values.empty:
+    if values.empty or np.isinf(values).any():
         return math.nan
     squares = pd.Series(errors, dtype=float) ** 2
     within_runs = math.sqrt(squares.sum(min_count=1)) / len(values)
@@ -27,13 +27,14 @@ def paired_difference(first: pd.DataFrame, second: pd.DataFrame, score: str) -> 
     """The first runs' score minus the second's, and its standard error, over shared seeds.
 
     Runs with one seed share their truth, so the differences of their batch means scatter less
-    than either does. Only the usual score has batch means. For another, the error is unpaired.
+    than either does. For a score without batch means, the error is unpaired.
     """
     pairs = first.merge(second, on=["seed", "cycles", "spinup"], suffixes=("_first", "_second"))
     if pairs.empty:
         return math.nan, math.nan
-    if score == shared_score(first):
-        batches = zip(pairs["batch_means_first"], pairs["batch_means_second"], strict=True)
+    column = batches_column(pd.concat([first, second]), score)
+    if column:
+        batches = zip(pairs[f"{column}_first"], pairs[f"{column}_second"], strict=True)
         errors = [pd.Series(np.subtract(one, other), dtype=float).sem() for one, other in batches]
     else:
         errors = np.hypot(
@@ -50,6 +51,12 @@ def difference(first: pd.Series, second: pd.Series, score: str = "rmse") -> tupl
     if math.isnan(value):
         return first["score"] - second["score"], math.hypot(first["error"], second["error"])
     return value, error
+
+
+def gain_over(baseline: pd.Series, point: pd.Series, score: str) -> tuple[float, float]:
+    """With its error. It is positive if the point is better, or lower where neither is better."""
+    excess, error = difference(baseline, point, score)
+    return (loss_factor(score) or 1) * excess, error
 
 
 def with_gains(
@@ -76,7 +83,6 @@ def with_gains(
                 alike = narrower
         if alike.any():
             baseline = kalman.iloc[alike.argmax()]
-            excess, error = difference(baseline, row, score)
-            gain = loss_factor(score) * excess
+            gain, error = gain_over(baseline, row, score)
             rows.loc[index, ["gain", "gain_error", "baseline"]] = gain, error, baseline.name
     return rows

@@ -8,11 +8,11 @@ from hetpf.store.score_table import VERSION_OF
 
 def sets_problem(key: str) -> bool:
     """Runs that differ in such a key do not compete: more members or better data always win."""
-    if key in ("model", "ensemble_size", "cycles", "spinup") or key.startswith(VERSION_OF):
+    if key in ("model", "ensemble_size", "cycles", "spinup", "forecast_leads"):
         return True
-    return "." in key and not key.startswith("filter.")
+    return key.startswith(VERSION_OF) or ("." in key and not key.startswith("filter."))
 
 
-def tuning_keys(points: pd.DataFrame, varying: list[str]) -> list[str]:
-    """Of the varying keys, the method's numbers, such as α and the radius."""
-    return [key for key in varying if not sets_problem(key) and numbers_among(points[key])]
+def tuning_keys(points: pd.DataFrame, varying: list[str], problems: list[str]) -> list[str]:
+    """Of the varying keys, the numbers that do not set the problem, such as α and the radius."""
+    return [key for key in varying if key not in problems and numbers_among(points[key])]

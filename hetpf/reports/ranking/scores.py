@@ -10,8 +10,9 @@ from hetpf.errors import InputError
 from hetpf.store.score_table import scores_of
 
 # Runs are ranked by the first of these that they have.
-_USUAL_SCORES = ("rmse", "withheld_rmse", "innovation_rmse")
+_USUAL_SCORES = ("rmse", "withheld_rmse", "log_likelihood", "innovation_rmse")
 _LOWER_IS_BETTER = re.compile("rmse|crps|imbalance|seconds")
+_HIGHER_IS_BETTER = ("log_likelihood", "log_evidence")
 
 
 def loss_factor(score: str) -> int:
@@ -19,6 +20,8 @@ def loss_factor(score: str) -> int:
 
     It is 0 for a score that does not rank. The least spread, say, is not the best.
     """
+    if score in _HIGHER_IS_BETTER:
+        return -1
     return 1 if _LOWER_IS_BETTER.search(score) else 0
 
 
@@ -26,9 +29,8 @@ def usual_score(result: dict[str, Any]) -> str:
     return next((name for name in _USUAL_SCORES if result.get(name) is not None), "rmse")
 
 
-def loss_of(result: dict[str, Any]) -> float:
+def loss_of(result: dict[str, Any], score: str) -> float:
     """A run that did not reach its end is the worst, whatever it scored until then."""
-    score = usual_score(result)
     if result["status"] != "ok" or result.get(score) is None:
         return math.inf
     return loss_factor(score) * float(result[score])
@@ -38,6 +40,14 @@ def shared_score(runs: pd.DataFrame) -> str:
     """The first usual score that all these rows of rmse.csv have."""
     shared = (name for name in _USUAL_SCORES if name in runs and runs[name].notna().all())
     return next(shared, _USUAL_SCORES[-1])
+
+
+def batches_column(runs: pd.DataFrame, score: str) -> str | None:
+    """The column in which all these runs have the score's value for each stretch of cycles."""
+    column = f"{score}_batches"
+    if score == shared_score(runs.drop(columns="log_likelihood", errors="ignore")):
+        column = "batch_means"
+    return column if column in runs and runs[column].map(len).all() else None
 
 
 def choose_scores(table: pd.DataFrame, wanted: str | None) -> tuple[str, str]:

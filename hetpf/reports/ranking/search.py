@@ -45,7 +45,10 @@ def summarize_search(table: pd.DataFrame, score: str | None, design: Design) -> 
     if reruns.empty:
         return Search(trials, listed, searched, winners=None)
     winners = summarize_sweep(reruns, score, design)
-    winners = best_over(replace(winners, varying=trials.varying, implied=trials.implied), searched)
+    winners = replace(
+        winners, varying=trials.varying, implied=trials.implied, problems=trials.problems
+    )
+    winners = best_over(winners, searched)
     in_table = (*trials.varying, *trials.implied, "seed")
     fixed = {key: reruns[key].iloc[0] for key in settings_of(table) if key not in in_table}
     winners = replace(winners, caption=caption(fixed, reruns["seed"]))

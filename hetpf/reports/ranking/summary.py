@@ -5,11 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from hetpf.reports.names import capitalized, caption, score_name
+from hetpf.reports.names import capitalized, caption, innovation_name, score_name
 from hetpf.reports.ranking.design import design_of
 from hetpf.reports.ranking.gains import error_of_mean, with_gains
 from hetpf.reports.ranking.groups import split_by, with_best_marked
-from hetpf.reports.ranking.key_roles import sets_problem, tuning_keys
+from hetpf.reports.ranking.key_roles import tuning_keys
+from hetpf.reports.ranking.rivals import problem_keys
 from hetpf.reports.ranking.scores import choose_scores, loss_factor
 from hetpf.settings.schema import RULE_KEYS
 from hetpf.store.score_table import settings_of
@@ -39,12 +40,19 @@ class Summary:
     # The settings that were swept, and those that differ only with the model or the filter.
     varying: list[str]
     implied: list[str]
+    # Those of `varying` in which points must agree to compete.
+    problems: list[str]
+    # The score that is shown, and the one behind `loss`.
     score: str
+    ranking_score: str
     # The other settings, in a line.
     caption: str
 
     @property
     def label(self) -> str:
+        if self.score == "innovation_rmse":
+            runs = pd.concat(list(self.points["runs"])).to_dict("records")
+            return capitalized(innovation_name(runs))
         return capitalized(score_name(self.score))
 
     @property
@@ -75,9 +83,11 @@ def summarize_sweep(
     implied = [key for key in _implied(points, differing) if key not in design.axes]
     varying = [key for key in differing if key not in implied]
     points = with_gains(points, points, differing, score)
-    points = with_best_marked(points, _contests(points, varying))
+    problems = problem_keys(table[table["status"] == "ok"], varying, ranking_score)
+    points = with_best_marked(points, _contests(points, varying, problems))
     fixed = {key: points[key].iloc[0] for key in keys if key not in differing}
-    return Summary(points, design, varying, implied, score, caption(fixed, table["seed"]))
+    line = caption(fixed, table["seed"])
+    return Summary(points, design, varying, implied, problems, score, ranking_score, line)
 
 
 def _point(runs: pd.DataFrame, keys: list[str], score: str, ranking_score: str) -> dict[str, Any]:
@@ -114,12 +124,12 @@ def _implied(points: pd.DataFrame, differing: list[str]) -> list[str]:
     return [key for key in differing if key in implied]
 
 
-def _contests(points: pd.DataFrame, varying: list[str]) -> list[pd.DataFrame]:
+def _contests(points: pd.DataFrame, varying: list[str], problems: list[str]) -> list[pd.DataFrame]:
     """The tunings of each filter and rule compete. If nothing is tuned, the filters do."""
-    tuned = tuning_keys(points, varying)
+    tuned = tuning_keys(points, varying, problems)
     if tuned:
         return split_by(points, [key for key in varying if key not in tuned] + ["rule"])
-    return split_by(points, [key for key in varying if sets_problem(key)])
+    return split_by(points, problems)
 
 
 def keys_without_effect(summary: Summary) -> list[str]:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from hetpf.reports.names import show
-from hetpf.reports.ranking.gains import difference
+from hetpf.reports.ranking.gains import gain_over
 from hetpf.reports.ranking.groups import split_by
 from hetpf.reports.ranking.recorded import RECORDED, in_recorded_order
 from hetpf.reports.ranking.summary import Summary
@@ -20,7 +20,7 @@ def comparison_rows(summary: Summary) -> Rows:
     for case in cases:
         baseline, *others = (point for _, point in case.iterrows())
         gains.append("–")
-        gains += [with_error(*difference(baseline, point, summary.score)) for point in others]
+        gains += [with_error(*gain_over(baseline, point, summary.score)) for point in others]
     points = pd.concat(cases)
     columns = {
         "case": points["case"],

@@ -8,6 +8,7 @@ import pandas as pd
 
 from hetpf.reports.names import describe, key_name, value_name
 from hetpf.reports.ranking.groups import numbers_among, ranked, split_by
+from hetpf.reports.ranking.scores import loss_factor
 from hetpf.reports.ranking.search import Search
 from hetpf.reports.ranking.summary import Summary
 from hetpf.reports.run_text import with_error
@@ -34,10 +35,9 @@ def best_rows(winners: Summary, summary: Summary, tuned: list[str]) -> Rows:
     is_plain = len(names) == 1 and names <= {"esrf", "enkf", "letkf"}
     rival = value_name("filter", names.pop()) if is_plain else "α = 0"
     per_cent = 100 / kalman["score"].abs().to_numpy()
-    gains = {
-        f"gain over {rival}": map(with_error, points["gain"], points["gain_error"]),
-        "in %": map(with_error, points["gain"] * per_cent, points["gain_error"] * per_cent),
-    }
+    gains = {f"gain over {rival}": map(with_error, points["gain"], points["gain_error"])}
+    if loss_factor(winners.score) >= 0:  # the zero of a log-density depends on the unit
+        gains["in %"] = map(with_error, points["gain"] * per_cent, points["gain_error"] * per_cent)
     keys = list(dict.fromkeys([*winners.varying, *tuned, *winners.implied]))
     return _point_rows(winners, keys, gains)
 

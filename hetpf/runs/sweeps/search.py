@@ -14,12 +14,13 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from hetpf.errors import InputError
-from hetpf.reports.ranking.scores import loss_of
+from hetpf.reports.ranking.scores import loss_of, usual_score
 from hetpf.runs.sweeps.plan import Keys, PlannedRun, expand, plan_run, values_of
 from hetpf.settings.compose import Composer
 from hetpf.settings.declaring import choice, convert, whole
 from hetpf.settings.overrides import MOST_RUNS, Interval, Values
 from hetpf.settings.schema import RULE_KEYS
+from hetpf.store.score_table import DIGEST
 from hetpf.store.sweeps import TRIAL, WINNER
 
 # A list of values of these is searched. A list for any other key gives each value its own search.
@@ -66,9 +67,9 @@ class Search:
             count = min(self._batch, self.trials - done)
             trials = [study.ask() for study in self._studies for _ in range(count)]
             results = evaluate([run for trial in trials for run in trial.runs])
-            losses = map(loss_of, results)
+            remaining = iter(results)
             for trial in trials:
-                trial.study.tell(trial, statistics.fmean(islice(losses, len(trial.runs))))
+                trial.study.tell(trial, list(islice(remaining, len(trial.runs))))
             # A fault such as a missing column in a file would meet every later trial too.
             if done == 0 and all(result["status"] == "failed" for result in results):
                 return
@@ -92,6 +93,8 @@ class _Study:
         self._optuna = _new_study(seed)
         self._least_loss = math.inf
         self._best_keys: Keys | None = None
+        # For each seed, the first result that ended well. The others are measured against it.
+        self._first: dict[int, dict[str, Any]] = {}
 
     def extremes(self) -> list[PlannedRun]:
         """A run with each searched key at its lowest, and one for each other end of each key."""
@@ -105,10 +108,27 @@ class _Study:
         drawn = {key: _draw(trial, key, value) for key, value in self.space.items()}
         return _Trial(self, trial, self._runs(self._keys | drawn, self.seeds, TRIAL))
 
-    def tell(self, trial: _Trial, loss: float) -> None:
+    def tell(self, trial: _Trial, results: list[dict[str, Any]]) -> None:
+        """With one result for each seed."""
+        loss = statistics.fmean(map(self._loss, self.seeds, results))
         self._optuna.tell(trial.optuna_trial, loss)
         if loss < self._least_loss:
             self._least_loss, self._best_keys = loss, trial.runs[0].keys
+
+    def _loss(self, seed: int, result: dict[str, Any]) -> float:
+        """By one score throughout, even if the first trials were stored before a better one."""
+        if result["status"] != "ok":
+            return math.inf
+        first = self._first.setdefault(seed, result)
+        score = usual_score(next(iter(self._first.values())))
+        digests = {each[DIGEST] for each in (first, result) if DIGEST in each}
+        if result.get(score) is None or (score != "rmse" and len(digests) > 1):
+            warnings.warn(
+                f"the trials have no {score} on the same observations, so their ranking says "
+                "little: search only keys that leave the observations alone, in a new folder",
+                stacklevel=2,
+            )
+        return loss_of(result, score)
 
     def fresh_runs(self) -> list[PlannedRun]:
         """The best of many trials owes some of its score to luck with its seeds."""
