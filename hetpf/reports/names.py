@@ -86,7 +86,7 @@ def innovation_name(runs: Iterable[Mapping[str, Any]]) -> str:
 def _has_single_observations(run: Mapping[str, Any]) -> bool:
     if not show(run.get("observations_used")) or not show(run.get("cycles")):
         return False
-    counts = [run.get(f"observations_{fate}") for fate in ("used", "rejected", "withheld")]
+    counts = [run.get(f"observations_{fate}", 0) for fate in ("used", "rejected", "withheld")]
     return sum(count for count in counts if show(count)) <= run["cycles"] + run["spinup"]
 
 

@@ -137,7 +137,9 @@ def _draw_marks(axes: Axes, line: pd.DataFrame, colour: str, offset: float, scal
 
 
 def _legend_of_marks(panels: list[Axes]) -> dict[str, Line2D]:
-    drawn = {line.get_gid(): line.get_marker() for axes in panels for line in axes.lines}
+    drawn: dict[Any, Any] = {
+        line.get_gid(): line.get_marker() for axes in panels for line in axes.lines
+    }
     return {
         name: Line2D([], [], color="0.3", ls="none", **look | {"marker": drawn[name]})
         for name, look in _MARKS.items()

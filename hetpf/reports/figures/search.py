@@ -64,12 +64,10 @@ def _scale(losses: pd.Series, reruns: pd.Series, sign: int) -> Scale:
 def _draw_trials(axes: Axes, points: pd.DataFrame, scale: Scale) -> None:
     scores = points["score"]
     is_beyond = scale.is_beyond(scores)
+    within = points[scores.notna() & ~is_beyond]
     winner = ranked(points)[:1].dropna(subset="score")
     marks: dict[str, tuple[pd.DataFrame, dict[str, Any]]] = {
-        "trial": (
-            points[scores.notna() & ~is_beyond],
-            {"marker": "o", "alpha": 0.65, "mew": 0, "ms": 5},
-        ),
+        "trial": (within, {"marker": "o", "alpha": 0.65, "mew": 0, "ms": 5}),
         "off the scale": (points[is_beyond], {"marker": scale.arrow, "ms": 5}),
         "diverged or failed": (points[scores.isna()], {"marker": "x", "color": "0.3"}),
         "best trial": (winner, {"marker": "o", "ms": 11, "mfc": "none", "color": COLOURS[3]}),

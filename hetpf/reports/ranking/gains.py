@@ -32,6 +32,9 @@ def paired_difference(first: pd.DataFrame, second: pd.DataFrame, score: str) -> 
     pairs = first.merge(second, on=["seed", "cycles", "spinup"], suffixes=("_first", "_second"))
     if pairs.empty:
         return math.nan, math.nan
+    differences = pairs[f"{score}_first"] - pairs[f"{score}_second"]
+    if np.isinf(differences).any():  # a likelihood of zero
+        return float(differences.mean()), math.nan
     column = batches_column(pd.concat([first, second]), score)
     if column:
         batches = zip(pairs[f"{column}_first"], pairs[f"{column}_second"], strict=True)
@@ -41,7 +44,6 @@ def paired_difference(first: pd.DataFrame, second: pd.DataFrame, score: str) -> 
             pairs.get(f"{score}_stderr_first", math.nan),
             pairs.get(f"{score}_stderr_second", math.nan),
         )
-    differences = pairs[f"{score}_first"] - pairs[f"{score}_second"]
     return float(differences.mean()), error_of_mean(differences, errors)
 
 
