@@ -56,7 +56,7 @@ class Result:
         field: str | None = None,
         entries: list[Any] | None = None,
     ) -> "Figure":
-        """The figure "states", "forecast", "parameters" or "run". By default, the first there is.
+        """The figure "states", "forecast", "leads", "parameters" or "run"; by default, the first.
 
         `field` and `entries` choose what to draw of the state, as for hetpf-plot. An offline
         analysis has the one figure "maps".

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hetpf.arrays import Floats
+from hetpf.cycle.leads import LeadForecasts
 from hetpf.cycle.parameters import ParameterLog
 from hetpf.cycle.scores import Scores
 from hetpf.cycle.sources import Source
@@ -26,10 +27,11 @@ class Assimilation(Stateful):
     # Whether the spin-up is the square-root filter's, with each analysis put in balance.
     balances: bool
     parameters: ParameterLog | None = None
+    leads: LeadForecasts | None = None
     done: int = 0
     seconds: float = 0.0
 
-    saved = ("source", "update", "scores", "trajectories", "parameters", "done", "seconds")
+    saved = ("source", "update", "scores", "trajectories", "parameters", "leads", "done", "seconds")
 
     @property
     def main(self) -> Update:
@@ -55,6 +57,9 @@ class Assimilation(Stateful):
         if self.parameters:
             summary["parameters"] = self.parameters.summary(self.main.ensemble)
             summary["warnings"] += self.parameters.warnings(self.main.ensemble)
+        if self.leads:
+            summary |= self.leads.summary()
+            summary["warnings"] += self.leads.warnings()
         if self.main.replacer:
             summary["warnings"] += self.main.replacer.warnings()
         return summary | {"seconds": self.seconds}
@@ -63,6 +68,8 @@ class Assimilation(Stateful):
         for index in range(self.done, self.source.times.size):
             batch = self.source.batch(index)
             cycle = self.update.cycle(batch, self.balances and index < self.spinup)
+            if self.leads is not None:
+                self.leads.record(index, batch, cycle)
             if self.parameters is not None:
                 cycle = self.parameters.record(index, cycle)
             self.scores.record(index, batch, cycle)

@@ -69,6 +69,8 @@ def axis_label(key: str) -> str:
 def score_name(score: str) -> str:
     if "." in score:  # it holds a name of the user's, as parameters.rho.mean does
         return score
+    if by_lead := re.fullmatch(r"(?:lead_)?(\w+)_(\d+)", score):
+        return f"{score_name(by_lead[1])} at lead {by_lead[2]}"
     return _SCORES.get(score) or " ".join(_ACRONYMS.get(word, word) for word in score.split("_"))
 
 

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from hetpf.errors import InputError
 from hetpf.reports.figures.entries import MOST_ENTRIES, find_entries, plot_entries
 from hetpf.reports.figures.fields import plot_maps, plot_space_time, write_animation
+from hetpf.reports.figures.leads import plot_leads
 from hetpf.reports.figures.offline_maps import MOST_VARIABLES, plot_offline
 from hetpf.reports.figures.parameters import plot_parameters
 from hetpf.reports.figures.scores import Series, plot_scores
@@ -34,7 +35,7 @@ def draw_run(
     entries: Sequence[str] | None = None,
     forecast: xr.Dataset | None = None,
 ) -> dict[str, Figure]:
-    """The figures "run", "parameters", "forecast" and "states", as far as the run has them.
+    """The figures "run", "parameters", "leads", "forecast" and "states", if the run has them.
 
     No file is written. A forecast of a few entries is part of "states".
     """
@@ -47,6 +48,8 @@ def draw_run(
     figures = {"run": plot_scores(result, series)}
     if result.get("parameters"):
         figures["parameters"] = plot_parameters(result["config"], series)
+    if result.get("lead_cases"):
+        figures["leads"] = plot_leads(result)
     if trajectories is not None and trajectories.sizes["time"]:
         states = States.of(result["config"], trajectories, observations, forecast)
         figures |= _plot_states(states, field, entries)

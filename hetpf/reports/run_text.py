@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from hetpf.reports.names import capitalized, caption, innovation_name, score_name
+from hetpf.reports.tables.formats import as_rows, as_text
 from hetpf.settings.schema import RULE_KEYS
 from hetpf.store.stored_settings import MAIN_KEYS, changed_options, changed_set_up, settings_in
 
@@ -96,4 +97,26 @@ def run_text(result: dict[str, Any]) -> str:
         estimate = with_error(float(last["mean"]), float(last["spread"]))
         band = f"{float(last['quantile_05']):.4g} to {float(last['quantile_95']):.4g}"
         lines.append(f"  {name:<22} {estimate}   (90 % from {band})")
+    if "lead_cases" in result:
+        lines += _lead_lines(result)
     return "\n".join(lines)
+
+
+def _lead_lines(result: dict[str, Any]) -> list[str]:
+    def shown(value: Any, error: Any) -> str:
+        return with_error(None if value is None else float(value), error)
+
+    def by_lead(name: str) -> list[str]:
+        return list(map(shown, result[name], result[f"{name}_stderr"]))
+
+    def free_run(name: str) -> str:
+        return shown(result[f"free_run_{name}"], result[f"free_run_{name}_stderr"])
+
+    columns = {
+        "lead in cycles": [*map(str, result["forecast_leads"]), "no assimilation"],
+        "RMSE": [*by_lead("lead_rmse"), free_run("rmse")],
+        "CRPS": [*by_lead("lead_crps"), free_run("crps")],
+        "persistence RMSE": [*by_lead("persistence_rmse"), ""],
+    }
+    title = f"Forecasts against the {result['leads_against']}, {result['lead_cases']:,} cases"
+    return [title, *(f"  {line}" for line in as_text(as_rows(columns)).splitlines())]

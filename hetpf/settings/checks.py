@@ -65,6 +65,8 @@ def _check_one_step(config: Config) -> Config:
     require_one_step(config)
     if config.lag or config.update_window or config.iterations > 1:
         raise InputError("lag, iterations and update_window need a cycling model: drop them")
+    if config.forecast_leads:
+        raise InputError("forecast_leads needs a cycling model: drop it")
     if config.estimate or config.forecast_time:
         raise InputError(
             "estimate and forecast_time need a cycling model: drop them. Offline, a parameter is a "
@@ -171,6 +173,9 @@ def _check_cycle(config: Config) -> Config:
     for field in config.cost_fields or ():
         if field not in model.fields:
             raise InputError(f"cost_fields: no field '{field}'. Valid: {', '.join(model.fields)}")
+    leads = config.forecast_leads or ()
+    if len(set(leads)) < len(leads):
+        raise InputError("forecast_leads names a lead twice: list each once")
     _check_lag(config)
     return config
 

@@ -48,6 +48,10 @@ def _numbers_by_cure(config: Config) -> dict[str, int]:
         numbers["lower ensemble_size"] = 7 * members**2
     numbers["lower lag"] = config.lag * size * (members if model.noise else 1)
     numbers["lower cycles"] = 20 * cycles
+    if config.forecast_leads:
+        # Twice the longest, since the forecasts under way are replaced all at once.
+        ensembles = 2 * min(max(config.forecast_leads), cycles or 1)
+        numbers["lower forecast_leads"] = ensembles * size * members
     if config.stores_states:
         numbers["lower cycles, or store no trajectories"] = 16 * size * cycles
     return numbers

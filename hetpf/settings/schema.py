@@ -180,6 +180,9 @@ class Config(AnalysisConfig):
         MAPPING, {}, "priors of parameters, such as estimate.rho={mean:20,spread:5}"
     )
     forecast_time: float = key(NON_NEGATIVE, 0.0, "go on for this long after the last observation")
+    forecast_leads: tuple[int, ...] | None = key(
+        list_of(whole(1)), None, "score forecasts from the analyses, so many cycles ahead"
+    )
     threads: int = key(whole(1), 1, "threads for one large problem")
     task: str = key(choice("cycle", "single_step", "offline"), "cycle", "set by experiment=")
     format_version: int = key(whole(1), CONFIG_VERSION, "of a stored config")
@@ -195,6 +198,10 @@ class Config(AnalysisConfig):
     def has_earlier_state(self) -> bool:
         """Whether one rides through the filter below the forecast."""
         return bool(self.lag or self.update_window)
+
+    @property
+    def has_truth(self) -> bool:
+        return self.observations.file is None or self.truth.file is not None
 
     @property
     def stores_states(self) -> bool:

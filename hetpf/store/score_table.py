@@ -51,6 +51,7 @@ _SCORES = (
 )
 _LEFT_OUT = ("innovation_mean", "innovation_ratio", "lost_share")
 _COUNTS = ("observations_used", "observations_rejected", "observations_withheld")
+_BY_LEAD = ("lead_rmse", "lead_crps", "persistence_rmse")
 _COLUMN_NAMES = {"model.name": "model", "filter.name": "filter"}
 # An empty cell of these is empty text. Of any other column it is a missing value.
 _LABEL_COLUMNS = ("model", "filter", "status", "reason", "experiment", "group", "folder", DIGEST)
@@ -83,7 +84,7 @@ def recorded_design(table: pd.DataFrame) -> Design | None:
 
 def score_table(sweep: StoredSweep) -> pd.DataFrame:
     """The rows and columns of rmse.csv."""
-    runs = sweep.results
+    runs = list(map(_with_a_score_for_each_lead, sweep.results))
     table = pd.concat([_setting_columns(runs), _result_columns(runs)], axis=1)
     table["experiment"] = sweep.experiment
     if sweep.design:
@@ -95,6 +96,17 @@ def score_table(sweep: StoredSweep) -> pd.DataFrame:
         # More digits, since a log-likelihood is large beside its differences.
         table[name] = [_in_one_cell(run.get(name, []), 9) for run in runs]
     return table
+
+
+def _with_a_score_for_each_lead(result: dict[str, Any]) -> dict[str, Any]:
+    """The list lead_rmse becomes lead_rmse_1, lead_rmse_3 and so on, and so do its errors."""
+    run = dict(result)
+    leads = run.pop("forecast_leads", ())
+    for score in _BY_LEAD:
+        for ending in ("", "_stderr", "_batches"):
+            for lead, value in zip(leads, run.pop(score + ending, ()), strict=False):
+                run[f"{score}_{lead}{ending}"] = value
+    return run
 
 
 def _setting_columns(results: list[dict[str, Any]]) -> pd.DataFrame:

@@ -3,8 +3,8 @@
 Of a sweep: `curves` and `heat_map` for a grid, `winners` for each setting at its best, `comparison`
 for named options, `search`, and `single_step`. They share `axes`, and `dots` for rows of scores.
 
-Of one run: `scores`, `parameters`, `entries` and `fields`. The last two draw the stored states,
-which `states` prepares. `offline_maps` shows what an offline analysis did.
+Of one run: `scores`, `parameters`, `leads`, `entries` and `fields`. The last two draw the stored
+states, which `states` prepares. `offline_maps` shows what an offline analysis did.
 
 All share `style`. Maps take their colour scales from `colours`.
 """

@@ -9,10 +9,14 @@ from hetpf.analysis.assembly import Assembly
 from hetpf.arrays import Floats
 from hetpf.cycle.build import build_update, model_bounds
 from hetpf.cycle.free_forecast import FreeForecast, forecast_times
+from hetpf.cycle.lead_targets import AgainstObservations, AgainstTruth
+from hetpf.cycle.leads import LeadForecasts, scored_cycles
 from hetpf.cycle.loop import Assimilation
 from hetpf.cycle.parameters import ParameterLog
+from hetpf.cycle.persistence import Persistence
 from hetpf.cycle.scores import Scores
 from hetpf.cycle.sources import NoObservations, Source
+from hetpf.cycle.streams import LEAD_ERRORS, LEAD_NOISE, stream
 from hetpf.cycle.trajectories import Trajectories
 from hetpf.cycle.updates import Start
 from hetpf.models.base import Model
@@ -101,8 +105,7 @@ def set_up(config: Config) -> Setup:
     history = earlier.history(list(config.estimate)) if earlier else None
     trajectories = None
     if config.stores_states:
-        has_truth = config.observations.file is None or config.truth.file is not None
-        trajectories = Trajectories(cycles, model.size, has_truth, config.lag, exported)
+        trajectories = Trajectories(cycles, model.size, config.has_truth, config.lag, exported)
     assimilation = Assimilation(
         source=source,
         update=build_update(config, assembly, model, domains, start, history),
@@ -112,10 +115,28 @@ def set_up(config: Config) -> Setup:
         balances=model.has_balance,
         parameters=parameters,
     )
+    if config.forecast_leads:
+        assimilation.leads = _lead_forecasts(config, assembly, assimilation, log)
     ahead = None
     if config.forecast_time:
         ahead = forecast_times(model, time, source.times, config.forecast_time)
     return Setup(config, assimilation, time, error_size, ahead)
+
+
+def _lead_forecasts(
+    config: Config, assembly: Assembly, run: Assimilation, log: ObservationLog
+) -> LeadForecasts:
+    leads = config.forecast_leads or ()
+    scored = scored_cycles(leads, run.spinup, run.source.times.size)
+    target: AgainstTruth | AgainstObservations
+    if config.has_truth:
+        target = AgainstTruth(leads, run.main.model.points)
+    else:
+        assert log.table is not None
+        persistence = Persistence(log.table, log.reasons == "")
+        rng = stream(config.seed, LEAD_ERRORS)
+        target = AgainstObservations(leads, scored, persistence, assembly.distribution, rng)
+    return LeadForecasts(leads, scored, run.main, target, stream(config.seed, LEAD_NOISE))
 
 
 def _observed(

@@ -1,0 +1,122 @@
+"""What the forecasts of `forecast_leads` are scored against: the truth, or else the observations.
+
+A target gives the `Cases` of one cycle, and turns each cycle's errors into its part of the RMSE.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hetpf.arrays import Floats
+from hetpf.cycle.persistence import Persistence
+from hetpf.cycle.sources import ObservedTime
+from hetpf.errors import DivergenceError
+from hetpf.observations.distributions import (
+    Counts,
+    Distribution,
+    OwnDistribution,
+    draw_observations,
+)
+from hetpf.stateful import Stateful
+
+_LEAST_SHARE_KNOWN = 0.5
+
+
+class Cases(NamedTuple):
+    values: Floats  # (cases,)
+    persistence: Floats  # (leads, cases)
+    # From an ensemble to its values (cases, members), and to those with the observations' errors.
+    predict: Callable[[Floats], tuple[Floats, Floats]]
+
+
+class AgainstTruth(Stateful):
+    """Of the model's first field. Persistence is the analysis mean at the forecast's start."""
+
+    name = "truth"
+    saved = ("means",)
+
+    def __init__(self, leads: Sequence[int], points: int) -> None:
+        self._leads, self._points = leads, points
+        self.means: list[Floats] = []  # the latest first
+
+    def cases(self, index: int, batch: ObservedTime) -> Cases:
+        def predict(ensemble: Floats) -> tuple[Floats, Floats]:
+            return ensemble[: self._points], ensemble[: self._points]
+
+        persistence = np.array([self.means[lead - 1] for lead in self._leads])
+        return Cases(batch.truth[: self._points], persistence, predict)
+
+    def note(self, analysis: Floats) -> None:
+        self.means = [analysis[: self._points].mean(axis=1), *self.means][: max(self._leads)]
+
+    def rmse_by_cycle(self, mean_squares: Floats, counts: Floats) -> Floats:
+        """Their mean is the score, as for `rmse`."""
+        return np.sqrt(mean_squares)
+
+    def warnings(self) -> list[str]:
+        return []
+
+
+class AgainstObservations(Stateful):
+    """All that were offered, if persistence has a forecast of them at the longest lead."""
+
+    name = "observations"
+    saved = ("rng",)
+
+    def __init__(
+        self,
+        leads: Sequence[int],
+        scored: range,
+        persistence: Persistence,
+        distribution: Distribution | None,
+        rng: np.random.Generator,
+    ) -> None:
+        self._leads, self._persistence = leads, persistence
+        self._distribution, self.rng = distribution, rng
+        self._share_known = persistence.share_known(scored, max(leads))
+
+    def cases(self, index: int, batch: ObservedTime) -> Cases:
+        likelihood = batch.likelihood
+        persistence = np.array([self._persistence.forecast(index, lead) for lead in self._leads])
+        # If no place is ever observed again, as along a satellite's track, persistence drops out.
+        chosen = np.isfinite(persistence).all(axis=0) | (self._share_known == 0)
+        rows, variances = likelihood.network.rows[chosen], likelihood.variances[chosen, None]
+
+        def predict(ensemble: Floats) -> tuple[Floats, Floats]:
+            predicted = likelihood.network.outputs(ensemble)[rows]
+            if not np.isfinite(predicted).all():
+                raise DivergenceError("the observation operator is not finite for some member")
+            return predicted, self._with_errors(predicted, variances)
+
+        return Cases(likelihood.values[chosen], persistence[:, chosen], predict)
+
+    def _with_errors(self, predicted: Floats, variances: Any) -> Floats:
+        """Without them, the CRPS would reward an ensemble that is as wide as the errors."""
+        if isinstance(self._distribution, OwnDistribution):  # which cannot be drawn from
+            return predicted
+        if isinstance(self._distribution, Counts):
+            predicted = np.maximum(predicted, 0.0)
+        return draw_observations(self._distribution, predicted, variances, self.rng)
+
+    def note(self, analysis: Floats) -> None:
+        """Persistence needs only the record."""
+
+    def rmse_by_cycle(self, mean_squares: Floats, counts: Floats) -> Floats:
+        """Their mean is the root mean square over all cases, and they scatter as it does.
+
+        A mean of each cycle's own root would be a mean absolute error if a cycle has one case.
+        """
+        pooled = np.average(mean_squares, weights=counts)
+        if pooled == 0:
+            return mean_squares
+        # The root of a ratio of sums, to first order in each cycle's terms.
+        return np.sqrt(pooled) * (1 + counts / counts.mean() * (mean_squares / pooled - 1) / 2)
+
+    def warnings(self) -> list[str]:
+        if not 0 < self._share_known < _LEAST_SHARE_KNOWN:
+            return []
+        return [
+            f"forecast_leads scores only {self._share_known:.1%} of the observations: the others "
+            "have no earlier one at the same place, which persistence needs"
+        ]
