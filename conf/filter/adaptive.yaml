@@ -1,8 +1,10 @@
 # @package _global_
-# The hybrid that needs no tuning. This file is all of it: a copy under another name acts alike.
-filter: {name: adaptive, stages: [etpf, esrf], localized: auto, alpha: skewness, rotation: true}
-particle_stage: netf
+# The hybrid that needs no tuning. It turns into pure transport as the members grow plentiful.
+# This file is all of it: a copy under another name acts alike.
+filter: {name: adaptive, stages: [etpf, esrf], localized: auto, alpha: growing}
+particle_stage: auto
 second_stage: local
-inflation: auto
 beta: 0.0
-recovery: 0.5
+inflation: fading
+recovery: fading
+rotation: fading

@@ -9,5 +9,7 @@ runs them in a row on a state in memory, and `runs/offline/tiles/task.py` runs t
     stages/           transform the ensemble by their share
     local_copies.py   shows a second stage only its own domain's first transform
     spread.py         inflation before the stages, and rejuvenation after them
+    rotation.py       mixes the members
+    plenty.py         says where they are many enough for transport, and spread control may fade
     bounds.py         keeps the members within their ranges
 """

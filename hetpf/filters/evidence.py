@@ -62,29 +62,30 @@ class Evidence:
         network = self.network
         # A single domain's stage runs only if its α is above 0.
         active = network.reached if alpha.size == 1 else np.logical_and(network.reached, alpha)
-        return weights_from(network.domains, self.log_likelihood(), alpha, active)
+        return weights_from(network, self.log_likelihood(), alpha, active)
 
     def remaining_weights(self, alpha: Floats) -> "Weights":
         """For all that a Kalman stage has left, which took the share 1 − α of the Gaussian."""
         logs = self.log_likelihood() - (1 - alpha[:, None]) * self.gaussian_log_likelihood()
-        domains = self.network.domains
-        active = self.network.reached & ~domains.is_global
-        return weights_from(domains, logs, np.ones_like(alpha), active)
+        active = self.network.reached & ~self.network.domains.is_global
+        return weights_from(self.network, logs, np.ones_like(alpha), active)
 
 
 @dataclass(slots=True)
 class Weights:
+    network: Network
+    # Those of the network, with any rows that ride through this stage alone.
     domains: Domains
     values: Floats  # (domains, members), with a sum of 1 in each domain
     sizes: Floats  # (domains,) their effective sample sizes
     active: Booleans  # (domains,) where a particle stage has anything to do
 
 
-def weights_from(domains: Domains, logs: Floats, powers: Floats, active: Booleans) -> Weights:
+def weights_from(network: Network, logs: Floats, powers: Floats, active: Booleans) -> Weights:
     """∝ exp(power × log), from `logs` (domains, members) and `powers` (domains,)."""
     values, sizes = np.empty(logs.shape), np.empty(powers.size)
     split(normalize, powers.size, logs, powers, values, sizes)
-    return Weights(domains, values, sizes, active)
+    return Weights(network, network.domains, values, sizes, active)
 
 
 @dataclass(slots=True)

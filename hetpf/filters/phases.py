@@ -16,11 +16,14 @@ from hetpf.arrays import Floats
 from hetpf.filters import spread
 from hetpf.filters.build import Filter, Stage
 from hetpf.filters.evidence import Evidence, SharedLikelihood
+from hetpf.filters.plenty import dimensions
+from hetpf.filters.rotation import rotate, stir
 from hetpf.filters.rules import Shares
 from hetpf.geometry.localization import Domains
 from hetpf.memory import Memory
 from hetpf.observations.likelihood import Likelihood, Misfit, Network
 from hetpf.observations.stand_in import as_innovations
+from hetpf.settings.recipe import MEMBERS_FOR_EACH_DIMENSION, Recipe
 
 # From an ensemble to its misfit.
 Observe = Callable[[Floats], Misfit]
@@ -70,7 +73,7 @@ def inflate(
     network = likelihood.network
     if factors is None:
         misfit = as_innovations(filter.distribution, likelihood, observe(forecast))
-        factors, memory = spread.estimate_inflation(network, misfit, memory)
+        factors, memory = spread.estimate_inflation(filter.recipe, network, misfit, memory)
     spread.widen(ensemble, network.where_reached(factors, 1.0))
     return ensemble, factors, memory
 
@@ -163,12 +166,25 @@ def restore(
         betas: Floats | float = settings.beta
         if settings.recovery:
             misfit = as_innovations(filter.distribution, sharing.shared.likelihood, sharing.misfit)
-            betas, memory = spread.raise_beta(settings, network, misfit, memory)
+            betas, memory = spread.raise_beta(filter.recipe, network, misfit, memory)
         betas = network.where_reached(betas * factors, 0.0)
         spread.rejuvenate(ensemble, forecast, betas, rng, is_whole_state)
     if settings.rotation:
-        spread.rotate(ensemble, rng)
+        _mix(filter.recipe, ensemble, network, rng, is_whole_state)
     return memory
+
+
+def _mix(
+    recipe: Recipe, ensemble: Floats, network: Network, rng: np.random.Generator, is_whole: bool
+) -> None:
+    """A fading rotation keeps the shape that plentiful members have, and only stirs d/M of it."""
+    if recipe.spread.rotation_fades:
+        of_all, reached = dimensions(recipe, network), network.reached_domains
+        share = (of_all[reached] if reached.size else of_all).mean() / ensemble.shape[1]
+        if share * MEMBERS_FOR_EACH_DIMENSION < 1:
+            stir(ensemble, share, rng)
+            return
+    rotate(ensemble, rng, is_whole)
 
 
 def _treats_global_domains_apart(filter: Filter, domains: Domains) -> bool:

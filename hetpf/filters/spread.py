@@ -11,24 +11,29 @@ squared innovation over its expectation. Σ is a domain's tapered sum over its o
 Σ s counts the directions that the observations pin down. An analysis loses about that many M-ths of
 its variance to sampling error, so the first term of the factor needs no past. μ follows the slope
 of the innovations' likelihood, and so learns what else is missing, such as model error.
-"""
 
-import functools
+μ and r̄ also move by chance, which would keep any number of members from the exact answer. So with
+`fading`, the model is blamed only on stronger evidence as they grow plentiful: with the p of
+`plenty.py`, μ counts beyond 0.02 log p, and r̄ beyond 1.5 + 0.5 log p.
+"""
 
 import numpy as np
 
 from hetpf.arrays import Floats
 from hetpf.filters.evidence import local_sums
+from hetpf.filters.plenty import plenty
 from hetpf.kernels import ensemble as kernels
 from hetpf.kernels.threads import split
 from hetpf.memory import Memory
 from hetpf.observations.likelihood import Misfit, Network
-from hetpf.settings.recipe import SpreadRecipe
+from hetpf.settings.recipe import Recipe
 
 _SAMPLING_LOSS, _SURPRISE, _LEARNING_RATE = 0.7, 0.3, 0.003
 # So that one gross outlier does not inflate for hundreds of cycles.
 _MOST_RATIO = 16.0
 _RATIO_WEIGHT, _ALARM_RATIO = 0.1, 1.5
+# About how far chance takes μ and r̄ above their true values.
+_CHANCE_VARIANCE, _CHANCE_RATIO = 0.02, 0.5
 
 
 def widen(ensemble: Floats, factors: Floats) -> None:
@@ -36,7 +41,9 @@ def widen(ensemble: Floats, factors: Floats) -> None:
     split(kernels.inflate, len(ensemble), ensemble, factors)
 
 
-def estimate_inflation(network: Network, forecast: Misfit, memory: Memory) -> tuple[Floats, Memory]:
+def estimate_inflation(
+    recipe: Recipe, network: Network, forecast: Misfit, memory: Memory
+) -> tuple[Floats, Memory]:
     """The factors (rows,) of inflation=auto."""
     variance, ratio = _variance_and_ratio(forecast)
     share, members = variance / (1 + variance), forecast.anomalies.shape[1]
@@ -45,22 +52,29 @@ def estimate_inflation(network: Network, forecast: Misfit, memory: Memory) -> tu
     learnt = memory.extra_variance + _LEARNING_RATE * slope / (1 + information)
     extra = np.minimum(np.maximum(learnt, 0.0), 1.0)
     sampling = (_SAMPLING_LOSS * directions + _SURPRISE * slope) / (members - 1)
-    factors = np.sqrt(1 + np.minimum(sampling, 1.0) + extra)
+    applied = extra
+    if recipe.spread.inflation_fades:
+        by_chance = _CHANCE_VARIANCE * np.log(plenty(recipe, network, members))
+        applied = np.maximum(extra - by_chance, 0.0)
+    factors = np.sqrt(1 + np.minimum(sampling, 1.0) + applied)
     return network.domains.by_row(factors), memory._replace(extra_variance=extra)
 
 
 def raise_beta(
-    settings: SpreadRecipe, network: Network, forecast: Misfit, memory: Memory
+    recipe: Recipe, network: Network, forecast: Misfit, memory: Memory
 ) -> tuple[Floats, Memory]:
     """β (rows,), with the recovery."""
-    _, ratio = _variance_and_ratio(forecast)
+    settings, (_, ratio) = recipe.spread, _variance_and_ratio(forecast)
     total, count = local_sums(network, ratio, np.ones(ratio.size))
     # A domain that only far observations reach learns slowly.
     earlier = memory.innovation_ratio
     running = earlier + _RATIO_WEIGHT * (total - count * earlier) / np.maximum(count, 1)
     # The mean lags. To go on once the spread has caught up would blow the ensemble up.
     present = _ALARM_RATIO * total / np.maximum(count, 1e-300)
-    alarm = np.maximum(np.minimum(running, present) - _ALARM_RATIO, 0.0)
+    excess = np.minimum(running, present) - _ALARM_RATIO
+    if settings.recovery_fades:
+        excess -= _CHANCE_RATIO * np.log(plenty(recipe, network, forecast.anomalies.shape[1]))
+    alarm = np.maximum(excess, 0.0)
     # More than the forecast's own spread would throw the members off the attractor.
     betas = np.minimum(settings.beta + settings.recovery * alarm, max(settings.beta, 1.0))
     return network.domains.by_row(betas), memory._replace(innovation_ratio=running)
@@ -94,21 +108,3 @@ def rejuvenate(
     else:
         blocks, noise = -(-rows // kernels.ROWS_PER_BLOCK), rng.standard_normal((members, members))
         split(kernels.rejuvenate, blocks, ensemble, forecast, betas, noise)
-
-
-@functools.cache
-def centred_basis(members: int) -> Floats:
-    """Orthonormal rows (members − 1, members) that each sum to zero."""
-    from scipy.linalg import helmert
-
-    return helmert(members)
-
-
-def rotate(ensemble: Floats, rng: np.random.Generator) -> None:
-    """All rows get one rotation, observed or not, or their covariances would be lost."""
-    members, basis = ensemble.shape[1], centred_basis(ensemble.shape[1])
-    turned = rng.standard_normal((members - 1, members))
-    kernels.orthonormal_anomalies(turned)
-    # From the first member, so that a row without spread stays exactly as it is.
-    anomalies = ensemble - ensemble[:, :1]
-    ensemble += anomalies @ (basis.T @ (turned - basis))

@@ -105,9 +105,12 @@ def copy_for_domains(
     members, most = anomalies.shape[1], 0
     for domain in range(start, stop):
         most = max(most, starts[domain + 1] - starts[domain])
-    local, factor, column = padded(most, members + 1), padded(members, members + 1), np.empty(most)
+    # The matrices of members by members serve only to condense.
+    condensed = members if most >= members else 0
+    local, column = padded(most, members + 1), np.empty(most)
     pull, chunk = padded(1, members)[0], padded(CHUNK, members).reshape(-1)
-    gram = padded(pull.size, members).reshape(-1)
+    factor = padded(condensed, members + 1)
+    gram = padded(pull.size if condensed else 0, members).reshape(-1)
     for domain in range(start, stop):
         seen, taper = nearby[starts[domain] :], tapers[starts[domain] :]
         count = starts[domain + 1] - starts[domain]

@@ -29,6 +29,7 @@ STAGES = {
     "second_order": StageTraits("particle", transports=True, corrects=True),
     "sinkhorn": StageTraits("particle", transports=True, is_entropic=True, corrects=True),
     "netf": StageTraits("particle"),
+    "auto": StageTraits("particle", transports=True),
     "sir": StageTraits("particle", localizes=False),
     "enkpf": StageTraits("both", localizes=False),
 }
@@ -41,7 +42,11 @@ class RuleTraits(NamedTuple):
 
 
 # Chosen as alpha=NAME. A rule that takes a number is declared by its key in schema.py instead.
-NAMED_RULES = {"moments": RuleTraits(), "skewness": RuleTraits(narrows_taper=True)}
+NAMED_RULES = {
+    "moments": RuleTraits(),
+    "skewness": RuleTraits(narrows_taper=True),
+    "growing": RuleTraits(narrows_taper=True),
+}
 
 
 class Equations(NamedTuple):

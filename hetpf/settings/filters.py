@@ -4,10 +4,10 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from hetpf.errors import InputError
-from hetpf.settings.migrations import as_first_stored, with_stages_of_adaptive
+from hetpf.settings.migrations import with_first_adaptive
 from hetpf.settings.priors import checked_bounds
 from hetpf.settings.recipe import StageRecipe, is_hybrid, recipe_of, stages_of
-from hetpf.settings.schema import RULE_KEYS, AnalysisConfig, FilterConfig
+from hetpf.settings.schema import FADING, RULE_KEYS, AnalysisConfig, FilterConfig
 
 SomeConfig = TypeVar("SomeConfig", bound=AnalysisConfig)
 
@@ -19,7 +19,8 @@ def resolve_filter(
 
     `grid_cure` tells the user how to give a grid, and `cycles` whether our own forecast follows.
     """
-    filter = with_stages_of_adaptive(config.filter)
+    config = with_first_adaptive(config, cycles)
+    filter = config.filter
     if filter.stages is None:
         name = "etpf_letkf" if has_grid else "etpf_esrf"
         filter = replace(filter, name=name, stages=("etpf", "esrf"), localized=has_grid)
@@ -38,13 +39,12 @@ def resolve_filter(
         raise InputError(f"filter={filter.name} is localized: give loc_radius")
     if not filter.localized:
         config = replace(config, loc_radius=None, vertical_radius=None)
-    if filter.rotation and config.rotation is None:
+    if config.rotation == FADING and not cycles:
         # After one analysis, the members must still match what the user did not hand us of them.
-        config = replace(config, rotation=cycles)
-    # Its defaults have been used, so they no longer tell two runs apart.
+        config = replace(config, rotation=False)
+    # Its own α has been used, and no longer tells two runs apart.
     filter = FilterConfig(filter.name, filter.stages, filter.localized)
-    config = replace(config, filter=filter, alpha=alpha, bounds=checked_bounds(config.bounds))
-    return as_first_stored(config)
+    return replace(config, filter=filter, alpha=alpha, bounds=checked_bounds(config.bounds))
 
 
 def _check_stages(

@@ -8,20 +8,12 @@ from hetpf.settings.schema import AnalysisConfig, FilterConfig
 SomeConfig = TypeVar("SomeConfig", bound=AnalysisConfig)
 
 
-def with_stages_of_adaptive(filter: FilterConfig) -> FilterConfig:
-    """For a user's copy of an earlier adaptive.yaml, which left all this to the name."""
-    if filter.name != "adaptive" or filter.stages is not None:
-        return filter
-    return FilterConfig("adaptive", ("netf", "esrf"), "auto", alpha="skewness", rotation=True)
-
-
-def as_first_stored(config: SomeConfig) -> SomeConfig:
-    """`adaptive` was stored with the NETF among its stages, and must keep that fingerprint."""
-    filter = config.filter
-    if (filter.name, filter.stages, config.particle_stage) != (
-        "adaptive",
-        ("etpf", "esrf"),
-        "netf",
-    ):
+def with_first_adaptive(config: SomeConfig, cycles: bool) -> SomeConfig:
+    """For a user's copy of the first adaptive.yaml, which left all this to the name."""
+    if config.filter.name != "adaptive" or config.filter.stages is not None:
         return config
-    return replace(config, filter=replace(filter, stages=("netf", "esrf")), particle_stage="etpf")
+    return replace(
+        config,
+        filter=FilterConfig("adaptive", ("netf", "esrf"), localized="auto", alpha="skewness"),
+        rotation=cycles if config.rotation is None else config.rotation,
+    )

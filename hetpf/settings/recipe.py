@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from hetpf.settings.catalogue import NAMED_RULES, OWN_STAGE, STAGES, StageTraits
-from hetpf.settings.schema import RULE_KEYS, AnalysisConfig
+from hetpf.settings.schema import FADING, RULE_KEYS, AnalysisConfig
 
 # A mean and covariance that are estimated from fewer members for each of their dimensions are
 # mostly noise.
 MEMBERS_FOR_EACH_DIMENSION = 8
+_FADING_RECOVERY = 0.5
 
 
 class StageRecipe(NamedTuple):
@@ -60,6 +61,10 @@ class SpreadRecipe(NamedTuple):
     beta: float
     recovery: float
     rotation: bool
+    # Whether each is `fading`, as the members grow plentiful.
+    inflation_fades: bool
+    recovery_fades: bool
+    rotation_fades: bool
 
 
 @dataclass(frozen=True)
@@ -113,8 +118,11 @@ def recipe_of(config: AnalysisConfig, has_gaussian_errors: bool = True) -> Recip
             inflation=None if isinstance(config.inflation, str) else config.inflation,
             relaxation=config.relaxation,
             beta=config.beta,
-            recovery=config.recovery,
+            recovery=_FADING_RECOVERY if isinstance(config.recovery, str) else config.recovery,
             rotation=bool(config.rotation),
+            inflation_fades=config.inflation == FADING,
+            recovery_fades=config.recovery == FADING,
+            rotation_fades=config.rotation == FADING,
         ),
         tapers=tapers,
         is_narrow=can_narrow and wants_narrow,

@@ -26,6 +26,8 @@ from hetpf.settings.declaring import (
 from hetpf.settings.observation_keys import Function, ObservationsConfig, OfflineConfig
 
 DEFAULT_ALPHA = 0.3
+# For a kind of spread control that fades as the members grow plentiful.
+FADING = "fading"
 CONFIG_VERSION = 1
 
 _FOR_ETPF = [
@@ -70,7 +72,6 @@ class FilterConfig:
         FLAG | choice("auto"), False, "one transform for each grid point; auto: if there is a grid"
     )
     alpha: float | str = key(_ALPHA, DEFAULT_ALPHA, "what alpha defaults to")
-    rotation: bool = key(FLAG, False, "what rotation defaults to in a cycling run")
 
 
 @dataclass(frozen=True)
@@ -137,12 +138,18 @@ class AnalysisConfig:
     loc_radius: float | None = key(RADIUS, None, "the taper reaches zero at twice this distance")
     vertical_radius: float | None = key(RADIUS, None, "the same in the vertical, for one analysis")
     beta: float = key(NON_NEGATIVE, 0.0, "rejuvenation")
-    recovery: float = key(NON_NEGATIVE, 0.0, "more of it while the innovations are too large")
+    recovery: float | str = key(
+        NON_NEGATIVE | choice(FADING),
+        0.0,
+        "more of it while the innovations are too large, or fading",
+    )
     inflation: float | str = key(
-        POSITIVE | choice("auto"), 1.0, "factor on the forecast anomalies, or auto"
+        POSITIVE | choice("auto", FADING), 1.0, "factor on the forecast anomalies, auto or fading"
     )
     relaxation: float = key(SHARE, 0.0, "share of the lost spread that is given back")
-    rotation: bool | None = key(FLAG, None, "mix the members at random, keeping their covariance")
+    rotation: bool | str | None = key(
+        FLAG | choice(FADING), None, "mix the members, keeping their covariance; or fading"
+    )
     second_stage: str = key(
         choice("global", "local"), "global", "local: it sees only its own domain's first transform"
     )

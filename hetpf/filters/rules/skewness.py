@@ -16,6 +16,7 @@ then sees less, and 55 takes the place of 110.
 
 import numpy as np
 
+from hetpf.arrays import Floats
 from hetpf.filters.evidence import Evidence, local_sums
 from hetpf.filters.rules import Rule, Shares
 from hetpf.kernels.threads import split
@@ -25,11 +26,20 @@ from hetpf.settings.recipe import Recipe
 _TOO_FEW, _ENOUGH, _MEMBERS_FOR_ALL, _LOST_SIZE = 8, 24, 110, 0.15
 
 
-def skewness(evidence: Evidence, members_for_all: float) -> Shares:
+def build(recipe: Recipe) -> Rule:
+    def rule(evidence: Evidence) -> Shares:
+        unevenness, most, _ = limits_by_skewness(recipe, evidence)
+        return within(evidence, unevenness, most)
+
+    return rule
+
+
+def limits_by_skewness(recipe: Recipe, evidence: Evidence) -> tuple[Floats, Floats, Floats]:
+    """The limits on log(M / effective size) and on α, and e. All are (domains,)."""
     anomalies, members = evidence.anomalies, evidence.anomalies.shape[1]
-    alpha = np.zeros(evidence.network.domains.count)
     if members <= _TOO_FEW:
-        return Shares.of(alpha)
+        none = np.zeros(evidence.network.domains.count)
+        return none, none, none
     lengths = np.sqrt(np.vecdot(anomalies, anomalies))
     scaled = anomalies / np.maximum(lengths, 1e-300)[:, None]
     squared_skewness = members * np.vecdot(scaled * scaled, scaled) ** 2
@@ -41,12 +51,14 @@ def skewness(evidence: Evidence, members_for_all: float) -> Shares:
     skewed = np.minimum(np.maximum(total / np.maximum(count, 1e-300) - by_chance, 0.0), 1.0)
     trust = min((members - _TOO_FEW) / (_ENOUGH - _TOO_FEW), 1.0)
     room = np.maximum(1 - (directions / members) ** 2, 0.0)
-    limits = -np.log1p(-_LOST_SIZE * trust * (1 + skewed) * room)
-    split(solve_alpha, alpha.size, evidence.log_likelihood(), limits, False, alpha)
-    most = (members - _TOO_FEW) / members_for_all + trust * skewed
-    return Shares.of(np.where(room > 0, np.minimum(alpha, most), 0.0))
-
-
-def build(recipe: Recipe) -> Rule:
+    unevenness = -np.log1p(-_LOST_SIZE * trust * (1 + skewed) * room)
     members_for_all = _MEMBERS_FOR_ALL / 2 if recipe.is_narrow else _MEMBERS_FOR_ALL
-    return lambda evidence: skewness(evidence, members_for_all)
+    return unevenness, (members - _TOO_FEW) / members_for_all + trust * skewed, skewed
+
+
+def within(evidence: Evidence, unevenness: Floats, most: Floats) -> Shares:
+    """The largest α within both limits. It is 0 where the weights must stay even."""
+    alpha = np.zeros(most.size)
+    if unevenness.any():
+        split(solve_alpha, alpha.size, evidence.log_likelihood(), unevenness, False, alpha)
+    return Shares.of(np.minimum(alpha, most))

@@ -22,7 +22,7 @@ def build(particle_stage: WeightedTransform) -> GaussianTransform:
     ) -> Floats | None:
         def move(logs: Floats) -> Floats:
             network = evidence.network
-            weights = weights_from(network.domains, logs, np.ones(1), network.reached)
+            weights = weights_from(network, logs, np.ones(1), network.reached)
             particle_stage(ensemble, weights, rng)
             return weights.sizes
 

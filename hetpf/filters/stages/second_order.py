@@ -11,7 +11,7 @@ import numpy as np
 
 from hetpf.arrays import Floats
 from hetpf.filters.evidence import Weights
-from hetpf.filters.spread import centred_basis
+from hetpf.filters.rotation import centred_basis
 from hetpf.filters.stages import WeightedTransform, etpf
 from hetpf.filters.stages.batches import batches
 from hetpf.geometry.localization import Domains

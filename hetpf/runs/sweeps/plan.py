@@ -12,10 +12,10 @@ from hetpf.errors import InputError
 from hetpf.settings.compose import Composer
 from hetpf.settings.declaring import fill
 from hetpf.settings.fingerprint import fingerprint, input_versions, read_files
-from hetpf.settings.migrations import with_stages_of_adaptive
+from hetpf.settings.migrations import with_first_adaptive
 from hetpf.settings.overrides import MOST_RUNS, Interval, Values, parse_overrides, quote_text
 from hetpf.settings.recipe import is_hybrid, stages_of
-from hetpf.settings.schema import RULE_KEYS, Config, FilterConfig
+from hetpf.settings.schema import RULE_KEYS, AnalysisConfig, Config, FilterConfig
 from hetpf.settings.source_files import file_digest
 
 # Dotted keys with their values, which may be `Values` or an `Interval`.
@@ -106,7 +106,8 @@ def expand(composer: Composer, keys: Keys, swept: Iterable[str]) -> list[Keys]:
 def _need_of_alpha(composer: Composer, point: Keys) -> int:
     fixed = {key: value for key, value in point.items() if not isinstance(value, Values | Interval)}
     written = composer.values(fixed).get("filter", {})
-    filter = with_stages_of_adaptive(fill(FilterConfig, written, "filter."))
+    config = AnalysisConfig(filter=fill(FilterConfig, written, "filter."))
+    filter = with_first_adaptive(config, cycles=True).filter
     if filter.stages and not is_hybrid(stages_of(filter.stages)):
         return _PLAIN
     return _SETS_OWN_ALPHA if isinstance(filter.alpha, str) else _HYBRID

@@ -1,0 +1,58 @@
+"""Mix the members at random, and keep their mean and covariance exactly.
+
+A square-root filter tends to bunch all members but one together, and a particle stage to make near
+copies. All rows get one rotation, observed or not, or their covariances would be lost.
+"""
+
+import functools
+
+import numpy as np
+
+from hetpf.arrays import Floats
+from hetpf.kernels.ensemble import orthonormal_anomalies
+
+# Beyond this, the M³ steps for a whole rotation outweigh all else in a small model's cycle.
+_MOST_MEMBERS_FOR_WHOLE = 128
+
+
+@functools.cache
+def centred_basis(members: int) -> Floats:
+    """Orthonormal rows (members − 1, members) that each sum to zero."""
+    from scipy.linalg import helmert
+
+    return helmert(members)
+
+
+def rotate(ensemble: Floats, rng: np.random.Generator, is_whole_state: bool) -> None:
+    """By a uniformly random rotation, in place. Nothing but the two moments is left."""
+    rows, members = ensemble.shape
+    # From the first member, so that a row without spread stays exactly as it is.
+    anomalies = ensemble - ensemble[:, :1]
+    if is_whole_state and members > max(_MOST_MEMBERS_FOR_WHOLE, 2 * rows):
+        # Only the directions that the rows span need be turned.
+        anomalies -= anomalies.mean(axis=1, keepdims=True)
+        factor = np.asarray(np.linalg.qr(anomalies.T, mode="r")).T
+        ensemble += factor @ _random_directions(rows, members, rng) - anomalies
+    else:
+        basis = centred_basis(members)
+        ensemble += anomalies @ (basis.T @ (_random_directions(members - 1, members, rng) - basis))
+
+
+def _random_directions(count: int, members: int, rng: np.random.Generator) -> Floats:
+    directions = rng.standard_normal((count, members))
+    orthonormal_anomalies(directions)
+    return directions
+
+
+def stir(ensemble: Floats, share: float, rng: np.random.Generator) -> None:
+    """Exchange about this `share` of each member's variance with two others, in place.
+
+    The members are put in threes at random, and each three is turned a little about its mean.
+    """
+    members = ensemble.shape[1]
+    threes = rng.permutation(members)[: members - members % 3].reshape(3, -1)
+    own = ensemble[:, threes]
+    to_next, to_last = own[:, [1, 2, 0]] - own, own[:, [2, 0, 1]] - own
+    angle = np.arcsin(np.sqrt(1.5 * share))
+    turn = np.sin(angle) / np.sqrt(3) * (to_next - to_last)
+    ensemble[:, threes] = own + turn + (1 - np.cos(angle)) / 3 * (to_next + to_last)
