@@ -5,11 +5,11 @@ from typing import Any, Self
 
 
 def progress_unit(task: str) -> str:
-    return "tile" if task == "offline" else "cycle"
+    return {"offline": "tiles", "fit": "passes"}.get(task, "cycles")
 
 
 class ProgressBar:
-    """Call it with the work done and the total. It appears with the first call."""
+    """Call it with the work done and the total, which may change. The first call shows it."""
 
     def __init__(self, shown: bool, unit: str) -> None:
         self._shown, self._unit = shown, unit
@@ -29,8 +29,9 @@ class ProgressBar:
                 smoothing=0.02,
                 bar_format="{percentage:3.0f}% |{bar:30}| {n:,.0f}/{total:,.0f} "
                 + self._unit
-                + "s, {elapsed} gone, {remaining} left",
+                + ", {elapsed} gone, {remaining} left",
             )
+        self._bar.total = total
         self._bar.update(done - self._bar.n)
 
     def __enter__(self) -> Self:

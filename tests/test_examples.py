@@ -76,7 +76,7 @@ def test_the_offline_example_moves_the_forecast_towards_the_truth(tmp_path):
     assert (errors[1] < 0.5 * errors[0]).all()
 
 
-@pytest.mark.parametrize("name", sorted(set(options("experiment")) - {"offline"}))
+@pytest.mark.parametrize("name", sorted(set(options("experiment")) - {"offline", "fit"}))
 def test_experiment_at_a_tiny_length(name, command, tmp_path):
     # Two sizes where an experiment has many: a job's start takes longer than these cycles.
     sizes = "ensemble_size=4,8" if name in ("figure4", "study_sizes") else "ensemble_size=8"

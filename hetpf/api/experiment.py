@@ -13,8 +13,8 @@ from hetpf.api.data import DataFiles
 from hetpf.api.result import Result
 from hetpf.errors import DivergenceError, InputError
 from hetpf.progress import ProgressBar, progress_unit
-from hetpf.runs.cycling.run import CyclingResult, run_cycles
-from hetpf.runs.execute import execute
+from hetpf.runs.cycling.run import CyclingResult
+from hetpf.runs.execute import execute, run_model
 from hetpf.runs.single_step import run_single_step
 from hetpf.settings.chosen_keys import warn_of_ignored
 from hetpf.settings.compose import Composer, shipped_composer
@@ -87,7 +87,7 @@ def _run(config: Config, folder: Path | None) -> tuple[dict[str, Any], CyclingRe
             return execute(config, folder, progress)
         if config.task == "single_step":
             return run_single_step(config, progress), None
-        cycled = run_cycles(config, progress)
+        cycled = run_model(config, progress)
     return cycled.summary, cycled
 
 
@@ -117,6 +117,7 @@ def _result(
         ensemble=run.last_states(),
         parameters=run.last_parameters(),
         _memory=run.main.memory,
+        _samples=cycled.samples,
     )
     if run.trajectories is None:
         return result

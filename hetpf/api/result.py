@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
+    from hetpf.store.samples import Samples
+
 
 @dataclass(frozen=True, repr=False)
 class Result:
@@ -30,7 +32,8 @@ class Result:
         trajectories: what analysis.nc holds, if trajectories were stored.
         config: every key of the run. `run_experiment(**result.config)` repeats it.
         folder: where its files are, if it wrote any.
-        parameters: the last analysis's values (members,) of each estimated parameter.
+        parameters: the last analysis's values (members,) of each estimated parameter. After a
+            fit, the members are its samples of the posterior.
         forecast: what forecast.nc holds, if `forecast_time` was set.
     """
 
@@ -48,6 +51,7 @@ class Result:
     forecast: "xarray.Dataset | None" = None
     # What its filter has learnt, for `analyse(previous=...)`.
     _memory: Memory | None = None
+    _samples: "Samples | None" = None
 
     def plot(
         self,
@@ -56,10 +60,10 @@ class Result:
         field: str | None = None,
         entries: list[Any] | None = None,
     ) -> "Figure":
-        """The figure "states", "forecast", "leads", "parameters" or "run"; by default, the first.
+        """The figure "fit", "states", "forecast", "leads", "parameters" or "run".
 
-        `field` and `entries` choose what to draw of the state, as for hetpf-plot. An offline
-        analysis has the one figure "maps".
+        By default it is the first of these that the run has. `field` and `entries` choose what to
+        draw of the state, as for hetpf-plot. An offline analysis has the one figure "maps".
         """
         figures = self._figures(field, None if entries is None else np.ravel(entries).tolist())
         which = which or next(reversed(figures), "maps")
@@ -85,6 +89,7 @@ class Result:
             forecast=self.forecast,
             field=field,
             entries=entries,
+            samples=self._samples,
         )
 
     def _as_stored(self) -> dict[str, Any]:

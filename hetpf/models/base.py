@@ -69,6 +69,10 @@ class Model(ABC):
         """The model in which each member has its own `values` (members,) of these parameters."""
         return MemberByMember(self, values)
 
+    def for_groups(self, values: dict[str, Floats], members: int) -> "Model":
+        """As `for_members`, where each of the `values` serves so many members in a row."""
+        return self.for_members({name: column.repeat(members) for name, column in values.items()})
+
     def prepare_estimates(self, names: list[str], state: Floats, time: float) -> None:  # noqa: B027
         """Get ready for `for_members` with these parameters, by trials near `state` (state,)."""
 

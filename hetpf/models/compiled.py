@@ -38,9 +38,15 @@ class CompiledModel(Model):
         self._columns = {name: column for column, name in enumerate(names)}
         self._implicit = config.integrator == "midpoint"
         self._largest_group = max(1, _GROUP_VALUES // self.points)
+        # How many members in a row share a row of the parameters, if there are several rows.
+        self._sharing = 1
 
     def for_members(self, values: dict[str, Floats]) -> Model:
+        return self.for_groups(values, 1)
+
+    def for_groups(self, values: dict[str, Floats], members: int) -> Model:
         model = copy.copy(self)
+        model._sharing = members
         model.parameters = self.parameters.repeat(count_members(values), axis=0)
         for name, column in values.items():
             model.parameters[:, self._columns[name]] = column
@@ -51,10 +57,11 @@ class CompiledModel(Model):
     ) -> Floats:
         if len(self.parameters) == 1:
             return self._run(ensemble, steps, dt, self._largest_group)[0]
-        # Members with parameters of their own cannot share a group, so each fills one alone.
-        width = self._padded(1)
-        copies = self._run(ensemble.repeat(width, axis=1), steps, dt, largest_group=1)[0]
-        return copies[:, ::width].copy()
+        # Members with other parameters cannot share a group, so copies fill each group up.
+        rows, sharing, width = len(ensemble), self._sharing, self._padded(self._sharing)
+        filled = ensemble.reshape(rows, -1, sharing).take(np.arange(width) % sharing, axis=2)
+        out = self._run(filled.reshape(rows, -1), steps, dt, largest_group=width)[0]
+        return np.ascontiguousarray(out.reshape(rows, -1, width)[:, :, :sharing]).reshape(rows, -1)
 
     def trajectory(self, state: Floats, times: Floats, rng: np.random.Generator) -> Floats:
         if self.noise or times.size == 2:  # a single forecast explains its failure

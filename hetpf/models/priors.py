@@ -6,6 +6,7 @@ and one with bounds stays within them, whatever a stage does.
     normal       mean + spread × z
     lognormal    exp(μ + σz), with the μ and σ that give this mean and spread
     uniform      low + (high − low) Φ(z)
+    loguniform   low × (high/low)^Φ(z)
 
 Bounds cut the first two off: z then stands for the same quantile of what is left.
 """
@@ -26,13 +27,22 @@ _FARTHEST = 30.0
 _LEAST_TAIL = 1e-12
 
 
+def _spread_over_range(kind: str, low: float, high: float) -> float:
+    uniform = (high - low) / math.sqrt(12)
+    # Over so narrow a range the two are alike, and the formula below is all rounding.
+    if kind == "uniform" or high < 1.001 * low:
+        return uniform
+    mean = (high - low) / math.log(high / low)
+    return math.sqrt(mean * ((high + low) / 2 - mean))
+
+
 class Prior:
     def __init__(self, name: str, keys: Mapping[str, Any], bounds: Mapping[str, Any]) -> None:
         config = PriorConfig(**keys)
         self.name, self._kind, self._range = name, config.prior, range_of(name, bounds)
         if config.low is not None and config.high is not None:
             self._range = config.low, config.high
-            spread = (config.high - config.low) / math.sqrt(12)
+            spread = _spread_over_range(self._kind, config.low, config.high)
         else:
             assert config.mean is not None and config.spread is not None
             self._centre, self._scale, spread = config.mean, config.spread, config.spread
@@ -41,7 +51,7 @@ class Prior:
             self._centre, self._scale = math.log(self._centre) - variance / 2, variance**0.5
         # The random walk's standard deviation in z, where the prior's spread is 1.
         self.walk = config.walk / spread
-        self._is_cut = name in bounds and self._kind != "uniform"
+        self._is_cut = name in bounds and config.low is None
         if self._is_cut:
             first, last = self._standardized(np.array(self._range))
             # The probabilities below the range, within it, and above it.
@@ -52,11 +62,17 @@ class Prior:
     def median(self) -> float:
         return self.values(np.zeros(1)).item()
 
+    @property
+    def is_logarithmic(self) -> bool:
+        return self._kind in ("lognormal", "loguniform")
+
     def values(self, normal: Floats) -> Floats:
         """The parameter's value for each z."""
         low, high = self._range
         if self._kind == "uniform":
             return np.minimum(low + (high - low) * ndtr(normal), high)
+        if self._kind == "loguniform":
+            return np.minimum(low * (high / low) ** ndtr(normal), high)
         if self._is_cut:
             # Each tail from its own side, where its probability has all its digits.
             tail = self._within * ndtr(-np.minimum(np.abs(normal), _FARTHEST))
@@ -68,8 +84,11 @@ class Prior:
 
     def normal(self, values: Floats) -> Floats:
         """The inverse of `values`."""
+        low, high = self._range
         if self._kind == "uniform":
-            shares = (values - self._range[0]) / (self._range[1] - self._range[0])
+            shares = (values - low) / (high - low)
+        elif self._kind == "loguniform":
+            shares = np.log(np.maximum(values, low) / low) / math.log(high / low)
         elif self._is_cut:
             shares = (ndtr(self._standardized(values)) - self._below) / self._within
         else:

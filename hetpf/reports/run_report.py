@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from hetpf.errors import InputError
 from hetpf.reports.figures.entries import MOST_ENTRIES, find_entries, plot_entries
 from hetpf.reports.figures.fields import plot_maps, plot_space_time, write_animation
+from hetpf.reports.figures.fit import plot_fit, plot_pairs
 from hetpf.reports.figures.leads import plot_leads
 from hetpf.reports.figures.offline_maps import MOST_VARIABLES, plot_offline
 from hetpf.reports.figures.parameters import plot_parameters
@@ -20,6 +21,7 @@ from hetpf.reports.figures.style import save
 from hetpf.reports.run_text import run_caption, run_text
 from hetpf.store.maps import MAPS, read_maps
 from hetpf.store.results import RESULT, read_json
+from hetpf.store.samples import SAMPLES, Samples, read_samples
 from hetpf.store.series import SERIES, read_series
 from hetpf.store.trajectories import ANALYSIS, FORECAST, read_dataset, read_observed
 
@@ -34,8 +36,9 @@ def draw_run(
     field: str | None = None,
     entries: Sequence[str] | None = None,
     forecast: xr.Dataset | None = None,
+    samples: Samples | None = None,
 ) -> dict[str, Figure]:
-    """The figures "run", "parameters", "leads", "forecast" and "states", if the run has them.
+    """Those that the run has of "run", "parameters", "leads", "forecast", "states" and "fit".
 
     No file is written. A forecast of a few entries is part of "states".
     """
@@ -46,7 +49,9 @@ def draw_run(
     # A series in memory, or from an early release, does not count its cycles.
     series = {"cycle": np.arange(1.0, series["time"].size + 1)} | series
     figures = {"run": plot_scores(result, series)}
-    if result.get("parameters"):
+    if samples is not None:
+        figures["parameters"] = plot_pairs(result["config"], samples)
+    elif result.get("parameters"):
         figures["parameters"] = plot_parameters(result["config"], series)
     if result.get("lead_cases"):
         figures["leads"] = plot_leads(result)
@@ -55,6 +60,12 @@ def draw_run(
         figures |= _plot_states(states, field, entries)
     elif field or entries:
         raise InputError(f"this run stored no states to choose from: {_HOW_TO_STORE}")
+    if (
+        samples is not None
+        and samples.forecasts.sizes.get("observation")
+        and not (field or entries)
+    ):
+        figures["fit"] = plot_fit(result["config"], samples.forecasts)
     return figures
 
 
@@ -113,7 +124,8 @@ def report_run(
     elif SERIES in outputs:
         series = read_series(folder / SERIES)
         forecast = read_dataset(folder / FORECAST) if FORECAST in outputs else None
-        figures = draw_run(result, series, data, observed, field, entries, forecast)
+        samples = read_samples(folder / SAMPLES) if SAMPLES in outputs else None
+        figures = draw_run(result, series, data, observed, field, entries, forecast, samples)
         if data is None:
             lines.append(f"For a picture of the states, {_HOW_TO_STORE}.")
     if not figures:

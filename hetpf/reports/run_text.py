@@ -93,6 +93,8 @@ def run_text(result: dict[str, Any]) -> str:
             lines.append(f"  {score_name(key):<22} {shown}")
     for name, share in result.get("bounds_acted", {}).items():
         lines.append(f"  {'bounds of ' + name:<22} acted in {100 * share:.3g} % of the cases")
+    if "log_evidence" in result:
+        lines += _fit_lines(result)
     for name, last in result.get("parameters", {}).items():
         estimate = with_error(float(last["mean"]), float(last["spread"]))
         band = f"{float(last['quantile_05']):.4g} to {float(last['quantile_95']):.4g}"
@@ -100,6 +102,16 @@ def run_text(result: dict[str, Any]) -> str:
     if "lead_cases" in result:
         lines += _lead_lines(result)
     return "\n".join(lines)
+
+
+def _fit_lines(result: dict[str, Any]) -> list[str]:
+    noise = f"{float(result['likelihood_noise']):.2g}"
+    rows = {
+        "samples": f"{result['config']['fit']['samples']:,}, after {result['passes']} passes",
+        "likelihood's noise": "none: no filter is needed" if result["members"] == 1 else noise,
+        "log evidence": with_error(result["log_evidence"], result["log_evidence_stderr"]),
+    }
+    return [f"  {name:<22} {text}" for name, text in rows.items()]
 
 
 def _lead_lines(result: dict[str, Any]) -> list[str]:

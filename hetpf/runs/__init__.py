@@ -1,6 +1,7 @@
 """From checked settings to a result. `execute.py` runs one config in a folder, whatever its task.
 
 cycling/       a model that runs in Python, through many analyses
+fit/           the posterior of such a model's parameters
 offline/       one analysis of a model's files
 single_step.py one Bayesian step from a Gaussian mixture, many times over
 sweeps/        many such runs, and the launchers that share them out

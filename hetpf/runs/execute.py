@@ -60,7 +60,7 @@ def _run(
     config: Config, folder: Path, progress: Progress, checkpoint: Checkpoint, inputs: InputWatch
 ) -> tuple[dict[str, Any], CyclingResult | None]:
     earlier = earlier_files(folder, checkpoint.fingerprint)
-    _protect_inputs(config, [*earlier, *(folder / output for output in output_names(config))])
+    _protect_inputs(config, [*earlier, *(folder / output for output in _output_names(config))])
     if config.task == "offline":
         _set_aside(earlier)
         return _run_offline(config, folder, progress, inputs), None
@@ -68,19 +68,56 @@ def _run(
         summary = run_single_step(config, progress)
         _set_aside(earlier)
         return summary, None
-    cycled = run_cycles(config, progress, checkpoint, inputs)
+    cycled = run_model(config, progress, checkpoint, inputs)
     _set_aside(earlier)
     try:
-        outputs = {"outputs": write_outputs(cycled.setup, folder)} if cycled.setup else {}
+        outputs = {"outputs": _write(cycled, folder)} if cycled.setup else {}
     except StorageError as error:
         _keep_cycles(cycled, checkpoint)
         return cycled.summary | {"status": "failed", "reason": str(error)}, cycled
     return cycled.summary | outputs, cycled
 
 
+def run_model(
+    config: Config,
+    progress: Progress,
+    checkpoint: Checkpoint | None = None,
+    inputs: InputWatch | None = None,
+) -> CyclingResult:
+    """A cycling run or a fit."""
+    if config.task == "cycle":
+        return run_cycles(config, progress, checkpoint, inputs)
+    from hetpf.runs.fit.run import run_fit  # not at the top: twin runs need not wait for xarray
+
+    return run_fit(config, progress, checkpoint, inputs)
+
+
+def _output_names(config: Config) -> list[str]:
+    if config.task != "fit":
+        return output_names(config)
+    from hetpf.store.samples import SAMPLES
+
+    return [*output_names(config), SAMPLES]
+
+
+def _write(cycled: CyclingResult, folder: Path) -> list[str]:
+    """Returns the names of the files."""
+    assert cycled.setup is not None
+    names = write_outputs(cycled.setup, folder)
+    if cycled.samples is None:
+        return names
+    from hetpf.store.samples import SAMPLES, write_samples
+
+    write_samples(folder / SAMPLES, cycled.samples)
+    return [*names, SAMPLES]
+
+
 def _keep_cycles(cycled: CyclingResult | None, checkpoint: Checkpoint) -> None:
-    """If there is room, so that the same command has only the files left to write."""
-    if cycled and cycled.setup and cycled.summary["status"] == "ok":
+    """If there is room, so that the same command has only the files left to write.
+
+    A fit has saved its sampler already.
+    """
+    if cycled and cycled.setup and cycled.summary["status"] == "ok" and cycled.samples is None:
         with contextlib.suppress(StorageError):
             checkpoint.save(cycled.setup.assimilation.snapshot())
 

@@ -9,6 +9,7 @@ from hetpf.errors import InputError
 from hetpf.settings.declaring import fill
 from hetpf.settings.equations import check_model, truth_model
 from hetpf.settings.filters import check_distribution, require_one_step, resolve_filter
+from hetpf.settings.fit_checks import check_fit
 from hetpf.settings.observation_keys import BUILT_IN_DISTRIBUTIONS, BUILT_IN_OPERATORS
 from hetpf.settings.paths import input_files
 from hetpf.settings.priors import check_estimates
@@ -31,11 +32,13 @@ def check_config(values: Mapping[str, Any]) -> Config:
     else:
         if config.ensemble_size is None and config.initial.file is None:
             config = replace(config, ensemble_size=DEFAULT_ENSEMBLE_SIZE)
-        if config.task == "cycle":
+        if config.runs_model:
             config = check_model(config)
         if config.observations.file is None and config.cycles != 0:
             config = _check_twin(config)
-        config = _check_cycle(config) if config.task == "cycle" else _check_single_step(config)
+        config = _check_cycle(config) if config.runs_model else _check_single_step(config)
+    if config.task == "fit":
+        check_fit(config)
     check_distribution(config, config.observations.distribution)
     for key, path in input_files(config):
         if not path.is_file():
@@ -45,6 +48,8 @@ def check_config(values: Mapping[str, Any]) -> Config:
 
 def _only_forecasts(config: Config) -> bool:
     """By cycles=0, or because there is nothing to assimilate and nothing to simulate it from."""
+    if config.task == "fit" and config.cycles == 0:
+        raise InputError("a fit needs observations: drop cycles=0, or drop experiment=fit")
     can_forecast = config.task == "cycle" and config.forecast_time > 0
     if config.cycles == 0 and (not can_forecast or config.output.export):
         raise InputError(

@@ -1,6 +1,7 @@
 """The keys under `estimate` and `bounds`, and their checks."""
 
 import math
+import operator
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
@@ -19,20 +20,23 @@ from hetpf.settings.declaring import (
     key,
     unknown_key,
 )
+from hetpf.settings.fit_keys import NOISE_KEYS
 from hetpf.settings.schema import Config
 
 # The lower or upper end: none, one number, or one for each entry of a field.
 End = float | list[float | None] | None
 
+# The priors that are given by `low` and `high`.
+_WITH_RANGE = ("uniform", "loguniform")
 _END = REAL.where("a number or null", lambda value: not math.isnan(value))
 
 
 @dataclass(frozen=True)
 class PriorConfig:
-    prior: str = key(choice("normal", "lognormal", "uniform"), "normal", "its distribution")
+    prior: str = key(choice("normal", "lognormal", *_WITH_RANGE), "normal", "its distribution")
     mean: float | None = key(NUMBER, None, "of the parameter itself (default: model.parameters)")
     spread: float | None = key(POSITIVE, None, "its standard deviation")
-    low: float | None = key(NUMBER, None, "where a uniform prior begins")
+    low: float | None = key(NUMBER, None, "where a uniform or log-uniform prior begins")
     high: float | None = key(NUMBER, None, "and where it ends")
     walk: float = key(NON_NEGATIVE, 0.0, "standard deviation of its change in one unit of time")
 
@@ -95,6 +99,13 @@ def check_estimates(config: Config) -> Config:
     return replace(config, estimate=estimate)
 
 
+def stated_value(config: Config, name: str) -> Any:
+    """What a name under `estimate` would be without its prior, or None."""
+    if name in NOISE_KEYS and name not in config.model.parameters:
+        return operator.attrgetter(NOISE_KEYS[name])(config) or None
+    return config.model.parameters.get(name)
+
+
 def _without_defaults(prior: PriorConfig) -> dict[str, Any]:
     defaults = vars(PriorConfig())
     return {name: value for name, value in vars(prior).items() if value != defaults[name]}
@@ -105,8 +116,8 @@ def _check_name(config: Config, name: str) -> None:
     model = config.model
     if name in model.fields:
         raise InputError(f"estimate.{name}: that is a field. Its prior is initial.mean and .spread")
-    if model.equations is not None and name not in model.parameters:
-        known = EQUATIONS[model.equations].parameters
+    known = [*model.parameters, *NOISE_KEYS]
+    if model.equations is not None and name not in known:
         raise unknown_key(f"estimate.{name}", (f"estimate.{other}" for other in known))
     value = model.parameters.get(name, 0.0)
     # A built-in model's real parameters are floats by now, so a whole number there is a count.
@@ -118,21 +129,23 @@ def _check_name(config: Config, name: str) -> None:
 def _completed(config: Config, name: str, prior: PriorConfig) -> PriorConfig:
     """The prior with the keys that its kind needs. The mean defaults to the model's own value."""
     label = f"estimate.{name}"
-    if prior.prior == "uniform":
+    if prior.prior in _WITH_RANGE:
         if prior.low is None or prior.high is None or (prior.mean, prior.spread) != (None, None):
             raise InputError(
-                f"{label} is uniform: give low and high, and no mean or spread. To undo those of "
-                "a YAML file, add mean: null, spread: null"
+                f"{label} is {prior.prior}: give low and high, and no mean or spread. To undo "
+                "those of a YAML file, add mean: null, spread: null"
             )
         if prior.low >= prior.high:
             raise InputError(f"{label}.low must lie below {label}.high")
+        if prior.prior == "loguniform" and prior.low <= 0:
+            raise InputError(f"{label}.low must be above 0: it is the parameter's, not its log's")
         return prior
     if (prior.low, prior.high) != (None, None):
         raise InputError(
-            f"{label}: low and high go with prior: uniform. Else use bounds.{name}. To undo those "
-            "of a YAML file, add low: null, high: null"
+            f"{label}: low and high go with prior: uniform or loguniform. Else use bounds.{name}. "
+            "To undo those of a YAML file, add low: null, high: null"
         )
-    mean = config.model.parameters.get(name) if prior.mean is None else prior.mean
+    mean = stated_value(config, name) if prior.mean is None else prior.mean
     if mean is None or prior.spread is None:
         others = [
             other for other in {**config.model.parameters, **config.estimate} if other != name
@@ -155,9 +168,13 @@ def _check_range(config: Config, name: str, prior: PriorConfig) -> None:
             "change one of them"
         )
     equations = EQUATIONS.get(str(config.model.equations))
-    least = low if prior.low is None else prior.low
-    may_be_negative = least < 0 and prior.prior != "lognormal"
-    if equations and equations.parameters[name] in (POSITIVE, NON_NEGATIVE) and may_be_negative:
+    if equations and equations.parameters.get(name) in (POSITIVE, NON_NEGATIVE):
+        require_positive(config, name, prior)
+
+
+def require_positive(config: Config, name: str, prior: PriorConfig) -> None:
+    least = range_of(name, config.bounds)[0] if prior.low is None else prior.low
+    if least < 0 and prior.prior != "lognormal":
         raise InputError(
             f"estimate.{name} could turn negative: give it prior: lognormal, or set "
             f"bounds.{name}=[0,null]"

@@ -23,6 +23,7 @@ from hetpf.settings.declaring import (
     walk,
     whole,
 )
+from hetpf.settings.fit_keys import FitConfig
 from hetpf.settings.observation_keys import Function, ObservationsConfig, OfflineConfig
 
 DEFAULT_ALPHA = 0.3
@@ -190,16 +191,22 @@ class Config(AnalysisConfig):
     forecast_leads: tuple[int, ...] | None = key(
         list_of(whole(1)), None, "score forecasts from the analyses, so many cycles ahead"
     )
-    threads: int = key(whole(1), 1, "threads for one large problem")
-    task: str = key(choice("cycle", "single_step", "offline"), "cycle", "set by experiment=")
+    threads: int = key(whole(1), 1, "threads for one large problem, or processes for a fit")
+    task: str = key(choice("cycle", "fit", "single_step", "offline"), "cycle", "set by experiment=")
     format_version: int = key(whole(1), CONFIG_VERSION, "of a stored config")
     model: ModelConfig = section(ModelConfig)
     observations: ObservationsConfig = section(ObservationsConfig)
     truth: TruthConfig = section(TruthConfig)
     initial: InitialConfig = section(InitialConfig)
     output: OutputConfig = section(OutputConfig)
+    fit: FitConfig = section(FitConfig)
     offline: OfflineConfig = section(OfflineConfig)
     single_step: SingleStepConfig = section(SingleStepConfig)
+
+    @property
+    def runs_model(self) -> bool:
+        """Whether a model in Python goes through cycles."""
+        return self.task in ("cycle", "fit")
 
     @property
     def has_earlier_state(self) -> bool:

@@ -127,9 +127,11 @@ def _task_cases(config: Config) -> list[Case]:
     choosing = ["operator", "stride", "indices", "moving", "locations"]
     return [
         (not is_offline, "the experiment is not offline", ["offline.", "vertical_radius"]),
+        (config.task != "fit", "the experiment is not fit", ["fit."]),
+        (config.task == "fit", "a sample that fails has a likelihood of zero", ["replace_failed"]),
         (config.task != "single_step", "the experiment is not figure4", ["single_step."]),
         (
-            config.task != "cycle",
+            not config.runs_model,
             "no model is run",
             [*of_models, *(f"observations.{name}" for name in choosing)],
         ),

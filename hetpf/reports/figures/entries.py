@@ -25,17 +25,19 @@ from hetpf.reports.tables.formats import wrapped
 MOST_ENTRIES, _MOST_OUTPUTS = 12, 4
 
 
-def entry_names(states: States) -> list[str]:
-    if states.config["model"].get("equations") == "lorenz63":
+def entry_names(config: dict[str, Any]) -> list[str]:
+    model = config["model"]
+    if model.get("equations") == "lorenz63":
         return ["x", "y", "z"]
-    if states.points == 1:
-        return states.fields
-    return [f"{field}[{point}]" for field in states.fields for point in range(states.points)]
+    points = int(np.prod(model["size"]))
+    if points == 1:
+        return list(model["fields"])
+    return [f"{field}[{point}]" for field in model["fields"] for point in range(points)]
 
 
 def find_entries(states: States, wanted: Sequence[str]) -> list[int]:
     """By their numbers in the state, or by their names in the figure."""
-    names = entry_names(states)
+    names = entry_names(states.config)
     for word in wanted:
         if word not in names and not (word.isdecimal() and int(word) < len(names)):
             raise InputError(
@@ -47,7 +49,7 @@ def find_entries(states: States, wanted: Sequence[str]) -> list[int]:
 def plot_entries(states: States, entries: Sequence[int]) -> Figure:
     """A panel for each entry, and for the first outputs of the user's observation operator."""
     states, remark = states.recent()
-    observed, names = states.observed, entry_names(states)
+    observed, names = states.observed, entry_names(states.config)
     outputs = list(observed.groupby("output"))[:_MOST_OUTPUTS] if "output" in observed else []
     count = len(entries) + len(outputs)
     columns = 1 if count <= 6 else 2

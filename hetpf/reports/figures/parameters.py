@@ -20,6 +20,7 @@ from hetpf.reports.figures.style import (
     whole_ticks,
 )
 from hetpf.reports.run_text import run_caption
+from hetpf.settings.fit_keys import MODEL_NOISE, OBSERVATION_VARIANCE
 
 
 def plot_parameters(config: dict[str, Any], series: Series) -> Figure:
@@ -42,17 +43,21 @@ def _draw(axes: Axes, name: str, config: dict[str, Any], series: Series) -> None
     prior = Prior(name, config["estimate"][name], config["bounds"])
     ends = prior.values(NINETY_PER_CENT * np.array([-1.0, 1.0]))
     axes.plot([0, 0], ends, "_-", color=COLOURS[1], ms=8, label="5 to 95 % of the prior")
-    truth = _true_value(name, config)
+    truth = true_value(name, config)
     if truth is not None:
         axes.axhline(truth, color="k", ls="--", lw=0.9, label="truth")
     axes.set(xlabel="Cycle", ylabel=name)
     whole_ticks(axes)
 
 
-def _true_value(name: str, config: dict[str, Any]) -> float | None:
+def true_value(name: str, config: dict[str, Any]) -> float | None:
     """That of a twin run whose truth follows the same equations."""
     truth = config["truth"]
     if config["observations"]["file"] or truth["model"].keys() & {"equations", "rhs", "step"}:
         return None
     changes = truth["parameters"] | truth["model"].get("parameters", {})
-    return (config["model"]["parameters"] | changes).get(name)
+    noises = {
+        OBSERVATION_VARIANCE: config["observations"]["variance"],
+        MODEL_NOISE: truth["model"].get("noise", config["model"]["noise"]) or None,
+    }
+    return (noises | config["model"]["parameters"] | changes).get(name)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hetpf.memory import Memory
-from hetpf.settings.priors import check_estimates
+from hetpf.settings.priors import check_estimates, stated_value
 from hetpf.settings.schema import Config
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def keys_of_estimate(config: Config, name: str) -> dict[str, Any]:
     return {
         "estimate": config.estimate[name],
         "bounds": config.bounds.get(name),
-        "stated": config.model.parameters.get(name),
+        "stated": stated_value(config, name),
     }
 
 

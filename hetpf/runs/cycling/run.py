@@ -5,7 +5,7 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from hetpf.runs.cycling.signals import HeldSignals
 from hetpf.runs.user_files import InputWatch
 from hetpf.settings.schema import Config
 from hetpf.store.checkpoint import Checkpoint
+
+if TYPE_CHECKING:
+    from hetpf.store.samples import Samples
 
 # Told the cycles done and their total.
 Progress = Callable[[float, float], None]
@@ -36,6 +39,8 @@ class CyclingResult:
     summary: dict[str, Any]
     setup: Setup | None
     error: InputError | None = None
+    # Of a fit, whose last pass this run is.
+    samples: "Samples | None" = None
 
 
 def run_cycles(
@@ -43,6 +48,7 @@ def run_cycles(
     progress: Progress,
     checkpoint: Checkpoint | None = None,
     inputs: InputWatch | None = None,
+    prepare: Callable[[Config], Setup] = set_up,
 ) -> CyclingResult:
     """Bad input raises InputError if it shows before the first cycle, and later fails the run."""
     # Overflow is found and reported as divergence.
@@ -50,7 +56,7 @@ def run_cycles(
         try:
             # BLAS threads would fight over busy cores during a model's spin-up.
             with using_threads(1):
-                setup = set_up(config)
+                setup = prepare(config)
         except DivergenceError as error:
             reason = f"diverged before cycle 1: {error}"
             return CyclingResult({"status": "diverged", "reason": reason, "stopped_cycle": 0}, None)

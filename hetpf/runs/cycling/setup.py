@@ -26,6 +26,7 @@ from hetpf.observations.diagnostics import ObservationLog
 from hetpf.runs.cycling.continuing import earlier_run, first_memory, with_earlier_estimates
 from hetpf.runs.cycling.driven_model import driven_model
 from hetpf.runs.cycling.model_networks import ModelNetworks, model_networks
+from hetpf.runs.cycling.noises import with_fixed_noises
 from hetpf.runs.cycling.start import (
     draw_first_ensemble,
     first_parameters,
@@ -64,8 +65,9 @@ class _Observed(NamedTuple):
     exported: int = 0
 
 
-def set_up(config: Config) -> Setup:
-    earlier = earlier_run(config)
+def set_up(config: Config, first_states: Floats | None = None) -> Setup:
+    """`first_states` (state, members) take the place of the config's first ensemble."""
+    config, earlier = with_fixed_noises(config, earlier_run(config))
     if earlier is not None:
         config = with_earlier_estimates(config, earlier)
     priors = [Prior(name, keys, config.bounds) for name, keys in config.estimate.items()]
@@ -82,6 +84,8 @@ def set_up(config: Config) -> Setup:
     last = source.times.item(-1) if source.times.size else time
     model.require_inputs(time, last + config.forecast_time)
 
+    if first_states is not None:
+        ensemble = first_states
     if ensemble is None:
         ensemble = draw_first_ensemble(config, model, source.first_truth, time)
     members, cycles = ensemble.shape[1], source.times.size
@@ -116,14 +120,14 @@ def set_up(config: Config) -> Setup:
         parameters=parameters,
     )
     if config.forecast_leads:
-        assimilation.leads = _lead_forecasts(config, assembly, assimilation, log)
+        assimilation.leads = lead_forecasts(config, assembly, assimilation, log)
     ahead = None
     if config.forecast_time:
         ahead = forecast_times(model, time, source.times, config.forecast_time)
     return Setup(config, assimilation, time, error_size, ahead)
 
 
-def _lead_forecasts(
+def lead_forecasts(
     config: Config, assembly: Assembly, run: Assimilation, log: ObservationLog
 ) -> LeadForecasts:
     leads = config.forecast_leads or ()

@@ -25,7 +25,7 @@ class SweepProgress:
 
     def _follow(self) -> None:
         ended: set[Path] = set()
-        with ProgressBar(True, "run") as bar:
+        with ProgressBar(True, "runs") as bar:
             while True:
                 is_last = self._stop.is_set()
                 running = [job for job in list(self._jobs) if job.folder not in ended]

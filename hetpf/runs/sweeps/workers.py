@@ -44,7 +44,7 @@ def local_workers(count: int) -> Iterator[Launch]:
             while waiting and len(busy) < count:
                 if not idle:
                     idle.append(
-                        ProcessPoolExecutor(1, initializer=_end_with_sweep, initargs=(lifeline,))
+                        ProcessPoolExecutor(1, initializer=end_with_parent, initargs=(lifeline,))
                     )
                 job, pool = waiting.popleft(), idle.pop()
                 busy[pool.submit(job)] = job, pool
@@ -80,7 +80,7 @@ def _cause(error: BaseException) -> str:
     return f"{codes}. It may have run out of memory" if "KILL" in codes else codes
 
 
-def _end_with_sweep(lifeline: Any) -> None:
+def end_with_parent(lifeline: Any) -> None:
     """Save and end when the sweep closes its end of the pipe, which even kill -9 makes it do."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the sweep to answer
 

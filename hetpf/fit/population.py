@@ -1,0 +1,171 @@
+"""One population of samples, led from the prior to the posterior by tempering.
+
+At each *level* the samples follow prior × likelihood^power. To reach the next, the power is raised
+as far as leaves half of the effective size, and the samples are resampled by their weights. They
+then make Metropolis moves until they have forgotten where the resampling put them. The product of
+the levels' mean weights estimates the evidence. See Del Moral, Doucet and Jasra (2006).
+
+A filter's likelihood is random. A sample keeps the value with which it was accepted, so the samples
+follow the posterior under that likelihood's mean (Andrieu and Roberts 2009).
+
+The population computes no likelihood: it is asked for points by `propose`, and told their
+likelihoods by `receive`. So several populations can share a pass.
+"""
+
+import math
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import logsumexp, softmax
+
+from hetpf.arrays import Floats, Integers
+from hetpf.fit.proposals import Proposal, propose
+from hetpf.stateful import Stateful
+
+_KEPT_SIZE = 0.5
+# The sizes of step on offer. Those that have lately moved the samples farthest are chosen most.
+_STEPS = np.array([1.0, 0.6, 0.3, 0.1, 0.03])
+_LEAST_CHANCE, _PRESENT_WEIGHT = 0.03, 0.4
+# A level ends once the samples' correlation with their start is this low in every parameter, or
+# else after so many moves. The last level is held to more, since no later one mends it.
+_CORRELATION, _MOST_MOVES = 0.55, 10
+_LAST_CORRELATION, _LAST_MOST_MOVES = 0.25, 30
+_MOST_LEVELS, _MOST_DRAWS = 100, 10
+
+
+class Population(Stateful):
+    """`points` (samples, priors) and their `logs` (samples,) are fewer until the first level."""
+
+    saved = (
+        "rng",
+        "points",
+        "logs",
+        "draws",
+        "powers",
+        "log_evidence",
+        "anchors",
+        "moves",
+        "gains",
+        "is_mixed",
+    )
+
+    def __init__(self, size: int, dimensions: int, rng: np.random.Generator) -> None:
+        self.size, self.rng = size, rng
+        self.points, self.logs = np.empty((0, dimensions)), np.empty(0)
+        # How often it has drawn from the prior, and the power of each level so far.
+        self.draws, self.log_evidence = 0, 0.0
+        self.powers: list[float] = []
+        # Of the present level: where the samples began, the moves made, and whether they sufficed.
+        self.anchors, self.moves, self.is_mixed = self.points, 0, False
+        self.gains = np.ones(_STEPS.size)
+        self._pending: tuple[Proposal, Integers] | Floats = self.points
+
+    @property
+    def power(self) -> float:
+        return self.powers[-1] if self.powers else 0.0
+
+    @property
+    def has_died(self) -> bool:
+        """Whether the model has failed for all that the prior had to offer."""
+        return self.draws == _MOST_DRAWS and not self.logs.size
+
+    @property
+    def is_finished(self) -> bool:
+        return self.has_died or (self.power == 1 and self._is_level_over)
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether it has reached the posterior step by step, and has mixed there."""
+        return self.power == 1 and self.is_mixed and len(self.powers) < _MOST_LEVELS
+
+    @property
+    def _is_level_over(self) -> bool:
+        if not self.powers:
+            return self.logs.size >= _KEPT_SIZE * self.size or self.draws == _MOST_DRAWS
+        return self.is_mixed or self.moves >= (_LAST_MOST_MOVES if self.power == 1 else _MOST_MOVES)
+
+    def propose(self) -> Floats:
+        """The points (size, priors) whose likelihoods it needs next."""
+        if self._is_level_over and self.power < 1:
+            self._begin_level()
+        if not self.powers:
+            self._pending = self.rng.standard_normal((self.size, self.points.shape[1]))
+            return self._pending
+        squares = (self.gains / max(self.gains.max(), 1e-300)) ** 2
+        chances = squares / max(squares.sum(), 1.0) + _LEAST_CHANCE
+        kinds = self.rng.choice(_STEPS.size, self.size, p=chances / chances.sum())
+        proposal = propose(self.points, _STEPS[kinds], self.rng)
+        self._pending = proposal, kinds
+        return proposal.points
+
+    def receive(self, logs: Floats) -> None:
+        """The log-likelihoods (size,) of the points that it has just proposed."""
+        if isinstance(self._pending, tuple):
+            self._move(*self._pending, logs)
+            return
+        is_sound = logs > -np.inf
+        self.points = np.vstack([self.points, self._pending[is_sound]])
+        self.logs, self.draws = np.append(self.logs, logs[is_sound]), self.draws + 1
+
+    def _begin_level(self) -> None:
+        is_last = len(self.powers) + 1 == _MOST_LEVELS
+        rise = 1 - self.power if is_last else _largest_rise(self.logs, 1 - self.power)
+        # At the first level, the draws that failed count with a weight of zero.
+        count = self.size if self.powers else self.size * self.draws
+        self.log_evidence += float(logsumexp(rise * self.logs)) - math.log(count)
+        chosen = resample(rise * self.logs, self.size, self.rng)
+        self.points, self.logs = self.points[chosen], self.logs[chosen]
+        self.powers = [*self.powers, 1.0 if rise == 1 - self.power else self.power + rise]
+        self.anchors, self.moves, self.is_mixed = self.points, 0, False
+
+    def _move(self, proposal: Proposal, kinds: Integers, logs: Floats) -> None:
+        log_ratios = self.power * (logs - self.logs) + proposal.log_ratios
+        chances = np.exp(np.minimum(log_ratios, 0.0))
+        is_accepted = self.rng.random(self.size) < chances
+        self.points = np.where(is_accepted[:, None], proposal.points, self.points)
+        self.logs = np.where(is_accepted, logs, self.logs)
+        tries = np.bincount(kinds, minlength=_STEPS.size)
+        totals = np.bincount(kinds, chances * proposal.jumps, _STEPS.size)
+        present = np.where(tries > 0, totals / np.maximum(tries, 1), self.gains)
+        self.gains = self.gains + _PRESENT_WEIGHT * (present - self.gains)
+        self.moves += 1
+        limit = _LAST_CORRELATION if self.power == 1 else _CORRELATION
+        self.is_mixed = self.is_mixed or _largest_correlation(self.anchors, self.points) < limit
+
+    def passes_left(self, done: int) -> int:
+        """A guess, after so many passes: the power goes on growing by the same factor."""
+        if self.is_finished:
+            return 0
+        each = max(done / len(self.powers), 2.0) if self.powers else 4.0
+        levels = 6.0
+        if self.powers:
+            growth = self.power / self.powers[-2] if len(self.powers) > 1 else 4.0
+            levels = math.ceil(-math.log(self.power) / math.log(max(growth, 1.5)))
+        return max(round(each * (levels + 2)) - self.moves, 1)
+
+
+def _largest_rise(logs: Floats, most: float) -> float:
+    """Of the power, up to `most`, that keeps the wanted share of the effective size."""
+
+    def excess(log_rise: float) -> float:
+        weights = softmax(math.exp(log_rise) * (logs - logs.max()))
+        return float(1 / (weights @ weights)) - _KEPT_SIZE * logs.size
+
+    if excess(math.log(most)) >= 0:
+        return most
+    return math.exp(brentq(excess, math.log(0.01 / np.ptp(logs)), math.log(most), xtol=1e-3))
+
+
+def resample(log_weights: Floats, count: int, rng: np.random.Generator) -> Integers:
+    """Systematically, so the chosen come in order."""
+    edges = np.cumsum(softmax(log_weights))
+    return np.searchsorted(edges[:-1], (np.arange(count) + rng.random()) / count, side="right")
+
+
+def _largest_correlation(before: Floats, after: Floats) -> float:
+    """Over the parameters, of points (samples, priors). Copies of one point count as unmixed."""
+    before, after = before - before.mean(axis=0), after - after.mean(axis=0)
+    norms = np.sqrt((before**2).sum(axis=0) * (after**2).sum(axis=0))
+    if len(np.unique(after, axis=0)) < len(after) / 2 or not norms.all():
+        return 1.0
+    return float(((before * after).sum(axis=0) / norms).max())

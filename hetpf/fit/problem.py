@@ -1,0 +1,56 @@
+"""What is fitted, and to what."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hetpf.analysis.assembly import Assembly
+from hetpf.arrays import Booleans, Floats
+from hetpf.models.base import Model
+from hetpf.models.priors import Prior
+from hetpf.observations.likelihood import Likelihood
+from hetpf.settings.fit_keys import MODEL_NOISE
+from hetpf.settings.schema import Config
+
+
+class RecordedTime(NamedTuple):
+    """The observations of one time that enter the fit."""
+
+    time: float
+    likelihood: Likelihood
+    # Which of them take each sample's observation_variance, if that is estimated.
+    has_free_variance: Booleans | None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A *point* holds a sample's standard normal numbers (priors,): see `models/priors.py`."""
+
+    config: Config
+    assembly: Assembly
+    model: Model
+    priors: list[Prior]
+    # The names of the priors that are the model's parameters. The others are noises.
+    parameters: list[str]
+    start: float
+    # (state, many). Each sample's filter begins with some neighbouring ones.
+    first_states: Floats
+    record: list[RecordedTime]
+
+    def values(self, points: Floats) -> dict[str, Floats]:
+        """The values (samples,) of `points` (samples, priors), by name."""
+        pairs = zip(self.priors, points.T, strict=True)
+        return {prior.name: prior.values(column) for prior, column in pairs}
+
+    @cached_property
+    def fits_model_noise(self) -> bool:
+        names = [prior.name for prior in self.priors]
+        return MODEL_NOISE in names and MODEL_NOISE not in self.parameters
+
+    @cached_property
+    def needs_filter(self) -> bool:
+        """Without noise, and from a known start, a sample's likelihood is that of a single run."""
+        has_known_start = not np.ptp(self.first_states, axis=1).any()
+        return self.model.is_stochastic or self.fits_model_noise or not has_known_start

@@ -1,0 +1,82 @@
+"""Stack the states of many samples, so that one analysis serves them all.
+
+Each sample gets its own copy of the domains and of the observations, and links join only those of
+one sample. For the filter this is one large state whose parts do not see each other.
+
+    row           entry × samples + sample
+    domain        sample × domains + domain
+    observation   sample × observations + observation
+
+With rows in this order, an array (state, samples, members) needs no copy to be the filter's
+(rows, members), or the model's (state, all members).
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hetpf.arrays import Floats, Integers
+from hetpf.filters.bounds import Bounds
+from hetpf.fit.problem import Problem
+from hetpf.geometry.localization import Domains, Links
+from hetpf.observations.likelihood import Network, Operator
+
+
+class Stack:
+    """The filter and the networks for so many `samples`."""
+
+    def __init__(self, problem: Problem, samples: int) -> None:
+        self.samples, self._size = samples, problem.model.size
+        single = problem.record[0].likelihood.network.domains
+        # A cycling run's networks also carry its parameters, in rows and domains after the state's.
+        self._domains_each = single.count - single.global_count
+        is_state = np.arange(single.owners.size) < self._size
+        rows, cost = single.rows.only(is_state), single.cost.only(is_state)
+        self._domains = Domains(self._copies(rows, self._rows), self._copies(cost, self._rows))
+        self.filter = problem.assembly.filter(self._domains, _bounds(problem, samples))
+        self._last: tuple[Network, Network] | None = None
+
+    def network(self, single: Network) -> Network:
+        """From that of one sample. Most records keep one network from time to time."""
+        if self._last is None or self._last[0] is not single:
+            count = single.rows.size
+            firsts = count * np.arange(self.samples)[:, None]
+            nearby = self._copies(single.nearby, lambda targets: (firsts + targets).ravel())
+            operator = single.operator and self._operator(single.operator)
+            self._last = single, Network(self._domains, nearby, self._rows(single.rows), operator)
+        return self._last[1]
+
+    def _rows(self, entries: Integers) -> Integers:
+        """Those of the first sample, then those of the second, and so on."""
+        return (entries * self.samples + np.arange(self.samples)[:, None]).ravel()
+
+    def _copies(self, links: Links, copy_targets: Callable[[Integers], Integers]) -> Links:
+        counts = links.counts[: self._domains_each]
+        own = slice(counts.sum())
+        starts = np.append(0, np.cumsum(np.tile(counts, self.samples)))
+        weights = np.tile(links.weights[own], self.samples)
+        return Links(starts, copy_targets(links.targets[own]), weights)
+
+    def _operator(self, single: Operator) -> Operator:
+        def operator(ensemble: Floats) -> Floats:
+            states = ensemble[: self._size * self.samples].reshape(self._size, -1)
+            return single(states).reshape(-1, ensemble.shape[1])
+
+        return operator
+
+
+def _bounds(problem: Problem, samples: int) -> Bounds | None:
+    config = problem.config
+    sizes = dict.fromkeys(config.model.fields, problem.model.points * samples)
+    ranges = {
+        name: [np.repeat(end, samples) if isinstance(end, list) else end for end in ends]
+        for name, ends in config.bounds.items()
+        if name in sizes
+    }
+    return Bounds(ranges, sizes) if ranges else None
+
+
+def can_stack(problem: Problem) -> bool:
+    """Not if a stage knows only one domain, or if the domains share their α."""
+    recipe = problem.assembly.recipe
+    return all(traits.localizes for traits in recipe.all_traits) and not recipe.rule.is_shared

@@ -1,0 +1,135 @@
+"""The last pass: the posterior's samples go through the record once more, as a cycling run.
+
+That run sees one ensemble, with one member of each sample's filter. So it scores, stores and
+forecasts as ever, and its bands hold the uncertainty of the parameters as well as of the state.
+"""
+
+import copy
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from hetpf.arrays import Floats
+from hetpf.cycle.loop import Assimilation
+from hetpf.cycle.sources import ObservedTime
+from hetpf.cycle.statistics import STATISTICS, row_statistics
+from hetpf.cycle.streams import FILTER, stream
+from hetpf.cycle.updates import CycleEnsembles, Start, Update
+from hetpf.errors import DivergenceError
+from hetpf.filters.analyse import Analysed
+from hetpf.fit.filters import SampleFilters
+from hetpf.fit.problem import Problem
+from hetpf.observations.likelihood import Likelihood, Misfit
+from hetpf.runs.cycling.setup import Setup, lead_forecasts, set_up
+from hetpf.runs.fit.problem import takes_stated_variance
+from hetpf.settings.fit_keys import MODEL_NOISE, OBSERVATION_VARIANCE
+from hetpf.settings.schema import Config
+
+# The forecasts of so many observed things are kept, for the figure.
+_MOST_SERIES = 4
+_COLUMNS = ("time", "series", "value", "error", *STATISTICS)
+
+
+class PosteriorUpdate(Update):
+    """Its `ensemble` is (state and parameters, samples). The noises count with their medians."""
+
+    def __init__(self, setup: Setup, problem: Problem, points: Floats, members: int) -> None:
+        plain, seed = setup.assimilation.main, problem.config.seed
+        start = Start(plain.ensemble, plain.time, plain.memory, seed)
+        super().__init__(copy.copy(plain.model), plain.filter, plain.screening, start)
+        self.calibration = None
+        self._config, self._problem, self._points = setup.config, problem, points
+        self._filters = SampleFilters(problem, points, members, stream(seed, FILTER))
+        self._medians = {name: float(np.median(each)) for name, each in self.values().items()}
+        if problem.fits_model_noise:
+            self.model.noise = self._medians[MODEL_NOISE]
+        self.ensemble = self._shown(self._filters.states)
+        self._series: list[int] = []
+        self._forecasts = [np.empty((len(_COLUMNS), 0))]
+
+    def values(self) -> dict[str, Floats]:
+        """Those (samples,) of the members that are shown."""
+        return self._problem.values(self._shown_points())
+
+    def _shown_points(self) -> Floats:
+        """The others stand in for a sample whose filter has failed this time."""
+        return self._points[np.resize(self._filters.alive, len(self._points))]
+
+    def _shown(self, states: Floats) -> Floats:
+        """From the filters' members (state, samples alive, members)."""
+        _, alive, members = states.shape
+        numbers, names = np.arange(len(self._points)), list(self._medians)
+        columns = [names.index(name) for name in self._problem.parameters]
+        rows = states[:, numbers % alive, numbers % members], self._shown_points().T[columns]
+        return np.ascontiguousarray(np.vstack(rows))
+
+    def cycle(self, batch: ObservedTime, balances: bool) -> CycleEnsembles:
+        filters, has_free_variance = self._filters, self._problem.record[0].has_free_variance
+        filters.cycle()
+        if not filters.alive.size:
+            raise DivergenceError(f"all samples failed: {filters.first_failure}")
+        forecast, offered = self._shown(filters.forecast), batch.likelihood
+        self.ensemble, self.time = self._shown(filters.states), batch.time
+        if has_free_variance is not None:
+            is_free = takes_stated_variance(self._config, offered)
+            scale = self._medians[OBSERVATION_VARIANCE] ** -0.5
+            offered = replace(offered, scales=np.where(is_free, scale, offered.scales))
+        return CycleEnsembles(forecast, self.ensemble, self._outcome(forecast, offered))
+
+    def _outcome(self, forecast: Floats, offered: Likelihood) -> Analysed:
+        """As if one analysis had led from `forecast` to the ensemble."""
+        verdict, used = None, offered
+        if self.screening is not None:
+            verdict, self.memory = self.screening.screen(offered, forecast, self.memory)
+            offered, used = verdict.judged, verdict.judged.only(verdict.kept)
+        to_all = offered.observe(forecast)
+        self._keep_forecasts(offered, to_all)
+        alpha = np.zeros(offered.network.domains.count)
+        alpha[: self._filters.alpha.shape[1]] = self._filters.alpha.mean(axis=0)
+        misfit = used.observe(forecast)
+        return Analysed(self.ensemble, self.memory, used, misfit, verdict, to_all, alpha, None)
+
+    def _keep_forecasts(self, offered: Likelihood, misfit: Misfit) -> None:
+        network = offered.network
+        series = network.rows if network.entries is None else network.entries
+        if len(self._series) < _MOST_SERIES:
+            self._series = list(dict.fromkeys([*self._series, *series.tolist()]))[:_MOST_SERIES]
+        kept = np.isin(series, self._series)
+        times = np.full(series.size, self.time)
+        observed = np.array([times, series, offered.values, 1 / offered.scales])[:, kept]
+        self._forecasts.append(np.vstack([observed, row_statistics(misfit.predicted[kept])]))
+
+    def forecasts(self) -> dict[str, Floats]:
+        """A table of some observations, each with the statistics of its forecast."""
+        return dict(zip(_COLUMNS, np.hstack(self._forecasts), strict=True))
+
+    def summary(self) -> dict[str, Any]:
+        """The ensemble that is shown has had no weights of its own."""
+        return {"effective_size": None}
+
+
+class PosteriorRun(Assimilation):
+    """Its parameters stay as they are, so it has nothing to say of a running estimate."""
+
+    update: PosteriorUpdate
+
+    def series(self) -> dict[str, Floats]:
+        return Assimilation.series(replace(self, parameters=None))
+
+    def summary(self, error_size: float) -> dict[str, Any]:
+        return Assimilation.summary(replace(self, parameters=None), error_size)
+
+    def last_parameters(self) -> dict[str, Floats]:
+        return self.update.values()
+
+
+def set_up_last_pass(problem: Problem, points: Floats, members: int, config: Config) -> Setup:
+    """`config` is the one from which `problem` was set up."""
+    setup = set_up(config, problem.first_states.take(range(len(points)), axis=1, mode="wrap"))
+    parts = {part.name: getattr(setup.assimilation, part.name) for part in fields(Assimilation)}
+    run = PosteriorRun(**parts)
+    run.update = PosteriorUpdate(setup, problem, points, members)
+    if run.leads is not None:
+        run.leads = lead_forecasts(setup.config, problem.assembly, run, run.scores.observations)
+    return replace(setup, config=problem.config, assimilation=run)
