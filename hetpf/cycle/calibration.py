@@ -7,10 +7,11 @@ observations than it has members. From then on, two rules hold for each constant
     the mean's step is damped, so that step²/variance is on average at most 4/t
     the variance is at least 3 times that of the mean's own path, and does not grow beyond 6 times
 
-An exact filter has step²/variance near 1/t, so the first rule takes out only noise. An estimate
-wanders around the truth by about its error, so its path can stand in for that error, if roughly:
-the factors err on the wide side. The averages over time weigh cycle t in proportion to t, and so
-forget a wrong start.
+The averages over time weigh cycle t in proportion to t, and so forget a wrong start. An exact
+filter's variance falls like 1/t, and its mean's steps make up what the variance loses. So it has
+step²/variance near 1/t, and on average 1.5 times the variance of its path. The factors above are
+margins on these, chosen by trial: one path tells its own variance only roughly, and with 1.5 the
+90 % bands on the paper's Lorenz-63 hold the truth for just half of the seeds.
 """
 
 from collections.abc import Mapping

@@ -63,7 +63,7 @@ class LaggedUpdate(Update):
         rows = np.concatenate([forecast, *map(self._shifted, past, shifts)])
         outcome = self._analyse(rows, likelihood, balances, self._powers, forecast_again)
         past = parts_of(outcome.ensemble)
-        self._settle(past[0], window[0], outcome, balances)
+        self._settle(forecast, past[0], window[0], outcome, balances)
         states = self._states(past, window)
         self.ensemble, self.time = states[-1], batch.time
         if len(window) <= self._lag:

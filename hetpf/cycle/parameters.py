@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from hetpf.arrays import Floats
+from hetpf.cycle.parameter_limits import reach_of
 from hetpf.cycle.statistics import STATISTICS, row_statistics
 from hetpf.cycle.updates import CycleEnsembles
 from hetpf.models.estimating import EstimatingModel
@@ -12,6 +13,8 @@ from hetpf.stateful import Stateful
 
 # A spread this far below the prior's cannot follow any observation.
 _COLLAPSED = 1e-6
+# An estimate this near an end, as a share of the way from there to the prior's median, is stuck.
+_STUCK_SHARE = 0.02
 # A Gaussian's spread is 0.3 times its band from 5 to 95 %.
 _MOST_SPREAD_OVER_BAND = 0.5
 
@@ -50,8 +53,15 @@ class ParameterLog(Stateful):
 
     def warnings(self, ensemble: Floats) -> list[str]:
         found = []
-        for name, row in zip(self.names, ensemble[self.model.size :], strict=True):
-            low, high = np.quantile(row, [0.05, 0.95])
+        for prior, row in zip(self.model.priors, ensemble[self.model.size :], strict=True):
+            name, (low, median, high) = prior.name, np.quantile(row, [0.05, 0.5, 0.95])
+            side = 1 if median > 0 else -1
+            if abs(median) >= abs(reach_of(prior, side, _STUCK_SHARE)):
+                found.append(
+                    f"the estimate of {name} is stuck at the {'upper' if side > 0 else 'lower'} "
+                    "end of its prior: widen that, or look for outliers and faults of the model. "
+                    "experiment=fit shows whether the record asks for this value"
+                )
             if row.std() < _COLLAPSED:
                 found.append(
                     f"the members all but agree on {name}, so its spread says nothing of its "

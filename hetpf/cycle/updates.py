@@ -11,6 +11,7 @@ import numpy as np
 
 from hetpf.arrays import Floats
 from hetpf.cycle.calibration import Calibration
+from hetpf.cycle.parameter_limits import ParameterLimits
 from hetpf.cycle.sources import ObservedTime
 from hetpf.cycle.streams import FILTER, MODEL_NOISE, stream
 from hetpf.filters.analyse import Analysed, analyse
@@ -62,9 +63,10 @@ class Update(Stateful):
         self.filter_rng = stream(start.seed, FILTER)
         self.noise_rng = stream(start.seed, MODEL_NOISE)
         self.bounds, self.replacer = filter.bounds, model.replacer
-        self.calibration = None
+        self.calibration, self._limits = None, None
         if isinstance(model, EstimatingModel):
             self.calibration = Calibration(self.ensemble[model.size :], model.walks, self.time)
+            self._limits = ParameterLimits(model.priors, model.size)
 
     def cycle(self, batch: ObservedTime, balances: bool) -> CycleEnsembles:
         """With `balances`, the square-root filter stands in, and its analysis is put in balance."""
@@ -72,7 +74,7 @@ class Update(Stateful):
         forecast = self.model.forecast(self.ensemble, self.time, batch.time, self.noise_rng)
         outcome = self._analyse(forecast, batch.likelihood, balances)
         self.ensemble, self.time = outcome.ensemble, batch.time
-        self._settle(self.ensemble, self.time, outcome, balances)
+        self._settle(forecast, self.ensemble, self.time, outcome, balances)
         return CycleEnsembles(forecast, self.ensemble, outcome)
 
     def begin(self, time: float) -> None:
@@ -100,6 +102,8 @@ class Update(Stateful):
             forecast_again,
         )
         self.memory = outcome.memory
+        if self._limits and self._limits.shorten_step(rows, outcome.ensemble):
+            filter.hold(outcome.ensemble)
         return outcome
 
     def _mend(self, *earlier: Floats) -> None:
@@ -107,8 +111,15 @@ class Update(Stateful):
         if self.replacer:
             self.replacer.mend(*earlier)
 
-    def _settle(self, analysis: Floats, time: float, outcome: Analysed, balances: bool) -> None:
+    def _settle(
+        self, forecast: Floats, analysis: Floats, time: float, outcome: Analysed, balances: bool
+    ) -> None:
         """What the model asks of an analysis before it goes on from there, in place."""
+        if self._limits:
+            if outcome.sizes is not None:
+                sizes = outcome.likelihood.network.domains.by_row(outcome.sizes)
+                self._limits.revive(forecast, analysis, sizes)
+            self._limits.hold(analysis)
         if self.calibration is not None:
             self.calibration(analysis[self.model.size :], time, outcome.likelihood.values.size)
         if balances:
@@ -163,7 +174,7 @@ class IncrementalUpdate(Update):
         self._mend(ensemble, middle)
         outcome = self._analyse(np.concatenate([forecast, middle]), batch.likelihood, balances)
         transformed = outcome.ensemble[len(forecast) :]
-        self._settle(transformed, batch.time, outcome, balances)
+        self._settle(forecast, transformed, batch.time, outcome, balances)
         increment = transformed - middle
         arch = np.sin(np.pi * np.arange(1, half + 2) / (half + 2))
         bell = np.convolve(arch, arch)

@@ -8,6 +8,7 @@ from hetpf.reports.tables.formats import as_rows, as_text
 from hetpf.settings.schema import RULE_KEYS
 from hetpf.store.stored_settings import MAIN_KEYS, changed_options, changed_set_up, settings_in
 
+ROUGH_BAND = "The band of a running estimate is rough. experiment=fit samples the posterior."
 _ALWAYS = (*RULE_KEYS, "ensemble_size", "loc_radius", "beta", "seed")
 _SCORES = (
     "members",
@@ -99,6 +100,8 @@ def run_text(result: dict[str, Any]) -> str:
         estimate = with_error(float(last["mean"]), float(last["spread"]))
         band = f"{float(last['quantile_05']):.4g} to {float(last['quantile_95']):.4g}"
         lines.append(f"  {name:<22} {estimate}   (90 % from {band})")
+    if result.get("parameters") and result["config"]["task"] == "cycle":
+        lines.append(f"  {ROUGH_BAND}")
     if "lead_cases" in result:
         lines += _lead_lines(result)
     return "\n".join(lines)

@@ -1,5 +1,7 @@
 """Estimated parameters, against exact posteriors and known truths."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,8 +10,10 @@ from scipy import stats
 
 import hetpf
 from hetpf.cycle.calibration import Calibration
+from hetpf.cycle.parameter_limits import ParameterLimits
 from hetpf.models.build import build_model
 from hetpf.models.priors import Prior
+from hetpf.reports.run_text import run_text
 from hetpf.runs.cycling.setup import set_up
 from hetpf.settings.compose import make_config
 
@@ -140,9 +144,64 @@ def test_calibration_revives_a_spread_that_is_far_below_the_wandering(rng):
     assert rows.var(ddof=1) == pytest.approx(3 * np.cov(means, aweights=weights, ddof=0))
 
 
+def fit_level(values, prior, **keys):
+    """The state is the parameter itself, and is observed with an error of 0.1."""
+    record = pd.DataFrame({"time": np.arange(values.size) + 1, "value": values, "variance": 0.01})
+    settings = {
+        "model": {"step": lambda state, level: 0 * state + level, "size": 1, "dt": 1},
+        "estimate": {"level": prior},
+        "observations": record,
+        "ensemble_size": 50,
+    }
+    with warnings.catch_warnings(action="ignore"):
+        return fit_line(**settings | keys)
+
+
+UNIFORM = {"prior": "uniform", "low": 0, "high": 1}
+SKEWED = {"prior": "lognormal", "mean": 0.5, "spread": 0.3}
+
+
+@pytest.mark.parametrize(
+    ("prior", "keys"),
+    [
+        (UNIFORM, {"filter": "adaptive"}),
+        (UNIFORM, {"filter": "esrf", "lag": 2}),
+        (UNIFORM, {"filter": "etpf_esrf"}),
+        (UNIFORM | {"walk": 0.005}, {"filter": "esrf"}),
+        (SKEWED, {"filter": "esrf"}),
+        ({"mean": 0.5, "spread": 0.3}, {"filter": "enkf", "bounds": {"level": [0, None]}}),
+        ({"mean": 0.5, "spread": 0.3}, {"filter": "etpf"}),
+    ],
+)
+@pytest.mark.parametrize(("days", "excess"), [(1, 12), (1, -12), (6, -3)])
+def test_a_flood_does_not_pin_an_estimate(prior, keys, days, excess, rng):
+    values = rng.normal(0.5, 0.1, 300)
+    values[3 : 3 + days] += excess
+    found = fit_level(values, prior, **keys).parameters["level"]
+    # The exact posterior believes the flood, which moves it by up to 0.06.
+    assert abs(found.mean() - 0.5) < 0.08 and 1e-3 < found.std() < 0.15
+
+
+def test_a_long_step_is_shortened_for_the_state_too():
+    forecast = np.array([[9.0, 10, 11], [-0.1, 0, 0.1]])
+    analysis = np.array([[29.5, 30, 30.5], [1.95, 2, 2.05]])
+    assert not ParameterLimits([Prior("p", RHO["rho"], {})], 1).shorten_step(forecast, analysis)
+    assert ParameterLimits([Prior("p", UNIFORM, {})], 1).shorten_step(forecast, analysis)
+    np.testing.assert_allclose(analysis, [[12.5, 13, 13.5], [0.25, 0.3, 0.35]])
+
+
+@pytest.mark.parametrize(("level", "end"), [(1.2, "upper"), (-0.2, "lower"), (0.9, None)])
+def test_an_estimate_at_an_end_is_warned_of_and_a_band_called_rough(level, end, rng):
+    result = fit_level(rng.normal(level, 0.1, 80), UNIFORM)
+    stuck = [text for text in result.scores["warnings"] if "stuck" in text]
+    assert [f"level is stuck at the {end} end" in text for text in stuck] == ([True] if end else [])
+    assert result.parameters["level"].mean() == pytest.approx(np.clip(level, 0, 1), abs=0.03)
+    assert "is rough. experiment=fit" in run_text(result._as_stored())
+
+
 def test_a_collapsed_spread_is_named():
     with pytest.warns(UserWarning) as caught:
-        fit_line(filter="sir", observations=RECORD.assign(variance=1e-6))
+        fit_line(observations=RECORD.assign(variance=1e-14))
     assert any("all but agree on rate" in str(warning.message) for warning in caught)
 
 

@@ -19,7 +19,7 @@ from hetpf.reports.figures.style import (
     grid_shape,
     whole_ticks,
 )
-from hetpf.reports.run_text import run_caption
+from hetpf.reports.run_text import ROUGH_BAND, run_caption
 from hetpf.settings.fit_keys import MODEL_NOISE, OBSERVATION_VARIANCE
 
 
@@ -28,7 +28,7 @@ def plot_parameters(config: dict[str, Any], series: Series) -> Figure:
     with figure(9, 2.5 * rows + 0.5) as canvas:
         for number, name in enumerate(config["estimate"]):
             _draw(canvas.add_subplot(rows, columns, number + 1), name, config, series)
-        add_title(canvas, run_caption(config))
+        add_title(canvas, f"{run_caption(config)}. {ROUGH_BAND}")
         add_legend(canvas)
     return canvas
 
