@@ -48,7 +48,8 @@ class AgainstTruth(Stateful):
         return Cases(batch.truth[: self._points], persistence, predict)
 
     def note(self, analysis: Floats) -> None:
-        self.means = [analysis[: self._points].mean(axis=1), *self.means][: max(self._leads)]
+        older = self.means[: max(self._leads) - 1]
+        self.means = [analysis[: self._points].mean(axis=1), *older]
 
     def rmse_by_cycle(self, mean_squares: Floats, counts: Floats) -> Floats:
         """Their mean is the score, as for `rmse`."""

@@ -98,7 +98,14 @@ class Model(ABC):
             if isinstance(error, InputError):
                 raise InputError(f"{error}{refusal}") from error.__cause__
             cause = explain_divergence(
-                self.integrate, ensemble, time, steps, dt, self.has_free_step, self.describe
+                self.integrate,
+                ensemble,
+                time,
+                steps,
+                dt,
+                self.has_free_step,
+                self.describe,
+                self.require_inputs,
             )
             raise DivergenceError(f"{error}{cause}{refusal}") from error
 

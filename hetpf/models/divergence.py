@@ -26,6 +26,7 @@ def explain_divergence(
     dt: float,
     has_free_step: bool,
     describe: Callable[[Floats], str],
+    require_inputs: Callable[[float, float], None],
 ) -> str:
     """The rest of a sentence that begins with the symptom. `ensemble` is (state, members)."""
 
@@ -52,6 +53,10 @@ def explain_divergence(
         return f"{fact}: {other_cure}"
     state, sizes = members[number], []
     stretch = max(steps, _LEAST_STEPS)
+    try:
+        require_inputs(time, time + _STRETCHES * stretch * dt)
+    except InputError:  # the record is too short for the trial
+        return f"{fact}: lower model.dt, or {other_cure}"
     for start in time + stretch * dt * np.arange(_STRETCHES):
         later = run(state, start, stretch * _REFINEMENT, dt / _REFINEMENT)
         if later is None:

@@ -154,6 +154,12 @@ def test_a_fill_value_is_warned_of():
         filled(table(rain=[1, -9999, 0, 0, 0, 0]))
 
 
+def test_the_end_of_the_record_is_not_taken_for_a_failure_of_shorter_steps():
+    stiff = {"step": None, "rhs": lambda state, rain: rain - 50 * state}
+    with pytest.warns(UserWarning, match="did not converge.*: lower model.dt"):
+        filled(table(), stiff)
+
+
 def test_a_built_in_model_takes_none(run):
     with pytest.raises(ValueError, match="drives an own"):
         run(model="lorenz63", **{"model.inputs": write("time,rain\n1,1\n2,2\n")})

@@ -66,6 +66,13 @@ def test_a_comparison_counts_a_higher_likelihood_as_a_gain(stored_sweep):
     assert " 7 " in report_sweep(stored_sweep(runs, kind="comparison", axes=[]))
 
 
+def test_fits_rank_by_their_evidence(stored_sweep):
+    runs = [scored({"beta": beta}, -10 - beta, log_evidence=-30.0 + beta) for beta in (0, 1)]
+    folder = stored_sweep(runs)
+    assert "Log evidence" in report_sweep(folder)
+    assert points_of(folder)["best"].tolist() == [False, True]
+
+
 def test_other_observations_do_not_compete_unless_asked_to(stored_sweep):
     runs = [
         scored({"cycles": cycles}, -cycles, observations_digest=str(cycles)) for cycles in (5, 9)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from hetpf.reports.figures.style import whole_ticks
 from hetpf.reports.names import axis_label, show, value_name
 from hetpf.reports.ranking.groups import in_order, is_numeric, split_by
-from hetpf.reports.ranking.scores import loss_factor
+from hetpf.reports.ranking.scores import sign_of
 from hetpf.reports.tables.formats import wrapped
 
 # In characters: a panel's title, and all names along its axis.
@@ -78,11 +78,6 @@ class Scale(NamedTuple):
     def padded(self, sign: int) -> "Scale":
         bottom, top = with_margin(sign * self.best, sign * self.worst)
         return Scale(sign * bottom, sign * top)
-
-
-def sign_of(score: str) -> int:
-    """−1 if higher is better, and else 1."""
-    return loss_factor(score) or 1
 
 
 def score_scale(points: pd.DataFrame, line_keys: list[str], score: str) -> Scale:

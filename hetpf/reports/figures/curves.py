@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import offset_copy
 
-from hetpf.reports.figures.axes import PANEL_WIDTH, Scale, lay_out_x, score_scale, sign_of
+from hetpf.reports.figures.axes import PANEL_WIDTH, Scale, lay_out_x, score_scale
 from hetpf.reports.figures.style import add_legend, add_title, figure, grid_shape, line_style
 from hetpf.reports.names import describe
 from hetpf.reports.ranking.groups import is_numeric, split_by
+from hetpf.reports.ranking.scores import sign_of
 from hetpf.reports.ranking.summary import Summary
 from hetpf.reports.tables.formats import wrapped
 from hetpf.settings.schema import RULE_KEYS

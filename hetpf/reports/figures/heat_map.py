@@ -5,10 +5,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hetpf.reports.figures.axes import name_ticks, score_scale, sign_of
+from hetpf.reports.figures.axes import name_ticks, score_scale
 from hetpf.reports.figures.style import add_title, figure
 from hetpf.reports.names import axis_label, value_name
 from hetpf.reports.ranking.groups import in_order
+from hetpf.reports.ranking.scores import sign_of
 from hetpf.reports.ranking.summary import Summary
 from hetpf.reports.tables.formats import wrapped
 from hetpf.settings.schema import RULE_KEYS

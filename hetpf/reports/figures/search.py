@@ -7,10 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hetpf.reports.figures.axes import Scale, lay_out_x, sign_of
+from hetpf.reports.figures.axes import Scale, lay_out_x
 from hetpf.reports.figures.style import COLOURS, add_legend, add_title, figure, grid_shape
 from hetpf.reports.names import describe
 from hetpf.reports.ranking.groups import ranked, split_by
+from hetpf.reports.ranking.scores import sign_of
 from hetpf.reports.ranking.search import Search
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from hetpf.reports.names import show
 from hetpf.reports.ranking.groups import ranked
 from hetpf.reports.ranking.key_roles import sets_problem
-from hetpf.reports.ranking.scores import batches_column, loss_factor
+from hetpf.reports.ranking.scores import batches_column, loss_factor, sign_of
 from hetpf.settings.schema import RULE_KEYS
 
 
@@ -58,7 +58,7 @@ def difference(first: pd.Series, second: pd.Series, score: str = "rmse") -> tupl
 def gain_over(baseline: pd.Series, point: pd.Series, score: str) -> tuple[float, float]:
     """With its error. It is positive if the point is better, or lower where neither is better."""
     excess, error = difference(baseline, point, score)
-    return (loss_factor(score) or 1) * excess, error
+    return sign_of(score) * excess, error
 
 
 def with_gains(

@@ -10,7 +10,7 @@ from hetpf.errors import InputError
 from hetpf.store.score_table import scores_of
 
 # Runs are ranked by the first of these that they have.
-_USUAL_SCORES = ("rmse", "withheld_rmse", "log_likelihood", "innovation_rmse")
+_USUAL_SCORES = ("rmse", "withheld_rmse", "log_evidence", "log_likelihood", "innovation_rmse")
 _LOWER_IS_BETTER = re.compile("rmse|crps|imbalance|seconds")
 _HIGHER_IS_BETTER = ("log_likelihood", "log_evidence")
 
@@ -23,6 +23,11 @@ def loss_factor(score: str) -> int:
     if score in _HIGHER_IS_BETTER:
         return -1
     return 1 if _LOWER_IS_BETTER.search(score) else 0
+
+
+def sign_of(score: str) -> int:
+    """−1 if higher is better, and else 1."""
+    return -1 if score in _HIGHER_IS_BETTER else 1
 
 
 def usual_score(result: dict[str, Any]) -> str:
@@ -45,7 +50,7 @@ def shared_score(runs: pd.DataFrame) -> str:
 def batches_column(runs: pd.DataFrame, score: str) -> str | None:
     """The column in which all these runs have the score's value for each stretch of cycles."""
     column = f"{score}_batches"
-    if score == shared_score(runs.drop(columns="log_likelihood", errors="ignore")):
+    if score == shared_score(runs.drop(columns=list(_HIGHER_IS_BETTER), errors="ignore")):
         column = "batch_means"
     return column if column in runs and runs[column].map(len).all() else None
 
