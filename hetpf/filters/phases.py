@@ -13,17 +13,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.filters import spread
+from hetpf.filters import rotation, spread
 from hetpf.filters.build import Filter, Stage
 from hetpf.filters.evidence import Evidence, SharedLikelihood
-from hetpf.filters.plenty import dimensions
-from hetpf.filters.rotation import rotate, stir
 from hetpf.filters.rules import Shares
 from hetpf.geometry.localization import Domains
 from hetpf.memory import Memory
 from hetpf.observations.likelihood import Likelihood, Misfit, Network
 from hetpf.observations.stand_in import as_innovations
-from hetpf.settings.recipe import MEMBERS_FOR_EACH_DIMENSION, Recipe
 
 # From an ensemble to its misfit.
 Observe = Callable[[Floats], Misfit]
@@ -170,21 +167,8 @@ def restore(
         betas = network.where_reached(betas * factors, 0.0)
         spread.rejuvenate(ensemble, forecast, betas, rng, is_whole_state)
     if settings.rotation:
-        _mix(filter.recipe, ensemble, network, rng, is_whole_state)
+        rotation.mix(filter.recipe, ensemble, network, memory, rng, is_whole_state)
     return memory
-
-
-def _mix(
-    recipe: Recipe, ensemble: Floats, network: Network, rng: np.random.Generator, is_whole: bool
-) -> None:
-    """A fading rotation keeps the shape that plentiful members have, and only stirs d/M of it."""
-    if recipe.spread.rotation_fades:
-        of_all, reached = dimensions(recipe, network), network.reached_domains
-        share = (of_all[reached] if reached.size else of_all).mean() / ensemble.shape[1]
-        if share * MEMBERS_FOR_EACH_DIMENSION < 1:
-            stir(ensemble, share, rng)
-            return
-    rotate(ensemble, rng, is_whole)
 
 
 def _treats_global_domains_apart(filter: Filter, domains: Domains) -> bool:

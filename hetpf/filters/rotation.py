@@ -2,6 +2,11 @@
 
 A square-root filter tends to bunch all members but one together, and a particle stage to make near
 copies. All rows get one rotation, observed or not, or their covariances would be lost.
+
+A whole rotation leaves nothing but those two moments. So `rotation=fading` mixes only the share
+d/M + μ of the variance, while that is below 1/8 on average over the domains. d/M is what sampling
+loses in an analysis (`plenty.py`). μ is the model's error (`spread.py`): inflation adds its
+variance, but only noise gives the tails that weights need.
 """
 
 import functools
@@ -9,7 +14,12 @@ import functools
 import numpy as np
 
 from hetpf.arrays import Floats
+from hetpf.filters.plenty import dimensions
+from hetpf.filters.spread import model_error
 from hetpf.kernels.ensemble import orthonormal_anomalies
+from hetpf.memory import Memory
+from hetpf.observations.likelihood import Network
+from hetpf.settings.recipe import MEMBERS_FOR_EACH_DIMENSION, Recipe
 
 # Beyond this, the M³ steps for a whole rotation outweigh all else in a small model's cycle.
 _MOST_MEMBERS_FOR_WHOLE = 128
@@ -23,8 +33,30 @@ def centred_basis(members: int) -> Floats:
     return helmert(members)
 
 
-def rotate(ensemble: Floats, rng: np.random.Generator, is_whole_state: bool) -> None:
-    """By a uniformly random rotation, in place. Nothing but the two moments is left."""
+def mix(
+    recipe: Recipe,
+    ensemble: Floats,
+    network: Network,
+    memory: Memory,
+    rng: np.random.Generator,
+    is_whole_state: bool,
+) -> None:
+    """`ensemble` (rows, members), in place."""
+    if recipe.spread.rotation_fades:
+        members = ensemble.shape[1]
+        shares = dimensions(recipe, network) / members + model_error(
+            recipe, network, members, memory
+        )
+        reached = network.reached_domains
+        share = (shares[reached] if reached.size else shares).mean()
+        if share * MEMBERS_FOR_EACH_DIMENSION < 1:
+            stir(ensemble, share, rng)
+            return
+    _rotate(ensemble, rng, is_whole_state)
+
+
+def _rotate(ensemble: Floats, rng: np.random.Generator, is_whole_state: bool) -> None:
+    """By a uniformly random rotation, in place."""
     rows, members = ensemble.shape
     # From the first member, so that a row without spread stays exactly as it is.
     anomalies = ensemble - ensemble[:, :1]

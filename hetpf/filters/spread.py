@@ -14,7 +14,7 @@ of the innovations' likelihood, and so learns what else is missing, such as mode
 
 μ and r̄ also move by chance, which would keep any number of members from the exact answer. So with
 `fading`, the model is blamed only on stronger evidence as they grow plentiful: with the p of
-`plenty.py`, μ counts beyond 0.02 log p, and r̄ beyond 1.5 + 0.5 log p.
+`plenty.py`, μ counts only above 0.02 log p, and r̄ above 1.5 + 0.5 log p.
 """
 
 import numpy as np
@@ -52,12 +52,19 @@ def estimate_inflation(
     learnt = memory.extra_variance + _LEARNING_RATE * slope / (1 + information)
     extra = np.minimum(np.maximum(learnt, 0.0), 1.0)
     sampling = (_SAMPLING_LOSS * directions + _SURPRISE * slope) / (members - 1)
-    applied = extra
-    if recipe.spread.inflation_fades:
-        by_chance = _CHANCE_VARIANCE * np.log(plenty(recipe, network, members))
-        applied = np.maximum(extra - by_chance, 0.0)
-    factors = np.sqrt(1 + np.minimum(sampling, 1.0) + applied)
-    return network.domains.by_row(factors), memory._replace(extra_variance=extra)
+    memory = memory._replace(extra_variance=extra)
+    factors = np.sqrt(1 + np.minimum(sampling, 1.0) + model_error(recipe, network, members, memory))
+    return network.domains.by_row(factors), memory
+
+
+def model_error(recipe: Recipe, network: Network, members: int, memory: Memory) -> Floats | float:
+    """The part of μ (domains,) that counts."""
+    if recipe.spread.inflation is not None:
+        return 0.0
+    if not recipe.spread.inflation_fades:
+        return memory.extra_variance
+    by_chance = _CHANCE_VARIANCE * np.log(plenty(recipe, network, members))
+    return np.where(memory.extra_variance > by_chance, memory.extra_variance, 0.0)
 
 
 def raise_beta(
@@ -72,9 +79,10 @@ def raise_beta(
     # The mean lags. To go on once the spread has caught up would blow the ensemble up.
     present = _ALARM_RATIO * total / np.maximum(count, 1e-300)
     excess = np.minimum(running, present) - _ALARM_RATIO
+    by_chance: Floats | float = 0.0
     if settings.recovery_fades:
-        excess -= _CHANCE_RATIO * np.log(plenty(recipe, network, forecast.anomalies.shape[1]))
-    alarm = np.maximum(excess, 0.0)
+        by_chance = _CHANCE_RATIO * np.log(plenty(recipe, network, forecast.anomalies.shape[1]))
+    alarm = np.where(excess > by_chance, excess, 0.0)
     # More than the forecast's own spread would throw the members off the attractor.
     betas = np.minimum(settings.beta + settings.recovery * alarm, max(settings.beta, 1.0))
     return network.domains.by_row(betas), memory._replace(innovation_ratio=running)

@@ -85,6 +85,7 @@ def block_log_densities(
     true_logs: Floats,
     starts: Integers,
     size_for_each: float,
+    is_score: bool,
     out: Floats,
     start: int,
     stop: int,
@@ -93,7 +94,8 @@ def block_log_densities(
 
     For Gaussian errors `true_logs` is empty, and `constants` are the scales. Otherwise it is
     (observations, members), and each stand-in's logarithm is its constant − error²/2. The members
-    take the largest power that leaves an effective size of `size_for_each` observation.
+    take the largest power that leaves an effective size of `size_for_each` observation. With
+    `is_score`, the logarithm is without bias, and else the density.
     """
     members, most = anomalies.shape[1], 0
     for block in range(start, stop):
@@ -119,6 +121,8 @@ def block_log_densities(
             power, of_members = _weigh(logs, members, size_for_each * count, weights)
             if not true_logs.size:
                 of_members += power * log_height
+            if is_score:
+                of_members += (dot(weights[:members], weights) - 1.0 / members) / 2
         out[block] = of_members
         if power == 1.0:
             continue

@@ -5,7 +5,7 @@ That density is the mean of the likelihood L over the forecast. It is split like
     E L = E L^α × E_α L^(1 − α)
 
 The first factor is a mean over the members. For the second, the members that L^α has weighted are
-taken for Gaussian. α is the largest share that leaves an effective size of eight members for each
+taken for Gaussian. α is the largest share that leaves an effective size of 16 members for each
 observation. So it is exact with many members, and the Kalman filter's own value with few.
 
 M members cannot estimate the covariance of nearly M observations. So more than M/4 are cut into
@@ -38,9 +38,17 @@ def blocks_of(count: int, members: int) -> Integers:
 
 
 def log_densities(
-    distribution: Distribution | None, likelihood: Likelihood, forecast: Misfit, starts: Integers
+    distribution: Distribution | None,
+    likelihood: Likelihood,
+    forecast: Misfit,
+    starts: Integers,
+    is_score: bool = False,
 ) -> Floats:
-    """Those (blocks,) of the observations `starts[k]:starts[k + 1]`, with uncorrelated errors."""
+    """Those (blocks,) of the observations `starts[k]:starts[k + 1]`, with uncorrelated errors.
+
+    The logarithm of a mean over members is too low by (1/effective size − 1/M)/2 on average. With
+    `is_score` that is added. A sampler needs the density itself to be without bias.
+    """
     if distribution is None:
         gaussian, true_logs, constants = forecast, _NO_LOGS, likelihood.scales
     else:
@@ -57,7 +65,8 @@ def log_densities(
         constants,
         true_logs,
         starts,
-        float(MEMBERS_FOR_EACH_DIMENSION),
+        2.0 * MEMBERS_FOR_EACH_DIMENSION,
+        is_score,
         out,
     )
     return out

@@ -7,8 +7,8 @@ spread, let them be μ and σ². The stand-in then has
     precision λ = 1/σ² − 1          value μ(1 + λ)/λ
 
 This is one step of expectation propagation (Minka 2001). The forecast is taken for Gaussian, and
-integrated on a grid. The members' own weighted moments take over as their effective size grows, so
-that the result becomes exact for any forecast.
+integrated on a grid. The members' own weighted moments take over as their effective size grows
+beyond eight, so that the result becomes exact for any forecast.
 
 A likelihood may widen the forecast, or move it without narrowing it. No Gaussian does that, so λ
 stays just above zero: the mean is matched, and the spread left as it is.
@@ -22,14 +22,13 @@ import numpy as np
 from hetpf.arrays import Booleans, Floats
 from hetpf.observations.distributions import IMPOSSIBLE, Distribution
 from hetpf.observations.likelihood import Likelihood, Misfit
+from hetpf.settings.recipe import MEMBERS_FOR_EACH_DIMENSION
 
 # A Gaussian is integrated to eight digits by steps of up to its standard deviation.
 _STEP = 0.5
 _NODES = _STEP * np.arange(-10.0, 11.0)[:, None]
 _MOST_GRIDS = 10
 _LEAST_PRECISION, _MOST_PRECISION = 1e-8, 1e24
-# The members' weighted variance is good to a fifth at this effective size. They count from there.
-_LEAST_SIZE = 50.0
 
 
 class StandIn(NamedTuple):
@@ -81,9 +80,11 @@ def stand_in(distribution: Distribution, likelihood: Likelihood, forecast: Misfi
         return distribution.log_density_anywhere((means + spreads * points).T, likelihood).T
 
     stated = _as_if_gaussian(forecast, likelihood)
-    posterior, peak = _on_grids(log_density, stated)
-    if members.shape[0] > _LEAST_SIZE:
-        is_gaussian = np.abs(np.subtract(posterior[:2], stated[:2])).max(axis=0) < 1e-9
+    observed = (likelihood.values - means) / units
+    posterior, peak, is_found = _on_grids(log_density, stated, observed)
+    if members.shape[0] > MEMBERS_FOR_EACH_DIMENSION:
+        # A Gaussian likelihood stays what it is, as it would if it had been declared so.
+        is_gaussian = is_found & (np.abs(np.subtract(posterior[:2], stated[:2])).max(axis=0) < 1e-9)
         logs = distribution.log_density(predicted, likelihood).T
         posterior = _with_members(posterior, members, logs, ~is_gaussian)
 
@@ -119,59 +120,62 @@ def _as_if_gaussian(forecast: Misfit, likelihood: Likelihood) -> _Moments:
     return _Moments(mean, variance, np.log(likelihood.scales) - exponent / 2)
 
 
-def _on_grids(log_density: Callable[[Floats], Floats], guess: _Moments) -> tuple[_Moments, Floats]:
-    """The posterior of a standard normal forecast, and a point just beyond the likelihood's peak.
+def _on_grids(
+    log_density: Callable[[Floats], Floats], guess: _Moments, observed: Floats
+) -> tuple[_Moments, Floats, Booleans]:
+    """The posterior of a standard normal forecast, a point just beyond the likelihood's peak, and
+    whether they were found.
 
-    One grid covers the forecast and one the guess. Finer or farther ones are added until the last
-    fits the posterior. Each node counts by the share that its grid has of all grids' density there.
+    One grid covers the forecast and one the guess. If the posterior fits neither, a third is moved
+    and refined until it does. An observation keeps its first good answer, so it depends on no other.
     """
-    centres, widths = [np.zeros(guess.mean.size), guess.mean], [np.ones(guess.mean.size)]
-    widths.append(np.sqrt(guess.variance))
-    points = np.vstack(
-        [centre + width * _NODES for centre, width in zip(centres, widths, strict=True)]
-    )
+    centres = [np.zeros_like(guess.mean), guess.mean]
+    widths = [np.ones_like(guess.mean), np.sqrt(guess.variance)]
+    # The first two points serve only to find the peak, which is often at the observed value.
+    grids = [centre + width * _NODES for centre, width in zip(centres, widths, strict=True)]
+    points = np.vstack([observed, 1.01 * observed, *grids])
     logs = log_density(points)
-    found, peak = guess, guess.mean
-    is_open = np.ones(guess.mean.size, np.bool_)
-    while True:
-        moments, is_known = _integrate(points, logs, np.array(centres), np.array(widths))
-        found = _Moments(*np.where(is_open & is_known, moments, found))
-        peak = np.where(is_open & is_known, _beyond_peak(points, logs), peak)
+    found, peak = guess, np.copysign(np.inf, guess.mean)
+    # A likelihood of whole numbers alone is zero on all nodes but those that hit one by chance.
+    is_found = is_open = (logs[2:] > IMPOSSIBLE).sum(axis=0) > 2
+    fixed = len(points)
+    for _ in range(_MOST_GRIDS):
+        moments = _integrate(points[2:], logs[2:], np.array(centres), np.array(widths))
+        found = _Moments(*np.where(is_open, moments, found))
+        peak = np.where(is_open, _beyond_peak(points, logs), peak)
         move, spread = np.abs(moments.mean - centres[-1]), np.sqrt(moments.variance)
-        is_open &= is_known & (
-            (spread < _STEP * widths[-1]) | (move > 2 * np.maximum(widths[-1], spread))
+        is_too_coarse, is_elsewhere = (
+            spread < 0.7 * widths[-1],
+            move > np.maximum(widths[-1], spread),
         )
-        if not is_open.any() or len(centres) == _MOST_GRIDS:
-            return found, peak
-        centres.append(moments.mean)
-        widths.append(np.max([spread, move / 4, _STEP * widths[-1] / 2], axis=0))
-        new = centres[-1] + widths[-1] * _NODES
-        points, logs = np.vstack([points, new]), np.vstack([logs, log_density(new)])
+        is_open = is_open & (is_too_coarse | is_elsewhere)
+        if not is_open.any():
+            break
+        width = np.max([spread, move / 4, _STEP * widths[-1] / 2], axis=0)
+        centres[2:], widths[2:] = [moments.mean], [width]
+        new = moments.mean + width * _NODES
+        points, logs = np.vstack([points[:fixed], new]), np.vstack([logs[:fixed], log_density(new)])
+    return found, peak, is_found
 
 
-def _integrate(
-    points: Floats, logs: Floats, centres: Floats, widths: Floats
-) -> tuple[_Moments, Booleans]:
+def _integrate(points: Floats, logs: Floats, centres: Floats, widths: Floats) -> _Moments:
     """`points` and `logs` are (grids × nodes, observations), and the others (grids, observations).
 
-    With whether the likelihood is above zero on enough of them.
+    Each grid has a Gaussian, and each node counts by its own grid's share of their sum.
     """
-    log_grids = -0.5 * ((points - centres[:, None]) / widths[:, None]) ** 2 - np.log(
-        widths[:, None]
-    )
-    largest = log_grids.max(axis=0)
-    log_all = largest + np.log(np.exp(log_grids - largest).sum(axis=0))
-    log_cells = np.tile(-0.5 * _NODES**2, (len(centres), 1)) - log_all
+    distances = (points - centres[:, None]) / widths[:, None]
+    log_gaussians = -0.5 * distances**2 - np.log(widths[:, None])
+    largest = log_gaussians.max(axis=0)
+    log_sum = largest + np.log(np.exp(log_gaussians - largest).sum(axis=0))
+    log_cells = np.tile(-0.5 * _NODES**2, (len(centres), 1)) - log_sum
     posterior = _weighted(points, log_cells - 0.5 * points**2 + logs)
     # The last grid's own Gaussian shows the error of these sums, which is taken out.
-    control = _weighted(points, log_cells + log_grids[-1])
-    moments = _Moments(
+    control = _weighted(points, log_cells + log_gaussians[-1])
+    return _Moments(
         posterior.mean + centres[-1] - control.mean,
         posterior.variance * widths[-1] ** 2 / control.variance,
         posterior.log_density - control.log_density,
     )
-    # A likelihood of whole numbers alone is zero on all nodes but those that hit one by chance.
-    return moments, (logs > IMPOSSIBLE).sum(axis=0) > 2
 
 
 def _weighted(points: Floats, logs: Floats) -> _Moments:
@@ -197,13 +201,10 @@ def _with_members(posterior: _Moments, members: Floats, logs: Floats, wanted: Bo
     """`members` and their `logs` are (members, observations)."""
     count, own = len(members), _weighted(members, logs)
     sizes = 1 / np.exp(2 * (logs - own.log_density)).sum(axis=0)
-    share = np.where(
-        wanted & (own.log_density > IMPOSSIBLE / 2), np.maximum(1 - _LEAST_SIZE / sizes, 0.0), 0.0
-    )
+    is_possible = own.log_density > IMPOSSIBLE / 2
+    share = np.where(wanted & is_possible, np.maximum(1 - MEMBERS_FOR_EACH_DIMENSION / sizes, 0), 0)
     own = _Moments(own.mean, own.variance * count / (count - 1), own.log_density - np.log(count))
-    return _Moments(
-        *(np.where(share > 0, share * np.array(own), 0.0) + (1 - share) * np.array(posterior))
-    )
+    return _Moments(*(share * np.array(own) + (1 - share) * np.array(posterior)))
 
 
 def _least_precision(shift: Floats, peak: Floats, count: int) -> Floats:

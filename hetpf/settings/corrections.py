@@ -63,6 +63,21 @@ def _withholds_by_name_or_longitude(config: Config) -> bool:
     return bool(is_mapped) or has_longitude or file_traits.may_have_words(observations.file)
 
 
+def _limits_an_estimate(config: Config) -> bool:
+    """One whose prior has an end, or whose weights may collapse."""
+    if config.task != "cycle" or not (config.estimate or config.initial.file):
+        return False
+    first = [Path(config.initial.file)] if config.initial.file else []
+    if file_traits.any_variable(first, file_traits.is_stored_estimate):
+        return True
+    has_end = any(
+        "prior" in keys or name in config.bounds for name, keys in config.estimate.items()
+    )
+    stages = config.filter.stages or ()
+    is_kalman = set(stages) <= {"esrf", "enkf"} or (len(stages) == 2 and config.filter.localized)
+    return has_end or bool(config.estimate and not is_kalman)
+
+
 CORRECTIONS: dict[str, Callable[[Config], bool]] = {
     "units, edges and times of model files": _is_offline,
     "units and calendars of observations": lambda config: file_traits.may_have_units_in_header(
@@ -84,6 +99,7 @@ CORRECTIONS: dict[str, Callable[[Config], bool]] = {
         _is_offline(config) and config.observations.window is not None
     ),
     "flags of time and place": lambda config: config.observations.good_quality is not None,
+    "limits of a running estimate": _limits_an_estimate,
     "the order of withheld rows": _withholds_by_name_or_longitude,
 }
 

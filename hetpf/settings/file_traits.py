@@ -105,6 +105,10 @@ def shows_a_later_fill_value(variable: Any) -> bool:
     return bool(np.isin(np.array(maps, np.float32), np.array(_LATER_FILL_VALUES, np.float32)).any())
 
 
+def is_stored_estimate(variable: Any) -> bool:
+    return bool(variable.name.startswith("parameters."))
+
+
 def may_be_a_parameter(variable: Any) -> bool:
     """It extends along one dimension at most, which may be the members'."""
     return sum(length > 1 for length in variable.shape) <= 1

@@ -18,7 +18,8 @@ from hetpf.runs.offline.tiles import cutting
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
-POINTS, MEMBERS, COUNT, TIMES = 24, 12, 14, 3
+# So many members are plentiful where few observations reach.
+POINTS, MEMBERS, COUNT, TIMES = 24, 36, 14, 3
 SCORES = ("mean_alpha", "effective_size", "innovation_rmse", "innovation_ratio")
 SHAPES = [
     {},
@@ -32,12 +33,12 @@ RULES = [
     {"alpha": 0.0},
     {"alpha": 1.0},
     {"theta": 0.8},
-    {"alpha": "skewness"},
+    {"alpha": "growing"},
     {"kl_limit": 0.1},
 ]
 HYBRIDS = ["etpf_letkf", "letkf_etpf", "adaptive", "etpf_esrf", "enkf_etpf"]
 OPTIONS = {
-    "inflation": st.sampled_from([1.0, 1.1, "auto"]),
+    "inflation": st.sampled_from([1.0, 1.1, "fading"]),
     "beta": st.just(0.2),
     "recovery": st.just(0.5),
     "relaxation": st.just(0.4),
@@ -53,7 +54,7 @@ def recipes(draw):
     errors = draw(st.sampled_from(SHAPES))
     if name in HYBRIDS:
         keys |= draw(st.sampled_from(RULES))
-        keys["particle_stage"] = draw(st.sampled_from(["etpf", "netf"]))
+        keys["particle_stage"] = draw(st.sampled_from(["etpf", "netf", "auto"]))
         may_be_local = not errors or name not in ("letkf_etpf", "enkf_etpf")
         keys["second_stage"] = "local" if may_be_local and draw(st.booleans()) else "global"
     if name == "letpf" or keys.get("alpha") == 1.0:
@@ -164,7 +165,7 @@ def alike(tile_numbers):
     recipe=recipes(),
     has_parameter=st.booleans(),
     bounds=st.sampled_from([{}, {"u": [1.0, None]}]),
-    tile_numbers=st.sampled_from([1000, 2500, 10**6]),
+    tile_numbers=st.sampled_from([4000, 12_000, 10**7]),
     seed=st.integers(0, 100),
 )
 def test_the_three_agree_over_several_analyses(recipe, has_parameter, bounds, tile_numbers, seed):

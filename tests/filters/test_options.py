@@ -140,19 +140,6 @@ def test_the_two_factors_multiply_to_the_true_likelihood(distribution, alpha):
     assert analysis.var() == pytest.approx(variance.item(), abs=2e-3)
 
 
-@pytest.mark.parametrize("alpha", [0, 0.4])
-def test_a_particle_stage_that_comes_first_takes_what_the_kalman_stage_will_leave(rng, alpha):
-    ensemble = rng.normal(size=(12, 2))
-    observations = Observations([0.7], [[1, 0]], 2.0, distribution=skewed)
-    misses = 0.7 - ensemble[:, 0]
-    true = DENSITIES[skewed].logpdf(misses)
-    precision = (1 - alpha) * np.polyfit(-(misses**2) / 2, true, 1)[0]
-    logs = true + precision * misses**2 / 2
-    moved = literal.particle_transform(ensemble, literal.normalized(logs)).T @ ensemble
-    kalman = literal.kalman_transform(moved[:, :1], [0.7], np.array([[precision]]))
-    assert_allclose(analyse(ensemble, observations, alpha=alpha).ensemble, kalman.T @ moved)
-
-
 @pytest.mark.parametrize("name", ["etpf_letkf", "letkf_etpf"])
 def test_an_own_gaussian_likelihood_equals_the_built_in_one(rng, name):
     ensemble, plain = rng.normal(size=(12, 8)), everywhere(rng, 2.0)

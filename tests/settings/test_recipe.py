@@ -47,6 +47,8 @@ def test_a_key_acts_or_is_refused_or_is_called_idle(run, filter):
     bending = {"observations.operator": bent, "observations.locations": [[0], [2], [4], [6]]}
     for key, one, other, beside in CHANGES:
         keys = SMALL | bending | {"filter": filter} | beside
+        if filter == "adaptive":
+            keys["ensemble_size"] = 100  # with few members it has no transport
         with warnings.catch_warnings(record=True, action="always") as caught:
             try:
                 first, second = (run(**keys, **{key: value}).ensemble for value in (one, other))

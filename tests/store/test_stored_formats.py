@@ -68,7 +68,11 @@ def test_a_later_format_is_refused(stored):
 FIT = {
     "model": "lorenz96",
     "model.size": 8,
-    "filter": "adaptive",
+    "filter": {"name": "adaptive"},
+    "second_stage": "local",
+    "inflation": "auto",
+    "beta": 0,
+    "recovery": 0.5,
     "ensemble_size": 10,
     "loc_radius": 2,
     "observations": {"file": "observations.csv", "outlier_limit": 4, "withhold": 0.2},
