@@ -144,14 +144,13 @@ def _on_grids(
         found = _Moments(*np.where(is_open, moments, found))
         peak = np.where(is_open, _beyond_peak(points, logs), peak)
         move, spread = np.abs(moments.mean - centres[-1]), np.sqrt(moments.variance)
-        is_too_coarse, is_elsewhere = (
-            spread < 0.7 * widths[-1],
-            move > np.maximum(widths[-1], spread),
-        )
+        is_too_coarse = spread < 0.6 * widths[-1]
+        is_elsewhere = move > np.maximum(widths[-1], spread)
         is_open = is_open & (is_too_coarse | is_elsewhere)
         if not is_open.any():
             break
-        width = np.max([spread, move / 4, _STEP * widths[-1] / 2], axis=0)
+        # Wider than the posterior, whose tails may be heavier than a Gaussian's.
+        width = np.max([1.4 * spread, move / 4, _STEP * widths[-1] / 2], axis=0)
         centres[2:], widths[2:] = [moments.mean], [width]
         new = moments.mean + width * _NODES
         points, logs = np.vstack([points[:fixed], new]), np.vstack([logs[:fixed], log_density(new)])
