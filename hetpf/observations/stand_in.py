@@ -127,7 +127,7 @@ def _on_grids(
     whether they were found.
 
     One grid covers the forecast and one the guess. If the posterior fits neither, a third is moved
-    and refined until it does. An observation keeps its first good answer, so it depends on no other.
+    and refined until it does. Each observation keeps its first good answer, whatever the others.
     """
     centres = [np.zeros_like(guess.mean), guess.mean]
     widths = [np.ones_like(guess.mean), np.sqrt(guess.variance)]
