@@ -13,7 +13,7 @@ import functools
 import math
 from abc import ABC, abstractmethod
 from itertools import pairwise
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -43,6 +43,9 @@ class Model(ABC):
     # Whether it can take steps of any length, and whether `integrate` uses its generator.
     has_free_step = True
     draws_noise = False
+    # How `observations.moving` counts the grid's points: "C" runs along the last axis first, as
+    # the state does, and "F" along the first.
+    track_order: Literal["C", "F"] = "C"
     # Set where failed members are to be replaced.
     replacer: Replacer | None = None
 

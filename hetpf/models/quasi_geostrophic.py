@@ -108,6 +108,9 @@ def _advance(
 
 
 class QuasiGeostrophic(Model):
+    # Sakov and Oke's tracks come from counting along x. The flow is not symmetric in x and y.
+    track_order = "F"
+
     def __init__(self, config: ModelConfig, parameters: dict[str, Any]) -> None:
         super().__init__(config, parameters)
         assert config.size is not None

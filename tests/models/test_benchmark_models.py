@@ -142,6 +142,35 @@ def test_observations_that_move_are_evenly_spaced_and_see_the_truth(run):
     assert np.abs(stored["analysis_mean"] - stored["truth"]).values[moved].max() < 0.01
 
 
+def first_observed_places(**keys):
+    """(count, 2) along x and y, after checking that the values are the truth's at those places."""
+    keys |= {"observations.variance": 1e-12, "truth.settle_time": 0, "truth.spread": 1}
+    config = make_config(filter="letkf", ensemble_size=2, loc_radius=1, **keys)
+    batch = set_up(config).assimilation.source.batch(0)
+    rows = batch.likelihood.network.rows
+    assert_allclose(batch.likelihood.values, batch.truth[rows], atol=1e-5)
+    return np.column_stack(np.unravel_index(rows, config.model.size))
+
+
+def test_the_quasi_geostrophic_tracks_are_dappers():
+    keys = {"model": "quasi_geostrophic_sakov2008", "initial.free_run_interval": None}
+    x, y = first_observed_places(**keys).T
+    # Undo the random shift, which runs along x and on into the next row.
+    assert y[0] == 0 and x[0] < 55
+    y, x = np.divmod(129 * y + x - x[0], 129)
+    # Printed from DAPPER 1.8.1: `jj` of mods/QG/sakov2008.py, in the field of `py2f`.
+    printed = {1: (55, 0), 2: (110, 0), 3: (37, 1), 5: (19, 2), 150: (64, 64), 299: (73, 128)}
+    assert {number: (x[number], y[number]) for number in printed} == printed
+
+
+def test_observations_on_an_own_grid_move_along_its_last_axis():
+    still = {"step": lambda states, dt: states, "size": [3, 8], "grid": "bounded", "dt": 1}
+    x, y = first_observed_places(
+        model=still, **{"observations.moving": 6, "observations.interval": 1}
+    ).T
+    assert list(x) == [0, 0, 1, 1, 2, 2] and list(y - y[0]) == [0, 4] * 3
+
+
 def test_a_truth_may_have_other_equations_and_more_entries(run):
     full = make_config(model="two_scale_lorenz_wilks2005").model
     of_truth = {

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hetpf.arrays import Integers
 from hetpf.cycle.sources import TwinSource
 from hetpf.cycle.streams import OBSERVATIONS, PLACES, TRUTH, stream
 from hetpf.observations.distributions import Distribution
@@ -31,10 +32,12 @@ def twin_source(
     truth = settled(config, model, 1, start, rngs[0])[:, 0].copy()
     times = start + errors.interval * np.arange(config.spinup + config.cycles + 1)
     model.require_inputs(start, times.item(-1))
-    points = math.prod(config.model.size or ())
+    shape = config.model.size or ()
+    points = math.prod(shape)
     moved = None
     if errors.moving:
-        moved = _moving(networks, points, errors.moving, times.size, config.seed)
+        counted = np.arange(points).reshape(shape).ravel(model.track_order)
+        moved = _moving(networks, counted, errors.moving, times.size, config.seed)
     network = moved(0) if moved else networks.for_indices(networks.twin_indices)
     size = points * len(config.model.fields)
     return TwinSource(
@@ -43,9 +46,17 @@ def twin_source(
 
 
 def _moving(
-    networks: ModelNetworks, points: int, count: int, cycles: int, seed: int
+    networks: ModelNetworks, counted: Integers, count: int, cycles: int, seed: int
 ) -> Callable[[int], Network]:
-    """Evenly spaced entries, all shifted in each cycle by a random part of their spacing."""
-    entries = np.arange(count) * points // count
-    shifts = stream(seed, PLACES).integers(points // count, size=cycles)
-    return functools.lru_cache(1)(lambda cycle: networks.for_indices(entries + shifts[cycle]))
+    """Evenly spaced entries, all shifted in each cycle by a random part of their spacing.
+
+    `counted` (points,) holds the first field's entries, in the order along which they are spaced.
+    """
+    places = np.arange(count) * counted.size // count
+    shifts = stream(seed, PLACES).integers(counted.size // count, size=cycles)
+
+    @functools.lru_cache(1)
+    def network_at(cycle: int) -> Network:
+        return networks.for_indices(counted[places + shifts[cycle]])
+
+    return network_at
