@@ -3,6 +3,7 @@
 import sys
 
 from doc_tables import ROOT, best, excess, points, update_page, where
+from published_tables import best_rows, count_rows, read_ienks, set_ups_of
 
 from hetpf.reports.names import show
 from hetpf.reports.ranking.summary import summarize_sweep
@@ -51,5 +52,11 @@ def comparisons() -> dict[str, Rows]:
 
 
 if __name__ == "__main__":
-    others = {"published": table_of("benchmarks"), "auto": auto_against_fixed()}
+    set_ups = set_ups_of(points("benchmarks"), read_ienks())
+    others = {
+        "counts": count_rows(set_ups),
+        "published": table_of("benchmarks"),
+        "best": best_rows(set_ups),
+        "auto": auto_against_fixed(),
+    }
     update_page("benchmarks.md", comparisons() | others, "--check" in sys.argv)

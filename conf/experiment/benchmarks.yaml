@@ -1,7 +1,8 @@
 # @package _global_
-# Twelve published set-ups, each at the ensemble size of its best recorded score. "Kalman" is the
-# plain filter with its inflation, radius and rotation tuned. "adaptive" gets no key of its own.
-# The settings were tuned with seeds 0, 1 and 100 to 104, so this uses another.
+# Standard set-ups, each at the ensemble size of its best recorded score. "Kalman" is the plain
+# filter with its inflation, radius and rotation tuned. "adaptive" gets no key of its own.
+# The settings were tuned with seeds 0, 1 and 100 to 113, so this uses others.
+# scripts/run_ienks.py gives DAPPER's iEnKS the lag of each "best": run it again if that changes.
 hydra:
   mode: MULTIRUN
   sweeper:
@@ -77,6 +78,30 @@ hydra:
         {model: lorenz96_miyoshi2011, filter: adaptive}
       "lorenz96_miyoshi2011: best":
         {model: lorenz96_miyoshi2011, filter: letkf, relaxation: 0.25}
+
+      # Its runs are short, so it has ten truths, as its published scores do.
+      "lorenz96_arctan: Kalman":
+        {model: lorenz96_arctan, seed: "range(2,12)", filter: letkf, inflation: 1.12}
+      "lorenz96_arctan: adaptive":
+        {model: lorenz96_arctan, seed: "range(2,12)", filter: adaptive}
+      "lorenz96_arctan: best":
+        {model: lorenz96_arctan, seed: "range(2,12)", filter: letkf, inflation: 1.02,
+         rotation: true, recovery: 0.5, lag: 2, iterations: 2, drift: 6, loc_radius: 12}
+
+      "lorenz96_log_abs: Kalman":
+        {model: lorenz96_log_abs, filter: letkf, inflation: 1.06, rotation: true, loc_radius: 3}
+      "lorenz96_log_abs: adaptive":
+        {model: lorenz96_log_abs, filter: adaptive}
+      "lorenz96_log_abs: best":
+        {model: lorenz96_log_abs, filter: adaptive, lag: 2, drift: 6}
+
+      "lorenz96_sparse: Kalman":
+        {model: lorenz96_sparse, seed: "range(2,7)", filter: letkf, inflation: 1.03}
+      "lorenz96_sparse: adaptive":
+        {model: lorenz96_sparse, seed: "range(2,7)", filter: adaptive}
+      "lorenz96_sparse: best":
+        {model: lorenz96_sparse, seed: "range(2,7)", filter: letkf, relaxation: 0.2, recovery: 0.5,
+         loc_radius: 2.5}
 
       "lorenz63_sakov2012: Kalman":
         {model: lorenz63_sakov2012, filter: esrf, inflation: 1.04, rotation: true}

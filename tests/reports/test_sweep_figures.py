@@ -161,3 +161,15 @@ def test_benchmarks_stand_beside_their_recorded_scores(stored_sweep, figures):
         assert by_row == pytest.approx(dict(enumerate(ratios)))
     row = "Sakov et al. 2012 | 10 | 0.60 | 0.31 (iEnKS) | 0.62"
     assert row in (folder / "rmse.md").read_text()
+    hollow = [line.get_xdata() for line in axes.lines if line.get_markerfacecolor() == "white"]
+    assert sorted(np.concatenate(hollow)) == pytest.approx([0.5, 1])
+
+
+@pytest.mark.parametrize("others", [[], ["lorenz96_arctan"]])
+def test_a_set_up_without_a_record_is_reported(stored_sweep, figures, others):
+    models = ["lorenz96_log_abs", *others]
+    folder = stored_sweep([({"model": name}, 0.5, {"group": f"{name}: best"}) for name in models])
+    report_sweep(folder)
+    assert "| lorenz96_log_abs | – | 40 | – | – | 0.50" in (folder / "rmse.md").read_text()
+    labels = [label.get_text() for label in figures["rmse"].axes[0].get_yticklabels()]
+    assert labels == (["lorenz96_arctan, M = 20"] if others else ["best"])

@@ -6,15 +6,15 @@ from matplotlib.figure import Figure
 from hetpf.reports.figures.dots import Measure, dot_plot
 from hetpf.reports.figures.style import add_legend, add_title
 from hetpf.reports.names import show
-from hetpf.reports.ranking.recorded import RECORDED, RECORDED_CAPTION, in_recorded_order
+from hetpf.reports.ranking.recorded import BEST_RECORDS, RECORDED, Record, in_recorded_order
 from hetpf.reports.ranking.summary import Summary
 
 
 def plot_comparison(summary: Summary) -> Figure:
     """A dotted line marks the first option of each case, which is its baseline."""
     points = summary.points
-    if summary.has_recorded_scores:
-        return _plot_benchmarks(in_recorded_order(points))
+    if summary.has_recorded_scores and points["case"].isin(list(BEST_RECORDS)).any():
+        return _plot_benchmarks(points)
     costs = 1e6 * points["cycle_seconds"]
     points = points.assign(block=points["case"], row=points["option"], series="", cost=costs)
     measures = [
@@ -38,8 +38,13 @@ def plot_comparison(summary: Summary) -> Figure:
 
 
 def _plot_benchmarks(points: pd.DataFrame) -> Figure:
-    """Each score over the best recorded one, so that all set-ups share an axis."""
-    best = points["case"].map(lambda name: RECORDED[name].best)
+    """Each score over the best recorded one, so that all set-ups share an axis.
+
+    A set-up without a record is left out.
+    """
+    points = in_recorded_order(points[points["case"].isin(list(BEST_RECORDS))])
+    records = {name: BEST_RECORDS[name] for name in points["case"]}
+    best = points["case"].map(lambda name: records[name].rmse)
     sizes = points.groupby("case")["ensemble_size"].transform("first").map(show)
     points = points.assign(
         block="",
@@ -47,15 +52,26 @@ def _plot_benchmarks(points: pd.DataFrame) -> Figure:
         series=points["option"],
         score=points["score"] / best,
         error=points["error"] / best,
+        is_hollow=points.get("lag", 0) > 0,
     )
     measure = Measure("RMSE over the best recorded", "score", "error")
-    with dot_plot(points, [measure], width=9, lines_per_row=2) as (canvas, (block,)):
+    with dot_plot(points, [measure], width=10, lines_per_row=2) as (canvas, (block,)):
         (axes,) = block.panels
         axes.axvline(1, color="0.3", lw=1, label="best recorded")
-        recorded = [RECORDED[name] for name in points["case"].unique()]
-        kalman = {row: one.kalman / one.best for row, one in enumerate(recorded) if one.kalman}
-        ratios, rows = list(kalman.values()), list(kalman)
+        rows, ratios = [], []
+        for row, (name, record) in enumerate(records.items()):
+            kalman = RECORDED[name].kalman
+            if kalman is not None:
+                rows.append(row)
+                ratios.append(kalman.rmse / record.rmse)
         axes.plot(ratios, rows, "|", color="0.3", ms=16, mew=2, label="recorded Kalman")
-        add_title(canvas, RECORDED_CAPTION)
+        methods = axes.secondary_yaxis("right")
+        methods.set_yticks(range(len(records)), map(_method_label, records.values()))
+        methods.set_ylabel("Method of the best record")
+        add_title(canvas, "Analysis RMSE, beside the records at equal M. A hollow mark has a lag.")
         add_legend(canvas)
     return canvas
+
+
+def _method_label(record: Record) -> str:
+    return f"{record.method}, with a lag" if record.has_lag else record.method

@@ -36,7 +36,7 @@ def dot_plot(
     """Yields the figure and its blocks, for the caller to add to.
 
     Three columns place a point: `block`, the title of its panels; `row`, the name of its row there;
-    and `series`, its entry in the legend, which may be empty.
+    and `series`, its entry in the legend, which may be empty. A column `is_hollow` may mark some.
     """
     parts, series = split_by(points, ["block"]), list(points["series"].unique())
     heights = [part["row"].nunique() for part in parts]
@@ -58,14 +58,19 @@ def _draw_block(block: Block, measures: list[Measure], series: list[str]) -> Non
             dots = block.points[block.points["series"] == name]
             # The series of one row lie a little apart, so that their bars do not overlap.
             offset = 0.6 * ((number + 0.5) / len(series) - 0.5)
+            heights, style = dots["row"].map(rows.index) + offset, line_style(number)
             axes.errorbar(
                 dots[measure.value],
-                dots["row"].map(rows.index) + offset,
+                heights,
                 xerr=dots[measure.error].fillna(0) if measure.error else None,
                 ls="none",
                 label=name,
-                **line_style(number),
+                **style,
             )
+            if "is_hollow" in dots:
+                hollow = dots["is_hollow"]
+                values = dots.loc[hollow, measure.value]
+                axes.plot(values, heights[hollow], ls="none", mfc="white", ms=5, zorder=3, **style)
         axes.set_xlabel(measure.label)
     first = block.panels[0]
     first.set_yticks(range(len(rows)), rows)

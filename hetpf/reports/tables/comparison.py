@@ -47,8 +47,8 @@ def _benchmark_rows(points: pd.DataFrame) -> Rows:
     for case in split_by(in_recorded_order(points), ["case"]):
         name, size = case["case"].iloc[0], case["ensemble_size"].iloc[0]
         recorded = RECORDED[name]
-        kalman = "–" if recorded.kalman is None else f"{recorded.kalman:#.2g}"
-        best = f"{recorded.best:#.2g} ({recorded.best_method})"
+        kalman = recorded.kalman.digits if recorded.kalman else "–"
+        best = f"{recorded.best.digits} ({recorded.best.method})" if recorded.best else "–"
         cells = {point["option"]: score_or_troubles(point) for point in case.to_dict("records")}
         ours = [cells.get(option, "–") for option in options]
         rows.append([name, recorded.source, show(size), kalman, best, *ours])
