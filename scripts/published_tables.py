@@ -18,6 +18,7 @@ from hetpf.reports.ranking.recorded import RECORDED, Record, in_recorded_order
 from hetpf.reports.run_text import with_error
 from hetpf.reports.tables.formats import Rows
 from hetpf.reports.tables.settings import score_or_troubles
+from hetpf.settings.compose import make_config
 
 IENKS_FILE = ROOT / "docs/data/ienks.json"
 IENKS_VERSION = 1
@@ -128,11 +129,16 @@ def best_against_ienks(set_up: SetUp) -> Gap | None:
     return _gap(best, value, error, ienks["rmse"])
 
 
+def global_against_ienks(set_up: SetUp) -> Gap | None:
+    """None on a grid, where we are localized and the iEnKS cannot be."""
+    return None if make_config(model=set_up.name).model.grid else best_against_ienks(set_up)
+
+
 COMPARISONS: dict[str, Callable[[SetUp], Gap | None]] = {
     "adaptive against our tuned Kalman filter": adaptive_against_kalman,
     "adaptive against the best recorded filter without a lag": adaptive_against_filters,
     "best against the best record": best_against_record,
-    "best against the iEnKS with the same lag": best_against_ienks,
+    "best against the iEnKS with the same lag, neither localized": global_against_ienks,
 }
 
 

@@ -98,3 +98,11 @@ def test_the_stored_ienks_runs_fit_the_experiment(tables):
         assert entry["lag"] == max(config.lag, 1)
         for key in ("seed", "cycles", "spinup", "ensemble_size"):
             assert entry[key] == getattr(config, key)
+
+
+def test_a_localized_win_over_the_ienks_is_not_counted(tables):
+    ours = point(0.3, lag=1)
+    ienks = run_of(0.5 + SWING) | {"lag": 1, "ensemble_size": 10}
+    names = "lorenz63_sakov2012", "lorenz96_spantini2019"
+    *_, row = tables.count_rows([tables.SetUp(name, ours, ours, ours, ienks) for name in names])
+    assert row[1:] == ["1", "0", "0", "1", "0.60 to 0.60"]
