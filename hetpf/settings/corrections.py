@@ -9,6 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from hetpf.settings import file_traits
+from hetpf.settings.equations import truth_model
 from hetpf.settings.paths import forecast_files, input_files
 from hetpf.settings.schema import Config
 
@@ -101,6 +102,10 @@ CORRECTIONS: dict[str, Callable[[Config], bool]] = {
     "flags of time and place": lambda config: config.observations.good_quality is not None,
     "limits of a running estimate": _limits_an_estimate,
     "the order of withheld rows": _withholds_by_name_or_longitude,
+    "quasi-geostrophic tracks along x": lambda config: (
+        config.observations.moving is not None
+        and truth_model(config).equations == "quasi_geostrophic"
+    ),
 }
 
 
