@@ -1,7 +1,7 @@
 """Draw the pictures in docs/pictures/: the stages, the tutorials' figures and the 2-D example.
 
 python scripts/doc_pictures.py            # all of them
-python scripts/doc_pictures.py stages     # or tutorial, influenza or tracer
+python scripts/doc_pictures.py stages     # or tutorial, fitting or tracer
 """
 
 import re
@@ -78,12 +78,13 @@ def tutorial(folder: Path) -> dict[str, Path]:
     }
 
 
-def influenza(folder: Path) -> dict[str, Path]:
+def fitting(folder: Path) -> dict[str, Path]:
     (folder / "examples").symlink_to(ROOT / "examples")
     run_page("tutorial-fitting.md", folder)
     return {
         "influenza_parameters": folder / "outputs/fit/parameters.png",
         "influenza_forecast": folder / "outputs/ahead/states.png",
+        "runoff_leads": folder / "runoff_skill/leads.png",
     }
 
 
@@ -102,7 +103,7 @@ def shrink(source: Path, target: Path) -> None:
 
 
 if __name__ == "__main__":
-    for draw in (stages, tutorial, influenza, tracer):
+    for draw in (stages, tutorial, fitting, tracer):
         if draw.__name__ in sys.argv or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as temporary:
                 for name, path in draw(Path(temporary)).items():

@@ -18,8 +18,8 @@ from hetpf.settings.compose import options
 ROOT = Path(__file__).parent.parent
 # Observations so uncertain that the filter leaves the ensemble alone.
 USELESS = {"variance": 1e12}
-# Below, and in runs/test_influenza.py.
-TESTED_APART = {"notebook", "offline", "influenza"}
+# Below, and in fit/.
+TESTED_APART = {"notebook", "offline", "influenza", "nile", "runoff"}
 
 
 def run_example(name, folder):

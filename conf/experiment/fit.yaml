@@ -1,7 +1,7 @@
 # @package _global_
 # Sample the posterior of the parameters under `estimate`. docs/fit.md says why it has this filter.
 defaults:
-  - override /filter: adaptive
+  - override /filter: netf_esrf
 task: fit
 # A fit goes through its record some dozens of times, so a simulated one is short.
 truth: {cycles: 200, spinup: 0}

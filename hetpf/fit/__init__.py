@@ -7,6 +7,7 @@ from the prior, and are led to the posterior in some dozens of passes.
     problem.py      the model, the record and the priors
     stacking.py     many samples' states as the domains of one analysis
     filters.py      the samples' filters, cycle by cycle, and a pass
+    draws.py        random numbers that samples share, where the likelihood would be too noisy
     proposals.py    where a sample tries to move
     population.py   one population on its way from the prior to the posterior
     sampler.py      several independent populations, and the likelihood's noise

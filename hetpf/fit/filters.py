@@ -17,8 +17,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats, Integers
+from hetpf.cycle import streams
 from hetpf.errors import DivergenceError, InputError
 from hetpf.filters.analyse import analyse
+from hetpf.fit.draws import Draws, SharingGenerator
 from hetpf.fit.problem import Problem, RecordedTime
 from hetpf.fit.stacking import Stack, can_stack
 from hetpf.memory import Memory
@@ -42,14 +44,17 @@ class SampleFilters:
     With one member there is no filter, and each sample is a single run of the model.
     """
 
-    def __init__(
-        self, problem: Problem, points: Floats, members: int, rng: np.random.Generator
-    ) -> None:
-        self._problem, self._members, self._rng = problem, members, rng
+    def __init__(self, problem: Problem, points: Floats, members: int, draws: Draws) -> None:
+        self._problem, self._members, self._draws = problem, members, draws
+        self._rng = np.random.Generator(np.random.SFC64(draws.seed))
         self._values, self.alive = problem.values(points), np.arange(len(points))
         self.time, self.done = problem.start, 0
         available = problem.first_states.shape[1]
-        chosen = rng.integers(available, size=(len(points), 1)) + np.arange(members)
+        if draws.groups is None:
+            firsts = self._rng.integers(available, size=len(points))
+        else:
+            firsts = self._rng.integers(available, size=draws.group_count)[draws.groups]
+        chosen = firsts[:, None] + np.arange(members)
         self.states = self.forecast = problem.first_states.take(chosen, axis=1, mode="wrap")
         self.log_likelihoods = np.zeros(len(points))
         self.first_failure: Failure | None = None
@@ -117,14 +122,25 @@ class SampleFilters:
             self._last_model = samples.tobytes(), problem.model.for_groups(values, self._members)
         return self._last_model[1]
 
+    def _generator(self, part: slice, purpose: int) -> np.random.Generator:
+        """Shared draws must not depend on what was drawn before, or on who else is in the part."""
+        seed, groups, count = self._draws
+        if groups is None:
+            return self._rng
+        if purpose == streams.FILTER:
+            return np.random.default_rng([*seed, self.done, purpose])
+        own = groups[self.alive[part]]
+        return SharingGenerator([*seed, self.done, purpose], own, count, self._members)
+
     def _advance(self, end: float, part: slice) -> Booleans:
         problem, model = self._problem, self._model(part)
         steps, dt = problem.model.steps_between(self.time, end)
+        rng = self._generator(part, streams.MODEL_NOISE)
 
         def integrate(states: Floats, time: float, count: int) -> Floats:
             ensemble = np.ascontiguousarray(states).reshape(len(states), -1)
             try:
-                return model.integrate(ensemble, time, count, dt, self._rng).reshape(states.shape)
+                return model.integrate(ensemble, time, count, dt, rng).reshape(states.shape)
             except NotFiniteError as error:
                 return error.ensemble.reshape(states.shape)
 
@@ -135,7 +151,7 @@ class SampleFilters:
                 noise = self._values[MODEL_NOISE][self.alive[part], None]
             for step in range(steps):
                 states = integrate(states, self.time + step * dt, 1)
-                draws = self._rng.standard_normal(states.shape)
+                draws = rng.standard_normal((len(states), states[0].size)).reshape(states.shape)
                 # Their mean would add to the likelihood's noise, and to nothing else.
                 states += np.sqrt(noise * dt) * (draws - draws.mean(axis=2, keepdims=True))
         else:
@@ -176,8 +192,8 @@ class SampleFilters:
             filter = filter.kalman_only(offered.network.domains)
         learnt = {name: values[samples].ravel() for name, values in self._learnt.items()}
         forecast = np.ascontiguousarray(self.forecast[:, part]).reshape(-1, self._members)
-        memory = Memory().with_arrays(learnt)
-        outcome = analyse(filter, screening, forecast, offered, memory, self._rng)
+        memory, rng = Memory().with_arrays(learnt), self._generator(part, streams.FILTER)
+        outcome = analyse(filter, screening, forecast, offered, memory, rng)
         if not np.isfinite(outcome.ensemble).all():
             raise DivergenceError("the analysis is not finite")
         states = outcome.ensemble.reshape(problem.model.size, samples.size, -1)
@@ -232,9 +248,9 @@ class Weighed(NamedTuple):
     first_failure: Failure | None
 
 
-def weigh(problem: Problem, points: Floats, members: int, seed: list[int]) -> Weighed:
+def weigh(problem: Problem, points: Floats, members: int, draws: Draws) -> Weighed:
     """Run the filters of `points` (samples, priors) through the whole record."""
-    filters = SampleFilters(problem, points, members, np.random.Generator(np.random.SFC64(seed)))
+    filters = SampleFilters(problem, points, members, draws)
     # Overflow is found, and ends its sample.
     with np.errstate(all="ignore"):
         while filters.alive.size and filters.done < len(problem.record):

@@ -27,9 +27,9 @@ _KEPT_SIZE = 0.5
 _STEPS = np.array([1.0, 0.6, 0.3, 0.1, 0.03])
 _LEAST_CHANCE, _PRESENT_WEIGHT = 0.03, 0.4
 # A level ends once the samples' correlation with their start is this low in every parameter, or
-# else after so many moves. The last level is held to more, since no later one mends it.
-_CORRELATION, _MOST_MOVES = 0.55, 10
-_LAST_CORRELATION, _LAST_MOST_MOVES = 0.25, 30
+# else after so many moves. The last level is held to more, since its points are the result.
+_CORRELATION, _MOST_MOVES = 0.55, 7
+_LAST_CORRELATION, _LAST_LEAST_MOVES, _LAST_MOST_MOVES = 0.25, 12, 24
 _MOST_LEVELS, _MOST_DRAWS = 100, 10
 
 
@@ -46,7 +46,8 @@ class Population(Stateful):
         "anchors",
         "moves",
         "gains",
-        "is_mixed",
+        "correlation",
+        "visited",
     )
 
     def __init__(self, size: int, dimensions: int, rng: np.random.Generator) -> None:
@@ -55,8 +56,11 @@ class Population(Stateful):
         # How often it has drawn from the prior, and the power of each level so far.
         self.draws, self.log_evidence = 0, 0.0
         self.powers: list[float] = []
-        # Of the present level: where the samples began, the moves made, and whether they sufficed.
-        self.anchors, self.moves, self.is_mixed = self.points, 0, False
+        # Of the present level: where the samples began, the moves made, and the lowest so far of
+        # their correlations with that beginning.
+        self.anchors, self.moves, self.correlation = self.points, 0, 1.0
+        # After each of the latest moves at the last level: the points, and then their logs.
+        self.visited: list[Floats] = []
         self.gains = np.ones(_STEPS.size)
         self._pending: tuple[Proposal, Integers] | Floats = self.points
 
@@ -76,13 +80,18 @@ class Population(Stateful):
     @property
     def is_sound(self) -> bool:
         """Whether it has reached the posterior step by step, and has mixed there."""
-        return self.power == 1 and self.is_mixed and len(self.powers) < _MOST_LEVELS
+        return (
+            self.power == 1 and self.correlation < _CORRELATION and len(self.powers) < _MOST_LEVELS
+        )
 
     @property
     def _is_level_over(self) -> bool:
         if not self.powers:
             return self.logs.size >= _KEPT_SIZE * self.size or self.draws == _MOST_DRAWS
-        return self.is_mixed or self.moves >= (_LAST_MOST_MOVES if self.power == 1 else _MOST_MOVES)
+        if self.power < 1:
+            return self.correlation < _CORRELATION or self.moves >= _MOST_MOVES
+        is_mixed = self.correlation < _LAST_CORRELATION
+        return self.moves >= (_LAST_LEAST_MOVES if is_mixed else _LAST_MOST_MOVES)
 
     def propose(self) -> Floats:
         """The points (size, priors) whose likelihoods it needs next."""
@@ -116,7 +125,7 @@ class Population(Stateful):
         chosen = resample(rise * self.logs, self.size, self.rng)
         self.points, self.logs = self.points[chosen], self.logs[chosen]
         self.powers = [*self.powers, 1.0 if rise == 1 - self.power else self.power + rise]
-        self.anchors, self.moves, self.is_mixed = self.points, 0, False
+        self.anchors, self.moves, self.correlation = self.points, 0, 1.0
 
     def _move(self, proposal: Proposal, kinds: Integers, logs: Floats) -> None:
         log_ratios = self.power * (logs - self.logs) + proposal.log_ratios
@@ -129,8 +138,16 @@ class Population(Stateful):
         present = np.where(tries > 0, totals / np.maximum(tries, 1), self.gains)
         self.gains = self.gains + _PRESENT_WEIGHT * (present - self.gains)
         self.moves += 1
-        limit = _LAST_CORRELATION if self.power == 1 else _CORRELATION
-        self.is_mixed = self.is_mixed or _largest_correlation(self.anchors, self.points) < limit
+        self.correlation = min(self.correlation, _largest_correlation(self.anchors, self.points))
+        if self.power == 1:
+            present = np.column_stack([self.points, self.logs])
+            self.visited = [*self.visited[1 - _LAST_LEAST_MOVES :], present]
+
+    def take_anew(self, logs: Floats) -> None:
+        """The log-likelihoods (size,) of its present points, now that they are found otherwise."""
+        if np.isfinite(logs).any():
+            self.logs = np.maximum(logs, logs[np.isfinite(logs)].min())
+        self.anchors, self.moves, self.correlation, self.visited = self.points, 0, 1.0, []
 
     def passes_left(self, done: int) -> int:
         """A guess, after so many passes: the power goes on growing by the same factor."""
@@ -141,7 +158,7 @@ class Population(Stateful):
         if self.powers:
             growth = self.power / self.powers[-2] if len(self.powers) > 1 else 4.0
             levels = math.ceil(-math.log(self.power) / math.log(max(growth, 1.5)))
-        return max(round(each * (levels + 2)) - self.moves, 1)
+        return max(round(each * levels) + _LAST_LEAST_MOVES - self.moves, 1)
 
 
 def _largest_rise(logs: Floats, most: float) -> float:

@@ -1,7 +1,12 @@
 """Put the populations' samples together, and say what is doubtful about them.
 
+The samples are picked from all points that the populations visited in their last moves, at even
+steps in the order of distance from the mean. So the far ones, which decide the spread of a skewed
+posterior, get their due share and not one by chance.
+
 Populations that agree count alike. Those that do not have found different parts of the posterior,
-and each part is as probable as its evidence says. So they are then resampled by their evidence.
+and each part is as probable as its evidence says. So they are then resampled by their evidence,
+unless that is too noisy to tell.
 """
 
 import math
@@ -12,6 +17,7 @@ from scipy.special import logsumexp
 
 from hetpf.arrays import Floats, Integers
 from hetpf.fit.population import Population, resample
+from hetpf.fit.problem import Problem
 from hetpf.fit.sampler import TOLERATED_NOISE, Sampler
 
 # Populations disagree if their means scatter by this many of their own spreads. By chance, those
@@ -34,43 +40,52 @@ class Posterior:
     warnings: list[str]
 
 
-def pool(sampler: Sampler, names: list[str], rng: np.random.Generator) -> Posterior:
+def pool(sampler: Sampler, problem: Problem, rng: np.random.Generator) -> Posterior:
     """Of a finished sampler in which some population has lived."""
     living = sampler.living
-    points = np.vstack([population.points for population in living])
-    logs = np.concatenate([population.logs for population in living])
-    origins = np.repeat(np.arange(len(living)), [population.size for population in living])
+    visited = [np.vstack(population.visited) for population in living]
+    points, logs = np.vstack(visited)[:, :-1], np.vstack(visited)[:, -1]
+    origins = np.repeat(np.arange(len(living)), [len(own) for own in visited])
     evidences = np.array([population.log_evidence for population in living])
-    disagreement = _disagreement(living, names)
-    weights = evidences[origins] if disagreement else np.zeros(origins.size)
+    subjects = _disagreements(living, [prior.name for prior in problem.priors])
+    # Otherwise the largest evidence is only the luckiest.
+    can_compare = sampler.noise <= TOLERATED_NOISE and not sampler.shares_draws
+    if can_compare and np.ptp(evidences) > _MOST_LOG_EVIDENCE_GAP:
+        subjects.append("the evidence")
+    weights = evidences[origins] if subjects and can_compare else np.zeros(origins.size)
+    log_evidence = logsumexp(evidences) - math.log(len(sampler.populations))
     count = sum(population.size for population in sampler.populations)
-    chosen = rng.permutation(resample(weights, count, rng))
+    order = np.argsort(_distances(np.array(list(problem.values(points).values()))))
+    chosen = rng.permutation(order[resample(weights[order], count, rng)])
     error = float(evidences.std(ddof=1)) / math.sqrt(evidences.size) if len(living) > 1 else None
     return Posterior(
         points=points[chosen],
         log_likelihoods=logs[chosen],
         populations=origins[chosen],
-        log_evidence=float(logsumexp(evidences)) - math.log(len(sampler.populations)),
+        log_evidence=float(log_evidence if can_compare else evidences.mean()),
         log_evidence_stderr=error,
-        warnings=_warnings(sampler, disagreement),
+        warnings=_warnings(sampler, subjects, can_compare),
     )
 
 
-def _disagreement(populations: list[Population], names: list[str]) -> str:
-    """What they disagree on, or nothing."""
+def _distances(values: Floats) -> Floats:
+    """Squared, from the mean and in spreads, for `values` (parameters, points)."""
+    anomalies = values - values.mean(axis=1, keepdims=True)
+    return (anomalies**2 / np.maximum(anomalies.var(axis=1, keepdims=True), 1e-300)).sum(axis=0)
+
+
+def _disagreements(populations: list[Population], names: list[str]) -> list[str]:
+    """The parameters on which they disagree."""
     if len(populations) < 2:
-        return ""
+        return []
     means = np.array([population.points.mean(axis=0) for population in populations])
     variances = np.array([population.points.var(axis=0, ddof=1) for population in populations])
     limit = max(_LEAST_SCATTER, _SCATTER_OVER_CHANCE / math.sqrt(populations[0].size))
     differs = means.std(axis=0, ddof=1) > limit * np.sqrt(variances.mean(axis=0))
-    subjects = [name for name, is_apart in zip(names, differs, strict=True) if is_apart]
-    if np.ptp([population.log_evidence for population in populations]) > _MOST_LOG_EVIDENCE_GAP:
-        subjects.append("the evidence")
-    return ", ".join(subjects)
+    return [name for name, is_apart in zip(names, differs, strict=True) if is_apart]
 
 
-def _warnings(sampler: Sampler, disagreement: str) -> list[str]:
+def _warnings(sampler: Sampler, subjects: list[str], can_compare: bool) -> list[str]:
     found = []
     if sampler.noise > TOLERATED_NOISE:
         found.append(
@@ -78,11 +93,19 @@ def _warnings(sampler: Sampler, disagreement: str) -> list[str]:
             "members, where about 1 is wanted, so the bands may be too narrow: raise "
             "fit.most_members, try another filter, or fit fewer cycles"
         )
-    if disagreement:
+    if subjects:
+        cause = (
+            "the posterior may have several modes, and others may have been missed. They are "
+            "weighed by their evidence: raise fit.samples, or narrow the priors"
+        )
+        if not can_compare:
+            cause = (
+                "the posterior has several modes, or the filters' random numbers matter. They "
+                "count alike, which widens the bands: raise ensemble_size, or narrow the priors"
+            )
         found.append(
-            f"the {len(sampler.living)} independent populations disagree on {disagreement}, so the "
-            "posterior may have several modes, and others may have been missed. The samples are "
-            "weighed by their populations' evidence: raise fit.samples, or narrow the priors"
+            f"the {len(sampler.living)} independent populations disagree on "
+            f"{', '.join(subjects)}, so {cause}"
         )
     if not all(population.is_sound for population in sampler.living):
         found.append(

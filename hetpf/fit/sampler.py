@@ -4,7 +4,8 @@ A filter with few members gives another likelihood each time. If the standard de
 logarithm is well above 1, a sample that was lucky once refuses every move, and the population ends
 as a few copies whose spread is too small. So that *noise* is measured, by running some samples
 twice: on the way, and at the end. If it is too high, the fit begins again with more members. Its
-variance falls as one over their number.
+variance falls as one over their number. If the most members that are allowed would not do, the
+samples share their random numbers where that helps: see `draws.py`.
 """
 
 import math
@@ -13,31 +14,35 @@ from typing import Any
 
 import numpy as np
 
-from hetpf.arrays import Floats
+from hetpf.arrays import Floats, Integers
+from hetpf.fit.draws import Draws
 from hetpf.fit.filters import Failure, Weighed
 from hetpf.fit.population import Population
 from hetpf.stateful import Stateful
 
-# From points (samples, priors), the members of each, and a seed, to their likelihoods.
-Weigh = Callable[[Floats, int, list[int]], Weighed]
+# From points (samples, priors), the members of each, and their draws, to their likelihoods.
+Weigh = Callable[[Floats, int, Draws], Weighed]
 
 _MOST_POPULATIONS, _LEAST_SIZE = 4, 25
 # The noise is measured when all populations have reached these powers. Earlier, the samples are
 # so far off that their noise says little of that at the posterior.
 _MEASURED_AT = (0.1, 1.0)
 _MOST_MEASURED = 60
-WANTED_NOISE, TOLERATED_NOISE = 1.0, 1.5
+_WANTED_NOISE, TOLERATED_NOISE = 1.0, 1.5
+# Draws are shared only if that divides the noise by this. In a chaotic model it seldom does.
+_LEAST_GAIN = 2.0
 # The median distance between two standard normal numbers.
 _USUAL_DISTANCE = 0.954
 # Apart from the random streams of a cycling run, which are numbered from 0.
-_POPULATION_STREAM, _PASS_STREAM = 200, 201
+_POPULATION_STREAM, _PASS_STREAM, _SHARED_STREAM, _NOISE_STREAM = range(200, 204)
 
 
 class Sampler(Stateful):
-    """Each `step` is one pass. Between any two of them, the state can be saved."""
+    """Each `step` is a pass, or a control of the noise. Between any two, the state can be saved."""
 
     saved = (
         "members",
+        "shares_draws",
         "passes",
         "earlier_passes",
         "measurements",
@@ -55,10 +60,10 @@ class Sampler(Stateful):
         # How many samples were run, how many of them failed, and the first such `Failure`.
         self.tried = self.failed = 0
         self.failure: tuple[str, bool] | None = None
-        self._begin(members)
+        self._begin(members, shares_draws=False)
 
-    def _begin(self, members: int) -> None:
-        self.members, self.earlier_passes = members, self.passes
+    def _begin(self, members: int, shares_draws: bool) -> None:
+        self.members, self.shares_draws, self.earlier_passes = members, shares_draws, self.passes
         # A single run has no noise to measure.
         self.measurements, self.noise = len(_MEASURED_AT) if members == 1 else 0, 0.0
         count = min(max(self._samples // _LEAST_SIZE, 2), _MOST_POPULATIONS)
@@ -66,7 +71,7 @@ class Sampler(Stateful):
             Population(
                 (self._samples + number) // count,
                 self._dimensions,
-                np.random.default_rng([_POPULATION_STREAM, self._seed, members, number]),
+                np.random.default_rng([_POPULATION_STREAM, self._seed, self.passes, number]),
             )
             for number in range(count)
         ]
@@ -98,37 +103,75 @@ class Sampler(Stateful):
 
     def step(self, weigh: Weigh) -> None:
         if self._is_noise_due:
-            self._measure_noise(weigh)
+            self._control_noise(weigh)
             return
         # Those that have finished move on with the others, and only get better.
-        populations = self.living
-        proposed = [population.propose() for population in populations]
-        logs = self._run(weigh, np.vstack(proposed), 0)
-        ends = np.cumsum([population.size for population in populations])
-        for population, own in zip(populations, np.split(logs, ends[:-1]), strict=True):
-            population.receive(own)
-        self.passes += 1
+        points = np.vstack([population.propose() for population in self.living])
+        for population, logs in self._run_all(weigh, points):
+            population.receive(logs)
 
-    def _run(self, weigh: Weigh, points: Floats, repeat: int) -> Floats:
-        logs, failure = weigh(points, self.members, [_PASS_STREAM, self._seed, self.passes, repeat])
+    def _run_all(self, weigh: Weigh, points: Floats) -> list[tuple[Population, Floats]]:
+        """A pass, with each living population's part of the log-likelihoods."""
+        populations, origins = self.living, self.origins()
+        draws = Draws([_PASS_STREAM, self._seed, self.passes])
+        if self.shares_draws:
+            draws = Draws([_SHARED_STREAM, self._seed], origins, len(populations))
+        logs = self._run(weigh, points, draws)
+        self.passes += 1
+        return [(each, logs[origins == number]) for number, each in enumerate(populations)]
+
+    def origins(self) -> Integers:
+        """The number of each sample's population (samples,), among the living."""
+        sizes = [population.size for population in self.living]
+        return np.repeat(np.arange(len(sizes)), sizes)
+
+    def _run(self, weigh: Weigh, points: Floats, draws: Draws) -> Floats:
+        logs, failure = weigh(points, self.members, draws)
         self.tried += logs.size
         self.failed += int(np.isinf(logs).sum())
         self.failure = self.failure or failure
         return logs
 
-    def _measure_noise(self, weigh: Weigh) -> None:
-        """By two fresh runs, since the values that the samples have kept are the lucky ones."""
-        points = np.vstack([population.points for population in self.living])
-        points = points[:: math.ceil(len(points) / _MOST_MEASURED)]
-        first, second = (self._run(weigh, points, repeat) for repeat in range(2))
-        # The median, because a filter that loses track now and then only costs a rejected move.
-        distances = np.where(first == second, 0.0, np.abs(first - second))
-        self.noise = float(np.median(distances)) / _USUAL_DISTANCE
+    def _control_noise(self, weigh: Weigh) -> None:
+        self.noise = noise = self._measure_noise(weigh, self.shares_draws)
+        shares_draws, members = self.shares_draws, self.members
+        at_most_members = noise * math.sqrt(members / max(self.most_members, members))
+        if at_most_members > TOLERATED_NOISE and not shares_draws:
+            if_shared = self._measure_noise(weigh, is_shared=True)
+            if if_shared < noise / _LEAST_GAIN:
+                shares_draws, noise = True, if_shared
+        if noise > TOLERATED_NOISE and members < self.most_members:
+            members = math.ceil(min(members * (noise / _WANTED_NOISE) ** 2, self.most_members))
         self.measurements += 1
         self.passes += 1
-        if self.noise > TOLERATED_NOISE and self.members < self.most_members:
-            wanted = self.members * (self.noise / WANTED_NOISE) ** 2
-            self._begin(math.ceil(min(wanted, self.most_members)))
+        if members != self.members:
+            self._begin(members, shares_draws)
+        elif shares_draws != self.shares_draws:
+            # It is the same filter, so the samples are where they belong.
+            self.shares_draws, self.noise = True, noise
+            points = np.vstack([population.points for population in self.living])
+            for population, logs in self._run_all(weigh, points):
+                population.take_anew(logs)
+
+    def _measure_noise(self, weigh: Weigh, is_shared: bool) -> float:
+        """By two fresh runs, since the values that the samples have kept are the lucky ones."""
+        every = math.ceil(self._samples / _MOST_MEASURED)
+        points = np.vstack([population.points for population in self.living])[::every]
+        origins = self.origins()[::every]
+        groups = origins if is_shared else None
+        first, second = (
+            self._run(weigh, points, Draws(seed, groups, len(self.living)))
+            for seed in ([_NOISE_STREAM, self._seed, self.passes, repeat] for repeat in range(2))
+        )
+        changes = np.where(first == second, 0.0, first - second)
+        if is_shared:
+            # What all samples of a population gain or lose together does not move them.
+            for number in np.unique(origins):
+                changes[origins == number] -= np.median(changes[origins == number])
+        # The median, because a filter that loses track now and then only costs a rejected move.
+        return (
+            float(np.median(np.where(np.isnan(changes), np.inf, np.abs(changes)))) / _USUAL_DISTANCE
+        )
 
     def snapshot(self) -> dict[str, Any]:
         return super().snapshot() | {"populations": [each.snapshot() for each in self.populations]}

@@ -66,14 +66,18 @@ class Stack:
 
 
 def _bounds(problem: Problem, samples: int) -> Bounds | None:
-    config = problem.config
-    sizes = dict.fromkeys(config.model.fields, problem.model.points * samples)
-    ranges = {
-        name: [np.repeat(end, samples) if isinstance(end, list) else end for end in ends]
-        for name, ends in config.bounds.items()
-        if name in sizes
-    }
-    return Bounds(ranges, sizes) if ranges else None
+    """All fields as one, which is quicker. Nobody counts here how often each is corrected."""
+    config, points = problem.config, problem.model.points
+    if not config.bounds.keys() & config.model.fields:
+        return None
+    ranges = [config.bounds.get(name, (None, None)) for name in config.model.fields]
+    # An open end becomes NaN, which `Bounds` takes for that.
+    low, high = (
+        np.concatenate([np.resize(np.array(end, np.float64), points) for end in ends])
+        for ends in zip(*ranges, strict=True)
+    )
+    size = problem.model.size * samples
+    return Bounds({"state": (low.repeat(samples), high.repeat(samples))}, {"state": size})
 
 
 def can_stack(problem: Problem) -> bool:

@@ -109,6 +109,8 @@ def run_text(result: dict[str, Any]) -> str:
 
 def _fit_lines(result: dict[str, Any]) -> list[str]:
     noise = f"{float(result['likelihood_noise']):.2g}"
+    if result["shared_draws"]:
+        noise += ", with shared draws"
     rows = {
         "samples": f"{result['config']['fit']['samples']:,}, after {result['passes']} passes",
         "likelihood's noise": "none: no filter is needed" if result["members"] == 1 else noise,

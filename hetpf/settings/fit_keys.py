@@ -12,4 +12,4 @@ NOISE_KEYS = {OBSERVATION_VARIANCE: "observations.variance", MODEL_NOISE: "model
 @dataclass(frozen=True)
 class FitConfig:
     samples: int = key(whole(8), 400, "how many to draw from the posterior")
-    most_members: int = key(whole(2), 240, "ensemble_size grows to this if the likelihood is noisy")
+    most_members: int = key(whole(2), 120, "ensemble_size grows to this if the likelihood is noisy")

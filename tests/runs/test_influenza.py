@@ -51,7 +51,8 @@ def test_the_hybrid_comes_near_the_exact_posterior_and_the_kalman_filter_does_no
 
 def test_the_tutorial_shows_the_example_and_its_commands_run(inline, tmp_path, monkeypatch):
     page = (ROOT / "docs/tutorial-fitting.md").read_text()
-    [shown] = re.findall(r"(?s)```yaml\n(.*?)```", page)
+    shown, runoff = re.findall(r"(?s)```yaml\n(.*?)```", page)
+    assert runoff in (ROOT / "examples/runoff/model/runoff.yaml").read_text()
     assert shown in (EXAMPLE / "model/influenza.yaml").read_text()
     monkeypatch.setattr(
         "hetpf.reports.run_report.save", lambda _, stem: stem.with_suffix(".png").touch()
@@ -60,7 +61,7 @@ def test_the_tutorial_shows_the_example_and_its_commands_run(inline, tmp_path, m
         r"(?m)^hetpf-run --config-dir examples/influenza (.*)", page.replace("\\\n", "")
     )
     for command in commands:
-        inline("--config-dir", EXAMPLE, command, "ensemble_size=40")
+        inline("--config-dir", EXAMPLE, command, "ensemble_size=20 fit.samples=40")
         report_run(tmp_path / command.rpartition("=")[2])
     named = re.findall(r"`(outputs/\S+)`", page)
     assert len(commands) == 2 and named and all((tmp_path / name).is_file() for name in named)

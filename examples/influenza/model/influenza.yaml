@@ -19,4 +19,4 @@ observations:
   variable: in_bed
   distribution: negative_binomial
   dispersion: 10
-ensemble_size: 500
+ensemble_size: 100

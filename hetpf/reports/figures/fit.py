@@ -23,9 +23,10 @@ from hetpf.reports.figures.style import (
     line_style,
 )
 from hetpf.reports.run_text import run_caption
+from hetpf.reports.tables.formats import wrapped
 from hetpf.store.samples import Samples
 
-_BINS, _MOST_DOTS, _MOST_ERROR_BARS = 24, 1500, 120
+_BINS, _MOST_DOTS, _MOST_ERROR_BARS, _LABEL_WIDTH = 24, 1500, 120, 12
 # A positive parameter whose samples span this factor gets a logarithmic axis, if its prior is so.
 _WIDE = 10.0
 
@@ -51,8 +52,8 @@ def plot_pairs(config: dict[str, Any], samples: Samples) -> Figure:
                 axes.tick_params(which="both", labelleft=column == 0)
                 panels[column, row].remove()
             if row:
-                panels[row, 0].set_ylabel(down.name)
-            panels[-1, row].set_xlabel(down.name)
+                panels[row, 0].set_ylabel(wrapped(down.name, _LABEL_WIDTH))
+            panels[-1, row].set_xlabel(wrapped(down.name, _LABEL_WIDTH))
         canvas.align_labels()
         add_title(canvas, run_caption(config))
         add_legend(canvas)
@@ -65,6 +66,7 @@ def _set_scale(axes: Axes, side: str, prior: Prior, values: Floats) -> bool:
     is_logarithmic = prior.is_logarithmic and values.max() > _WIDE * values.min()
     if is_logarithmic:
         axes.set(**{f"{side}scale": "log"})
+        axis.set_major_formatter("{x:g}")
         axis.set_minor_formatter(NullFormatter())
     else:
         axis.set_major_locator(MaxNLocator(3))

@@ -14,10 +14,11 @@ from hetpf.arrays import Floats
 from hetpf.cycle.loop import Assimilation
 from hetpf.cycle.sources import ObservedTime
 from hetpf.cycle.statistics import STATISTICS, row_statistics
-from hetpf.cycle.streams import FILTER, stream
+from hetpf.cycle.streams import FILTER
 from hetpf.cycle.updates import CycleEnsembles, Start, Update
 from hetpf.errors import DivergenceError
 from hetpf.filters.analyse import Analysed
+from hetpf.fit.draws import Draws
 from hetpf.fit.filters import SampleFilters
 from hetpf.fit.problem import Problem
 from hetpf.observations.likelihood import Likelihood, Misfit
@@ -40,7 +41,7 @@ class PosteriorUpdate(Update):
         super().__init__(copy.copy(plain.model), plain.filter, plain.screening, start)
         self.calibration = None
         self._config, self._problem, self._points = setup.config, problem, points
-        self._filters = SampleFilters(problem, points, members, stream(seed, FILTER))
+        self._filters = SampleFilters(problem, points, members, Draws([FILTER, seed]))
         self._medians = {name: float(np.median(each)) for name, each in self.values().items()}
         if problem.fits_model_noise:
             self.model.noise = self._medians[MODEL_NOISE]

@@ -43,7 +43,7 @@ def run_fit(
             sampler, seconds = _sample(config, problem, progress, checkpoint)
     except DivergenceError as error:
         return CyclingResult({"status": "diverged", "reason": f"diverged: {error}"}, None)
-    posterior = pool(sampler, list(problem.config.estimate), stream(config.seed, PRIORS))
+    posterior = pool(sampler, problem, stream(config.seed, PRIORS))
     prepare = functools.partial(set_up_last_pass, problem, posterior.points, sampler.members)
     last = run_cycles(replace(config, threads=1), lambda *_: None, None, inputs, prepare)
     summary = last.summary | _summary(problem, sampler, posterior)
@@ -104,6 +104,7 @@ def _summary(problem: Problem, sampler: Sampler, posterior: Posterior) -> dict[s
         "log_evidence": posterior.log_evidence,
         "log_evidence_stderr": posterior.log_evidence_stderr,
         "likelihood_noise": sampler.noise,
+        "shared_draws": sampler.shares_draws,
         "members": sampler.members,
         "passes": sampler.passes,
     }

@@ -17,6 +17,7 @@ from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
+from hetpf.fit.draws import Draws
 from hetpf.fit.filters import Weighed, weigh
 from hetpf.fit.problem import Problem
 from hetpf.kernels.compiling import compiler
@@ -36,7 +37,7 @@ _SLOW_SECONDS = 0.5
 class _Batch(NamedTuple):
     points: Floats
     members: int
-    seed: list[int]
+    draws: Draws
 
 
 class Passes:
@@ -48,12 +49,14 @@ class Passes:
         self._pool: Any = None
         self._pipe: tuple[Any, ...] = ()
 
-    def __call__(self, points: Floats, members: int, seed: list[int]) -> Weighed:
+    def __call__(self, points: Floats, members: int, draws: Draws) -> Weighed:
         model = self._problem.model
         most = _BATCH_VALUES // model.size if model.config.vectorized else _MEMBERS_ONE_BY_ONE
         count = min(math.ceil(len(points) * members / max(most, 1)), len(points))
-        parts = np.array_split(points, count)
-        batches = [_Batch(part, members, [*seed, number]) for number, part in enumerate(parts)]
+        parts = enumerate(np.array_split(np.arange(len(points)), count))
+        batches = [
+            _Batch(points[own], members, draws.of_part(number, own)) for number, own in parts
+        ]
         results = self._run_here(batches) if self._pool is None else self._run_in_workers(batches)
         failures = (result.first_failure for result in results if result.first_failure)
         logs = np.concatenate([result.log_likelihoods for result in results])

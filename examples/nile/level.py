@@ -1,0 +1,5 @@
+"""A level that changes only by the model's noise."""
+
+
+def step(level):
+    return level
