@@ -18,7 +18,7 @@ import hetpf
 # The sampler's constants and the default filter were chosen on seeds from 100 on.
 EXACT_SEEDS = range(4)
 COVERAGE_SEEDS = range(40)
-COVERAGE_CYCLES = {"lorenz63_sakov2012": 30, "lorenz63": 60}
+COVERAGE_CYCLES = [("lorenz63_sakov2012", 30), ("lorenz63_sakov2012", 100), ("lorenz63", 60)]
 LORENZ = {"fit.samples": 100, "estimate": {"rho": {"mean": 20, "spread": 5}}}
 
 
@@ -53,7 +53,7 @@ def exact() -> list[list[str]]:
 
 def coverage() -> list[list[str]]:
     rows = [["model", "cycles", "covered", "error", "spread", "warned of", "seconds"]]
-    for model, cycles in COVERAGE_CYCLES.items():
+    for model, cycles in COVERAGE_CYCLES:
         results, seconds = fit({"model": model, "cycles": cycles} | LORENZ, COVERAGE_SEEDS)
         values = np.array([result.parameters["rho"] for result in results])
         low, high = np.quantile(values, [0.05, 0.95], axis=1)

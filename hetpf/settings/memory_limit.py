@@ -47,6 +47,8 @@ def _numbers_by_cure(config: Config) -> dict[str, int]:
     if _needs_transport_matrix(recipe, size):
         numbers["lower ensemble_size"] = 7 * members**2
     numbers["lower lag"] = config.lag * size * (members if model.noise else 1)
+    if config.task == "fit":  # whose last pass holds all samples' members
+        numbers["lower fit.samples or ensemble_size"] = 6 * config.fit.samples * members * size
     numbers["lower cycles"] = 20 * cycles
     if config.forecast_leads:
         # Twice the longest, since the forecasts under way are replaced all at once.
