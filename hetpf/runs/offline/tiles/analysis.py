@@ -16,7 +16,9 @@ from hetpf.arrays import Floats
 from hetpf.geometry.localization import Links
 from hetpf.geometry.subdomains import Subdomains
 from hetpf.inputs.model_files.forecast import Forecast
+from hetpf.memory import Memory
 from hetpf.observations.diagnostics import ObservationLog
+from hetpf.observations.distributions import OwnDistribution
 from hetpf.observations.likelihood import Likelihood, Network
 from hetpf.observations.placement import Placement, warn_of_zeros_as_land
 from hetpf.observations.screening import Verdict
@@ -96,7 +98,7 @@ class TiledAnalysis:
             fill_tiles(self._tiling, self._files, heights, self._here, self._advance("read"))
             inputs.require_unchanged()
             self._round("observe", None, workers)
-            verdict = self._screen()
+            verdict = self._screen(workers)
             for round in self._filter_rounds:
                 self._round(round, verdict, workers)
         fields = len(self._tiling.forecast.fields)
@@ -107,7 +109,7 @@ class TiledAnalysis:
         """Into copies of the forecast files."""
         write_tiles(self._tiling, self._files, copies, self._here, self._advance("write"))
 
-    def _screen(self) -> Verdict:
+    def _screen(self, workers: Map) -> Verdict:
         """On all observations at once, as the rows of an array of their predictions."""
         self.totals.check_bounds()
         warn_of_zeros_as_land(self._placement, self.totals.beside_zeros)
@@ -119,12 +121,11 @@ class TiledAnalysis:
             table.variances[placed] ** -0.5,
             set_aside=None if table.withheld is None else table.withheld[placed],
         )
-        verdict, memory = self._assembly.screening.judge(
-            offered,
-            rounds.predictions["observe"],
-            self.memory.memory,
-            rounds.in_reach,
-            rounds.astray,
+        facts = offered, rounds.predictions["observe"], self.memory.memory
+        # A user's likelihood may be slow, or need the workers' machines, so only they call it.
+        where = workers if isinstance(self._assembly.distribution, OwnDistribution) else map
+        [(verdict, memory)] = where(
+            _judge, [(rounds.config, *facts, rounds.in_reach, rounds.astray)]
         )
         self.memory = replace(self.memory, memory=memory)
         return verdict
@@ -160,3 +161,9 @@ class TiledAnalysis:
         efforts = [_EFFORTS[each] for each in steps]
         before, own, total = sum(efforts[: steps.index(step)]), _EFFORTS[step], sum(efforts)
         return lambda share: self._progress(tiles * ((before + share * own) / total), tiles)
+
+
+def _judge(work: tuple[Any, ...]) -> tuple[Verdict, Memory]:
+    """`work` is the config, and then the arguments of `Screening.judge`."""
+    config, *arguments = work
+    return Assembly(config, config.observations, config.seed).screening.judge(*arguments)
