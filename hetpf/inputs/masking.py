@@ -16,13 +16,11 @@ _RANGES = ("valid_range", "valid_min", "valid_max")
 _PACKING = ("scale_factor", "add_offset")
 
 # Numbers that programs write for "missing", often without declaring them.
-KNOWN_FILL_VALUES = (
-    *(-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0),
-    *(-32767.0, -32768.0),  # the ends of a short integer
-    -888888.0,  # DART
-    *(-1e10, 1e10, -1e20, 1e20),
-    9.999e20,  # GRIB tools
-)
+_NINES = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
+_ENDS_OF_SHORT_INTEGERS = (-32767.0, -32768.0)
+_POWERS_OF_TEN = (-1e10, 1e10, -1e20, 1e20)
+_OF_DART_AND_GRIB = (-888888.0, 9.999e20)
+KNOWN_FILL_VALUES = _NINES + _ENDS_OF_SHORT_INTEGERS + _POWERS_OF_TEN + _OF_DART_AND_GRIB
 _FILLS_IN_BOTH_PRECISIONS = np.union1d(KNOWN_FILL_VALUES, np.array(KNOWN_FILL_VALUES, np.float32))
 
 

@@ -79,6 +79,17 @@ def test_under_the_skewness_rule_the_kalman_stage_takes_what_a_narrow_taper_leav
         assert_allclose(members.var(ddof=1), covariance[0, 0] - gain @ covariance[1:, 0])
 
 
+def test_the_narrow_taper_does_not_halve_the_particle_stages_share(rng):
+    """It sees the observations through ρ⁴ if it comes first, and through ρ if it comes last."""
+    half, line = rng.normal(size=(15, 41)), np.arange(41)
+    symmetric, weak = np.vstack([half, -half]), Observations(np.zeros(41), np.eye(41), 1e4, line)
+    keys = {"grid": Grid(line), "loc_radius": 5, "alpha": "skewness"}
+    first, last = (analyse(symmetric, weak, name, **keys) for name in ("etpf_letkf", "letkf_etpf"))
+    tapers = np.array([literal.taper(abs(20 - site) / 5) for site in line])
+    taken_first, taken_last = first.alpha[20] * (tapers**4).sum(), last.alpha[20] * tapers.sum()
+    assert taken_first == pytest.approx(taken_last, rel=0.1)
+
+
 def test_the_skewness_rule_leaves_all_to_the_kalman_stage_if_too_much_is_observed(rng):
     ensemble, everything = rng.lognormal(size=(20, 30)), Observations(np.ones(30), np.eye(30), 0.01)
     assert analyse(ensemble, everything, "adaptive").alpha == 0

@@ -22,7 +22,7 @@ from hetpf.inputs.text.packed import GZIP, ZIP, unpack_gzip
 from hetpf.inputs.text.workbook.cells import StoredNumber
 
 if TYPE_CHECKING:
-    from hetpf.inputs.text.workbook.sheets import Sheet
+    from hetpf.inputs.text.workbook.sheet import Sheet
 
 MAX_TABLE_BYTES = 500_000_000
 MAX_CELLS = 30_000_000
@@ -208,7 +208,7 @@ def _open(path: Path, encoding: str | None, holds_table: Callable[[_Source], boo
         data = unpack_gzip(data, path, MAX_TABLE_BYTES)
     if data.startswith(ZIP):
         # Here, because openpyxl is slow to import.
-        from hetpf.inputs.text.workbook.sheets import read_sheet
+        from hetpf.inputs.text.workbook.choosing import read_sheet
 
         def is_wanted(sheet: "Sheet") -> bool:
             return holds_table(_Source.of_sheet(sheet))

@@ -6,7 +6,9 @@ one cell only, and a formula's stored result may be a mere placeholder.
 - `archive`: the zip archive, and its XML as a stream.
 - `number_formats`: what a cell's format does to its number.
 - `cells`: the kinds of cell that `number_cells` must tell from text.
-- `sheets`: the sheets with their filled cells, and the choice of the one to read.
+- `sheet`: the filled cells of one sheet.
+- `book`: reading the sheets, with the texts and formats that they share.
+- `choosing`: which sheet holds the table.
 - `table`: the columns and rows below a sheet's header.
 
 openpyxl lends its knowledge of dates and formats, but does not read the sheets. Its streaming

@@ -9,7 +9,7 @@ from openpyxl.utils.cell import get_column_letter
 
 from hetpf.errors import InputError
 from hetpf.inputs.text.workbook.cells import DoubtfulNumber, StoredNumber, number_text
-from hetpf.inputs.text.workbook.sheets import FormattedNumber, Sheet, address, rows_within
+from hetpf.inputs.text.workbook.sheet import FormattedNumber, Sheet, address, rows_within
 
 _PERCENT = re.compile(r"%|(?<![a-z])(per ?cent|pct)(?![a-z])", re.IGNORECASE)
 _FRACTION = re.compile(r"[\[(](1|-|fraction)[\])]", re.IGNORECASE)

@@ -1,161 +1,22 @@
-"""Read the filled cells of a workbook's sheets, and choose the sheet that holds the table."""
+"""Read a workbook's sheets from its XML parts."""
 
-import warnings
-import zipfile
-import zlib
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 from pathlib import Path
-from xml.parsers.expat import ExpatError
 
-from openpyxl.utils.cell import column_index_from_string, get_column_letter, range_boundaries
+from openpyxl.utils.cell import column_index_from_string, range_boundaries
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
 from openpyxl.utils.escape import unescape
 
-from hetpf.errors import InputError
-from hetpf.inputs.text.packed import check_unpacked_size
 from hetpf.inputs.text.workbook.archive import Archive, Element
 from hetpf.inputs.text.workbook.cells import StoredNumber, number_text
 from hetpf.inputs.text.workbook.number_formats import Section, built_in_format, section_for
+from hetpf.inputs.text.workbook.sheet import FormattedNumber, Merge, Sheet, address, rows_within
 
-# What zipfile, the XML parser and our own look-ups raise where a file is not as the standard says.
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ExpatError, OSError, RuntimeError)
-_MISFIT = (LookupError, ValueError, TypeError, OverflowError)
 _LAST_ROW = 2**24  # in LibreOffice's largest sheets
-_RECALCULATE = "open it in Excel and save it, or in LibreOffice press Ctrl+Shift+F9 and save it"
 
 
-class FormattedNumber(StoredNumber):
-    """One whose format scales, labels or hides it. What it means depends on its column's header."""
-
-    section: Section
-
-
-@dataclass(frozen=True)
-class Merge:
-    """A merged range. Like all rows and columns of a `Sheet`, these count from 1."""
-
-    rows: range
-    columns: range
-
-
-@dataclass
-class Sheet:
-    path: Path
-    name: str
-    max_cells: int
-    max_characters: int
-    # By row, then by column. Only filled cells are kept, so a far one costs nothing extra.
-    rows: dict[int, dict[int, str]] = field(default_factory=dict)
-    merges: list[Merge] = field(default_factory=list)
-    hidden_rows: set[int] = field(default_factory=set)
-    hidden_columns: list[range] = field(default_factory=list)
-    # The first formula without a result, and the first whose result may be out of date.
-    uncalculated: str | None = None
-    outdated: str | None = None
-    cell_count: int = 0
-    character_count: int = 0
-
-    def put(self, row: int, column: int, cell: str) -> None:
-        self.rows.setdefault(row, {})[column] = cell
-        self.cell_count += 1
-        self.check_cell_count(self.cell_count)
-        # A text is stored once, however many cells show it.
-        self.character_count += len(cell)
-        check_unpacked_size(self.character_count, self.path, self.max_characters)
-
-    def check_cell_count(self, count: int) -> None:
-        if count > self.max_cells:
-            raise InputError(
-                f"{self.path} has more than {self.max_cells:,} cells, the limit: split it"
-            )
-
-    def lines(self, count: int | None = None) -> list[str]:
-        """The first rows as text with tabs between the cells. Hidden ones are empty."""
-        last = max(self.rows, default=0)
-        lines = []
-        for row in range(1, min(last, count or last) + 1):
-            cells = {} if row in self.hidden_rows else self.rows.get(row, {})
-            columns = range(1, max(cells, default=0) + 1)
-            lines.append("\t".join(cells.get(column, "") for column in columns))
-        return lines
-
-
-def address(row: int, column: int) -> str:
-    return f"{get_column_letter(column)}{row}"
-
-
-def read_sheet(
-    data: bytes, path: Path, max_bytes: int, max_cells: int, holds_table: Callable[[Sheet], bool]
-) -> Sheet:
-    """The first visible sheet that holds a table, or else the first one with anything in it."""
-    try:
-        book = _Workbook(data, path, max_bytes, max_cells)
-        filled = [name for name in book.parts if book.is_filled(name)]
-        visible = [name for name in filled if name not in book.hidden]
-        if not visible:
-            if filled:
-                raise InputError(f"{path} has data only on hidden sheets: unhide '{filled[0]}'")
-            raise InputError(f"{path} is empty: export it again")
-        sheet = first = book.read(visible[0])
-        for name in visible[1:]:
-            if holds_table(sheet):
-                break
-            sheet = book.read(name)
-    except InputError:
-        raise
-    except _DAMAGE + _MISFIT:
-        raise InputError(
-            f"{path} is a damaged workbook, or another zip archive: unpack it, or save it as .xlsx "
-            "or .csv"
-        ) from None
-    if sheet is not first and not holds_table(sheet):
-        sheet = first
-    _tell_of_other_sheets(sheet, filled, book.hidden)
-    _check_formulas(sheet)
-    _tell_of_hidden_rows(sheet)
-    return sheet
-
-
-def _tell_of_other_sheets(sheet: Sheet, filled: list[str], hidden: set[str]) -> None:
-    others = [
-        f"the hidden '{name}'" if name in hidden else f"'{name}'"
-        for name in filled
-        if name != sheet.name
-    ]
-    if others:
-        warnings.warn(
-            f"{sheet.path}: reading only the sheet '{sheet.name}', not {', '.join(others[:5])}. To "
-            "read another, leave only that one visible",
-            stacklevel=2,
-        )
-
-
-def _tell_of_hidden_rows(sheet: Sheet) -> None:
-    if hidden := sheet.hidden_rows & sheet.rows.keys():
-        warnings.warn(
-            f"{sheet.path}: leaving out {len(hidden)} hidden or filtered row(s), the first of them "
-            f"row {min(hidden)}. To use them, unhide them",
-            stacklevel=2,
-        )
-
-
-def _check_formulas(sheet: Sheet) -> None:
-    if sheet.uncalculated:
-        raise InputError(
-            f"{sheet.path} has formulas without results, as in cell {sheet.uncalculated}: "
-            f"{_RECALCULATE}"
-        )
-    if sheet.outdated:
-        warnings.warn(
-            f"{sheet.path} was saved without calculating its formulas, so cell {sheet.outdated} "
-            f"and others may be out of date: {_RECALCULATE}",
-            stacklevel=2,
-        )
-
-
-class _Workbook:
+class Workbook:
     """What the sheets share: their names, texts and formats, and the day that dates count from."""
 
     def __init__(self, data: bytes, path: Path, max_bytes: int, max_cells: int) -> None:
@@ -243,7 +104,8 @@ class _Workbook:
                 column = column_index_from_string(letters) if letters else column + 1
                 if is_formula:
                     stored = self._formula_result(sheet, address(row, column), element, stored)
-                if stored and (cell := self._shown(stored, attributes)):
+                cell = self._shown(stored, attributes) if stored else ""
+                if cell:
                     yield row, column, cell
                 stored, is_formula = None, False
             elif tag == "row" and element.parent.tag == "sheetData":
@@ -348,10 +210,3 @@ def _drop_covered_cells(sheet: Sheet) -> None:
                     del cells[column]
             if not cells:
                 del sheet.rows[row]
-
-
-def rows_within(sheet: Sheet, rows: range) -> list[int]:
-    """The filled ones among `rows`, which may be a few or a million."""
-    if len(rows) < len(sheet.rows):
-        return [row for row in rows if row in sheet.rows]
-    return [row for row in sheet.rows if row in rows]
