@@ -11,7 +11,7 @@ from hetpf.filters.rules import Rule
 from hetpf.filters.rules.fixed import fixed
 from hetpf.filters.stages.own import own_stage
 from hetpf.geometry.localization import Domains
-from hetpf.observations.distributions import Distribution
+from hetpf.observations.distributions import Distribution, OwnDistribution
 from hetpf.settings.catalogue import OWN_STAGE
 from hetpf.settings.recipe import Recipe, RuleRecipe, StageRecipe, stages_of
 
@@ -31,7 +31,7 @@ class Filter:
     recipe: Recipe
     stages: tuple[Stage, ...]
     rule: Rule
-    # None for Gaussian errors.
+    # None if it takes the errors for Gaussian.
     distribution: Distribution | None = None
     bounds: Bounds | None = None
     local_copies: LocalCopies = field(default_factory=LocalCopies)
@@ -74,6 +74,11 @@ def build_filter(
         )
         for stage in recipe.stages
     )
+    # A plain Kalman filter is the best linear estimate, for which the errors' variance is enough.
+    # Only an own likelihood may have another mean or variance than it is told.
+    is_plain_kalman = not any(stage.takes_alpha for stage in stages)
+    if is_plain_kalman and not isinstance(distribution, OwnDistribution):
+        distribution = None
     rule = import_module(f"hetpf.filters.rules.{recipe.rule.name}").build(recipe)
     return Filter(recipe, stages, rule, distribution, bounds)
 

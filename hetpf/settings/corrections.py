@@ -10,6 +10,7 @@ from pathlib import Path
 
 from hetpf.settings import file_traits
 from hetpf.settings.equations import truth_model
+from hetpf.settings.observation_keys import BUILT_IN_DISTRIBUTIONS
 from hetpf.settings.paths import forecast_files, input_files
 from hetpf.settings.schema import Config
 
@@ -64,6 +65,14 @@ def _withholds_by_name_or_longitude(config: Config) -> bool:
     return bool(is_mapped) or has_longitude or file_traits.may_have_words(observations.file)
 
 
+def _has_stand_ins(config: Config) -> bool:
+    """A plain Kalman filter has them only for an own likelihood."""
+    distribution = config.observations.distribution
+    if set(config.filter.stages or ()) <= {"esrf", "enkf"}:
+        return distribution not in BUILT_IN_DISTRIBUTIONS
+    return distribution != "gaussian"
+
+
 def _limits_an_estimate(config: Config) -> bool:
     """One whose prior has an end, or whose weights may collapse."""
     if config.task != "cycle" or not (config.estimate or config.initial.file):
@@ -84,7 +93,7 @@ CORRECTIONS: dict[str, Callable[[Config], bool]] = {
     "units and calendars of observations": lambda config: file_traits.may_have_units_in_header(
         config.observations.file
     ),
-    "a stage for any likelihood": lambda config: config.observations.distribution != "gaussian",
+    "a stage for any likelihood": _has_stand_ins,
     "parameters beside an offline grid": _has_offline_parameter,
     "units and reference times as in UDUNITS": _states_units,
     "stated coordinates before names": _states_coordinates,

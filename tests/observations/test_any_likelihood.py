@@ -15,6 +15,11 @@ def quantiles(distribution, members):
     return distribution.ppf((np.arange(members) + 0.5) / members)[:, None]
 
 
+def kalman_stage(ensemble, observations):
+    """A hybrid's, with all of the likelihood."""
+    return analyse(ensemble, observations, "etpf_esrf", alpha=0).ensemble
+
+
 def returns(observed, predicted):
     return stats.norm.logpdf(observed, scale=np.exp(predicted / 2))
 
@@ -35,13 +40,21 @@ CASES = [
 ]
 
 
-@pytest.mark.parametrize("name", ["esrf", "etpf"])
+@pytest.mark.parametrize("alpha", [0, 1])
 @pytest.mark.parametrize(("keys", "likelihood"), CASES)
-def test_with_many_members_either_stage_has_a_skewed_forecasts_moments(keys, likelihood, name):
-    found = analyse(RATES, Observations([7.0], np.eye(1), 1.0, **keys), name).ensemble
+def test_with_many_members_either_stage_has_a_skewed_forecasts_moments(keys, likelihood, alpha):
+    observations = Observations([7.0], np.eye(1), 1.0, **keys)
+    found = analyse(RATES, observations, "etpf_esrf", alpha=alpha).ensemble
     mean = np.average(RATES, weights=likelihood)
     spread = np.average((RATES - mean) ** 2, weights=likelihood) ** 0.5
     assert_allclose([found.mean(), found.std()], [mean, spread], atol=0.01 * spread)
+
+
+@pytest.mark.parametrize(("name", "variance"), [("laplace", 1), ("poisson", RATES.mean())])
+def test_a_plain_kalman_filter_stays_the_best_linear_estimate(name, variance):
+    found = analyse(RATES, Observations([7.0], np.eye(1), 1.0, distribution=name), "esrf")
+    gain = RATES.var(ddof=1) / (RATES.var(ddof=1) + variance)
+    assert found.ensemble.mean() == pytest.approx(RATES.mean() + gain * (7 - RATES.mean()))
 
 
 def moments_by_quadrature(ensemble, log_density):
@@ -75,18 +88,14 @@ def test_with_few_members_the_kalman_stage_has_a_gaussian_forecasts_moments(
     distribution, value, log_density
 ):
     ensemble = quantiles(stats.norm, 8)
-    found = analyse(ensemble, Observations([value], [[1]], 1, distribution=distribution), "esrf")
+    found = kalman_stage(ensemble, Observations([value], [[1]], 1, distribution=distribution))
     mean, spread = moments_by_quadrature(ensemble, log_density)
-    assert_allclose(
-        [found.ensemble.mean(), found.ensemble.std(ddof=1)], [mean, spread], atol=0.03 * spread
-    )
+    assert_allclose([found.mean(), found.std(ddof=1)], [mean, spread], atol=0.03 * spread)
 
 
 def test_a_likelihood_that_would_widen_moves_the_mean_and_leaves_the_spread():
     ensemble = quantiles(stats.norm, 8)
-    found = analyse(
-        ensemble, Observations([4], [[1]], 1, distribution="student_t"), "esrf"
-    ).ensemble
+    found = kalman_stage(ensemble, Observations([4], [[1]], 1, distribution="student_t"))
     mean, spread = moments_by_quadrature(
         ensemble, lambda x: stats.t.logpdf(4 - x, 4, scale=0.5**0.5)
     )
@@ -99,7 +108,7 @@ def test_a_likelihood_that_would_widen_moves_the_mean_and_leaves_the_spread():
 def test_many_pulls_that_do_not_narrow_stop_near_the_observed_value(distribution, value):
     ensemble = 8 + quantiles(stats.norm, 8)
     many = Observations(np.full(200, value), np.ones((200, 1)), 1, distribution=distribution)
-    found = analyse(ensemble, many, "esrf").ensemble.mean()
+    found = kalman_stage(ensemble, many).mean()
     # Each alone pulls by about one spread, so their plain sum would be off by 200.
     assert abs(found - value) < 1
 
