@@ -18,7 +18,7 @@ _ROUNDING = 1e-6
 class FieldWatch(Stateful):
     """`sizes` are the numbers of rows of the fields, by their names in a message."""
 
-    saved = ("with_spread", "signed", "now_negative", "turned_negative", "huge")
+    saved = ("with_spread", "signed", "now_negative", "turned_negative", "huge", "sizes")
 
     def __init__(self, sizes: Mapping[str, int], signed: bool = False) -> None:
         """With `signed`, the fields are known to take either sign."""
@@ -29,6 +29,8 @@ class FieldWatch(Stateful):
         self.now_negative = dict.fromkeys(sizes, False)
         self.turned_negative: list[str] = []
         self.huge: dict[str, str] = {}
+        # The largest usual size so far. A store that runs dry does not make its last member huge.
+        self.sizes: dict[str, float] = {}
 
     def record(self, forecast: Floats, analysis: Floats) -> None:
         """Both are (state, members)."""
@@ -38,7 +40,8 @@ class FieldWatch(Stateful):
             self.with_spread[name] = has_spread or self.with_spread.get(name, False)
             ordered = sorted(peaks.tolist())
             usual, largest = ordered[(len(ordered) - 1) // 2], ordered[-1]
-            if largest > _HUGE * usual > 0:
+            self.sizes[name] = max(usual, self.sizes.get(name, 0.0))
+            if largest > _HUGE * self.sizes[name] > 0:
                 found = f"member {peaks.argmax()} reaches {largest:.3g} in {name}"
                 self.huge.setdefault(name, f"{found}, where most stay within {usual:.3g}")
             was_negative, is_negative = before < -_ROUNDING * usual, after < -_ROUNDING * largest
