@@ -7,7 +7,7 @@ record=$(python -c 'import importlib.util as u; print(u.find_spec("spotpy").subm
     exit 1
 }
 run() {
-    hetpf-run --config-dir "$(dirname "$0")" model=runoff filter=esrf \
+    hetpf-run --config-dir "$(dirname "$0")" model=runoff filter=etpf_esrf alpha=0 \
         observations.file="$record/examples/hymod_python/hymod_input.csv" "$@"
 }
 run experiment=fit cycles=730 fit.samples=100 ensemble_size=20 fit.most_members=20 \

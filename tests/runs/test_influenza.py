@@ -45,7 +45,7 @@ def test_the_hybrid_comes_near_the_exact_posterior_and_the_kalman_filter_does_no
             (values.mean(axis=1) - mean) / spread,
             values.std(axis=1) / spread,
         )
-    assert np.abs(errors["adaptive"]).max() < 1 < 1.5 < np.abs(errors["esrf"]).max()
+    assert np.abs(errors["adaptive"]).max() < 1 < 2 < np.abs(errors["esrf"]).max()
     assert (np.abs(np.log2(ratios["adaptive"])) < 1).all()
 
 
