@@ -100,6 +100,16 @@ hydra:
       "Lorenz-63, M = 35: lag 3, second-order ETPF":
         {<<: *many, alpha: 0.5, lag: 3, particle_stage: second_order, inflation: 0.985}
 
+      "Lorenz-63, M = 200: a tuned hybrid":
+        <<: &plentiful {model: lorenz63, ensemble_size: 200, cycles: 20000}
+        alpha: 0.8
+        beta: 0.1
+        recovery: 0.5
+      "Lorenz-63, M = 200: adaptive":
+        {<<: *plentiful, filter: adaptive}
+      "Lorenz-63, M = 200: adaptive with α = 0":
+        {<<: *plentiful, filter: adaptive, alpha: 0}
+
       "Lorenz-63, M = 15: the paper's hybrid":
         <<: &few {model: lorenz63, ensemble_size: 15}
         alpha: 0.2

@@ -78,7 +78,7 @@ def test_the_adaptive_filter_keeps_its_own_tuning_beside_others():
         configs = [run.config for run in plan_grids(Composer(), {"": grid})]
         return [(one.beta, one.inflation) for one in configs if one.filter.name == "adaptive"]
 
-    assert planned(("esrf", "adaptive"), Values((1.0, 1.1))) == [(0, "auto")]
+    assert planned(("esrf", "adaptive"), Values((1.0, 1.1))) == [(0, "fading")]
     assert planned(("adaptive", "etpf_esrf"), 1.1) == [(0, 1.1)]
     assert planned(("adaptive",), 1.1) == [(0.1, 1.1), (0.2, 1.1)]
 
