@@ -71,7 +71,7 @@ def _answers(path: Path, _digest: str, test: Callable[[Any], bool]) -> dict[str,
                 for name, variable in group.variables.items():
                     answers[name] = answers.get(name, False) or test(variable)
             return answers
-    except (OSError, RuntimeError):
+    except (OSError, RuntimeError, ValueError):
         return {}  # the run will say what is wrong with it
 
 

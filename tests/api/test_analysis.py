@@ -220,7 +220,8 @@ def test_a_missing_value_is_an_absent_observation(rng, name):
     masked = np.ma.masked_array(np.nan_to_num(values, nan=1e20), np.isnan(values))
     assert_array_equal(on_ring(ensemble, ring_observations(masked), name).ensemble, expected)
     nothing = ring_observations(np.full(6, np.nan))
-    assert_array_equal(on_ring(ensemble, nothing, name, beta=0.2, inflation=2).ensemble, ensemble)
+    spread = {"beta": 0.2, "inflation": 2, "rotation": False}
+    assert_array_equal(on_ring(ensemble, nothing, name, **spread).ensemble, ensemble)
 
 
 def test_what_nothing_observes_is_left_as_forecast(rng):

@@ -98,7 +98,8 @@ def test_a_model_may_extend_the_path(tmp_path, monkeypatch, folder, is_followed)
 
 
 def test_an_edit_during_a_sweep_does_not_enter_its_table(tmp_path):
-    code = "def step(x):\n    open(__file__, 'a').write('#')\n    return x\n"
+    """The first run has loaded the file for good before the edit, and so counts."""
+    code = "def step(x, time):\n    if time > 0: open(__file__, 'a').write('#')\n    return x\n"
     (tmp_path / "mine.py").write_text(code)
     with pytest.warns(match=r"mine\.py\) was edited during the sweep"):
         table = hetpf.run_sweep(**own(f"{tmp_path}/mine.py:step", seed=[0, 1]), **HERE)
