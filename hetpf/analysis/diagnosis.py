@@ -40,6 +40,8 @@ class Diagnosis:
         score_observations(misfit.anomalies, misfit.innovation, scales, alpha, sizes, reached, row)
         values = [None if np.isnan(value) else value for value in row.tolist()]
         scores = dict(zip(OBSERVATION_SCORES, values, strict=True))
+        # Where no observation was used, the members keep their equal weights.
+        scores["effective_size"] = scores["effective_size"] or float(self.members)
         return self.log.summary(1) | scores
 
     def warnings(self, scores: dict[str, Any], done: int = 1) -> list[str]:

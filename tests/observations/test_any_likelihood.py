@@ -163,3 +163,10 @@ def test_an_observation_that_no_member_allows_does_not_count_as_used(rng, distri
     assert result.observations.status.tolist() == ["rejected", "used"]
     alone = analyse(cases, Observations([10], [[0, 1]], 5, distribution=distribution), "etpf")
     np.testing.assert_array_equal(result.ensemble, alone.ensemble)
+
+
+def test_if_no_observation_is_possible_the_weights_stay_equal(rng):
+    cases = rng.poisson(20, (200, 1)).astype(float)
+    too_many = Observations([cases.max() + 3], [[1]], 5, distribution=half_are_reported)
+    scores = analyse(cases, too_many, "etpf").scores
+    assert (scores["observations_used"], scores["effective_size"]) == (0, 200)
