@@ -106,7 +106,9 @@ class Scores(Stateful):
         # Of all that was offered, or a run that rejects more would seem to forecast better.
         misfit = outcome.misfit_to_all or outcome.misfit
         blocks = blocks_of(*misfit.anomalies.shape)
-        densities = log_densities(self._distribution, offered, misfit, blocks, is_score=True)
+        densities = log_densities(
+            self._distribution, offered, misfit, blocks, is_score=True, fitted=outcome.stand_ins
+        )
         self.log_likelihoods[index] = sum(densities.tolist())
         if index >= self._spinup:
             self.digest = zlib.crc32(offered.values.tobytes(), self.digest)

@@ -11,6 +11,7 @@ from hetpf.filters.phases import Sharing, first_stage, inflate, restore, second_
 from hetpf.memory import Memory
 from hetpf.observations.likelihood import Likelihood, Misfit, Network
 from hetpf.observations.screening import Screening, Verdict
+from hetpf.observations.stand_in import StandIn
 
 
 @dataclass(slots=True)
@@ -26,6 +27,8 @@ class Analysed:
     misfit_to_all: Misfit | None
     alpha: Floats  # (domains,)
     sizes: Floats | None  # (domains,) the effective sample sizes, if there were weights
+    # Those that were fitted to `misfit`, if they stand for all that was offered.
+    stand_ins: StandIn | None = None
 
     def of_reached(self) -> tuple[Floats, Floats]:
         """α and the effective sizes of the local domains that an observation reaches."""
@@ -79,7 +82,10 @@ def analyse(
     memory = restore(filter, ensemble, forecast, factors, sharing, memory, rng)
     filter.hold(ensemble)
     alpha = sharing.shares.particle
-    return Analysed(ensemble, memory, likelihood, sharing.misfit, verdict, of_all, alpha, sizes)
+    stand_ins = sharing.shared.stand_ins if of_all is None else None
+    return Analysed(
+        ensemble, memory, likelihood, sharing.misfit, verdict, of_all, alpha, sizes, stand_ins
+    )
 
 
 def _assimilate(

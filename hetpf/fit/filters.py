@@ -207,7 +207,8 @@ class SampleFilters:
             count * np.arange(samples.size)[:, None] + own_starts, offered.values.size
         )
         judged = offered if outcome.verdict is None else outcome.verdict.judged
-        logs = log_densities(distribution, judged, outcome.misfit_to_all or outcome.misfit, starts)
+        misfit = outcome.misfit_to_all or outcome.misfit
+        logs = log_densities(distribution, judged, misfit, starts, fitted=outcome.stand_ins)
         self.states[:, part] = states
         self._remember(outcome.memory, outcome.alpha, part)
         return self._add(logs, part)

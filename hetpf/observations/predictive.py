@@ -24,7 +24,7 @@ from hetpf.kernels.predictive import block_log_densities
 from hetpf.kernels.threads import split
 from hetpf.observations.distributions import Distribution
 from hetpf.observations.likelihood import Likelihood, Misfit
-from hetpf.observations.stand_in import stand_in
+from hetpf.observations.stand_in import StandIn, stand_in
 from hetpf.settings.recipe import MEMBERS_FOR_EACH_DIMENSION
 
 _NO_LOGS = np.empty((0, 0))
@@ -43,16 +43,18 @@ def log_densities(
     forecast: Misfit,
     starts: Integers,
     is_score: bool = False,
+    fitted: StandIn | None = None,
 ) -> Floats:
     """Those (blocks,) of the observations `starts[k]:starts[k + 1]`, with uncorrelated errors.
 
     The logarithm of a mean over members is too low by (1/effective size − 1/M)/2 on average. With
     `is_score` that is added. A sampler needs the density itself to be without bias.
+    `fitted` spares fitting the stand-ins, if the analysis has done so for this forecast.
     """
     if distribution is None:
         gaussian, true_logs, constants = forecast, _NO_LOGS, likelihood.scales
     else:
-        fitted = stand_in(distribution, likelihood, forecast)
+        fitted = fitted or stand_in(distribution, likelihood, forecast)
         gaussian = fitted.misfit(forecast.predicted)
         true_logs = np.ascontiguousarray(distribution.log_density(forecast.predicted, likelihood))
         constants = fitted.log_heights
