@@ -62,10 +62,8 @@ class Scores(Stateful):
         if lag:
             self.names += ("smoother_rmse",)
         self.table = np.full((spinup + cycles, len(self.names)), np.nan)
-        self.log_likelihoods, self._distribution = (
-            np.full(len(self.table), np.nan),
-            assembly.distribution,
-        )
+        self.log_likelihoods = np.full(len(self.table), np.nan)
+        self._distribution = assembly.distribution
         # Of the scored observations, so that a sweep can tell which runs may be compared by them.
         self.digest = 0
         self.ranks = np.zeros(members + 1, np.int64)

@@ -39,9 +39,9 @@ def of_reached(
     network: Network, alpha: Floats, sizes: Floats | None, members: int
 ) -> tuple[Floats, Floats]:
     reached = network.reached_domains
-    return alpha[reached], np.full(reached.size, float(members)) if sizes is None else sizes[
-        reached
-    ]
+    if sizes is None:
+        return alpha[reached], np.full(reached.size, float(members))
+    return alpha[reached], sizes[reached]
 
 
 def analyse(
@@ -68,11 +68,9 @@ def analyse(
 
     ensemble, factors, memory = inflate(filter, forecast, likelihood, likelihood.observe, memory)
     filter.hold(ensemble)
-    of_all = (
-        None
-        if verdict is None or likelihood is verdict.judged
-        else verdict.judged.observe(ensemble)
-    )
+    of_all = None
+    if verdict is not None and likelihood is not verdict.judged:
+        of_all = verdict.judged.observe(ensemble)
     sharing, sizes = _assimilate(filter, ensemble, likelihood, powers[0], rng)
     for power in powers[1:]:
         assert forecast_again is not None

@@ -65,10 +65,14 @@ def _withholds_by_name_or_longitude(config: Config) -> bool:
     return bool(is_mapped) or has_longitude or file_traits.may_have_words(observations.file)
 
 
+def _is_plain_kalman(config: Config) -> bool:
+    return set(config.filter.stages or ()) <= {"esrf", "enkf"}
+
+
 def _has_stand_ins(config: Config) -> bool:
     """A plain Kalman filter has them only for an own likelihood."""
     distribution = config.observations.distribution
-    if set(config.filter.stages or ()) <= {"esrf", "enkf"}:
+    if _is_plain_kalman(config):
         return distribution not in BUILT_IN_DISTRIBUTIONS
     return distribution != "gaussian"
 
@@ -83,8 +87,8 @@ def _limits_an_estimate(config: Config) -> bool:
     has_end = any(
         "prior" in keys or name in config.bounds for name, keys in config.estimate.items()
     )
-    stages = config.filter.stages or ()
-    is_kalman = set(stages) <= {"esrf", "enkf"} or (len(stages) == 2 and config.filter.localized)
+    is_local_hybrid = len(config.filter.stages or ()) == 2 and config.filter.localized
+    is_kalman = _is_plain_kalman(config) or is_local_hybrid
     return has_end or bool(config.estimate and not is_kalman)
 
 
