@@ -5,13 +5,12 @@ Kalman stages see a tapered Gaussian, the `Evidence`. For other errors that is t
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats
 from hetpf.geometry.localization import Domains, Links
-from hetpf.kernels.local_misfits import tapered_sums
 from hetpf.kernels.threads import split
 from hetpf.kernels.weights import local_log_likelihood, normalize
 from hetpf.observations.distributions import Distribution
@@ -110,9 +109,8 @@ class SharedLikelihood:
     ) -> "SharedLikelihood":
         tapers = likelihood.network.nearby
         if is_narrow:
-            # ρ⁴ is about half as wide. Far observations say little about a domain's shape, but
-            # use up its members.
-            tapers = replace(tapers, weights=np.square(np.square(tapers.weights)))
+            # Far observations say little about a domain's shape, but use up its members.
+            tapers = tapers.narrowed
         stand_ins = None if distribution is None else stand_in(distribution, likelihood, forecast)
         return cls(likelihood, power, tapers, distribution, stand_ins)
 
@@ -129,11 +127,3 @@ class SharedLikelihood:
 
         _, anomalies, innovation = self.stand_ins.misfit(predicted, power)
         return Evidence(likelihood.network, anomalies, innovation, self.particle_tapers, true_logs)
-
-
-def local_sums(network: Network, *columns: Floats) -> Floats:
-    """Tapered sums (columns, domains) of arrays (observations,)."""
-    nearby, out = network.nearby, np.empty((len(columns), network.domains.count))
-    values = np.array(columns, np.float64)
-    split(tapered_sums, out.shape[1], values, nearby.starts, nearby.targets, nearby.weights, out)
-    return out

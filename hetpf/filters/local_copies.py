@@ -47,7 +47,7 @@ class LocalCopies:
             rows[size:],
             values,
         )
-        return rows, self._carrying, Likelihood(self._network, values, np.ones(count))
+        return rows, self._carrying, Likelihood(self._network, values, self._scales)
 
     def _lay_out(self, network: Network, size: int, members: int) -> None:
         # More than M − 1 observations can be condensed into that many.
@@ -55,4 +55,5 @@ class LocalCopies:
         own = Links(starts, np.arange(starts[-1]), np.ones(starts[-1]))
         self._starts, self._domains = network.nearby.starts, network.domains
         self._network = replace(network, nearby=own, rows=size + own.targets, operator=None)
+        self._scales = np.ones(starts[-1])
         self._carrying = network.domains.with_riders(own.owners)

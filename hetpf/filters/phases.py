@@ -87,9 +87,11 @@ def share(filter: Filter, likelihood: Likelihood, misfit: Misfit, power: float =
     if recipe.is_narrow and shares.any_particle:
         # The particle stage takes αρ⁴ of each observation, and the Kalman stage all of the rest.
         nearby = network.nearby
-        taken = np.repeat(shares.particle, nearby.counts) * evidence.particle_tapers.weights
-        rest = replace(network, nearby=replace(nearby, weights=nearby.weights - taken))
-        shares = shares._replace(kalman=np.ones_like(shares.kalman), any_kalman=True)
+        taken = shares.particle.repeat(nearby.counts) * evidence.particle_tapers.weights
+        rest = Network(
+            network.domains, nearby.weighted(nearby.weights - taken), network.rows, network.operator
+        )
+        shares = Shares(shares.particle, np.ones(shares.kalman.size), True, True)
     if _treats_global_domains_apart(filter, network.domains):
         shares = shares.only(~network.domains.is_global)
     return Sharing(shared, misfit, evidence, shares, rest)

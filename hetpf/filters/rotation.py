@@ -10,13 +10,14 @@ variance, but only noise gives the tails that weights need.
 """
 
 import functools
+import math
 
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.filters.plenty import dimensions
+from hetpf.filters.plenty import mean_where_reached, plenty
 from hetpf.filters.spread import model_error
-from hetpf.kernels.ensemble import orthonormal_anomalies
+from hetpf.kernels.ensemble import orthonormal_anomalies, rotate, turn_in_threes
 from hetpf.memory import Memory
 from hetpf.observations.likelihood import Network
 from hetpf.settings.recipe import MEMBERS_FOR_EACH_DIMENSION, Recipe
@@ -30,7 +31,7 @@ def centred_basis(members: int) -> Floats:
     """Orthonormal rows (members − 1, members) that each sum to zero."""
     from scipy.linalg import helmert
 
-    return helmert(members)
+    return np.ascontiguousarray(helmert(members))
 
 
 def mix(
@@ -44,11 +45,9 @@ def mix(
     """`ensemble` (rows, members), in place."""
     if recipe.spread.rotation_fades:
         members = ensemble.shape[1]
-        shares = dimensions(recipe, network) / members + model_error(
-            recipe, network, members, memory
-        )
-        reached = network.reached_domains
-        share = (shares[reached] if reached.size else shares).mean()
+        share = plenty(recipe, network, members).loss
+        if share * MEMBERS_FOR_EACH_DIMENSION < 1:
+            share += mean_where_reached(network, model_error(recipe, network, members, memory))
         if share * MEMBERS_FOR_EACH_DIMENSION < 1:
             stir(ensemble, share, rng)
             return
@@ -58,16 +57,15 @@ def mix(
 def _rotate(ensemble: Floats, rng: np.random.Generator, is_whole_state: bool) -> None:
     """By a uniformly random rotation, in place."""
     rows, members = ensemble.shape
-    # From the first member, so that a row without spread stays exactly as it is.
-    anomalies = ensemble - ensemble[:, :1]
     if is_whole_state and members > max(_MOST_MEMBERS_FOR_WHOLE, 2 * rows):
-        # Only the directions that the rows span need be turned.
+        # From the first member, so that a row without spread stays exactly as it is.
+        anomalies = ensemble - ensemble[:, :1]
         anomalies -= anomalies.mean(axis=1, keepdims=True)
+        # Only the directions that the rows span need be turned.
         factor = np.asarray(np.linalg.qr(anomalies.T, mode="r")).T
         ensemble += factor @ _random_directions(rows, members, rng) - anomalies
     else:
-        basis = centred_basis(members)
-        ensemble += anomalies @ (basis.T @ (_random_directions(members - 1, members, rng) - basis))
+        rotate(ensemble, centred_basis(members), _random_directions(members - 1, members, rng))
 
 
 def _random_directions(count: int, members: int, rng: np.random.Generator) -> Floats:
@@ -83,8 +81,4 @@ def stir(ensemble: Floats, share: float, rng: np.random.Generator) -> None:
     """
     members = ensemble.shape[1]
     threes = rng.permutation(members)[: members - members % 3].reshape(3, -1)
-    own = ensemble[:, threes]
-    to_next, to_last = own[:, [1, 2, 0]] - own, own[:, [2, 0, 1]] - own
-    angle = np.arcsin(np.sqrt(1.5 * share))
-    turn = np.sin(angle) / np.sqrt(3) * (to_next - to_last)
-    ensemble[:, threes] = own + turn + (1 - np.cos(angle)) / 3 * (to_next + to_last)
+    turn_in_threes(ensemble, threes, math.asin(math.sqrt(1.5 * share)))

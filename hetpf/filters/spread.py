@@ -17,13 +17,17 @@ of the innovations' likelihood, and so learns what else is missing, such as mode
 `plenty.py`, μ counts only above 0.02 log p, and r̄ above 1.5 + 0.5 log p.
 """
 
+from typing import Any
+
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.filters.evidence import local_sums
 from hetpf.filters.plenty import plenty
 from hetpf.kernels import ensemble as kernels
+from hetpf.kernels.compiling import kernel, subroutine
+from hetpf.kernels.local_misfits import tapered_sum
 from hetpf.kernels.threads import split
+from hetpf.kernels.vectors import dot
 from hetpf.memory import Memory
 from hetpf.observations.likelihood import Misfit, Network
 from hetpf.settings.recipe import Recipe
@@ -45,53 +49,110 @@ def estimate_inflation(
     recipe: Recipe, network: Network, forecast: Misfit, memory: Memory
 ) -> tuple[Floats, Memory]:
     """The factors (rows,) of inflation=auto."""
-    variance, ratio = _variance_and_ratio(forecast)
-    share, members = variance / (1 + variance), forecast.anomalies.shape[1]
-    surprise = share * (np.minimum(ratio, _MOST_RATIO) - 1)
-    directions, slope, information = local_sums(network, share, surprise, share * share)
-    learnt = memory.extra_variance + _LEARNING_RATE * slope / (1 + information)
-    extra = np.minimum(np.maximum(learnt, 0.0), 1.0)
-    sampling = (_SAMPLING_LOSS * directions + _SURPRISE * slope) / (members - 1)
-    memory = memory._replace(extra_variance=extra)
-    factors = np.sqrt(1 + np.minimum(sampling, 1.0) + model_error(recipe, network, members, memory))
-    return network.domains.by_row(factors), memory
+    logs = plenty(recipe, network, forecast.anomalies.shape[1]).logs
+    extra, factors = _learn_inflation(
+        forecast.anomalies,
+        forecast.innovation,
+        network.nearby.arrays,
+        _for_each(memory.extra_variance, logs.size),
+        _CHANCE_VARIANCE if recipe.spread.inflation_fades else 0.0,
+        logs,
+    )
+    return network.domains.by_row(factors), memory._replace(extra_variance=extra)
 
 
-def model_error(recipe: Recipe, network: Network, members: int, memory: Memory) -> Floats | float:
+@kernel
+def _learn_inflation(
+    anomalies: Floats, innovation: Floats, links: Any, earlier: Floats, chance: float, logs: Floats
+) -> tuple[Floats, Floats]:
+    """μ and the factors (domains,), from the `earlier` μ and the `logs` of p."""
+    variances, ratios = _variance_and_ratio(anomalies, innovation)
+    shares, surprises, squares = np.empty_like(ratios), np.empty_like(ratios), np.empty_like(ratios)
+    extra, factors = np.empty(logs.size), np.empty(logs.size)
+    for index in range(ratios.size):
+        share = variances[index] / (1 + variances[index])
+        surprise = share * (min(ratios[index], _MOST_RATIO) - 1)
+        shares[index], surprises[index], squares[index] = share, surprise, share * share
+    for domain in range(logs.size):
+        directions = tapered_sum(shares, links, domain)
+        slope = tapered_sum(surprises, links, domain)
+        step = _LEARNING_RATE * slope / (1 + tapered_sum(squares, links, domain))
+        extra[domain] = min(max(earlier[domain] + step, 0.0), 1.0)
+        sampling = (_SAMPLING_LOSS * directions + _SURPRISE * slope) / (anomalies.shape[1] - 1)
+        counted = extra[domain] if extra[domain] > chance * logs[domain] else 0.0
+        factors[domain] = np.sqrt(1 + min(sampling, 1.0) + counted)
+    return extra, factors
+
+
+def model_error(recipe: Recipe, network: Network, members: int, memory: Memory) -> Floats:
     """The part of μ (domains,) that counts."""
+    logs = plenty(recipe, network, members).logs
     if recipe.spread.inflation is not None:
-        return 0.0
-    if not recipe.spread.inflation_fades:
-        return memory.extra_variance
-    by_chance = _CHANCE_VARIANCE * np.log(plenty(recipe, network, members))
-    return np.where(memory.extra_variance > by_chance, memory.extra_variance, 0.0)
+        return np.zeros(logs.size)
+    chance = _CHANCE_VARIANCE if recipe.spread.inflation_fades else 0.0
+    return np.where(memory.extra_variance > chance * logs, memory.extra_variance, 0.0)
 
 
 def raise_beta(
     recipe: Recipe, network: Network, forecast: Misfit, memory: Memory
 ) -> tuple[Floats, Memory]:
     """β (rows,), with the recovery."""
-    settings, (_, ratio) = recipe.spread, _variance_and_ratio(forecast)
-    total, count = local_sums(network, ratio, np.ones(ratio.size))
-    # A domain that only far observations reach learns slowly.
-    earlier = memory.innovation_ratio
-    running = earlier + _RATIO_WEIGHT * (total - count * earlier) / np.maximum(count, 1)
-    # The mean lags. To go on once the spread has caught up would blow the ensemble up.
-    present = _ALARM_RATIO * total / np.maximum(count, 1e-300)
-    excess = np.minimum(running, present) - _ALARM_RATIO
-    by_chance: Floats | float = 0.0
-    if settings.recovery_fades:
-        by_chance = _CHANCE_RATIO * np.log(plenty(recipe, network, forecast.anomalies.shape[1]))
-    alarm = np.where(excess > by_chance, excess, 0.0)
-    # More than the forecast's own spread would throw the members off the attractor.
-    betas = np.minimum(settings.beta + settings.recovery * alarm, max(settings.beta, 1.0))
+    settings, logs = recipe.spread, plenty(recipe, network, forecast.anomalies.shape[1]).logs
+    running, betas = _learn_recovery(
+        forecast.anomalies,
+        forecast.innovation,
+        network.nearby.arrays,
+        _for_each(memory.innovation_ratio, logs.size),
+        _CHANCE_RATIO if settings.recovery_fades else 0.0,
+        logs,
+        float(settings.beta),
+        float(settings.recovery),
+    )
     return network.domains.by_row(betas), memory._replace(innovation_ratio=running)
 
 
-def _variance_and_ratio(misfit: Misfit) -> tuple[Floats, Floats]:
-    _, anomalies, innovation = misfit
-    variance = np.vecdot(anomalies, anomalies) / (anomalies.shape[1] - 1)
-    return variance, innovation * innovation / (1 + variance)
+@kernel
+def _learn_recovery(
+    anomalies: Floats,
+    innovation: Floats,
+    links: Any,
+    earlier: Floats,
+    chance: float,
+    logs: Floats,
+    beta: float,
+    recovery: float,
+) -> tuple[Floats, Floats]:
+    """r̄ and β (domains,), from the `earlier` r̄ and the `logs` of p."""
+    ratios, ones = _variance_and_ratio(anomalies, innovation)[1], np.ones(innovation.size)
+    running, betas = np.empty(logs.size), np.empty(logs.size)
+    for domain in range(logs.size):
+        total, count = tapered_sum(ratios, links, domain), tapered_sum(ones, links, domain)
+        # A domain that only far observations reach learns slowly.
+        step = _RATIO_WEIGHT * (total - count * earlier[domain]) / max(count, 1.0)
+        running[domain] = earlier[domain] + step
+        # The mean lags. To go on once the spread has caught up would blow the ensemble up.
+        present = _ALARM_RATIO * total / max(count, 1e-300)
+        excess = min(running[domain], present) - _ALARM_RATIO
+        alarm = excess if excess > chance * logs[domain] else 0.0
+        # More than the forecast's own spread would throw the members off the attractor.
+        betas[domain] = min(beta + recovery * alarm, max(beta, 1.0))
+    return running, betas
+
+
+@subroutine
+def _variance_and_ratio(anomalies: Floats, innovation: Floats) -> tuple[Floats, Floats]:
+    """v and r (observations,)."""
+    variances, ratios = np.empty(innovation.size), np.empty(innovation.size)
+    for index in range(innovation.size):
+        variances[index] = dot(anomalies[index], anomalies[index]) / (anomalies.shape[1] - 1)
+        ratios[index] = innovation[index] ** 2 / (1 + variances[index])
+    return variances, ratios
+
+
+def _for_each(learnt: Floats | float, domains: int) -> Floats:
+    if isinstance(learnt, np.ndarray) and learnt.shape == (domains,):
+        return learnt
+    return np.full(domains, learnt)
 
 
 def relax(ensemble: Floats, before: Floats, network: Network, relaxation: float) -> None:

@@ -76,6 +76,22 @@ class Links:
         starts = np.append(0, np.cumsum(chosen))[self.starts]
         return Links(starts, (np.cumsum(kept) - 1)[self.targets[chosen]], self.weights[chosen])
 
+    def weighted(self, weights: Floats) -> "Links":
+        return Links(self.starts, self.targets, weights)
+
+    @cached_property
+    def arrays(self) -> tuple[Integers, Integers, Floats]:
+        """For kernels."""
+        return self.starts, self.targets, self.weights
+
+    @cached_property
+    def narrowed(self) -> "Links":
+        """The taper's fourth power is about half as wide."""
+        return self.weighted(np.square(np.square(self.weights)))
+
+    def of(self, domain: int) -> slice:
+        return slice(self.starts[domain], self.starts[domain + 1])
+
     @cached_property
     def counts(self) -> Integers:
         return np.diff(self.starts)

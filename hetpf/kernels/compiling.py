@@ -35,8 +35,9 @@ def _cache_folder() -> Path | None:
     numba alone would keep a cached caller whose callee, in another file, has changed.
     """
     package = Path(__file__).parent.parent
-    models = [path for path in package.glob("models/*.py") if b"@kernel" in path.read_bytes()]
-    sources = sorted([*package.glob("kernels/*.py"), *models])
+    others = [*package.glob("models/*.py"), *package.glob("filters/**/*.py")]
+    with_kernels = [path for path in others if b"@kernel" in path.read_bytes()]
+    sources = sorted([*package.glob("kernels/*.py"), *with_kernels])
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     user = os.getuid() if hasattr(os, "getuid") else None
@@ -127,6 +128,12 @@ def subroutine(function: Kernel) -> Kernel:
 def leaf(function: Kernel) -> Kernel:
     """A subroutine that allocates nothing, so that its array views need no reference counts."""
     return numba.njit(function, **WITHOUT_WRAPPERS, **WITHOUT_REFERENCE_COUNTS, **_OPTIONS)
+
+
+def inlined(function: Kernel) -> Kernel:
+    """A leaf so short that a call would cost more than its work."""
+    options = WITHOUT_WRAPPERS | WITHOUT_REFERENCE_COUNTS | _OPTIONS
+    return numba.njit(function, forceinline=True, **options)
 
 
 def template(function: Kernel) -> Kernel:

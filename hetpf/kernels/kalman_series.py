@@ -13,7 +13,7 @@ from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.kernels.chebyshev import BOUNDS
 from hetpf.kernels.compiling import kernel, leaf
 from hetpf.kernels.packs import PACK, full, load, packed_dot, padded, store
-from hetpf.kernels.vectors import add_multiple, centre
+from hetpf.kernels.vectors import add_multiple, centre, rescale
 
 
 @leaf
@@ -111,9 +111,7 @@ def update_by_series(
                     link = starts[domain] + index
                     factors[index] = factor = np.sqrt(shares[domain] * tapers[link] / (members - 1))
                     misses[index] = factor * innovation[nearby[link]]
-                    source, target = anomalies[nearby[link]], local[index]
-                    for member in range(members):
-                        target[member] = factor * source[member]
+                    rescale(anomalies[nearby[link]], 0.0, factor, 0.0, local[index])
                 norm = _gram_matrix(local, count, in_ensemble_space, gram)
             if count == 0:
                 continue
@@ -159,6 +157,5 @@ def update_by_series(
                 for index in range(starts[owner + 1] - starts[owner]):
                     weight = lane_factors[lane, index] * vectors[3, index * PACK + lane]
                     add_multiple(out, weight, anomalies[nearby[starts[owner] + index]])
-            for member in range(members):
-                out[member] += shift
+            rescale(out, 0.0, 1.0, shift, out)
     return skipped

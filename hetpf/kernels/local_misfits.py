@@ -6,28 +6,20 @@ from hetpf.arrays import Floats, Integers
 from hetpf.kernels.compiling import kernel, leaf
 from hetpf.kernels.gram import CHUNK, MOST_TRACE, gather
 from hetpf.kernels.packs import PACK, full, load, padded, store
+from hetpf.kernels.vectors import at, rescale
 
 # Of the trace: more than rounding can take from an eigenvalue of YᵀY.
 _BLUR = 4e-15
 
 
-@kernel
-def tapered_sums(
-    values: Floats,
-    starts: Integers,
-    nearby: Integers,
-    tapers: Floats,
-    out: Floats,
-    start: int,
-    stop: int,
-) -> None:
-    """Sum `values` (kinds, observations) over each domain's links, into `out` (kinds, domains)."""
-    for domain in range(start, stop):
-        for kind in range(values.shape[0]):
-            total, row = 0.0, values[kind]
-            for link in range(starts[domain], starts[domain + 1]):
-                total += tapers[link] * row[nearby[link]]
-            out[kind, domain] = total
+@leaf
+def tapered_sum(values: Floats, links: tuple[Integers, Integers, Floats], domain: int) -> float:
+    """Of `values` (observations,) over a domain's `links`: their starts, targets and tapers."""
+    starts, nearby, tapers = links
+    total = 0.0
+    for link in range(starts[domain], starts[domain + 1]):
+        total += tapers[at(link)] * values[at(nearby[at(link)])]
+    return total
 
 
 @leaf
@@ -123,14 +115,12 @@ def copy_for_domains(
             _cholesky(gram, pull, _BLUR * trace, factor)
         else:
             for index in range(count):
-                root, source, target = np.sqrt(taper[index]), anomalies[seen[index]], local[index]
-                for member in range(members):
-                    target[member] = root * source[member]
-                target[members] = root * innovation[seen[index]]
+                root = np.sqrt(taper[index])
+                rescale(anomalies[seen[index]], 0.0, root, 0.0, local[index])
+                local[index, members] = root * innovation[seen[index]]
             if kept < count:
                 _triangulate(local.reshape(-1), count, kept, factor, column)
         for index in range(kept):
-            source, target = factor[index] if kept < count else local[index], copies[first + index]
-            for member in range(members):
-                target[member] = source[member]
+            source = factor[index] if kept < count else local[index]
+            rescale(source[:members], 0.0, 1.0, 0.0, copies[first + index])
             misses[first + index] = source[members]

@@ -9,7 +9,18 @@ import numpy as np
 
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.kernels.compiling import kernel
-from hetpf.kernels.vectors import add_multiple, centre, dot
+from hetpf.kernels.packs import (
+    PACK,
+    full,
+    load,
+    load_within,
+    packed_dot,
+    padded,
+    sqrt,
+    store,
+    store_within,
+)
+from hetpf.kernels.vectors import add_multiple, centre, dot, rescale
 
 # A row with less than this share of its variance in a new direction depends on the earlier rows.
 _DEPENDENT = 1e-16
@@ -31,30 +42,34 @@ def correct_moments(
     for domain in range(start, stop):
         if active[domain]:
             most = max(most, row_starts[domain + 1] - row_starts[domain])
-    wanted, moved, roots = np.empty((most, members)), np.empty((most, members)), np.empty(members)
+    wanted, moved, roots = padded(most, members), padded(most, members), padded(1, members)[0]
     for domain in range(start, stop):
         if not active[domain]:
             continue
         weight, rank = weights[domain], 0
-        for member in range(members):
-            roots[member] = np.sqrt(members * weight[member])
+        for first in range(0, members, PACK):
+            store(roots, first, sqrt(float(members) * load_within(weight, first, 0.0)))
         for position in range(row_starts[domain], row_starts[domain + 1]):
             row, new_wanted, new_moved = ensemble[rows[position]], wanted[rank], moved[rank]
             average = centre(prior[rows[position]], new_wanted)
             shift = dot(weight, new_wanted)
             centre(row, new_moved)
-            for member in range(members):
-                new_wanted[member] = roots[member] * (new_wanted[member] - shift)
-                row[member] = average + shift
-            whole = dot(new_wanted, new_wanted)
+            for first in range(0, members, PACK):
+                store(new_wanted, first, load(roots, first) * (load(new_wanted, first) - shift))
+                store_within(row, first, full(average + shift))
+            whole = packed_dot(new_wanted, new_wanted)
             for earlier in range(rank):
-                factor = dot(new_wanted, wanted[earlier])
-                add_multiple(new_wanted, -factor, wanted[earlier])
-                add_multiple(new_moved, -dot(new_moved, moved[earlier]), moved[earlier])
-                add_multiple(row, factor, moved[earlier])
-            left, left_moved = dot(new_wanted, new_wanted), dot(new_moved, new_moved)
+                old_wanted, old_moved = wanted[earlier], moved[earlier]
+                factor, part = packed_dot(new_wanted, old_wanted), packed_dot(new_moved, old_moved)
+                for first in range(0, members, PACK):
+                    pack = load(old_moved, first)
+                    rest = load(new_wanted, first) - factor * load(old_wanted, first)
+                    store(new_wanted, first, rest)
+                    store(new_moved, first, load(new_moved, first) - part * pack)
+                    store_within(row, first, load_within(row, first, 0.0) + factor * pack)
+            left, left_moved = packed_dot(new_wanted, new_wanted), packed_dot(new_moved, new_moved)
             if min(left, left_moved) > _DEPENDENT * whole:
-                new_wanted /= np.sqrt(left)
-                new_moved /= np.sqrt(left_moved)
-                add_multiple(row, np.sqrt(left), new_moved)
+                rescale(new_wanted, 0.0, 1 / np.sqrt(left), 0.0, new_wanted)
+                rescale(new_moved, 0.0, 1 / np.sqrt(left_moved), 0.0, new_moved)
+                add_multiple(row, np.sqrt(left), new_moved[:members])
                 rank += 1

@@ -12,10 +12,51 @@ those are, the fewer nodes tₖ it takes.
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats, Integers
-from hetpf.kernels.compiling import kernel
-from hetpf.kernels.packs import PACK, load, packed_dot, padded, store
+from hetpf.kernels.compiling import inlined, kernel
+from hetpf.kernels.packs import (
+    PACK,
+    full,
+    load,
+    load_within,
+    padded,
+    store,
+    store_within,
+    total,
+)
 from hetpf.kernels.square_roots import FLOORS
-from hetpf.kernels.vectors import centre, dot
+from hetpf.kernels.vectors import centre, dot, extremes
+
+
+@inlined
+def _transform_two(
+    row: Floats,
+    other: Floats,
+    weights: Floats,
+    shapes: Floats,
+    factors: Floats,
+    work: Floats,
+    pulls: Floats,
+) -> None:
+    """In place. `shapes` are the u of each node, and `work[0]` is the summed diagonal."""
+    diagonal, anomalies, others = work[0], work[1], work[2]
+    average = centre(row, anomalies) + dot(weights, anomalies)
+    other_average = centre(other, others) + dot(weights, others)
+    for node in range(factors.size):
+        sums = other_sums = full(0.0)
+        for first in range(0, row.size, PACK):
+            shape = load(shapes[node], first)
+            sums += shape * load(anomalies, first)
+            other_sums += shape * load(others, first)
+        pulls[node, 0] = factors[node] * total(sums)
+        pulls[node, 1] = factors[node] * total(other_sums)
+    for first in range(0, row.size, PACK):
+        sums = load(diagonal, first) * load(anomalies, first)
+        other_sums = load(diagonal, first) * load(others, first)
+        for node in range(factors.size):
+            shape = load(shapes[node], first)
+            sums, other_sums = sums - pulls[node, 0] * shape, other_sums - pulls[node, 1] * shape
+        store_within(row, first, average + sums)
+        store_within(other, first, other_average + other_sums)
 
 
 @kernel
@@ -34,35 +75,32 @@ def transform_netf(
     """Give each active domain its weighted mean and covariance, in place."""
     members = ensemble.shape[1]
     most = node_starts[-1] - node_starts[-2]
-    shapes, factors, pulls = padded(most + 3, members), np.empty(most), np.empty(most)
-    anomalies, diagonal, moved = shapes[most], shapes[most + 1], shapes[most + 2]
+    shapes, factors, pulls = padded(most, members), np.empty(most), np.empty((most, 2))
+    work = padded(3, members)
+    diagonal = work[0]
     for domain in range(start, stop):
         if not active[domain]:
             continue
         weight = weights[domain]
-        largest, least, level = weight.max(), weight.min(), 0
+        (least, largest), level = extremes(weight), 0
         while least < FLOORS[level] * largest:
             level += 1
         count = node_starts[level + 1] - node_starts[level]
-        diagonal[:] = 0.0
+        for first in range(0, members, PACK):
+            store(diagonal, first, full(0.0))
+        root = np.sqrt(members * largest)
         for node in range(count):
             square = largest * nodes[node_starts[level] + node] ** 2
-            factor = np.sqrt(members * largest) * node_weights[node_starts[level] + node]
-            shape, total = shapes[node], 0.0
-            for member in range(members):
-                shape[member] = weight[member] / (square + weight[member])
-                diagonal[member] += factor * shape[member]
-                total += shape[member]
-            factors[node] = factor / total
-        for position in range(row_starts[domain], row_starts[domain + 1]):
-            row = ensemble[rows[position]]
-            average = centre(row, anomalies) + dot(weight, anomalies)
-            for node in range(count):
-                pulls[node] = factors[node] * packed_dot(shapes[node], anomalies)
+            factor, sums = root * node_weights[node_starts[level] + node], full(0.0)
             for first in range(0, members, PACK):
-                sums = load(diagonal, first) * load(anomalies, first)
-                for node in range(count):
-                    sums = sums - pulls[node] * load(shapes[node], first)
-                store(moved, first, sums)
-            for member in range(members):
-                row[member] = average + moved[member]
+                pack = load_within(weight, first, 0.0)
+                shape = pack / (square + pack)
+                store(shapes[node], first, shape)
+                store(diagonal, first, load(diagonal, first) + factor * shape)
+                sums += shape
+            factors[node] = factor / total(sums)
+        # Two rows at a time share the loads of the shapes. An odd one out is done twice.
+        for position in range(row_starts[domain], row_starts[domain + 1], 2):
+            row = ensemble[rows[position]]
+            other = ensemble[rows[min(position + 1, row_starts[domain + 1] - 1)]]
+            _transform_two(row, other, weight, shapes, factors[:count], work, pulls)

@@ -5,9 +5,32 @@ import math
 import numpy as np
 
 from hetpf.arrays import Floats, Integers
-from hetpf.kernels.compiling import kernel, leaf
-from hetpf.kernels.packs import padded
-from hetpf.kernels.vectors import centre, dot, mean, sort_order
+from hetpf.kernels.compiling import kernel, leaf, subroutine
+from hetpf.kernels.packs import PACK, full, load_within, magnitude, total, where_less, where_within
+from hetpf.kernels.vectors import MOST_MEMBERS_TO_COMPARE, at, centre, dot, mean
+
+
+@subroutine
+def _gaps(values: Floats) -> float:
+    """Σ |xᵢ − xⱼ| over all pairs."""
+    count = values.size
+    if count > MOST_MEMBERS_TO_COMPARE:
+        ordered, gaps = values[np.argsort(values)], 0.0
+        for rank in range(count):
+            gaps += (2 * rank + 1 - count) * ordered[rank]
+        return gaps
+    sums = full(0.0)
+    for first in range(0, count, PACK):
+        pack = load_within(values, first, 0.0)
+        even = odd = own = full(0.0)
+        for other in range(0, first, 2):
+            even += magnitude(pack - values[other])
+            odd += magnitude(pack - values[other + 1])
+        for other in range(first, min(first + PACK, count)):
+            own += magnitude(pack - values[at(other)])
+        # A pair within one pack is met twice.
+        sums += where_within(first, count, even + odd + 0.5 * own, 0.0)
+    return total(sums)
 
 
 @kernel
@@ -16,22 +39,19 @@ def score_rows(
 ) -> None:
     """Write (rows, 5): squared analysis and forecast errors, variance, CRPS, the truth's rank."""
     members = analysis.shape[1]
-    anomalies, order = np.empty(members), np.empty(members, np.int64)
-    work = padded(2, members)
+    anomalies = np.empty(members)
     for row in range(start, stop):
         miss = truth[row] - centre(analysis[row], anomalies)
-        sort_order(anomalies, order, work)
-        distance, gaps, rank = 0.0, 0.0, 0
-        for member in range(members):
-            distance += abs(anomalies[member] - miss)
-            rank += anomalies[member] < miss
-        for member in range(members):
-            gaps += (2 * member + 1 - members) * anomalies[order[member]]
+        distances = below = full(0.0)
+        for first in range(0, members, PACK):
+            pack = load_within(anomalies, first, miss)
+            distances += magnitude(pack - miss)
+            below += where_less(pack, miss, 1.0, 0.0)
         out[row, 0] = miss**2
         out[row, 1] = (truth[row] - mean(forecast[row])) ** 2
         out[row, 2] = dot(anomalies, anomalies) / (members - 1)
-        out[row, 3] = distance / members - gaps / members**2
-        out[row, 4] = rank
+        out[row, 3] = total(distances) / members - _gaps(anomalies) / members**2
+        out[row, 4] = total(below)
 
 
 @kernel
@@ -132,7 +152,7 @@ def total_crps(predicted: Floats, values: Floats, variances: Floats) -> float:
 
     It is E|X − y| − E|X − X′|/2, for independent draws X and X′ from that mixture.
     """
-    total, members = 0.0, predicted.shape[1]
+    crps, members = 0.0, predicted.shape[1]
     for index in range(values.size):
         row, variance = predicted[index], variances[index]
         distance, gaps = 0.0, members * _mean_distance(0.0, 2 * variance) / 2
@@ -140,8 +160,8 @@ def total_crps(predicted: Floats, values: Floats, variances: Floats) -> float:
             distance += _mean_distance(row[member] - values[index], variance)
             for other in range(member):
                 gaps += _mean_distance(row[member] - row[other], 2 * variance)
-        total += distance / members - gaps / members**2
-    return total
+        crps += distance / members - gaps / members**2
+    return crps
 
 
 @kernel

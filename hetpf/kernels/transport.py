@@ -4,86 +4,54 @@ import numpy as np
 
 from hetpf.arrays import Floats, Integers
 from hetpf.kernels.compiling import kernel, leaf
-from hetpf.kernels.packs import PACK, load, packed_dot, padded, store
-from hetpf.kernels.vectors import add_multiple, centre, sort_order
+from hetpf.kernels.packs import PACK, full, load, packed_dot, padded, store
+from hetpf.kernels.vectors import add_multiple, centre
 
 
 @leaf
-def _subtract_potentials(
-    values: Floats,
-    factor: float,
-    weights: Floats,
-    order: Integers,
-    sources: Floats,
-    targets: Floats,
-) -> None:
-    """Subtract the dual solution of the transport of one row, found along its sorted plan."""
-    members = values.size
-    source = target = 0
-    mass, of_source, of_target = members * weights[order[0]], 0.0, 0.0
-    for _ in range(2 * members - 2):
-        next_source = target == members - 1 or (source < members - 1 and mass < target + 1)
-        source += next_source
-        target += not next_source
-        cost = factor * (values[order[source]] - values[order[target]]) ** 2
-        if next_source:
-            mass += members * weights[order[source]]
-            of_source = cost - of_target
-            sources[order[source]] -= of_source
-        else:
-            of_target = cost - of_source
-            targets[order[target]] -= of_target
+def write_costs(
+    ensemble: Floats, rows: Integers, factors: Floats, values: Floats, costs: Floats
+) -> float:
+    """The members' squared distances over `rows`, each times its factor, into the padded `costs`.
+
+    Returns their mean. `values` is a padded row for work.
+    """
+    members, mean = ensemble.shape[1], 0.0
+    for source in range(members):
+        for first in range(0, members, PACK):
+            store(costs[source], first, full(0.0))
+    for link in range(rows.size):
+        centre(ensemble[rows[link]], values)
+        factor = factors[link]
+        mean += 2 * factor * packed_dot(values, values) / members
+        for source in range(members):
+            line, value = costs[source], values[source]
+            for first in range(0, members, PACK):
+                gap = load(values, first) - value
+                store(line, first, load(line, first) + factor * gap * gap)
+    return mean
 
 
 @kernel
-def transport_cost(
-    ensemble: Floats,
-    weights: Floats,
-    starts: Integers,
-    rows: Integers,
-    factors: Floats,
-    domain: int,
-    reduce: bool,
-) -> Floats:
-    """Weighted squared distances (members, members) over a domain's cost rows.
-
-    They are scaled to about 1, because POT returns poor plans for tiny costs. With `reduce`, each
-    row and column is shifted by the one-dimensional dual solutions. That changes no plan, and
-    spares the simplex method a quarter of its pivots.
-    """
+def transport_cost(ensemble: Floats, rows: Integers, factors: Floats) -> Floats:
+    """Those costs (members, members) with a mean of 1, as POT's plans are poor for tiny ones."""
     members = ensemble.shape[1]
-    work, order = padded(5, members), np.empty(members, np.int64)
-    values, sources, targets = work[2], work[3], work[4]
-    distances, scale = padded(members, members), 0.0
-    for link in range(starts[domain], starts[domain + 1]):
-        row, factor = ensemble[rows[link]], factors[link]
-        centre(row, values)
-        scale += factor * packed_dot(values, values) / members
-        for source in range(members):
-            line = distances[source]
-            for first in range(0, members, PACK):
-                gap = load(values, first) - values[source]
-                store(line, first, load(line, first) + factor * gap * gap)
-        if reduce:
-            sort_order(row, order, work)
-            _subtract_potentials(row, factor, weights, order, sources, targets)
-    cost, scale = np.empty((members, members)), 1.0 / max(scale, 1e-300)
+    costs = padded(members, members)
+    mean = write_costs(ensemble, rows, factors, padded(1, members)[0], costs)
+    scaled = np.empty((members, members))
     for source in range(members):
         for target in range(members):
-            shifted = distances[source, target] + sources[source] + targets[target]
-            cost[source, target] = scale * (0.0 if shifted < 0.0 else shifted)
-    return cost
+            scaled[source, target] = costs[source, target] / max(mean, 1e-300)
+    return scaled
 
 
 @kernel
-def apply_plan(
-    ensemble: Floats, plan: Floats, starts: Integers, rows: Integers, domain: int
-) -> None:
-    """Multiply a domain's rows by M × `plan` (members, members), in place."""
+def apply_plan(ensemble: Floats, plan: Floats, rows: Integers) -> None:
+    """Multiply these `rows` by M × `plan` (members, members), in place."""
     members = ensemble.shape[1]
     moved = np.empty(members)
-    for position in range(starts[domain], starts[domain + 1]):
-        row = ensemble[rows[position]]
+    for number in rows:
+        row = ensemble[number]
         for member in range(members):
             moved[member] = row[0]
         for source in range(members):

@@ -3,73 +3,100 @@
 import numpy as np
 
 from hetpf.arrays import Floats, Integers
-from hetpf.kernels.compiling import leaf, subroutine
-from hetpf.kernels.packs import PACK, full, load, store, where_less
+from hetpf.kernels.compiling import inlined, leaf, subroutine
+from hetpf.kernels.packs import (
+    PACK,
+    full,
+    least,
+    lesser,
+    load_within,
+    store_within,
+    total,
+    where_less,
+)
 
 # Up to here, M² comparisons without branches are quicker than a sort.
-_MOST_MEMBERS_TO_COUNT = 600
+MOST_MEMBERS_TO_COMPARE = 1500
+# An index without a sign spares the test whether it counts from the end.
+at = np.uint64
 
 
-@leaf
+@inlined
 def mean(values: Floats) -> float:
     """The mean; exact if all values are equal, so that a collapsed ensemble has no anomalies."""
-    first, total = values[0], 0.0
-    for index in range(values.size):
-        total += _difference(values[index], first)
-    return first + total / values.size
+    first, sums = values[0], full(0.0)
+    for index in range(0, values.size, PACK):
+        sums += load_within(values, index, first) - first
+    return first + total(sums) / values.size
 
 
-@leaf
-def _difference(value: float, other: float) -> float:
-    return value - other if value != other else 0.0
+@inlined
+def extremes(values: Floats) -> tuple[float, float]:
+    """The least and the largest."""
+    first = values[0]
+    lows, negated_highs = full(first), full(-first)
+    for index in range(0, values.size, PACK):
+        pack = load_within(values, index, first)
+        lows, negated_highs = lesser(pack, lows), lesser(0.0 - pack, negated_highs)
+    return least(lows), -least(negated_highs)
 
 
-@leaf
+@inlined
 def dot(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for index in range(left.size):
-        total += left[index] * right[index]
-    return total
+    sums = full(0.0)
+    for index in range(0, left.size, PACK):
+        sums += load_within(left, index, 0.0) * load_within(right, index, 0.0)
+    return total(sums)
 
 
-@leaf
+@inlined
 def add_multiple(target: Floats, factor: float, values: Floats) -> None:
-    for index in range(values.size):
-        target[index] += factor * values[index]
+    for index in range(0, values.size, PACK):
+        sums = load_within(target, index, 0.0) + factor * load_within(values, index, 0.0)
+        store_within(target, index, sums)
 
 
-@leaf
+@inlined
+def rescale(values: Floats, origin: float, factor: float, shift: float, out: Floats) -> None:
+    """Write (`values` − origin) × factor + shift. The padding of `out` gets `shift`."""
+    for index in range(0, values.size, PACK):
+        store_within(out, index, (load_within(values, index, origin) - origin) * factor + shift)
+
+
+@inlined
 def centre(values: Floats, anomalies: Floats) -> float:
-    """Write the anomalies of `values`, and return their mean."""
+    """Write the anomalies of `values`, and return their mean. Padding stays zero."""
     average = mean(values)
-    for index in range(values.size):
-        anomalies[index] = values[index] - average
+    rescale(values, average, 1.0, 0.0, anomalies)
     return average
 
 
 @subroutine
-def sort_order(values: Floats, order: Integers, work: Floats) -> None:
-    """Write the indices that sort `values` into `order`. `work` is `padded(2, members)`."""
-    if values.size > _MOST_MEMBERS_TO_COUNT:
+def sort_order(values: Floats, order: Integers, ranks: Floats) -> None:
+    """Write the indices that sort `values` into `order`. `ranks` (members,) is for work."""
+    if values.size > MOST_MEMBERS_TO_COMPARE:
         found = np.argsort(values)
         for index in range(values.size):
             order[index] = found[index]
     else:
-        _order_by_counting(values, order, work)
+        _order_by_counting(values, order, ranks)
 
 
 @leaf
-def _order_by_counting(values: Floats, order: Integers, work: Floats) -> None:
-    copy, ranks = work[0], work[1]
+def _order_by_counting(values: Floats, order: Integers, ranks: Floats) -> None:
+    # Two packs at a time, so that one sum need not wait for the other.
+    for first in range(0, values.size, 2 * PACK):
+        one, two = load_within(values, first, 0.0), load_within(values, first + PACK, 0.0)
+        below_one = below_two = full(0.0)
+        for value in values:
+            below_one = where_less(value, one, below_one + 1.0, below_one)
+            below_two = where_less(value, two, below_two + 1.0, below_two)
+        store_within(ranks, first, below_one)
+        store_within(ranks, first + PACK, below_two)
     for index in range(values.size):
-        copy[index], order[index] = values[index], -1
-    for first in range(0, values.size, PACK):
-        pack, smaller = load(copy, first), full(0.0)
-        for other in range(values.size):
-            smaller += where_less(values[other], pack, 1.0, 0.0)
-        store(ranks, first, smaller)
+        order[index] = -1
     for index in range(values.size):
-        rank = int(ranks[index])
+        rank = at(np.int64(ranks[index]))
         while order[rank] >= 0:  # a tie
-            rank += 1
+            rank += at(1)
         order[rank] = index

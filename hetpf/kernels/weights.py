@@ -4,7 +4,19 @@ import numpy as np
 
 from hetpf.arrays import Floats, Integers
 from hetpf.kernels.compiling import kernel, leaf
-from hetpf.kernels.packs import PACK, exp, full, load, padded, store, total
+from hetpf.kernels.packs import (
+    PACK,
+    exp,
+    full,
+    load,
+    load_within,
+    padded,
+    store,
+    store_within,
+    total,
+    where_within,
+)
+from hetpf.kernels.vectors import at, dot, extremes, mean
 
 _MOST_ITERATIONS = 200
 # A log-weight that fills the last pack: its weight is 0, and its square is finite.
@@ -27,21 +39,13 @@ def local_log_likelihood(
     The constant is the innovation's square, in which a far outlier would drown the members.
     """
     for domain in range(start, stop):
-        sums = out[domain]
-        for member in range(sums.size):
-            sums[member] = 0.0
-        for link in range(starts[domain], starts[domain + 1]):
-            row, miss, taper = anomalies[nearby[link]], innovation[nearby[link]], tapers[link]
-            for member in range(sums.size):
-                sums[member] += taper * row[member] * (miss - 0.5 * row[member])
-
-
-@leaf
-def _largest(values: Floats) -> float:
-    largest = values[0]
-    for index in range(values.size):
-        largest = max(largest, values[index])
-    return largest
+        for first in range(0, out.shape[1], PACK):
+            sums = full(0.0)
+            for link in range(starts[domain], starts[domain + 1]):
+                observation = at(nearby[at(link)])
+                pack = load_within(anomalies[observation], first, 0.0)
+                sums += tapers[at(link)] * pack * (innovation[observation] - 0.5 * pack)
+            store_within(out[domain], first, sums)
 
 
 @kernel
@@ -49,20 +53,19 @@ def normalize(
     log_weights: Floats, powers: Floats, weights: Floats, sizes: Floats, start: int, stop: int
 ) -> None:
     """Write weights ∝ exp(power × log-weight), and their effective sample sizes (domains,)."""
-    work = padded(1, weights.shape[1])[0]
+    members = weights.shape[1]
+    work = padded(1, members)[0]
     for domain in range(start, stop):
-        logs, row, power = log_weights[domain], weights[domain], powers[domain]
-        largest, sums, squares = _largest(logs), full(0.0), full(0.0)
-        store(work, work.size - PACK, full(PADDING))
-        for member in range(row.size):
-            work[member] = power * (logs[member] - largest)
-        for index in range(0, work.size, PACK):
-            weight = exp(load(work, index))
+        logs, power = log_weights[domain], powers[domain]
+        largest, sums, squares = extremes(logs)[1], full(0.0), full(0.0)
+        for index in range(0, members, PACK):
+            scaled = power * (load_within(logs, index, largest) - largest)
+            weight = where_within(index, members, exp(scaled), 0.0)
             store(work, index, weight)
             sums += weight
             squares += weight * weight
-        for member in range(row.size):
-            row[member] = work[member] / total(sums)
+        for index in range(0, members, PACK):
+            store_within(weights[domain], index, load(work, index) / total(sums))
         sizes[domain] = total(sums) ** 2 / total(squares)
 
 
@@ -100,11 +103,7 @@ def solve_power(
 
     The divergence starts as a parabola, so Newton's method on its root needs few steps.
     """
-    sums = squares = 0.0
-    for member in range(members):
-        sums += logs[member]
-        squares += logs[member] ** 2
-    variance = squares / members - (sums / members) ** 2
+    variance = dot(logs[:members], logs[:members]) / members - mean(logs[:members]) ** 2
     power = min(most, np.sqrt(limit * (2.0 if kullback_leibler else 1.0) / variance))
     low, high = 0.0, np.inf
     for _ in range(_MOST_ITERATIONS):
@@ -128,26 +127,27 @@ def solve_power(
 def solve_alpha(
     log_likelihood: Floats,
     limits: Floats,
+    most: Floats,
     kullback_leibler: bool,
     alpha: Floats,
     start: int,
     stop: int,
 ) -> None:
-    """For each domain, the largest α in [0, 1] whose weights diverge by at most its limit."""
-    logs = padded(1, log_likelihood.shape[1])[0]
-    store(logs, logs.size - PACK, full(PADDING))
+    """For each domain, the largest α up to `most` whose weights diverge by at most its limit."""
+    members = log_likelihood.shape[1]
+    logs = padded(1, members)[0]
     for domain in range(start, stop):
-        row, limit = log_likelihood[domain], limits[domain]
-        largest, width = _largest(row), 0.0
-        for member in range(row.size):
-            width = max(width, largest - row[member])
+        row, limit, highest = log_likelihood[domain], limits[domain], min(most[domain], 1.0)
+        lowest, largest = extremes(row)
+        width = largest - lowest
         if limit == 0.0:
             alpha[domain] = 0.0
-        elif width < 1e-100 or limit >= np.log(row.size):
-            alpha[domain] = 1.0
+        elif width < 1e-100 or limit >= np.log(members):
+            alpha[domain] = highest
         else:
             # Scaled to [-1, 0], so that a far outlier overflows nothing.
-            for member in range(row.size):
-                logs[member] = (row[member] - largest) / width
-            power = solve_power(logs, row.size, width, limit, kullback_leibler)
-            alpha[domain] = 1.0 if power >= width else power / width
+            for index in range(0, members, PACK):
+                scaled = (load_within(row, index, largest) - largest) / width
+                store(logs, index, where_within(index, members, scaled, PADDING))
+            power = solve_power(logs, members, highest * width, limit, kullback_leibler)
+            alpha[domain] = highest if power >= highest * width else power / width

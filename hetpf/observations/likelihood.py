@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,8 @@ class Network:
     # the entries (observations,) that weigh most.
     sites: Floats | None = None
     entries: Integers | None = None
-    _filled: dict[tuple[float, float], Floats] = field(default_factory=dict, init=False)
+    # What was derived from it, by any key. Made anew, it would take much of a small model's cycle.
+    derived: dict[Any, Any] = field(default_factory=dict, init=False)
 
     def outputs(self, ensemble: Floats) -> Floats:
         """The array (outputs, members) in which `rows` are the members' predictions."""
@@ -63,14 +64,17 @@ class Network:
     def reached_rows(self) -> Booleans:
         return self.domains.by_row(self.reached)
 
+    @cached_property
+    def reaches_all(self) -> bool:
+        return bool(self.reached.all())
+
     def where_reached(self, values: Floats | float, elsewhere: float) -> Floats:
         """`values` in the rows (rows,) that an observation reaches. It must not be changed."""
         if not isinstance(values, float):
-            return np.where(self.reached_rows, values, elsewhere)
-        # Made anew, the array of a constant would take a twentieth of a small model's cycle.
-        if (values, elsewhere) not in self._filled:
-            self._filled[values, elsewhere] = np.where(self.reached_rows, values, elsewhere)
-        return self._filled[values, elsewhere]
+            return values if self.reaches_all else np.where(self.reached_rows, values, elsewhere)
+        if (values, elsewhere) not in self.derived:
+            self.derived[values, elsewhere] = np.where(self.reached_rows, values, elsewhere)
+        return self.derived[values, elsewhere]
 
     @cached_property
     def in_reach(self) -> Booleans:

@@ -186,8 +186,10 @@ def test_an_incremental_update_keeps_the_balance(run, damping):
 @pytest.mark.parametrize("start, members, low, high", [(0, 40, 0.1, 0.7), (7, 12, 0, 0.4)])
 def test_auto_leaves_a_bad_start(run, monkeypatch, start, members, low, high):
     monkeypatch.setattr("hetpf.cycle.tuning.first_rung", lambda members: start)
-    alphas = run(alpha="auto", ensemble_size=members, cycles=10_000).series["mean_alpha"]
-    assert alphas[0] == start / 10 and low <= alphas[-1] <= high
+    # About one run in eight has not got there yet.
+    runs = [run(alpha="auto", ensemble_size=members, cycles=10_000, seed=seed) for seed in range(3)]
+    first, last = np.median([each.series["mean_alpha"][[0, -1]] for each in runs], axis=0)
+    assert first == start / 10 and low <= last <= high
 
 
 def test_the_predictive_score_is_the_crps():

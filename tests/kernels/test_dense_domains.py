@@ -64,7 +64,9 @@ def test_the_compiled_simplex_costs_what_pots_plan_costs(members, rows, concentr
     # The identity rides along, and comes out as the transform.
     both, links = np.vstack([points, np.eye(members)]), np.arange(rows + members)
     domain = np.array([0, len(both)]), links, np.array([0, rows]), links, np.ones(rows)
-    assert transport_domains(both, both.copy(), weights[None], np.ones(1, bool), *domain, 0, 1) == 0
+    active, unsolved = np.ones(1, bool), np.zeros(1, bool)
+    transport_domains(both, both.copy(), weights[None], active, *domain, 10**6, unsolved, 0, 1)
+    assert not unsolved.any()
     plan, cost = both[rows:] / members, ((points[:, None] - points[..., None]) ** 2).sum(axis=0)
     assert plan.min() > -1e-14
     assert_allclose(plan.sum(axis=1), weights, atol=1e-13)

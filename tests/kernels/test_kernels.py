@@ -10,8 +10,11 @@ from numpy.polynomial.chebyshev import chebval
 from numpy.testing import assert_allclose
 
 from hetpf.errors import DivergenceError
-from hetpf.geometry.localization import gaspari_cohn
+from hetpf.filters.evidence import Weights
+from hetpf.filters.stages import etpf
+from hetpf.geometry.localization import Domains, Links, gaspari_cohn
 from hetpf.kernels import chebyshev, pot_solvers, transport
+from hetpf.kernels.scores import score_rows
 from hetpf.kernels.sorted_transport import transport_sorted
 from hetpf.kernels.weights import normalize
 
@@ -23,7 +26,9 @@ def random_weights(rng, members, concentration):
     return weights / weights.sum()
 
 
-@given(st.sampled_from([2, 3, 8, 17, 30, 700]), st.sampled_from([0.01, 1, 100]), st.integers(0, 99))
+@given(
+    st.sampled_from([2, 3, 8, 17, 30, 1600]), st.sampled_from([0.01, 1, 100]), st.integers(0, 99)
+)
 def test_the_sorted_transport_equals_pots(members, concentration, seed):
     rng = np.random.default_rng(seed)
     ensemble, weights = rng.normal(size=(2, members)), random_weights(rng, members, concentration)
@@ -42,30 +47,62 @@ def test_the_sorted_transport_handles_ties():
     assert sorted(ensemble[0]) == [0, 1, 1, 1]
 
 
-@given(st.integers(2, 35), st.sampled_from([0.01, 1, 100]), st.sampled_from([1e-9, 1, 1e9]))
-def test_plans_are_optimal_and_have_their_marginals(members, concentration, scale):
+def transported(ensemble, weights):
+    """By the ETPF stage, on one domain of all rows."""
+    domains = Domains(Links.everything(len(ensemble)), Links.everything(len(ensemble)))
+    moved = ensemble.copy()
+    etpf.by_network_simplex(
+        moved, Weights(None, domains, weights[None], None, np.ones(1, bool)), None
+    )
+    return moved
+
+
+@given(
+    st.integers(2, 35) | st.just(300),
+    st.sampled_from([0.01, 1, 100]),
+    st.sampled_from([1e-9, 1, 1e9]),
+)
+def test_our_plans_and_pots_are_optimal(members, concentration, scale):
     rng = np.random.default_rng(members)
     ensemble, weights = rng.normal(size=(3, members)), random_weights(rng, members, concentration)
-    links = np.array([0, 3]), np.arange(3), np.ones(3)
-    cost = transport.transport_cost(scale * ensemble, weights, *links, 0, True)
-    for solver in (pot_solvers.exact_solver(), pot_solvers.public_plan):
-        plan = solver(weights, cost)
-        assert plan.min() >= 0
-        assert_allclose(plan.sum(axis=1), weights, atol=1e-13)
-        assert_allclose(plan.sum(axis=0), 1 / members, atol=1e-13)
-        assert_allclose(members * plan, literal.particle_transform(ensemble.T, weights), atol=1e-10)
+    cost = transport.transport_cost(scale * ensemble, np.arange(3), np.ones(3))
+    plan = pot_solvers.exact_plan(weights, cost)
+    assert_allclose(members * plan, literal.particle_transform(ensemble.T, weights), atol=1e-10)
+    assert_allclose(
+        transported(scale * ensemble, weights) / scale, members * ensemble @ plan, atol=1e-9
+    )
 
 
-def test_the_direct_solver_falls_back_if_pot_changes(monkeypatch):
-    assert pot_solvers.exact_solver() is not pot_solvers.public_plan
-    monkeypatch.setattr("ot.lp.emd_wrap.emd_c", lambda other, signature: None)
-    assert pot_solvers.exact_solver.__wrapped__() is pot_solvers.public_plan
+def test_ties_and_equal_weights_end_the_pivots(rng, monkeypatch):
+    monkeypatch.setattr(etpf, "exact_plan", None)
+    ensemble = rng.integers(3, size=(2, 40)).astype(float)
+    assert_allclose(transported(ensemble, np.full(40, 1 / 40)), ensemble, atol=1e-12)
+    weights = random_weights(rng, 40, 1)
+    assert_allclose(transported(ensemble, weights).mean(axis=1), ensemble @ weights)
+
+
+def test_pot_takes_over_from_a_simplex_that_does_not_end(rng, monkeypatch):
+    ensemble, weights = rng.normal(size=(3, 20)), random_weights(rng, 20, 1)
+    ours = transported(ensemble, weights)
+    monkeypatch.setattr(etpf, "_MOST_PIVOTS", 0)
+    assert_allclose(transported(ensemble, weights), ours, atol=1e-12)
+    with pytest.raises(DivergenceError, match="overflowed"):
+        transported(ensemble, weights * np.nan)
+
+
+@pytest.mark.parametrize("members", [2, 7, 8, 9, 30, 1501])
+def test_the_crps_of_rows_of_any_length(members, rng):
+    ensemble, truth, out = rng.normal(size=(2, members)), rng.normal(size=2), np.empty((2, 5))
+    score_rows(ensemble, ensemble, truth, out, 0, 2)
+    gaps = np.abs(ensemble[:, None] - ensemble[..., None]).mean(axis=(1, 2))
+    assert_allclose(out[:, 3], np.abs(ensemble - truth[:, None]).mean(axis=1) - gaps / 2)
+    assert_allclose(out[:, 4], (ensemble < truth[:, None]).sum(axis=1))
 
 
 def test_an_unfinished_plan_is_refused(rng, monkeypatch):
     monkeypatch.setattr(pot_solvers, "_MOST_PIVOTS", 1)
     with pytest.raises(DivergenceError, match="transport"):
-        pot_solvers.public_plan(random_weights(rng, 20, 1), rng.random((20, 20)))
+        pot_solvers.exact_plan(random_weights(rng, 20, 1), rng.random((20, 20)))
 
 
 def test_sinkhorn_plans_have_their_marginals_even_when_hard(rng):

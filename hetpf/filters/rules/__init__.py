@@ -25,7 +25,7 @@ class Shares(NamedTuple):
     @classmethod
     def of(cls, alpha: Floats) -> "Shares":
         rest = 1.0 - alpha
-        return cls(alpha, rest, bool(alpha.any()), bool(rest.any()))
+        return cls(alpha, rest, bool(np.count_nonzero(alpha)), bool(np.count_nonzero(rest)))
 
     def only(self, domains: Booleans) -> "Shares":
         """With both at zero in all other domains."""

@@ -26,8 +26,10 @@ def build(recipe: Recipe) -> Rule:
         members = evidence.anomalies.shape[1]
         unevenness, most, skewed = limits_by_skewness(recipe, evidence)
         surplus = plenty(recipe, evidence.network, members)
-        unevenness = np.maximum(unevenness, np.log((1 + surplus) / 2))
-        most = np.where(surplus > 1, members / (members + _MEMBERS_FOR_HALF) + skewed, most)
+        if surplus.is_anywhere:
+            unevenness = np.maximum(unevenness, np.log((1 + surplus.ratios) / 2))
+            if_gaussian = members / (members + _MEMBERS_FOR_HALF)
+            most = np.where(surplus.ratios > 1, if_gaussian + skewed, most)
         return within(evidence, unevenness, most)
 
     return rule

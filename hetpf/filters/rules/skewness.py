@@ -14,12 +14,18 @@ A particle stage that comes first has a narrower taper under this rule: see `evi
 then sees less, and 55 takes the place of 110.
 """
 
+from typing import Any
+
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.filters.evidence import Evidence, local_sums
+from hetpf.filters.evidence import Evidence
 from hetpf.filters.rules import Rule, Shares
+from hetpf.kernels.compiling import kernel
+from hetpf.kernels.local_misfits import tapered_sum
+from hetpf.kernels.packs import PACK, full, load_within, total
 from hetpf.kernels.threads import split
+from hetpf.kernels.vectors import dot
 from hetpf.kernels.weights import solve_alpha
 from hetpf.settings.recipe import Recipe
 
@@ -36,29 +42,40 @@ def build(recipe: Recipe) -> Rule:
 
 def limits_by_skewness(recipe: Recipe, evidence: Evidence) -> tuple[Floats, Floats, Floats]:
     """The limits on log(M / effective size) and on α, and e. All are (domains,)."""
-    anomalies, members = evidence.anomalies, evidence.anomalies.shape[1]
+    members_for_all = _MEMBERS_FOR_ALL / (2 if recipe.is_narrow else 1)
+    return _limits(evidence.anomalies, evidence.network.nearby.arrays, members_for_all)
+
+
+@kernel
+def _limits(anomalies: Floats, links: Any, members_for_all: float) -> tuple[Floats, Floats, Floats]:
+    (count, members), domains = anomalies.shape, links[0].size - 1
+    unevenness, most, skewed = np.zeros(domains), np.zeros(domains), np.zeros(domains)
     if members <= _TOO_FEW:
-        none = np.zeros(evidence.network.domains.count)
-        return none, none, none
-    lengths = np.sqrt(np.vecdot(anomalies, anomalies))
-    scaled = anomalies / np.maximum(lengths, 1e-300)[:, None]
-    squared_skewness = members * np.vecdot(scaled * scaled, scaled) ** 2
-    pinned = lengths**2 / (members - 1 + lengths**2)
-    total, count, directions = local_sums(
-        evidence.network, squared_skewness, np.sign(lengths), pinned
-    )
+        return unevenness, most, skewed
+    squared_skewness, has_spread, pinned = np.empty(count), np.empty(count), np.empty(count)
+    for index in range(count):
+        row = anomalies[index]
+        squares, cubes = dot(row, row), full(0.0)
+        for first in range(0, members, PACK):
+            scaled = load_within(row, first, 0.0) / max(np.sqrt(squares), 1e-300)
+            cubes += scaled * scaled * scaled
+        squared_skewness[index] = members * total(cubes) ** 2
+        has_spread[index], pinned[index] = squares > 0, squares / (members - 1 + squares)
     by_chance = 6 * (members - 2) / ((members + 1) * (members + 3))
-    skewed = np.minimum(np.maximum(total / np.maximum(count, 1e-300) - by_chance, 0.0), 1.0)
     trust = min((members - _TOO_FEW) / (_ENOUGH - _TOO_FEW), 1.0)
-    room = np.maximum(1 - (directions / members) ** 2, 0.0)
-    unevenness = -np.log1p(-_LOST_SIZE * trust * (1 + skewed) * room)
-    members_for_all = _MEMBERS_FOR_ALL / 2 if recipe.is_narrow else _MEMBERS_FOR_ALL
-    return unevenness, (members - _TOO_FEW) / members_for_all + trust * skewed, skewed
+    for domain in range(domains):
+        seen = max(tapered_sum(has_spread, links, domain), 1e-300)
+        excess = tapered_sum(squared_skewness, links, domain) / seen - by_chance
+        skewed[domain] = min(max(excess, 0.0), 1.0)
+        room = max(1 - (tapered_sum(pinned, links, domain) / members) ** 2, 0.0)
+        unevenness[domain] = -np.log1p(-_LOST_SIZE * trust * (1 + skewed[domain]) * room)
+        most[domain] = (members - _TOO_FEW) / members_for_all + trust * skewed[domain]
+    return unevenness, most, skewed
 
 
 def within(evidence: Evidence, unevenness: Floats, most: Floats) -> Shares:
     """The largest α within both limits. It is 0 where the weights must stay even."""
     alpha = np.zeros(most.size)
-    if unevenness.any():
-        split(solve_alpha, alpha.size, evidence.log_likelihood(), unevenness, False, alpha)
-    return Shares.of(np.minimum(alpha, most))
+    if np.count_nonzero(unevenness):
+        split(solve_alpha, alpha.size, evidence.log_likelihood(), unevenness, most, False, alpha)
+    return Shares.of(alpha)

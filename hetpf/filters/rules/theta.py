@@ -23,11 +23,9 @@ def limited(limit: float, by_kullback_leibler: bool) -> Rule:
     """The largest α at which log(M / effective size), or the divergence, is at most `limit`."""
 
     def rule(evidence: Evidence) -> Shares:
-        alpha = np.empty(evidence.network.domains.count)
-        limits = np.full(alpha.size, limit)
-        split(
-            solve_alpha, alpha.size, evidence.log_likelihood(), limits, by_kullback_leibler, alpha
-        )
+        count, logs = evidence.network.domains.count, evidence.log_likelihood()
+        limits, most, alpha = np.full(count, limit), np.ones(count), np.empty(count)
+        split(solve_alpha, count, logs, limits, most, by_kullback_leibler, alpha)
         return Shares.of(alpha)
 
     return rule

@@ -23,8 +23,9 @@ from hetpf.settings.recipe import Recipe
 
 def build(recipe: Recipe, domains: Domains) -> WeightedTransform:
     def transform(ensemble: Floats, weights: Weights, rng: np.random.Generator) -> None:
-        transported = weights.active & (plenty(recipe, weights.network, ensemble.shape[1]) > 1)
-        if transported.any():
+        members = plenty(recipe, weights.network, ensemble.shape[1])
+        if members.is_anywhere:
+            transported = weights.active & (members.ratios > 1)
             _transport(ensemble, replace(weights, active=transported), rng)
             weights = replace(weights, active=weights.active & ~transported)
         netf(ensemble, weights, rng)

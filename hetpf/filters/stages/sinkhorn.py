@@ -17,5 +17,5 @@ from hetpf.settings.recipe import Recipe
 
 
 def build(recipe: Recipe, domains: Domains) -> WeightedTransform:
-    transport = functools.partial(by_solver, sinkhorn_solver(recipe.sinkhorn_epsilon), False)
+    transport = functools.partial(by_solver, sinkhorn_solver(recipe.sinkhorn_epsilon))
     return functools.partial(corrected, transport)
