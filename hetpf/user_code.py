@@ -8,6 +8,7 @@ import contextlib
 import hashlib
 import importlib
 import importlib.util
+import os
 import sys
 import traceback
 from collections.abc import Callable
@@ -27,6 +28,13 @@ _loaded: dict[Path, str] = {}
 def loaded_digest(file: Path) -> str | None:
     """That of a Python file when it was last loaded, if it ever was."""
     return _loaded.get(file.resolve())
+
+
+def absolute(reference: Any) -> Any:
+    """A function's name, for a process in another folder."""
+    if isinstance(reference, str) and ".py:" in reference:
+        return os.path.join(Path.cwd(), reference)  # noqa: PTH118 (it is no path to its end)
+    return reference
 
 
 def _describe(error: BaseException, source: str | None) -> str:

@@ -1,6 +1,8 @@
 """Run an experiment from Python."""
 
+import functools
 import os
+import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -56,9 +58,17 @@ def run_experiment(*, folder: Any = None, config_dir: Any = None, **keys: Any) -
             raise cycled.error
     for message in filter(None, [summary.get("reason"), *summary.get("warnings", [])]):
         warnings.warn(files.reword(message), stacklevel=2)
+    if "advice" in summary:
+        advise_once(summary["advice"])
     if cycled and cycled.setup:
         config = cycled.setup.config  # with what came from files, as in result.json
     return _result(summary, cycled, files.restore(config_values(config)), place)
+
+
+@functools.cache
+def advise_once(advice: str) -> None:
+    """It is no warning, because nothing is wrong with the result."""
+    print(f"note: {advice}", file=sys.stderr)
 
 
 def composer_for(config_dir: Folder) -> Composer:

@@ -10,7 +10,7 @@ from hydra.types import RunMode
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from hetpf.api.experiment import Folder, composer_for, data_files
+from hetpf.api.experiment import Folder, advise_once, composer_for, data_files
 from hetpf.errors import InputError
 from hetpf.locks import owning
 from hetpf.runs.sweeps.launch import Sweep
@@ -135,4 +135,7 @@ def _table(folder: Path, is_kept: bool) -> "pandas.DataFrame":
     troubles += [note for run in stored.results for note in run.get("warnings", [])]
     for message in list(dict.fromkeys(troubles))[:_MOST_WARNINGS]:
         warnings.warn(message, stacklevel=3)
+    for run in stored.results:
+        if "advice" in run:
+            advise_once(run["advice"])
     return score_table(stored).infer_objects()

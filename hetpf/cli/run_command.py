@@ -52,6 +52,8 @@ def run_command(_: DictConfig) -> float | None:
     sys.stdout.flush()
     for warning in result.get("warnings", []):
         print(f"warning: {warning}", file=sys.stderr)
+    if "advice" in result:
+        print(f"note: {result['advice']}", file=sys.stderr)
     if result["status"] != "ok":
         print(f"error: {result['reason']}", file=sys.stderr)
         if hydra.mode == RunMode.MULTIRUN:
@@ -69,7 +71,8 @@ def _remove_if_empty(folder: Path) -> None:
 
 
 def _run_unless_finished(config: Config, folder: Path) -> dict[str, Any]:
-    result = finished_result(folder, fingerprint(config))
+    # The fingerprint reads all inputs, which a new run may leave to its workers.
+    result = (folder / RESULT).exists() and finished_result(folder, fingerprint(config))
     if result:
         print("This run is finished already; delete its folder to run it again.", file=sys.stderr)
         return result

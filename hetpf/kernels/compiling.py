@@ -85,6 +85,16 @@ class _Compiler(event.Listener):
                 file=sys.stderr,
             )
 
+    def timed(self, compile_signature: Kernel) -> Kernel:
+        def counted(signature: Any) -> Any:
+            started, before = time.perf_counter(), self.seconds
+            try:
+                return compile_signature(signature)
+            finally:
+                self.seconds = before + time.perf_counter() - started
+
+        return counted
+
     def guard(self, compile_signature: Kernel) -> Kernel:
         def guarded(signature: Any) -> Any:
             with self._thread_lock, contextlib.ExitStack() as stack:
@@ -117,6 +127,13 @@ def kernel(function: Kernel) -> Kernel:
     if compiler.folder is not None:
         cache_in(compiler.folder, compiled, compiler.warn_of_cache)
     wrap_compilation(compiled, compiler.guard)
+    return compiled
+
+
+def uncached(function: Kernel) -> Kernel:
+    """A kernel that holds a user's function, whose edits a cache would miss."""
+    compiled = numba.njit(function, **_OPTIONS)
+    wrap_compilation(compiled, compiler.timed)
     return compiled
 
 

@@ -1,13 +1,14 @@
-"""Time stepping for the built-in models.
+"""Time stepping for the built-in models, and for a user's compiled function.
 
-A group of `width` members is copied into a flat array: field after field, point after point,
-members innermost, with two ghost points before each field and at least one after. A neighbour is
-then a fixed offset away, so one flat loop runs over points and members alike, and the group stays
-in the processor's cache for the whole forecast.
+A built-in model's group of `width` members is copied into a flat array: field after field, point
+after point, members innermost, with two ghost points before each field and at least one after. A
+neighbour is then a fixed offset away, so one flat loop runs over points and members alike, and the
+group stays in the processor's cache for the whole forecast.
 
-A model supplies `relax(context, base, point, scale, out)`. It writes base + scale × f(point) with
-its ghosts, and returns the sum of the squares of out − point. The context is the model's
-parameters, `width`, and the `count` of values in a field without its ghosts.
+A model supplies `relax(context, base, point, ahead, scale, out)`. It writes base + scale × f(point)
+with its ghosts, and returns the sum of the squares of out − point. `ahead` is the time since the
+step began. A built-in model's context is its parameters, `width`, and the `count` of values in a
+field without its ghosts.
 """
 
 from typing import Any
@@ -20,6 +21,8 @@ from hetpf.kernels.packs import PACK, load, padded, round_up, store
 
 TOLERANCE = 1e-10
 MOST_ITERATIONS = 200
+# A group of about this many values, with its work arrays, fits the first-level cache.
+GROUP_VALUES = 320
 # Rows of the work array: two iterates, the first guess, and the last four half increments.
 _GUESS, _HISTORY, SPARE_ROW = 2, 3, 7
 # What `run_groups` returns for a group that fails. Sums of them can still be told apart.
@@ -99,7 +102,7 @@ def midpoint_step(
     """One step of the implicit midpoint rule by fixed-point iteration. Returns if it converged."""
     point, last = (state if step == 0 else work[_GUESS]), 0.0
     for iteration in range(MOST_ITERATIONS):
-        change = np.sqrt(relax(context, state, point, 0.5 * dt, work[iteration % 2]))
+        change = np.sqrt(relax(context, state, point, 0.5 * dt, 0.5 * dt, work[iteration % 2]))
         point = work[iteration % 2]
         # At the rate q = change / last, the step's end is within 2 × change × q / (1 − q) of its
         # limit. The norm is of the whole group, so each single value is closer still.
@@ -113,12 +116,12 @@ def midpoint_step(
 @template
 def rk4_step(relax: Kernel, context: Any, state: Floats, work: Floats, dt: float) -> bool:
     first, second, third = work[0], work[1], work[2]
-    relax(context, state, state, 0.5 * dt, first)
-    relax(context, state, first, 0.5 * dt, second)
-    relax(context, state, second, dt, third)
+    relax(context, state, state, 0.0, 0.5 * dt, first)
+    relax(context, state, first, 0.5 * dt, 0.5 * dt, second)
+    relax(context, state, second, 0.5 * dt, dt, third)
     for index in range(state.size):
         first[index] = (first[index] + 2 * second[index] + third[index] - state[index]) / 3
-    relax(context, first, third, dt / 6, state)
+    relax(context, first, third, dt, dt / 6, state)
     return True
 
 

@@ -163,6 +163,16 @@ def store_within(_: Any, array: Any, index: Any, pack: Any) -> Any:
 
 
 @intrinsic
+def address_of(_: Any, array: Any) -> Any:
+    """For `numba.carray`, whose views have no reference counts."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.make_array(signature.args[0])(context, builder, values[0]).data
+
+    return (types.CPointer(types.float64)(array), lower) if _is_vector(array) else None
+
+
+@intrinsic
 def full(_: Any, number: Any) -> Any:
     """A pack with `number` in each lane."""
     return _pack(number), lambda *arguments: _as_packs(*arguments)[0]

@@ -11,40 +11,6 @@ _ROWS = 64
 
 
 @kernel
-def widen_range(values: np.ndarray, low: Floats, high: Floats, gaps: Integers) -> None:
-    """To hold `values` (members, entries), but for NaN. Count each member's that are not finite."""
-    for member in range(values.shape[0]):
-        row, count = values[member], 0
-        for entry in range(row.size):
-            value = np.float64(row[entry])
-            low[entry] = value if value < low[entry] else low[entry]
-            high[entry] = value if value > high[entry] else high[entry]
-            count += not abs(value) < np.inf
-        gaps[member] += count
-
-
-@kernel
-def sort_entries(
-    values: np.ndarray, order: Integers, starts: Integers, blocks: np.ndarray, back: bool
-) -> None:
-    """Copy `values` (members, entries) into `blocks`, or `back`.
-
-    Block k is (members, entries `order[starts[k]:starts[k + 1]]`), and they follow each other.
-    """
-    members = values.shape[0]
-    for block in range(starts.size - 1):
-        own = order[starts[block] : starts[block + 1]]
-        for member in range(members):
-            row, line = values[member], blocks[members * starts[block] + member * own.size :]
-            if back:
-                for at in range(own.size):
-                    row[np.uint64(own[at])] = line[at]
-            else:
-                for at in range(own.size):
-                    line[at] = row[np.uint64(own[at])]
-
-
-@kernel
 def to_rows(stored: np.ndarray, rows: Floats) -> None:
     """Transpose `stored` (members, entries) into `rows`."""
     for row in range(stored.shape[1]):

@@ -20,19 +20,15 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.errors import DivergenceError, InputError
 from hetpf.models.divergence import explain_divergence
-from hetpf.models.failures import Replacer
+from hetpf.models.failures import PartlyFailed, Replacer
 from hetpf.settings.schema import ModelConfig
 
 NOT_CONVERGED = "the implicit midpoint rule did not converge"
 NOT_FINITE = "the forecast is not finite"
 
 
-class NotFiniteError(DivergenceError):
-    """It carries the forecast (state, members), in which some members may be sound."""
-
-    def __init__(self, ensemble: Floats) -> None:
-        super().__init__(NOT_FINITE)
-        self.ensemble = ensemble
+class NotFiniteError(PartlyFailed, DivergenceError):
+    pass
 
 
 class Model(ABC):
@@ -201,5 +197,5 @@ def count_members(values: dict[str, Floats]) -> int:
 def require_finite(ensemble: Floats) -> Floats:
     # The squares of larger numbers would overflow in the analysis. NaN fails the comparison too.
     if not np.abs(ensemble).max() < 1e150:
-        raise NotFiniteError(ensemble)
+        raise NotFiniteError(NOT_FINITE, ensemble)
     return ensemble

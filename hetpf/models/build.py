@@ -8,17 +8,23 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.models.base import Model
 from hetpf.models.inputs import ModelInputs
+from hetpf.models.on_workers import OnWorkers, Workers
 from hetpf.models.own import OwnModel
 from hetpf.settings.schema import ModelConfig
 
 
 def build_model(
-    config: ModelConfig, changes: dict[str, Any] | None = None, inputs: ModelInputs | None = None
+    config: ModelConfig,
+    changes: dict[str, Any] | None = None,
+    inputs: ModelInputs | None = None,
+    workers: Workers | None = None,
 ) -> Model:
     """The model, with `changes` to its parameters. `driven_model` reads its `inputs` too."""
     parameters = config.parameters | (changes or {})
     if config.equations:
         return import_module(f"hetpf.models.{config.equations}").MODEL(config, parameters)
+    if workers is not None:
+        return OnWorkers(config, parameters, inputs, workers)
     return OwnModel(config, parameters, inputs)
 
 

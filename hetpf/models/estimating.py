@@ -10,7 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.models.base import Model, NotFiniteError
+from hetpf.models.base import Model
+from hetpf.models.failures import PartlyFailed
 from hetpf.models.priors import Prior
 
 
@@ -38,8 +39,9 @@ class EstimatingModel(Model):
         state, parameters = ensemble[: self.size], ensemble[self.size :]
         try:
             forecast = model.integrate(state, time, steps, dt, rng)
-        except NotFiniteError as error:
-            raise NotFiniteError(np.concatenate([error.ensemble, parameters])) from None
+        except PartlyFailed as error:
+            error.ensemble = np.concatenate([error.ensemble, parameters])
+            raise
         return np.concatenate([forecast, parameters])
 
     def steps_between(self, start: float, end: float) -> tuple[int, float]:

@@ -18,6 +18,14 @@ _STEP = 0.25
 _MOST_NAMED = 5
 
 
+class PartlyFailed(Exception):
+    """It carries the forecast (state, members), in which some members may be sound."""
+
+    def __init__(self, message: str, ensemble: Floats) -> None:
+        super().__init__(message)
+        self.ensemble = ensemble
+
+
 class Mix(NamedTuple):
     """The members (failed,) to replace, and the two sound ones behind each."""
 
@@ -90,9 +98,9 @@ class Replacer:
     ) -> Floats | None:
         """The forecast from `start` (rows, members), or None if too many members fail."""
         members = start.shape[1]
-        # A NotFiniteError brings the forecast along. Any other does not tell which members failed.
-        ensemble = getattr(error, "ensemble", None)
-        if ensemble is None:
+        if isinstance(error, PartlyFailed):
+            ensemble = error.ensemble
+        else:  # it does not tell which members failed
             ensemble = np.hstack([_alone(integrate, one) for one in np.hsplit(start, members)])
         failed = np.flatnonzero(~(np.abs(ensemble) < 1e150).all(axis=0))
         new = sorted(set(failed.tolist()) - self._failed)

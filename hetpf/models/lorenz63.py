@@ -13,7 +13,9 @@ from hetpf.models.compiled import CompiledModel
 
 
 @leaf
-def _relax(context: Any, base: Floats, point: Floats, scale: float, out: Floats) -> float:
+def _relax(
+    context: Any, base: Floats, point: Floats, ahead: float, scale: float, out: Floats
+) -> float:
     parameters, width, _ = context
     sigma, rho, beta = parameters[0], parameters[1], parameters[2]
     change = full(0.0)

@@ -13,7 +13,9 @@ from hetpf.models.compiled import CompiledModel
 
 
 @leaf
-def _relax(context: Any, base: Floats, point: Floats, scale: float, out: Floats) -> float:
+def _relax(
+    context: Any, base: Floats, point: Floats, ahead: float, scale: float, out: Floats
+) -> float:
     parameters, width, count = context
     forcing, change = parameters[0], full(0.0)
     for offset in range(0, count, PACK):

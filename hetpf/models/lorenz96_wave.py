@@ -16,7 +16,9 @@ _FORCING, _COUPLING, _EPSILON, _DAMPING, _DISPERSION = range(5)
 
 
 @leaf
-def _relax_slow(context: Any, base: Floats, point: Floats, scale: float, out: Floats) -> float:
+def _relax_slow(
+    context: Any, base: Floats, point: Floats, ahead: float, scale: float, out: Floats
+) -> float:
     """The equation for x, with h held fixed."""
     parameters, width, count, h = context
     forcing, coupling, change = parameters[_FORCING], parameters[_COUPLING], full(0.0)
@@ -67,11 +69,13 @@ def _split_step(context: Any, state: Floats, work: Floats, step: int, dt: float)
 
 
 @leaf
-def _relax_all(context: Any, base: Floats, point: Floats, scale: float, out: Floats) -> float:
+def _relax_all(
+    context: Any, base: Floats, point: Floats, ahead: float, scale: float, out: Floats
+) -> float:
     """All three equations, for the explicit method, which reads no change."""
     parameters, width, count = context
     size = point.size // 3
-    _relax_slow((parameters, width, count, point[size:]), base, point, scale, out)
+    _relax_slow((parameters, width, count, point[size:]), base, point, ahead, scale, out)
     for index in range(size, 2 * size):
         rate = point[size + index]
         out[index] = base[index] + scale * rate

@@ -1,15 +1,18 @@
-"""A model from the user's right-hand side or step function, in plain NumPy.
+"""A model from the user's right-hand side or step function.
 
 The function's signature says what it gets: the states (members, state), the parameters, and any of
 `time`, `dt`, `rng` and the inputs that it names. The rest is found by trial before the run:
 `check` looks for faults, and `prepare_estimates` for the shapes that its parameters may have.
+A compiled function for one member goes into the loop of `own_compiled.py`.
 """
 
 import copy
 import functools
 import inspect
 import itertools
+import warnings
 from collections.abc import Callable
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -19,6 +22,7 @@ from hetpf.errors import DivergenceError, InputError
 from hetpf.kernels.integrators import MOST_ITERATIONS, TOLERANCE
 from hetpf.models.base import NOT_CONVERGED, Model, require_finite
 from hetpf.models.inputs import ModelInputs
+from hetpf.models.own_compiled import Arguments, CompiledLoop, is_compiled, loop_for
 from hetpf.settings.schema import ModelConfig
 from hetpf.user_code import UserFunction
 
@@ -27,6 +31,14 @@ _OFFERED = (*_TIME_NAMES, "dt", "rng")
 # An estimated parameter is handed over as (members,) or as (members, 1).
 _SHAPES = ((-1,), (-1, 1))
 _MOST_TRIES = 256
+
+
+class _Stopwatch:
+    seconds = 0.0
+
+
+# The time that all models of this process have spent on functions that numba has not compiled.
+uncompiled = _Stopwatch()
 
 
 def _function_of(config: ModelConfig) -> UserFunction:
@@ -71,6 +83,9 @@ class OwnModel(Model):
         self.has_free_step = not self._is_step or "dt" in self._wanted
         self._take_step = rk4_step if config.integrator == "rk4" else midpoint_step
         self.draws_noise = "rng" in self._wanted
+        self._is_compiled = is_compiled(self._function.function)
+        # By the names of the estimates. None if there is no compiled loop for them.
+        self._loops: dict[tuple[str, ...], CompiledLoop | None] = {}
         self._check_signature()
 
     def _check_signature(self) -> None:
@@ -210,6 +225,70 @@ class OwnModel(Model):
         return steps, dt
 
     def integrate(
+        self, ensemble: Floats, time: float, steps: int, dt: float, rng: np.random.Generator
+    ) -> Floats:
+        loop = self._compiled_loop(ensemble, time, dt)
+        if loop is not None:
+            try:
+                return self._in_loop(loop, ensemble, time, steps, dt, rng)
+            except (DivergenceError, InputError):
+                raise
+            except Exception:
+                pass  # the function has raised it, and will again below, where it is put in words
+        started = perf_counter()
+        forecast = self._in_python(ensemble, time, steps, dt, rng)
+        if not self._is_compiled:
+            uncompiled.seconds += perf_counter() - started
+        return forecast
+
+    def _compiled_loop(self, ensemble: Floats, time: float, dt: float) -> CompiledLoop | None:
+        """It is made at the first forecast, and must then give one step as Python does."""
+        names = tuple(self._estimates)
+        if self._vectorized or not self._is_compiled or names in self._loops:
+            return self._loops.get(names)
+        arguments = Arguments(
+            is_time_first=self._time_first,
+            offered=tuple(self._wanted),
+            constants=tuple(name for name in self._parameters if name not in names),
+            estimates=names,
+            inputs=tuple(self._inputs.names) if self._inputs else (),
+        )
+        method = "step" if self._is_step else self.config.integrator
+        expected = self._in_python(ensemble, time, 1, dt, np.random.default_rng(0))
+        self._loops[names] = None
+        try:
+            loop = loop_for(self._function.function, arguments, self.size, method)
+            found = self._in_loop(loop, ensemble, time, 1, dt, np.random.default_rng(0))
+        except Exception as error:
+            cause = f"numba cannot build it into one ({type(error).__name__})"
+        else:
+            if np.allclose(found, expected, rtol=0, atol=1e-9 * (1 + np.abs(expected).max())):
+                self._loops[names] = loop
+                return loop
+            cause = "it gives other numbers there, as after a change of a global variable"
+        warnings.warn(
+            f"{self._function.label} runs in Python's loop and not in a compiled one, which is "
+            f"slow, because {cause}",
+            stacklevel=2,
+        )
+        return None
+
+    def _in_loop(
+        self,
+        loop: CompiledLoop,
+        ensemble: Floats,
+        time: float,
+        steps: int,
+        dt: float,
+        rng: np.random.Generator,
+    ) -> Floats:
+        inputs = np.empty((steps, len(self._inputs.names) if self._inputs else 0))
+        if self._inputs:
+            for step in range(steps):
+                inputs[step] = list(self._inputs_of_step(time + step * dt, dt).values())
+        return loop(ensemble, time, dt, rng, self._parameters, self._estimates, inputs)
+
+    def _in_python(
         self, ensemble: Floats, time: float, steps: int, dt: float, rng: np.random.Generator
     ) -> Floats:
         states = ensemble.T

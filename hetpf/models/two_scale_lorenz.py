@@ -24,7 +24,9 @@ def _ring(place: int, first: int, length: int) -> int:
 
 
 @leaf
-def _relax(context: Any, base: Floats, point: Floats, scale: float, out: Floats) -> float:
+def _relax(
+    context: Any, base: Floats, point: Floats, ahead: float, scale: float, out: Floats
+) -> float:
     parameters, width, count = context
     forcing, rate = parameters[1], parameters[4]
     exchange, advection = parameters[2] * rate / parameters[3], parameters[3] * rate

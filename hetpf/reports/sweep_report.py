@@ -109,6 +109,7 @@ def report_sweep(
 
     warnings = _sweep_warnings(summary) + _run_warnings(sweep) + report.warnings[:_MOST_NOTES]
     lines = report.printed + _reasons(table) + [f"warning: {note}" for note in warnings]
+    lines += {f"note: {run['advice']}" for run in sweep.results if "advice" in run}
     if sweep.unfinished:
         older = "" if sweep.results else f" This table is an older {TABLE}."
         lines.append(f"Runs not finished: {sweep.unfinished}.{older}")

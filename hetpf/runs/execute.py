@@ -4,13 +4,15 @@ import contextlib
 import time
 import warnings
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hetpf.atomic import remove_leftovers
 from hetpf.errors import InputError, StorageError
 from hetpf.kernels.compiling import compiler
 from hetpf.kernels.threads import using_threads
 from hetpf.locks import owning
+from hetpf.models.own import uncompiled
+from hetpf.runs.cycling.member_workers import using_workers
 from hetpf.runs.cycling.outputs import output_names, write_outputs
 from hetpf.runs.cycling.run import CyclingResult, Progress, run_cycles
 from hetpf.runs.single_step import run_single_step
@@ -21,6 +23,17 @@ from hetpf.settings.paths import input_files
 from hetpf.settings.schema import Config
 from hetpf.store.checkpoint import Checkpoint
 from hetpf.store.results import earlier_files, write_result
+
+if TYPE_CHECKING:
+    from hetpf.runs.offline.executors import Executors
+
+# About what numba needs for a function and its loop. A shorter run would gain nothing.
+_SECONDS_TO_COMPILE = 1.0
+_HOW_TO_COMPILE = (
+    "most of the time went into the model's function. To compile it, write it for one member, put "
+    "@numba.njit above it, and set model.vectorized=false. If it calls another program, set "
+    "model.workers"
+)
 
 
 class Executed(NamedTuple):
@@ -34,14 +47,17 @@ def execute(
     config: Config, folder: Path, progress: Progress, planned: PlannedRun | None = None
 ) -> Executed:
     """A sweep's plan has fixed the run's fingerprint and the versions of its files."""
-    with owning(folder):
+    started = time.perf_counter() - compiler.seconds
+    with owning(folder), _executors(config) as executors:
         remove_leftovers(folder)
         inputs = InputWatch(config, planned.fingerprint if planned else None)
         name = inputs.fingerprint
         checkpoint = Checkpoint(folder / f"checkpoint-{name}.npz", name)
         versions = planned.versions if planned else input_versions(config)
         with warnings.catch_warnings(record=True) as caught:
-            summary, cycled = _run(config, folder, progress, checkpoint, inputs)
+            summary, cycled = _run(config, folder, progress, checkpoint, inputs, executors)
+        if executors:
+            summary["seconds"] = time.perf_counter() - compiler.seconds - started
         noted = [*summary.get("warnings", []), *(str(warning.message) for warning in caught)]
         summary |= {"warnings": list(dict.fromkeys(noted)), "code": versions}
         config = cycled.setup.config if cycled and cycled.setup else config
@@ -56,14 +72,28 @@ def execute(
     return Executed(result, cycled)
 
 
+def _executors(config: Config) -> contextlib.AbstractContextManager["Executors | None"]:
+    """Those of an offline run. They come first, since the fingerprint has them read the inputs."""
+    if config.task != "offline":
+        return contextlib.nullcontext()
+    from hetpf.runs.offline.executors import Executors
+
+    return Executors(config)
+
+
 def _run(
-    config: Config, folder: Path, progress: Progress, checkpoint: Checkpoint, inputs: InputWatch
+    config: Config,
+    folder: Path,
+    progress: Progress,
+    checkpoint: Checkpoint,
+    inputs: InputWatch,
+    executors: "Executors | None",
 ) -> tuple[dict[str, Any], CyclingResult | None]:
     earlier = earlier_files(folder, checkpoint.fingerprint)
     _protect_inputs(config, [*earlier, *(folder / output for output in _output_names(config))])
-    if config.task == "offline":
+    if executors is not None:
         _set_aside(earlier)
-        return _run_offline(config, folder, progress, inputs), None
+        return _run_offline(config, folder, progress, inputs, executors), None
     if config.task == "single_step":
         summary = run_single_step(config, progress)
         _set_aside(earlier)
@@ -85,11 +115,20 @@ def run_model(
     inputs: InputWatch | None = None,
 ) -> CyclingResult:
     """A cycling run or a fit."""
-    if config.task == "cycle":
-        return run_cycles(config, progress, checkpoint, inputs)
-    from hetpf.runs.fit.run import run_fit  # not at the top: twin runs need not wait for xarray
+    started, before = time.perf_counter() - compiler.seconds, uncompiled.seconds
+    with using_workers(config):
+        if config.task == "cycle":
+            cycled = run_cycles(config, progress, checkpoint, inputs)
+        else:
+            # Not at the top: twin runs need not wait for xarray.
+            from hetpf.runs.fit.run import run_fit
 
-    return run_fit(config, progress, checkpoint, inputs)
+            cycled = run_fit(config, progress, checkpoint, inputs)
+    seconds = time.perf_counter() - compiler.seconds - started
+    is_slow = uncompiled.seconds - before > max(seconds / 2, _SECONDS_TO_COMPILE)
+    if is_slow and not config.model.workers:
+        cycled.summary["advice"] = _HOW_TO_COMPILE
+    return cycled
 
 
 def _output_names(config: Config) -> list[str]:
@@ -123,14 +162,12 @@ def _keep_cycles(cycled: CyclingResult | None, checkpoint: Checkpoint) -> None:
 
 
 def _run_offline(
-    config: Config, folder: Path, progress: Progress, inputs: InputWatch
+    config: Config, folder: Path, progress: Progress, inputs: InputWatch, executors: "Executors"
 ) -> dict[str, Any]:
     from hetpf.runs.offline.run import run_offline
 
-    started = time.perf_counter() - compiler.seconds
     with using_threads(config.threads):
-        summary = run_offline(config, folder, progress, inputs)
-    return {"status": "ok", "seconds": time.perf_counter() - compiler.seconds - started} | summary
+        return {"status": "ok"} | run_offline(config, folder, progress, inputs, executors)
 
 
 def _protect_inputs(config: Config, at_risk: list[Path]) -> None:

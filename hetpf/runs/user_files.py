@@ -1,18 +1,16 @@
 """Make sure that a run's work belongs to the user's files as they were when it began."""
 
 import importlib
-import os
 import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from hetpf.errors import InputError
 from hetpf.settings.fingerprint import fingerprint, read_files
 from hetpf.settings.paths import named_inputs
 from hetpf.settings.schema import Config
 from hetpf.settings.source_files import file_digest, is_installed, source_files
-from hetpf.user_code import loaded_digest
+from hetpf.user_code import absolute, loaded_digest
 
 
 class InputWatch:
@@ -46,13 +44,7 @@ def _stamp(file: Path) -> tuple[int, ...] | None:
 
 
 def with_absolute_functions(config: Config) -> Config:
-    """For a process in another folder, where the stages' and the likelihood's files are others."""
-
-    def absolute(reference: Any) -> Any:
-        if isinstance(reference, str) and ".py:" in reference:
-            return os.path.join(Path.cwd(), reference)  # noqa: PTH118 (it is no path to its end)
-        return reference
-
+    """Those of the stages and the likelihood."""
     stages = tuple(absolute(stage) for stage in config.filter.stages or ())
     distribution = absolute(config.observations.distribution)
     return replace(

@@ -26,6 +26,7 @@ COSMETIC_KEYS = (
     "output.checkpoint_seconds",
     "format_version",
     "offline.scheduler",
+    "model.workers",
 )
 
 
@@ -50,6 +51,9 @@ def _changed_settings(config: Config) -> list[tuple[str, Any]]:
         read = operator.attrgetter(key)
         if key not in COSMETIC_KEYS and read(config) != read(default):
             settings[key] = read(config)
+    # On any number of workers, each member has a generator and a midpoint iteration of its own.
+    if config.model.workers and not config.model.equations:
+        settings["model.workers"] = True
     return _sorted(settings)
 
 

@@ -36,6 +36,7 @@ _FOR_ETPF = [
 ]
 _ALPHA = SHARE | choice("auto", *NAMED_RULES)
 _SPREADS = list_of(NON_NEGATIVE)
+ADDRESS = TEXT.where("an address such as tcp://host:8786", lambda text: ":" in text)
 RADIUS = REAL.where("a number above 0 (inf is allowed)", lambda value: value > 0)
 
 
@@ -46,6 +47,9 @@ class ModelConfig:
     rhs: Function | None = key(FUNCTION, None, "own right-hand side, as file.py:name")
     step: Function | None = key(FUNCTION, None, "own step function, as file.py:name")
     vectorized: bool = key(FLAG, True, "false: the own function takes one member at a time")
+    workers: int | str | None = key(
+        whole(1) | ADDRESS, None, "run its members in so many processes, or on this Dask scheduler"
+    )
     size: tuple[int, ...] | None = key(
         list_of(whole(1)), None, "entries in a field; a list gives the shape of a grid"
     )

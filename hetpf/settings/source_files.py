@@ -10,6 +10,7 @@ import re
 import sysconfig
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
 
@@ -57,17 +58,42 @@ class _ImportSearch:
         return files
 
 
-def file_digest(path: Path) -> str:
+class Digest(NamedTuple):
+    """Of a file's contents. `stamp` is its times and size, which tell of a later change."""
+
+    path: Path
+    stamp: tuple[int, ...]
+    digest: str
+
+
+_digests: dict[Path, Digest] = {}
+
+
+def stamp_of(path: Path) -> tuple[int, ...]:
     status = path.stat()
-    stamp = status.st_mtime_ns, status.st_ctime_ns, status.st_size
-    return _content_digest(path.resolve(), stamp)
+    return status.st_mtime_ns, status.st_ctime_ns, status.st_size
 
 
-@functools.cache
-def _content_digest(path: Path, stamp: tuple[int, ...]) -> str:
-    """`stamp` is only for the cache, which thus forgets a file that has changed."""
+def take_digest(path: Path) -> Digest:
+    stamp = stamp_of(path)
     with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+        return Digest(path.resolve(), stamp, hashlib.file_digest(file, "sha256").hexdigest())
+
+
+def has_digest(path: Path) -> bool:
+    known = _digests.get(path.resolve())
+    return known is not None and known.stamp == stamp_of(path)
+
+
+def remember_digest(digest: Digest) -> None:
+    """Also one that a worker has taken."""
+    _digests[digest.path] = digest
+
+
+def file_digest(path: Path) -> str:
+    if not has_digest(path):
+        remember_digest(take_digest(path))
+    return _digests[path.resolve()].digest
 
 
 def is_installed(path: Path) -> bool:

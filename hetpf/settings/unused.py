@@ -65,7 +65,7 @@ def _model_cases(config: Config) -> list[Case]:
             "the model has its own time stepping",
             ["model.integrator"],
         ),
-        (equations is not None, "the model is built in", ["model.vectorized"]),
+        (equations is not None, "the model is built in", ["model.vectorized", "model.workers"]),
         (
             config.initial.free_run_interval is not None,
             "initial.free_run_interval is set",

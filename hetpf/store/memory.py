@@ -6,28 +6,39 @@ because the next analysis may cut its tiles otherwise, and its masks and levels 
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+import netCDF4
 import numpy as np
-import xarray as xr
 
 from hetpf.arrays import Floats, Integers
 from hetpf.atomic import atomic_path
 from hetpf.errors import InputError
 from hetpf.memory import BY_DOMAIN, Memory
-from hetpf.store.trajectories import read_dataset
+
+if TYPE_CHECKING:
+    import xarray
 
 FORMAT_VERSION = 1
 _PLACES = ("column", "height", "group")
 
 
-def memory_dataset(memory: Memory) -> xr.Dataset:
+def _variables(memory: Memory) -> dict[str, tuple[str, np.ndarray]]:
     variables = {name: ("domain", values) for name, values in memory.by_domain.items()}
-    variables["recent_misses"] = ("recent", memory.recent_misses)
-    attributes = {"format_version": FORMAT_VERSION, "analyses": memory.analyses}
-    return xr.Dataset(variables, attrs=attributes)
+    return variables | {"recent_misses": ("recent", memory.recent_misses)}
 
 
-def memory_from(dataset: xr.Dataset) -> Memory:
+def _attributes(memory: Memory) -> dict[str, Any]:
+    return {"format_version": FORMAT_VERSION, "analyses": memory.analyses}
+
+
+def memory_dataset(memory: Memory) -> "xarray.Dataset":
+    import xarray
+
+    return xarray.Dataset(_variables(memory), attrs=_attributes(memory))
+
+
+def memory_from(dataset: "xarray.Dataset") -> Memory:
     arrays = {
         name: dataset[name].to_numpy() for name in (*BY_DOMAIN, "recent_misses") if name in dataset
     }
@@ -49,15 +60,21 @@ class PlacedMemory:
     state: str
 
     def write(self, path: Path) -> None:
-        places = zip(_PLACES, (self.columns, self.heights, self.groups), strict=True)
-        dataset = memory_dataset(self.memory).assign_attrs(state=self.state)
-        dataset = dataset.assign({name: ("domain", values) for name, values in places})
-        dataset["field_group"] = "field", self.field_groups
-        with atomic_path(path) as temporary:
-            dataset.to_netcdf(temporary, engine="netcdf4")
+        places = dict(zip(_PLACES, (self.columns, self.heights, self.groups), strict=True))
+        variables = _variables(self.memory) | {"field_group": ("field", self.field_groups)}
+        variables |= {name: ("domain", values) for name, values in places.items()}
+        # Without xarray, whose import would take as long as a small analysis.
+        with atomic_path(path) as temporary, netCDF4.Dataset(temporary, "w") as file:
+            file.setncatts(_attributes(self.memory) | {"state": self.state})
+            for name, (dimension, values) in variables.items():
+                if dimension not in file.dimensions:
+                    file.createDimension(dimension, values.size)
+                file.createVariable(name, values.dtype, [dimension])[:] = values
 
     @classmethod
     def read(cls, path: Path) -> "PlacedMemory":
+        from hetpf.store.trajectories import read_dataset
+
         dataset = read_dataset(path)
         if "analyses" not in dataset.attrs or "field_group" not in dataset:
             raise InputError(f"{path} holds no filter's memory: give the folder of an offline run")

@@ -10,12 +10,12 @@ command has gone, and so can never write among the files of the next command.
 import contextlib
 import hashlib
 import json
+import os
 import shutil
 import uuid
 import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -72,86 +72,127 @@ def remove_tiles(folder: Path) -> None:
 
 
 @dataclass(frozen=True)
+class Scratch:
+    """Files by name. Those that every attempt makes anew may be `held` in memory instead."""
+
+    folder: Path
+    held: dict[str, np.ndarray] | None = None
+
+    def make(self, name: str, size: int) -> None:
+        """One of so many bytes, to be filled by `write`, perhaps from several processes at once."""
+        if self.held is not None:
+            self.held[name] = np.empty(size, np.uint8)
+            return
+        with naming_lack_of_room(self.folder / name), (self.folder / name).open("wb") as file:
+            file.truncate(size)
+
+    def write(self, name: str, offset: int, values: np.ndarray) -> None:
+        data = np.ascontiguousarray(values).reshape(-1).view(np.uint8)
+        if self.held is not None:
+            self.held[name][offset : offset + data.size] = data
+            return
+        path = os.path.join(self.folder, name)  # noqa: PTH118 (a Path takes longer than the write)
+        with open(path, "r+b", buffering=0) as file:  # noqa: PTH123
+            file.seek(offset)
+            while data.size:
+                data = data[file.write(data.data) :]
+
+    def write_whole(self, name: str, blocks: Sequence[np.ndarray]) -> None:
+        """To the disk, for a later attempt too."""
+        with atomic_path(self.folder / name) as temporary, temporary.open("wb") as file:
+            for block in blocks:
+                file.write(block.data)
+
+    def read(self, name: str, offset: int, out: np.ndarray) -> np.ndarray:
+        """Fill and return the contiguous `out`."""
+        data = out.reshape(-1).view(np.uint8)
+        if self.held is not None and name in self.held:
+            data[:] = self.held[name][offset : offset + data.size]
+            return out
+        path = os.path.join(self.folder, name)  # noqa: PTH118
+        with open(path, "rb", buffering=0) as file:  # noqa: PTH123
+            file.seek(offset)
+            while data.size:
+                count = file.readinto(data.data)
+                if not count:
+                    raise StorageError(f"{path} is cut short: delete its folder, and start again")
+                data = data[count:]
+        return out
+
+    def drop(self, name: str) -> None:
+        if self.held is not None:
+            self.held.pop(name, None)
+        (self.folder / name).unlink(missing_ok=True)
+
+
+def name_of(tile: int, kind: str) -> str:
+    return f"{tile}-{kind}"
+
+
+@dataclass(frozen=True)
 class Blocks:
     """A file of arrays (lines, entries), one for each part."""
 
-    path: Path
+    scratch: Scratch
+    name: str
     lines: int
     sizes: Integers  # (parts,) the bytes of each part's floats
     counts: Integers  # (parts,) its entries
 
-    def type_of(self, part: int) -> np.dtype:
-        return np.dtype(f"f{self.sizes[part]}")
+    def empty(self, part: int) -> np.ndarray:
+        return np.empty((self.lines, self.counts[part]), f"f{self.sizes[part]}")
 
-    @cached_property
-    def _line_bytes(self) -> list[int]:
-        return (self.sizes * self.counts).tolist()
+    def make(self) -> None:
+        self.scratch.make(self.name, self._offset(len(self.counts)))
 
-    def _offset(self, part: int, line: int) -> int:
-        return self.lines * sum(self._line_bytes[:part]) + line * self._line_bytes[part]
-
-    def write(self, part: int, line: int, values: np.ndarray) -> None:
-        """`values` (lines, entries) from this line on. The file must exist."""
-        with naming_lack_of_room(self.path), self.path.open("r+b") as file:
-            file.seek(self._offset(part, line))
-            file.write(np.ascontiguousarray(values, self.type_of(part)).data)
+    def _offset(self, part: int) -> int:
+        return self.lines * int(self.sizes[:part] @ self.counts[:part])
 
     def write_whole(self, blocks: Sequence[np.ndarray]) -> None:
-        with atomic_path(self.path) as temporary, temporary.open("wb") as file:
-            for block in blocks:
-                file.write(block.data)
+        self.scratch.write_whole(self.name, blocks)
 
-    def read(
-        self, part: int, lines: slice = slice(None), out: np.ndarray | None = None
-    ) -> np.ndarray:
-        start, stop, _ = lines.indices(self.lines)
-        values = (
-            np.empty((stop - start, self.counts[part]), self.type_of(part)) if out is None else out
-        )
-        with self.path.open("rb") as file:
-            file.seek(self._offset(part, start))
-            if values.size and file.readinto(values.data) != values.nbytes:
-                raise StorageError(f"{self.path} is cut short: delete its folder, and start again")
-        return values
+    def read(self, part: int) -> np.ndarray:
+        return self.scratch.read(self.name, self._offset(part), self.empty(part))
 
 
 @dataclass(frozen=True)
 class TileFiles:
-    folder: Path
+    scratch: Scratch
     number: int
     members: int
     sizes: Integers  # (parts,) the bytes of each part's floats
     counts: Integers  # (parts,) its entries in this tile
 
-    def _path(self, name: str) -> Path:
-        return self.folder / f"{self.number}-{name}"
+    def _name(self, kind: str) -> str:
+        return name_of(self.number, kind)
+
+    def _path(self, kind: str) -> Path:
+        return self.scratch.folder / self._name(kind)
 
     @property
     def forecast(self) -> Blocks:
-        return Blocks(self._path("forecast"), self.members, self.sizes, self.counts)
+        return Blocks(self.scratch, self._name("forecast"), self.members, self.sizes, self.counts)
 
     @property
     def places(self) -> Blocks:
         """Each entry's point of the tile's grid, and its height."""
-        return Blocks(self._path("places"), 2, np.full_like(self.counts, 8), self.counts)
+        doubles = np.full_like(self.counts, 8)
+        return Blocks(self.scratch, self._name("places"), 2, doubles, self.counts)
 
     @property
     def analysis(self) -> Blocks:
         """With NaN where it is the forecast."""
-        return replace(self.forecast, path=self._path("analysis"))
+        return replace(self.forecast, name=self._name("analysis"))
 
     def keep_halfway(self, ensemble: Floats, rng: np.random.Generator) -> None:
         """The ensemble (rows, members) and the generator, as a first stage left them."""
         write_text(self._path("generator"), json.dumps(rng.bit_generator.state))
-        self._halfway(ensemble).write_whole([ensemble])
+        self.scratch.write_whole(self._name("halfway"), [ensemble])
 
     def fetch_halfway(self, ensemble: Floats, rng: np.random.Generator) -> None:
         """Into both, in place."""
         rng.bit_generator.state = json.loads(self._path("generator").read_bytes())
-        self._halfway(ensemble).read(0, out=ensemble)
-
-    def _halfway(self, ensemble: Floats) -> Blocks:
-        return Blocks(self._path("halfway"), len(ensemble), np.array([8]), np.array([self.members]))
+        self.scratch.read(self._name("halfway"), 0, ensemble)
 
     def keep_outcome(self, round: str, outcome: Mapping[str, Any]) -> None:
         """It marks the round as done. Only those that run a stage are worth keeping."""
@@ -161,7 +202,7 @@ class TileFiles:
 
     def kept_outcome(self, round: str) -> Outcome | None:
         """None if it is missing or damaged, or if the ensemble that goes with it is gone."""
-        is_finished = self.analysis.path.exists() and self._path("last.npz").exists()
+        is_finished = self._path("analysis").exists() and self._path("last.npz").exists()
         is_halfway = self._path("halfway").exists() and self._path("generator").exists()
         if not (is_finished or (round == "first" and is_halfway)):
             return None
@@ -173,5 +214,5 @@ class TileFiles:
 
     def drop_inputs(self) -> None:
         """Once the analysis is kept."""
-        for name in "forecast", "halfway":
-            self._path(name).unlink(missing_ok=True)
+        for kind in "forecast", "halfway":
+            self.scratch.drop(self._name(kind))

@@ -12,6 +12,7 @@ from offline_sea import COUNT, MEMBERS, RADIUS, sea_in_small_tiles
 from hetpf.errors import InputError
 from hetpf.geometry.localization import gaspari_cohn
 from hetpf.inputs.model_files import pieces
+from hetpf.runs.offline import executors
 from hetpf.runs.offline.run import run_offline
 from hetpf.runs.offline.tiles import cutting, task
 from hetpf.store.maps import read_maps
@@ -180,6 +181,29 @@ def test_compressed_files_of_one_member_and_several_times_give_the_same(sea):
 
 def test_threads_change_no_bit(sea):
     np.testing.assert_array_equal(sea.offline(beta=0.2, threads=2)[0], sea.offline(beta=0.2)[0])
+
+
+def test_processes_and_the_disk_change_no_bit(sea, monkeypatch):
+    """With a member that is lost, and values that must be clipped, whose warnings must arrive."""
+    Path("members").mkdir()
+    for member in set(range(MEMBERS)) - {4}:
+        own = sea.forecast.isel(member=member).assign(realization=chr(65 + member))
+        own = own.assign(eta=own.eta.clip(-1, 1).assign_attrs(valid_range=[-1.0, 1.0]))
+        own.to_netcdf(f"members/{member:02}.nc")
+
+    def analysed(folder, **keys):
+        config = sea.config(offline={"forecast": "members/*.nc"}, replace_failed=0.1, **keys)
+        with pytest.warns(UserWarning) as caught:
+            summary = run_offline(config, Path(folder))
+        files = [xr.load_dataset(path) for path in sorted(Path(folder, "analysis").iterdir())]
+        return sea.state(xr.concat(files, "member")), summary, {str(w.message) for w in caught}
+
+    expected = analysed("here")
+    monkeypatch.setattr(executors, "LEAST_BYTES_FOR_PROCESSES", 0)
+    found = analysed("elsewhere", threads=2)
+    np.testing.assert_array_equal(found[0], expected[0])
+    assert found[1:] == expected[1:]
+    assert "clipped" in str(found[2]) and "its own is unknown" in str(found[2])
 
 
 @pytest.mark.parametrize("share", [0.3, 0.7, 0.95])

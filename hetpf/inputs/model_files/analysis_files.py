@@ -1,6 +1,5 @@
 """Write an analysis as copies of the forecast files in which only the updated entries differ."""
 
-import itertools
 import math
 import os
 import re
@@ -40,15 +39,10 @@ def analysis_paths(files: Sequence[Path], folder: Path, other_inputs: Sequence[P
 
 
 @contextmanager
-def pending_copies(files: EnsembleFiles, targets: Sequence[Path]) -> Iterator[list[Path]]:
-    """Hidden copies of the forecast files. None takes its place before all are complete."""
-    with ExitStack() as pending:
-        copies = [pending.enter_context(atomic_path(target)) for target in targets]
-        for file, copy in enumerate(copies):
-            shutil.copyfile(files.paths[files.source(file)], copy)
-            if file in files.lost:
-                _relabel(files, file, copy)
-        yield copies
+def pending(targets: Sequence[Path]) -> Iterator[list[Path]]:
+    """Hidden names for these files. None takes its place before all are complete."""
+    with ExitStack() as stack:
+        yield [stack.enter_context(atomic_path(target)) for target in targets]
 
 
 def _relabel(files: EnsembleFiles, file: int, copy: Path) -> None:
@@ -69,29 +63,33 @@ def _relabel(files: EnsembleFiles, file: int, copy: Path) -> None:
             )
 
 
-def write_changes(
-    files: EnsembleFiles, copies: Sequence[Path], changes: Iterable[tuple[Piece, np.ndarray]]
-) -> None:
-    """Each piece comes with its new values (members, entries), which are NaN where none is."""
+def write_copy(
+    files: EnsembleFiles, file: int, copy: Path, changes: Iterable[tuple[Piece, np.ndarray]]
+) -> Counter[str]:
+    """Returns how many values of each variable were clipped.
+
+    Each piece comes with its new values (members, entries), which are NaN where none is.
+    """
     import netCDF4
 
+    shutil.copyfile(files.paths[files.source(file)], copy)
+    if file in files.lost:
+        _relabel(files, file, copy)
     clipped: Counter[str] = Counter()
-    changed: dict[int, set[str]] = {}
-    for file, pieces in itertools.groupby(changes, lambda change: change[0].file):
-        with netCDF4.Dataset(copies[file], "r+") as dataset:
-            for piece, values in pieces:
-                name, kept = piece.part.field.name, np.isnan(values)
-                if not kept.all():
-                    variable = files.variable_in(dataset, file, name)
-                    clipped[name] += _update(files, variable, piece, values, kept)
-                    changed.setdefault(file, set()).add(name)
-    for file, names in changed.items():
-        with netCDF4.Dataset(copies[file], "r+") as dataset:
-            for name in names:
-                _renew_attributes(dataset[name])
-    for name, count in clipped.items():
-        if not count:
-            continue
+    with netCDF4.Dataset(copy, "r+") as dataset:
+        for piece, values in changes:
+            name, kept = piece.part.field.name, np.isnan(values)
+            if not kept.all():
+                variable = files.variable_in(dataset, file, name)
+                clipped[name] += _update(files, variable, piece, values, kept)
+        for name in clipped:  # which are all that have changed
+            dataset[name].set_auto_maskandscale(True)
+            _renew_attributes(dataset[name])
+    return clipped
+
+
+def warn_of_clipped(clipped: Counter[str]) -> None:
+    for name, count in (+clipped).items():
         warnings.warn(
             f"{count} analysis value(s) of '{name}' lie beyond what its type, packing or valid "
             "range can hold and were clipped; store the forecast with a wider range",

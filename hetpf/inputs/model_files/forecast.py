@@ -1,5 +1,6 @@
 """Describe a forecast ensemble in NetCDF: one file with a member dimension, or one a member."""
 
+import functools
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ from hetpf.inputs.cf_time import counts_from_a_date
 from hetpf.inputs.masking import is_packed
 from hetpf.inputs.model_files.coordinate_roles import DIRECTIONS, role_of_variable
 from hetpf.inputs.model_files.description import describe_field, extends_along, misfit_of_named
+from hetpf.inputs.model_files.file_workers import FileWorkers
 from hetpf.inputs.model_files.grid_files import with_grid
 from hetpf.inputs.model_files.levels import with_named_column
 from hetpf.inputs.model_files.masks import mask_of
@@ -48,7 +50,7 @@ class Forecast:
         return np.unique(np.concatenate([np.array(list(self.files.lost), np.int64), *broken]))
 
 
-def read_forecast(files: EnsembleFiles, settings: OfflineConfig) -> Forecast:
+def read_forecast(files: EnsembleFiles, settings: OfflineConfig, workers: FileWorkers) -> Forecast:
     """With every field that may be wanted. `fields_to_update` chooses among them."""
     with files.open(files.stand_in) as own, with_grid(own, settings) as file:
         variables = _choose_variables(own, settings.variables)
@@ -60,9 +62,12 @@ def read_forecast(files: EnsembleFiles, settings: OfflineConfig) -> Forecast:
         if settings.variables is None and file.member_dimension is not None:
             _warn_of_single_numbers(own)
     sound = [number for number in range(len(files.paths)) if number not in files.lost]
-    precisions = [_check_file(files, number, fields, settings) for number in sound]
-    surveys = {field.name: survey(files, field) for field in fields}
-    widest = {name: np.result_type(*(each[name] for each in precisions)) for name in surveys}
+    unmasked = [replace(field, mask=None) for field in fields]
+    check = functools.partial(_check_files, files, unmasked, settings)
+    precisions = [each for share in workers.map(check, workers.shares(sound)) for each in share]
+    names = [field.name for field in fields]
+    widest = {name: np.result_type(*(each[name] for each in precisions)) for name in names}
+    surveys = survey(files, fields, np.result_type(*widest.values()), workers)
     if files.lost:
         # A lost member's analysis is written into a copy, whose other variables must be sound too.
         broken = {member for found in surveys.values() for member in found.broken.tolist()}
@@ -159,6 +164,12 @@ def _is_field(variable: FileVariable, file: ModelFile) -> bool:
         and role_of_variable(variable) not in ("lat", "lon")
         and not counts_from_a_date(variable.unit)
     )
+
+
+def _check_files(
+    files: EnsembleFiles, fields: list[Field], settings: OfflineConfig, numbers: Sequence[int]
+) -> list[dict[str, np.dtype]]:
+    return [_check_file(files, number, fields, settings) for number in numbers]
 
 
 def _check_file(

@@ -4,8 +4,10 @@ A member whose file is absent, empty or cut short is *lost*. It keeps its place 
 the file of a sound member stands in for its own, so that it can be replaced like any failed member.
 """
 
+import functools
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +18,7 @@ from hetpf.errors import InputError
 from hetpf.inputs import netcdf
 from hetpf.inputs.classic_netcdf import DamagedFileError
 from hetpf.inputs.model_files.coordinate_roles import find_member_dimension, stated_role
+from hetpf.inputs.model_files.file_workers import FileWorkers
 from hetpf.inputs.model_files.pieces import EnsembleFiles
 from hetpf.inputs.model_files.times import Time, is_same_time, only_time, record_at
 from hetpf.inputs.model_files.view import FileVariable, ModelFile, open_model_file
@@ -35,28 +38,19 @@ class _Contents(NamedTuple):
 
 
 def find_members(
-    paths: Sequence[Path], settings: OfflineConfig, time: Time | None
+    paths: Sequence[Path], settings: OfflineConfig, time: Time | None, workers: FileWorkers
 ) -> tuple[EnsembleFiles, datetime | None]:
     """Also returns the date of the forecast, if its files state one."""
+    dimension = _member_dimension(paths, settings)
     contents: dict[int, _Contents] = {}
     lost: dict[int, str] = {}
-    dimension = None
-    for number, path in enumerate(paths):
-        if not path.exists():
-            lost[number] = f"{path} is missing"
-            continue
-        try:
-            with open_model_file(path) as file:
-                if not file.variables:
-                    raise DamagedFileError(path, "empty")
-                if not contents:
-                    named, is_only_file = settings.member_dimension, len(paths) == 1
-                    dimension = find_member_dimension(file, named, is_only_file)
-                contents[number] = _contents_of(file.with_members_along(dimension), time)
-        except DamagedFileError as error:
-            if len(paths) == 1:
-                raise
-            lost[number] = error.cause
+    for number, found in enumerate(
+        workers.map(functools.partial(_look_into, dimension, time), paths)
+    ):
+        if isinstance(found, str):
+            lost[number] = found
+        else:
+            contents[number] = found
     for number in _unfinished(contents, time):
         lost[number] = f"{paths[number]} is cut short before the time of the analysis"
         del contents[number]
@@ -82,6 +76,37 @@ def find_members(
     if files.members < 2:
         raise InputError(f"{paths[0]} has {files.members} member(s): an ensemble needs at least 2")
     return files, _common_date(paths, contents)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[ModelFile]:
+    with open_model_file(path) as file:
+        if not file.variables:
+            raise DamagedFileError(path, "empty")
+        yield file
+
+
+def _member_dimension(paths: Sequence[Path], settings: OfflineConfig) -> str | None:
+    """That of the first sound file."""
+    for path in filter(Path.exists, paths):
+        try:
+            with _opened(path) as file:
+                return find_member_dimension(file, settings.member_dimension, len(paths) == 1)
+        except DamagedFileError:
+            if len(paths) == 1:
+                raise
+    return None
+
+
+def _look_into(dimension: str | None, time: Time | None, path: Path) -> _Contents | str:
+    """What the file holds, or why it is lost."""
+    if not path.exists():
+        return f"{path} is missing"
+    try:
+        with _opened(path) as file:
+            return _contents_of(file.with_members_along(dimension), time)
+    except DamagedFileError as error:
+        return error.cause
 
 
 def _contents_of(whole: ModelFile, time: Time | None) -> _Contents:

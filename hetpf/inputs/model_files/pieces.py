@@ -4,7 +4,9 @@ A *part* is a field, or a slab of it if it is large. A *piece* is a part of one 
 several if it is small.
 """
 
+import bisect
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -118,7 +120,8 @@ class EnsembleFiles:
         if widths[axis] < step < shape[axis]:
             step -= step % widths[axis]  # whole chunks
         starts = range(0, shape[axis], step)
-        return [Part(field, axis, slice(at, min(at + step, shape[axis]))) for at in starts]
+        bare = Field(field.name, field.axes, field.horizontal)  # since parts travel to workers
+        return [Part(bare, axis, slice(at, min(at + step, shape[axis]))) for at in starts]
 
     def pieces(self, part: Part, file: int) -> Iterator[Piece]:
         first, count = sum(self.counts[:file]), self.counts[file]
@@ -127,17 +130,23 @@ class EnsembleFiles:
             stop = min(start + step, count)
             yield Piece(part, file, slice(first + start, first + stop), slice(start, stop))
 
-    def read(self, part: Part, masked: bool = True) -> Iterator[tuple[Piece, np.ndarray]]:
-        """Each piece with its unpacked values (members, entries), with NaN for those `masked`."""
-        for file in range(len(self.paths)):
-            with open_netcdf(self.paths[self.source(file)]) as dataset:
-                variable = self.variable_in(dataset, file, part.field.name)
+    def piece_of(self, part: Part, member: int) -> Piece:
+        """That of this one member."""
+        file = bisect.bisect_right(list(itertools.accumulate(self.counts)), member)
+        own = member - sum(self.counts[:file])
+        return Piece(part, file, slice(member, member + 1), slice(own, own + 1))
+
+    def read(self, pieces: Sequence[Piece], masked: bool = True) -> Iterator[np.ndarray]:
+        """The unpacked values (members, entries) of pieces of one file, with NaN if `masked`."""
+        file = pieces[0].file
+        with open_netcdf(self.paths[self.source(file)]) as dataset:
+            for piece in pieces:
+                variable = self.variable_in(dataset, file, piece.part.field.name)
                 variable.stored.set_auto_mask(masked)
-                for piece in self.pieces(part, file):
-                    unpacked = read_masked(variable.stored, self.index(variable, piece))
-                    values = unpacked.astype(precision_of(variable), copy=False)
-                    members = self.members_first(variable, np.ma.filled(values, np.nan))
-                    yield piece, members.reshape(len(members), -1)
+                unpacked = read_masked(variable.stored, self.index(variable, piece))
+                values = unpacked.astype(precision_of(variable), copy=False)
+                members = self.members_first(variable, np.ma.filled(values, np.nan))
+                yield members.reshape(len(members), -1)
 
     def index(self, variable: FileVariable, piece: Piece) -> tuple[slice, ...]:
         """Of the piece in the stored variable."""

@@ -1,5 +1,8 @@
 """Look at all members of a field once: where it is masked, whether it varies, which are broken."""
 
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +10,9 @@ import numpy as np
 from hetpf.arrays import Booleans, Integers
 from hetpf.geometry.fields import Field
 from hetpf.inputs.masking import may_be_fill
-from hetpf.inputs.model_files.pieces import EnsembleFiles
-from hetpf.kernels.tiles import widen_range
+from hetpf.inputs.model_files import pieces
+from hetpf.inputs.model_files.file_workers import FileWorkers
+from hetpf.inputs.model_files.pieces import EnsembleFiles, Part
 
 
 class Survey(NamedTuple):
@@ -17,23 +21,93 @@ class Survey(NamedTuple):
     broken: Integers  # the members that are not finite where another has a value
 
 
-def survey(files: EnsembleFiles, field: Field) -> Survey:
-    missing, is_fill, is_zero = np.empty((3, field.size), np.bool_)
+class _Seen(NamedTuple):
+    """Of a part."""
+
+    # (3, entries / 8) packed: where no member has a value, where all have one fill value, and zero.
+    flags: np.ndarray
+    varies: bool
+    gaps: Integers  # (members,) how many of its values are not finite
+
+
+def survey(
+    files: EnsembleFiles, fields: list[Field], precision: np.dtype, workers: FileWorkers
+) -> dict[str, Survey]:
+    """By the fields' names. `precision` holds the values of them all."""
+    masks = {field.name: field.mask for field in fields}
+
+    def packed_mask(part: Part) -> np.ndarray | None:
+        mask = masks[part.field.name]
+        return None if mask is None else np.packbits(part.of(mask))
+
+    parts = [part for field in fields for part in files.parts(field)]
+    batches = (batch for share in workers.shares(parts) for batch in _batches(share))
+    tasks = ((batch, list(map(packed_mask, batch))) for batch in batches)
+    found = workers.map(functools.partial(_look_at, files, precision), tasks)
+    seen = list(zip(parts, itertools.chain.from_iterable(found), strict=True))
+    return {
+        field.name: _joined(
+            field, files, [each for each in seen if each[0].field.name == field.name]
+        )
+        for field in fields
+    }
+
+
+def _batches(parts: Sequence[Part]) -> Iterator[list[Part]]:
+    """To open a file takes as long as to read megabytes of it, so small parts go together."""
+    batch: list[Part] = []
+    for part in parts:
+        if batch and sum(each.size for each in [*batch, part]) > 2 * pieces.PART_ENTRIES:
+            yield batch
+            batch = []
+        batch.append(part)
+    yield batch
+
+
+def _look_at(
+    files: EnsembleFiles, precision: np.dtype, task: tuple[list[Part], list[np.ndarray | None]]
+) -> list[_Seen]:
+    """`task` is some parts, and the packed mask of each."""
+    parts, masks = task
+    lands = [
+        None if mask is None else np.flatnonzero(np.unpackbits(mask, count=part.size) == 0)
+        for part, mask in zip(parts, masks, strict=True)
+    ]
+    lows = [np.full(part.size, np.inf, precision) for part in parts]
+    highs = [np.full(part.size, -np.inf, precision) for part in parts]
+    gaps = np.zeros((len(parts), files.members), np.int64)
+    for file in range(len(files.paths)):
+        own = [
+            (number, piece)
+            for number, part in enumerate(parts)
+            for piece in files.pieces(part, file)
+        ]
+        read = files.read([piece for _, piece in own])
+        for values, (number, piece) in zip(read, own, strict=True):
+            if lands[number] is not None:
+                values[:, lands[number]] = np.nan
+            for member, row in enumerate(values, piece.members.start):
+                np.fmin(lows[number], row, out=lows[number])
+                np.fmax(highs[number], row, out=highs[number])
+                gaps[number, member] = row.size - np.count_nonzero(np.isfinite(row))
+    return list(map(_seen, lows, highs, gaps))
+
+
+def _seen(low: np.ndarray, high: np.ndarray, gaps: Integers) -> _Seen:
+    is_constant, is_fill = low == high, np.zeros(low.size, np.bool_)
+    is_fill[is_constant] = may_be_fill(low[is_constant].astype(np.float64))
+    flags = np.packbits([low > high, is_fill, is_constant & (low == 0)], axis=1)
+    return _Seen(flags, bool((low < high).any()), gaps)
+
+
+def _joined(field: Field, files: EnsembleFiles, parts: list[tuple[Part, _Seen]]) -> Survey:
+    flags = np.empty((3, field.size), np.bool_)
     varies, gaps = False, np.zeros(files.members, np.int64)
-    for part in files.parts(field):
-        land = None if field.mask is None else np.flatnonzero(~part.of(field.mask))
-        low, high = np.empty((2, part.size))
-        low[:], high[:] = np.inf, -np.inf
-        for piece, values in files.read(part):
-            if land is not None:
-                values[:, land] = np.nan
-            widen_range(np.ascontiguousarray(values), low, high, gaps[piece.members])
-        low, high = low.reshape(part.shape), high.reshape(part.shape)
-        is_constant = low == high
-        varies = varies or bool((low < high).any())
-        part.view(missing)[:] = low > high  # no member has a value
-        part.view(is_fill)[:] = is_constant & may_be_fill(low)
-        part.view(is_zero)[:] = is_constant & (low == 0)
+    for part, seen in parts:
+        for whole, packed in zip(flags, seen.flags, strict=True):
+            part.view(whole)[:] = np.unpackbits(packed, count=part.size).reshape(part.shape)
+        varies, gaps = varies or seen.varies, gaps + seen.gaps
+    missing, is_fill, is_zero = flags
     # `gaps` counts what each member lacks, which includes what all of them lack.
     broken = np.flatnonzero(gaps > np.count_nonzero(missing))
     if varies or missing.any():
@@ -58,10 +132,9 @@ def first_gap(files: EnsembleFiles, field: Field, found: Survey) -> str:
     """Where the first broken member is not finite, in words."""
     member, gaps = int(found.broken[0]), np.zeros(field.size, np.bool_)
     for part in files.parts(field):
-        for piece, values in files.read(part):
-            if piece.members.start <= member < piece.members.stop:
-                own = values[member - piece.members.start].reshape(part.shape)
-                part.view(gaps)[:] = ~np.isfinite(own) & part.view(found.valid)
+        piece = files.piece_of(part, member)
+        [values] = files.read([piece])
+        part.view(gaps)[:] = ~np.isfinite(values).reshape(part.shape) & part.view(found.valid)
     source = f" ({files.paths[member]})" if len(files.paths) == files.members else ""
     text = f"member {member}{source} is not finite in '{field.name}'"
     if not gaps.any():

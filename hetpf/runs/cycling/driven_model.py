@@ -1,5 +1,6 @@
 """Build a model, and hand it the columns of `model.inputs` that its function names."""
 
+import functools
 import warnings
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from hetpf.errors import InputError
 from hetpf.models.base import Model
 from hetpf.models.build import build_model
 from hetpf.models.own import named_arguments
+from hetpf.runs.cycling.member_workers import workers
 from hetpf.settings.observation_keys import ObservationsConfig
 from hetpf.settings.schema import ModelConfig
 
@@ -22,8 +24,9 @@ def driven_model(
 
     A truth with a function of its own need not use the inputs that it inherits.
     """
+    build = functools.partial(build_model, config, changes, workers=None if is_truth else workers())
     if config.inputs is None:
-        return build_model(config, changes)
+        return build()
     # Not at the top: other twin runs need not wait for pandas.
     from hetpf.inputs.model_inputs import (
         argument_name,
@@ -53,9 +56,9 @@ def driven_model(
                 f"{config.inputs}: give model.parameters.{name}, or name one of {offered}"
             )
     if positions:
-        return build_model(config, changes, tabulate_inputs(table, positions, reading))
+        return build(tabulate_inputs(table, positions, reading))
     if is_truth or is_overridden:
-        return build_model(config, changes)
+        return build()
     raise InputError(
         f"the model's function names no column of {config.inputs}: give it arguments from "
         f"{offered}, or drop model.inputs"

@@ -22,8 +22,9 @@ from hetpf.fit.filters import Weighed, weigh
 from hetpf.fit.problem import Problem
 from hetpf.kernels.compiling import compiler
 from hetpf.kernels.threads import using_threads
+from hetpf.runs.cycling.member_workers import workers
 from hetpf.runs.fit.problem import problem_of
-from hetpf.runs.sweeps.workers import end_with_parent
+from hetpf.runs.processes import end_with_parent
 from hetpf.settings.schema import Config
 
 # With this many values in its ensemble, a batch spends most of its time on numbers, not in Python.
@@ -45,7 +46,7 @@ class Passes:
 
     def __init__(self, config: Config, problem: Problem) -> None:
         self._config, self._problem = config, problem
-        self._cores = min(config.threads, cpu_count())
+        self._cores = 1 if workers() else min(config.threads, cpu_count())
         self._pool: Any = None
         self._pipe: tuple[Any, ...] = ()
 

@@ -17,26 +17,26 @@ from hetpf.inputs.observation_files.window import analysis_time, read_observatio
 from hetpf.observations.placement import Placement, place
 from hetpf.observations.table import ObservationTable
 from hetpf.runs.offline import state as offline_state
+from hetpf.runs.offline.executors import Executors
 from hetpf.runs.offline.member_matching import in_order_of_members
-from hetpf.runs.offline.tiles.executors import Threads
 from hetpf.settings.schema import Config
 
 NAME_CURE = "set offline.variables"
 
 
 def read_inputs(
-    config: Config, paths: list[Path], threads: Threads
+    config: Config, paths: list[Path], executors: Executors
 ) -> tuple[Forecast, Placement, dict[str, Floats]]:
     """The variables to update, the observations placed among their entries, and for vertical
     localization the heights of those that have levels."""
     time = analysis_time(config.offline.time, config.observations.date_format)
-    files, date = find_members(paths, config.offline, time)
+    files, date = find_members(paths, config.offline, time, executors.files)
     offline_state.check_lost_files(config, files)
     read = functools.partial(read_observations_at, config.observations, time, date)
     # Two threads must not be inside the NetCDF library at once.
     path = Path(str(config.observations.file))
-    wait_for_table = read if is_netcdf(path) else threads.meanwhile(read)
-    forecast = read_forecast(files, config.offline)
+    wait_for_table = read if is_netcdf(path) else executors.meanwhile(read)
+    forecast = read_forecast(files, config.offline, executors.files)
     table = wait_for_table()
     named = [] if table.variables is None else np.unique(table.variables).tolist()
     forecast = fields_to_update(forecast, config.offline, named)

@@ -8,21 +8,19 @@ from typing import Any
 
 from hetpf.analysis.field_watch import no_spread_warning
 from hetpf.errors import DivergenceError, InputError
-from hetpf.inputs.model_files.analysis_files import analysis_paths, pending_copies
-from hetpf.inputs.model_files.forecast import (
-    Forecast,
-)
+from hetpf.inputs.model_files.analysis_files import analysis_paths, pending
+from hetpf.inputs.model_files.forecast import Forecast
 from hetpf.observations.diagnostics import STATUSES, ObservationLog
 from hetpf.observations.placement import Placement
+from hetpf.runs.offline.executors import Executors
 from hetpf.runs.offline.reading import NAME_CURE, observed_names, read_inputs
 from hetpf.runs.offline.tiles.analysis import TiledAnalysis
-from hetpf.runs.offline.tiles.executors import Threads
 from hetpf.runs.user_files import InputWatch
 from hetpf.settings.observation_keys import MEMORY_FILE
 from hetpf.settings.paths import forecast_files
 from hetpf.settings.schema import Config
 from hetpf.store.maps import MAPS, Maps
-from hetpf.store.observation_report import REPORT, write_report
+from hetpf.store.observation_report import REPORT
 from hetpf.store.tiles import TILES, has_finished_work, remove_tiles
 
 
@@ -31,15 +29,17 @@ def run_offline(
     folder: Path,
     progress: Callable[[float, float], None] = lambda *_: None,
     inputs: InputWatch | None = None,
+    executors: Executors | None = None,
 ) -> dict[str, Any]:
     """Write the analysis into folder/analysis, and return its entries for result.json."""
-    inputs = inputs or InputWatch(config)
-    files = forecast_files(config.offline)
-    targets = analysis_paths(files, folder / "analysis", [Path(str(config.observations.file))])
-    scratch = folder.absolute() / TILES
-    with Threads(config.threads) as threads:
-        forecast, placement, heights = read_inputs(config, files, threads)
-        analysis = TiledAnalysis(config, forecast, placement, inputs, threads, progress)
+    with contextlib.nullcontext(executors) if executors else Executors(config) as executors:
+        inputs = inputs or InputWatch(config)
+        files = forecast_files(config.offline)
+        targets = analysis_paths(files, folder / "analysis", [Path(str(config.observations.file))])
+        scratch = folder.absolute() / TILES
+        config, files = executors.as_workers_see(config, files)
+        forecast, placement, heights = read_inputs(config, files, executors)
+        analysis = TiledAnalysis(config, forecast, placement, inputs, executors, progress)
         try:
             scores, noted = analysis.run(heights, scratch)
         except (InputError, DivergenceError):
@@ -48,15 +48,13 @@ def run_offline(
         noted += _unchanged_warnings(config, forecast, placement, analysis, scores)
         for message in noted:
             warnings.warn(message, stacklevel=2)
-        reported = threads.meanwhile(lambda: write_report(folder / REPORT, analysis.log.report()))
-        with pending_copies(forecast.files, targets) as copies:
-            analysis.write(copies)
+        with pending([target.absolute() for target in targets]) as copies:
+            analysis.write(copies, folder.absolute() / REPORT)
             # All that the analysis has not changed was copied from the forecast just now.
             inputs.require_unchanged()
             _add_sites(analysis.totals.maps, forecast, placement, analysis.log)
             analysis.totals.maps.write(folder / MAPS)
             analysis.memory.write(folder / MEMORY_FILE)
-            reported()
     remove_tiles(scratch)
     outputs = [target.relative_to(folder).as_posix() for target in targets]
     return {

@@ -1,6 +1,6 @@
 """The steps of a tiled analysis, in their order."""
 
-import contextlib
+import functools
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -15,6 +15,7 @@ from hetpf.analysis.diagnosis import Diagnosis
 from hetpf.arrays import Floats
 from hetpf.geometry.localization import Links
 from hetpf.geometry.subdomains import Subdomains
+from hetpf.inputs.model_files.file_workers import Map
 from hetpf.inputs.model_files.forecast import Forecast
 from hetpf.memory import Memory
 from hetpf.observations.diagnostics import ObservationLog
@@ -22,17 +23,18 @@ from hetpf.observations.distributions import OwnDistribution
 from hetpf.observations.likelihood import Likelihood, Network
 from hetpf.observations.placement import Placement, warn_of_zeros_as_land
 from hetpf.observations.screening import Verdict
+from hetpf.runs.offline.executors import Executors
 from hetpf.runs.offline.reach import reach_of
 from hetpf.runs.offline.state import replacement_of_broken
 from hetpf.runs.offline.tiles.cutting import Tile, Tiling
-from hetpf.runs.offline.tiles.executors import Map, Threads, on_dask
 from hetpf.runs.offline.tiles.learning import Learning, first_memory
 from hetpf.runs.offline.tiles.rounds import Rounds, rounds_of_filter
 from hetpf.runs.offline.tiles.task import Round
 from hetpf.runs.offline.tiles.totals import Totals
-from hetpf.runs.offline.tiles.transfer import files_of, fill_tiles, write_tiles
+from hetpf.runs.offline.tiles.transfer import Transfer
 from hetpf.runs.user_files import InputWatch, with_absolute_functions
 from hetpf.settings.schema import Config
+from hetpf.store.observation_report import write_report
 from hetpf.store.tiles import Outcome, TileFiles, open_tiles
 
 # Roughly how long each step takes, for the progress bar.
@@ -48,11 +50,11 @@ class TiledAnalysis:
         forecast: Forecast,
         placement: Placement,
         inputs: InputWatch,
-        threads: Threads,
+        executors: Executors,
         progress: Callable[[float, float], None],
     ) -> None:
         self._config, self._placement, self._progress = config, placement, progress
-        self._inputs = inputs
+        self._inputs, self._executors = inputs, executors
         self._assembly = Assembly(config, config.observations, config.seed)
         self._placed = np.flatnonzero(placement.reasons == "")
         predictions, operator = placement.table.predicted, None
@@ -76,8 +78,6 @@ class TiledAnalysis:
             memory=self.memory,
         )
         self._filter_rounds = rounds_of_filter(self._assembly.recipe, bool(config.bounds))
-        # A single tile stays in this thread, whose kernels share the threads out among its domains.
-        self._here: Map = threads.map if len(self._tiling.tiles) > 1 else map
         self._files: list[TileFiles] = []
         self._learning = Learning()
         self.totals = Totals(config, self._tiling, reach.count)
@@ -85,29 +85,27 @@ class TiledAnalysis:
 
     def run(self, heights: Mapping[str, Floats], scratch: Path) -> tuple[dict[str, Any], list[str]]:
         """Returns the scores and the warnings. The tiles' files go into the folder `scratch`."""
-        config, counts = self._config, np.array([tile.counts for tile in self._tiling.tiles])
+        counts = np.array([tile.counts for tile in self._tiling.tiles])
         inputs = self._inputs
         cuts = hashlib.sha256(counts.data).hexdigest()
         folder = open_tiles(scratch, f"hetpf {__version__}, {inputs.fingerprint}, {cuts}")
-        self._files = files_of(self._tiling, folder)
-        with contextlib.ExitStack() as stack:
-            workers = self._here
-            if config.offline.scheduler:
-                dask = on_dask(config.offline.scheduler, config.threads, folder, inputs.code)
-                workers = stack.enter_context(dask)
-            fill_tiles(self._tiling, self._files, heights, self._here, self._advance("read"))
-            inputs.require_unchanged()
-            self._round("observe", None, workers)
-            verdict = self._screen(workers)
-            for round in self._filter_rounds:
-                self._round(round, verdict, workers)
+        workers = self._executors.for_tiles(len(counts), folder, inputs.code)
+        self._transfer = Transfer(self._tiling, folder, self._executors)
+        self._files = self._transfer.tiles
+        self._transfer.fill(heights, self._advance("read"))
+        inputs.require_unchanged()
+        self._round("observe", None, workers)
+        verdict = self._screen(workers)
+        for round in self._filter_rounds:
+            self._round(round, verdict, workers)
         fields = len(self._tiling.forecast.fields)
         self.memory = self._learning.gathered(self.memory, self._rounds.reach, fields)
         return self._diagnose(verdict)
 
-    def write(self, copies: Sequence[Path]) -> None:
-        """Into copies of the forecast files."""
-        write_tiles(self._tiling, self._files, copies, self._here, self._advance("write"))
+    def write(self, copies: Sequence[Path], report: Path) -> None:
+        """Copies of the forecast files with the analysis, and the report of the observations."""
+        reporting = functools.partial(write_report, report, self.log.report())
+        self._transfer.write(copies, reporting, self._advance("write"))
 
     def _screen(self, workers: Map) -> Verdict:
         """On all observations at once, as the rows of an array of their predictions."""

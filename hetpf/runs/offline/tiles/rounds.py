@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats
+from hetpf.inputs.model_files.file_workers import Map
 from hetpf.models.failures import Mix
 from hetpf.observations.networks import Reach
 from hetpf.observations.screening import Verdict
 from hetpf.runs.offline.tiles.cutting import Tile, Tiling
-from hetpf.runs.offline.tiles.executors import Map
 from hetpf.runs.offline.tiles.learning import part_for
 from hetpf.runs.offline.tiles.task import Round, Screened, Task, condensed, run_task
 from hetpf.runs.user_files import UserCode

@@ -84,7 +84,7 @@ class TileState:
             forecast[:, self._mix.failed] = np.nan
         stored, blocks = self._files.analysis, []
         for part in self._parts:
-            block = np.empty((stored.lines, stored.counts[part]), stored.type_of(part))
+            block = stored.empty(part)
             first = self._firsts[part]
             changes_from_rows(forecast[first:], analysis[first:], block)
             blocks.append(block)

@@ -1,103 +1,100 @@
-"""Sort the forecast's values into the tiles' scratch files, and the analysis back into copies.
+"""Plan how the forecast gets into the tiles' scratch files, and the analysis back into copies."""
 
-Each stretch of a NetCDF file is read or written once, in a large piece. To read a tile from them
-directly would unpack a compressed file, or open every member's, once for each tile.
-"""
-
+import functools
+import operator
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.inputs.model_files.analysis_files import write_changes
-from hetpf.inputs.model_files.pieces import Piece
-from hetpf.kernels.tiles import sort_entries
-from hetpf.runs.offline.tiles.cutting import SortedPart, Tiling
-from hetpf.runs.offline.tiles.executors import Map
-from hetpf.store.tiles import TileFiles
+from hetpf.inputs.model_files.analysis_files import warn_of_clipped
+from hetpf.runs.offline.executors import Executors
+from hetpf.runs.offline.tiles import cutting
+from hetpf.runs.offline.tiles.sorting import FileTask, Sorting
+from hetpf.store.tiles import Scratch, TileFiles
 
 # Told which share of a step is done.
 Advance = Callable[[float], None]
 
-
-def files_of(tiling: Tiling, folder: Path) -> list[TileFiles]:
-    sizes = np.array(
-        [tiling.forecast.precisions[part.field.name].itemsize for part in tiling.parts]
-    )
-    members = tiling.forecast.files.members
-    return [TileFiles(folder, tile.number, members, sizes, tile.counts) for tile in tiling.tiles]
+# A task reads about so many values. It opens its file once for them.
+_TASK_VALUES = 16_000_000
 
 
-def fill_tiles(
-    tiling: Tiling,
-    tiles: Sequence[TileFiles],
-    heights: Mapping[str, Floats],
-    run: Map,
-    advance: Advance,
-) -> None:
-    """`heights` broadcast against the fields that have levels."""
-    files, stores = tiling.forecast.files, [tile.forecast for tile in tiles]
-    for tile in tiles:
-        tile.forecast.path.touch()
-        tile.places.path.touch()
+class Transfer:
+    """`tiles` has the files of each tile, in `folder`."""
 
-    def pieces() -> Iterator[tuple[int, SortedPart, Piece, np.ndarray]]:
+    def __init__(self, tiling: cutting.Tiling, folder: Path, executors: Executors) -> None:
+        self._tiling, self._executors, self._files = tiling, executors, tiling.forecast.files
+        self._kinds = [tiling.forecast.precisions[part.field.name] for part in tiling.parts]
+        sizes, members = np.array([kind.itemsize for kind in self._kinds]), self._files.members
+        # A forecast that takes no more room than the work on two tiles is spared the disk.
+        size = members * sum(int(sizes @ tile.counts) for tile in tiling.tiles)
+        is_held = executors.share_memory and size <= 2 * 8 * cutting.TILE_NUMBERS
+        self._scratch = Scratch(folder, {} if is_held else None)
+        self.tiles = [
+            TileFiles(self._scratch, tile.number, members, sizes, tile.counts)
+            for tile in tiling.tiles
+        ]
+
+    def fill(self, heights: Mapping[str, Floats], advance: Advance) -> None:
+        """`heights` broadcast against the fields that have levels."""
+        self._executors.require_shared(self._scratch.folder)
+        for tile in self.tiles:
+            tile.forecast.make()
+            tile.places.make()
+        before = np.zeros(len(self.tiles), np.int64)
+        for number, part in enumerate(self._tiling.parts):
+            order, starts = self._tiling.sort(part)
+            Sorting(order, starts, before).store(self._scratch, number)
+            before = before + np.diff(starts) * self._kinds[number].itemsize
+        placed = self._executors.meanwhile(functools.partial(self._write_places, heights))
+        tasks = [task for whole in self._by_file() for task in _cut(whole)]
+        for done, _ in enumerate(self._executors.files.map(FileTask.fill, tasks), 1):
+            advance(done / len(tasks))
+        placed()
+
+    def write(self, copies: Sequence[Path], beside: Callable[[], None], advance: Advance) -> None:
+        """`beside` opens no NetCDF file, and is done at the same time."""
+        pairs = zip(self._by_file(), copies, strict=True)
+        tasks: list[Callable[[], Counter[str] | None]]
+        tasks = [functools.partial(task.write, copy) for task, copy in pairs]
+        if self._executors.files.map is map:
+            finish = self._executors.meanwhile(beside)
+        else:
+            tasks, finish = [beside, *tasks], lambda: None
+        clipped: Counter[str] = Counter()
+        for done, found in enumerate(self._executors.files.map(operator.call, tasks), 1):
+            clipped.update(found)
+            advance(done / len(tasks))
+        finish()
+        warn_of_clipped(clipped)
+
+    def _by_file(self) -> Iterator[FileTask]:
+        for file in range(len(self._files.paths)):
+            pieces = [
+                (piece, number, self._kinds[number])
+                for number, part in enumerate(self._tiling.parts)
+                for piece in self._files.pieces(part, file)
+            ]
+            yield FileTask(self._files, self._scratch, pieces)
+
+    def _write_places(self, heights: Mapping[str, Floats]) -> None:
+        tiling, before = self._tiling, np.zeros(len(self.tiles), np.int64)
         for number, part in enumerate(tiling.parts):
-            order, name = tiling.sort(part), part.field.name
+            name, sorting = part.field.name, Sorting.load(self._scratch, number)
             points = part.of(tiling.point_of[tiling.columns.numbers[name]])
-            levels = part.of(heights.get(name, np.array(np.nan)))
-            for tile, block in _sorted(np.stack([points, levels]), order):
-                tiles[tile].places.write(number, 0, block)
-            yield from ((number, order, *read) for read in files.read(part, masked=False))
-
-    def write(item: tuple[int, SortedPart, Piece, np.ndarray]) -> float:
-        number, order, piece, values = item
-        for tile, block in _sorted(values, order):
-            stores[tile].write(number, piece.members.start, block)
-        return (number + piece.members.stop / files.members) / len(tiling.parts)
-
-    for share in run(write, pieces()):
-        advance(share)
+            places = np.array([points, part.of(heights.get(name, np.array(np.nan)))], np.float64)
+            sorting._replace(before=before).scatter(self._scratch, "places", 2, 0, places)
+            before = before + np.diff(sorting.starts) * places.itemsize
 
 
-def write_tiles(
-    tiling: Tiling, tiles: Sequence[TileFiles], copies: Sequence[Path], run: Map, advance: Advance
-) -> None:
-    files, stores = tiling.forecast.files, [tile.analysis for tile in tiles]
-
-    def pieces() -> Iterator[tuple[int, SortedPart, Piece]]:
-        for number, part in enumerate(tiling.parts):
-            order = tiling.sort(part)
-            for file in range(len(files.paths)):
-                for piece in files.pieces(part, file):
-                    yield number, order, piece
-                    advance((number + piece.members.stop / files.members) / len(tiling.parts))
-
-    def read(item: tuple[int, SortedPart, Piece]) -> tuple[Piece, np.ndarray]:
-        number, order, piece = item
-        count = piece.members.stop - piece.members.start
-        values = np.full((count, piece.part.size), np.nan, stores[0].type_of(number))
-        blocks = np.empty(count * order.order.size, values.dtype)
-        for tile, block in _each_block(blocks, count, order):
-            stores[tile].read(number, piece.members, out=block)
-        sort_entries(values, *order, blocks, True)
-        return piece, values
-
-    write_changes(files, copies, run(read, pieces()))
-
-
-def _sorted(values: np.ndarray, order: SortedPart) -> Iterator[tuple[int, np.ndarray]]:
-    """Each tile's columns of `values` (lines, entries)."""
-    blocks = np.empty(len(values) * order.order.size, values.dtype)
-    sort_entries(np.ascontiguousarray(values), *order, blocks, False)
-    return _each_block(blocks, len(values), order)
-
-
-def _each_block(
-    blocks: np.ndarray, lines: int, order: SortedPart
-) -> Iterator[tuple[int, np.ndarray]]:
-    """Each tile that has entries of the part, with its block (lines, entries)."""
-    starts = (lines * order.starts).tolist()
-    for tile in np.flatnonzero(np.diff(order.starts)).tolist():
-        yield tile, blocks[starts[tile] : starts[tile + 1]].reshape(lines, -1)
+def _cut(whole: FileTask) -> Iterator[FileTask]:
+    """So that several workers can read one large file."""
+    first, values = 0, 0
+    for stop, (piece, _, _) in enumerate(whole.pieces, 1):
+        values += piece.part.size * (piece.members.stop - piece.members.start)
+        if values >= _TASK_VALUES or stop == len(whole.pieces):
+            yield whole._replace(pieces=whole.pieces[first:stop])
+            first, values = stop, 0

@@ -1,0 +1,179 @@
+"""Who does the work of an offline run. Results always come in the order of the tasks.
+
+                   the tiles     the members' files
+threads=1          this thread   this thread
+threads=N          N threads     N processes, or this thread if the files are small
+offline.scheduler  Dask          Dask, or as above if its workers cannot see the files
+"""
+
+import functools
+import os
+import sys
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from hetpf.errors import InputError
+from hetpf.inputs.model_files.file_workers import FileWorkers, Map, with_warnings
+from hetpf.runs.dask_workers import DaskWorkers
+from hetpf.runs.user_files import UserCode
+from hetpf.settings.paths import input_files
+from hetpf.settings.schema import Config
+from hetpf.settings.source_files import has_digest, remember_digest, stamp_of, take_digest
+
+Result = TypeVar("Result")
+
+# By default, a thread that returns from a kernel waits 5 ms for one that runs Python.
+_SWITCH_SECONDS = 1e-4
+# Processes take about half a second to start, in which one thread gets through so much.
+LEAST_BYTES_FOR_PROCESSES = 250_000_000
+
+
+class Executors:
+    """They last as long as this block. On entering, they take the digests of the inputs."""
+
+    def __init__(self, config: Config) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self._config, self._threads = config, min(config.threads, cores or config.threads)
+        self.files, self._dask_has_files = FileWorkers(), False
+        self._dask: DaskWorkers | None = None
+
+    def __enter__(self) -> Self:
+        config = self._config
+        inputs = [path.absolute() for _, path in input_files(config)]
+        with ExitStack() as stack:
+            self._pool = ThreadPoolExecutor(self._threads)
+            stack.callback(self._pool.shutdown, cancel_futures=True)
+            stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+            if config.offline.scheduler:
+                dask = DaskWorkers("offline.scheduler", config.offline.scheduler, config.threads)
+                self._dask = stack.enter_context(dask)
+                stamps = dask.submit(_stamps, inputs).result()
+                self._dask_has_files = stamps == _stamps(inputs)
+            size = sum(path.stat().st_size for path in inputs)
+            if self._dask is not None and self._dask_has_files:
+                self.files = FileWorkers(_relaying(self._on_dask(None)), self._dask.count)
+            elif self._threads > 1 and size >= LEAST_BYTES_FOR_PROCESSES:
+                self.files = FileWorkers(
+                    _relaying(_on_processes(self._threads, stack)), self._threads
+                )
+            if self._threads > 1 or self._dask is not None:
+                sys.setswitchinterval(_SWITCH_SECONDS)
+            readers = self.files.map if self._dask_has_files else self._on_threads
+            for digest in readers(take_digest, [path for path in inputs if not has_digest(path)]):
+                remember_digest(digest)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._stack.__exit__(*error)
+
+    @property
+    def share_memory(self) -> bool:
+        """Whether all the work is done in this process."""
+        return self._dask is None and self.files.map is map
+
+    def as_workers_see(self, config: Config, files: list[Path]) -> tuple[Config, list[Path]]:
+        """The config and the forecast's files. A worker of Dask has its own current folder."""
+        if not self._dask_has_files:
+            return config, files
+        grid = tuple(str(Path(name).absolute()) for name in config.offline.grid or ())
+        offline = replace(config.offline, grid=grid or None)
+        return replace(config, offline=offline), [path.absolute() for path in files]
+
+    def for_tiles(self, count: int, folder: Path, code: UserCode) -> Map:
+        """For so many tiles, whose scratch files are in `folder`."""
+        if self._dask is not None:
+            return self._on_dask(functools.partial(_prepare, folder, code))
+        # A single tile stays in this thread, whose kernels share the threads out among its domains.
+        return self._on_threads if count > 1 else map
+
+    def require_shared(self, folder: Path) -> None:
+        if self._dask is not None:
+            self._dask.submit(_require_seen, folder).result()
+
+    def meanwhile(self, function: Callable[[], Result]) -> Callable[[], Result]:
+        """Start `function`, which must open no NetCDF file. Call the answer to get its result."""
+        if self._threads == 1 and self._dask is None:
+            result = function()
+            return lambda: result
+        return self._pool.submit(function).result
+
+    def _on_threads(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        if self._threads == 1:
+            return map(function, items)
+        return _in_order(self._pool.submit, lambda: self._threads + 1, function, items)
+
+    def _on_dask(self, prepare: Callable[[], None] | None) -> Map:
+        dask = self._dask
+        assert dask is not None
+        submit = functools.partial(dask.submit, prepare=prepare)
+        return functools.partial(_in_order, submit, lambda: 4 * dask.count)
+
+
+def _in_order(
+    submit: Callable[..., Any], ahead: Callable[[], int], function: Any, items: Iterable[Any]
+) -> Iterator[Any]:
+    """Only a few tasks are made `ahead` of the results, so that they do not fill the memory."""
+    pending: deque[Any] = deque()
+    try:
+        for item in items:
+            pending.append(submit(function, item))
+            while len(pending) > ahead():
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def _on_processes(count: int, stack: ExitStack) -> Map:
+    from hetpf.runs.processes import Died, Processes  # not at the top: joblib is slow to import
+
+    processes = stack.enter_context(Processes(count))
+    processes.start("hetpf.inputs.model_files.forecast")
+
+    def run(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        for result in processes.map(function, items):
+            if isinstance(result, Died):
+                raise OSError(
+                    f"a process died on the members' files ({result.cause}): give the same command "
+                    "again to resume, if need be with fewer threads"
+                )
+            yield result
+
+    return run
+
+
+def _relaying(elsewhere: Map) -> Map:
+    """So that the warnings of another process become ours."""
+
+    def run(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        for result, messages in elsewhere(functools.partial(with_warnings, function), items):
+            for message in messages:
+                warnings.warn(message, stacklevel=2)
+            yield result
+
+    return run
+
+
+def _stamps(paths: list[Path]) -> list[tuple[int, ...] | None]:
+    return [stamp_of(path) if os.access(path, os.R_OK) else None for path in paths]
+
+
+def _require_seen(folder: Path) -> None:
+    if not folder.is_dir():
+        raise InputError(
+            f"a Dask worker cannot see {folder}: put hydra.run.dir on a file system that all share"
+        )
+
+
+def _prepare(folder: Path, code: UserCode) -> None:
+    _require_seen(folder)
+    code.prefer()
