@@ -1,4 +1,4 @@
-"""Measure hetpf's speed, and print the tables of docs/performance.md.
+"""Measure hetpf's speed, and print the tables of docs/evidence/performance.md.
 
     python scripts/benchmark.py --dapper PATH/TO/python      # all parts
     python scripts/benchmark.py shares scale                 # some parts
@@ -22,6 +22,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numba
+import numpy as np
+
 import hetpf
 
 ROUNDS = 7
@@ -42,7 +45,7 @@ PARTS = {
     "θ rule": ("theta.py", "rule"),
     "weights": ("evidence.py", "weights"),
     "sorting": ("etpf.py", "by_sorting"),
-    "solver": ("etpf.py", "by_solver"),
+    "solver": ("etpf.py", "by_network_simplex"),
     "Kalman stage": ("esrf.py", "square_root"),
     "scores": ("scores.py", "record"),
 }
@@ -90,6 +93,67 @@ def against_dapper(python: str) -> None:
     print_table(["case", "hetpf, µs", "DAPPER, µs", "times faster", "range over rounds"], rows)
 
 
+def lorenz96(state: Any, forcing: float) -> Any:
+    """As a user would write it for one member."""
+    size, slope = state.size, np.empty_like(state)
+    for i in range(size):
+        slope[i] = (state[(i + 1) % size] - state[i - 2]) * state[i - 1] - state[i] + forcing
+    return slope
+
+
+def lorenz96_of_all(states: Any, forcing: float) -> Any:
+    right, left, far = (np.roll(states, shift, axis=-1) for shift in (-1, 1, 2))
+    return (right - far) * left - states + forcing
+
+
+def slow_step(state: Any) -> Any:
+    """Keeps a core busy for 20 ms."""
+    end = time.thread_time() + 0.02
+    while time.thread_time() < end:
+        pass
+    return 0.9 * state
+
+
+def side_by_side(cases: dict[str, dict[str, Any]], rounds: int = 15) -> None:
+    """Print the time of each case, and its ratio to the first."""
+    times: dict[str, list[float]] = {label: [] for label in cases}
+    for _ in range(rounds):
+        for label, keys in cases.items():
+            times[label].append(seconds_per_cycle(**keys))
+    first, rows = next(iter(times.values())), []
+    for label, own in times.items():
+        ratios = [one / other for one, other in zip(own, first, strict=True)]
+        low, middle, high = statistics.quantiles(ratios)
+        ratio = "1" if own is first else f"{middle:.2f} ({low:.2f} to {high:.2f})"
+        rows.append([label, f"{statistics.median(own) * 1e6:,.0f}", ratio])
+    print_table(["case", "µs a cycle", "times as long (quartiles)"], rows)
+
+
+def own_model() -> None:
+    built_in = {"model": "lorenz96", "model.integrator": "rk4", "alpha": 0.3, "cycles": 500}
+    own = built_in | {"model.equations": None, "model.vectorized": False, "truth.settle_time": 5}
+    side_by_side(
+        {
+            "built in": built_in,
+            "a loop under `@numba.njit`": own | {"model.rhs": numba.njit(lorenz96)},
+            "NumPy, all members at once": own
+            | {"model.rhs": lorenz96_of_all, "model.vectorized": True, "cycles": 15},
+            "the loop in plain Python": own | {"model.rhs": lorenz96, "cycles": 2},
+        }
+    )
+    model = {"step": slow_step, "size": 3, "dt": 1.0, "vectorized": False, "noise": 1.0}
+    slow = {"model": model, "observations": {"interval": 1, "variance": 1}, "cycles": 3}
+    parallel = slow | {"model": model | {"workers": 2}}
+    side_by_side({"`model.workers=2`": parallel, "without workers": slow}, rounds=3)
+
+
+def adaptive() -> None:
+    for members, cycles in (30, 500), (300, 50):
+        keys = {"model": "lorenz96", "ensemble_size": members, "cycles": cycles}
+        names = "etpf_letkf", "adaptive"
+        side_by_side({f"`{name}`, M = {members}": keys | {"filter": name} for name in names})
+
+
 def shares() -> None:
     rows = []
     for label, keys, _ in CASES:
@@ -129,7 +193,7 @@ def scale() -> None:
     print_table(["grid points", "threads", "µs a point and cycle", "against 40 points"], rows)
     print(f"Two threads: {median[40_000, 1] / median[40_000, 2]:.2f} times faster.")
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB.")
-    for name in ("esrf", "etpf_esrf"):
+    for name in ("esrf", "etpf_esrf", "adaptive"):
         cost = seconds_per_cycle(filter=name, ensemble_size=1000, cycles=20)
         print(f"lorenz63, {name}, M = 1000: {cost * 1e3:.1f} ms a cycle.")
     print()
@@ -158,7 +222,13 @@ def start_up() -> None:
 
 
 def main() -> None:
-    parts: dict[str, Callable[[], None]] = {"shares": shares, "scale": scale, "start-up": start_up}
+    parts: dict[str, Callable[[], None]] = {
+        "own": own_model,
+        "adaptive": adaptive,
+        "shares": shares,
+        "scale": scale,
+        "start-up": start_up,
+    }
     parser = argparse.ArgumentParser(description="Measure hetpf's speed.")
     parser.add_argument("parts", nargs="*", help=f"any of dapper, {', '.join(parts)}")
     parser.add_argument("--dapper", metavar="PYTHON", help="a Python that has DAPPER 1.8.1")

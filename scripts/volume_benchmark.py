@@ -1,6 +1,6 @@
-"""Measure an offline analysis of real size, and print the table of docs/performance.md.
+"""Measure offline analyses of real size, and print the tables of docs/evidence/performance.md.
 
-    python scripts/volume_benchmark.py
+    python scripts/volume_benchmark.py [filters] [size] [files]
 
 NEDAS is a peer if it is installed (pip install NEDAS==1.3.2). The script needs 7 GB in the
 temporary folder, and an idle Linux machine. Cases alternate over rounds, and medians are reported.
@@ -15,125 +15,180 @@ import subprocess
 import sys
 import tempfile
 from collections import defaultdict
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
+from typing import Any, NamedTuple
 
-from volume_problem import make_problem, radius_of, run_peer
+from volume_problem import make_problem, radius_of, run_peer, split_by_member
 
 VERTICAL_RADIUS = 3.0
 # The stored analysis is in single precision, which at 280 K is 3e-5 of the spread.
 MOST_DIFFERENCE = 1e-4
 LETKF, VERTICAL = "`letkf`", f"`letkf`, `vertical_radius={VERTICAL_RADIUS:g}`"
-THREADS, LARGE = "`letkf`, `threads=2`", "`letkf`, ten times the columns and observations"
-VERTICAL_THREADS = f"{VERTICAL}, `threads=2`"
 LOOP, VERTICAL_LOOP = "NumPy loop", "NumPy loop with that vertical radius"
 NEDAS = "NEDAS 1.3.2, the transforms alone"
-CASES = {
+FILTERS = {
     LETKF: ["filter=letkf"],
-    THREADS: ["filter=letkf", "threads=2"],
     "`etpf_letkf`": ["filter=etpf_letkf"],
     "`adaptive`": ["filter=adaptive"],
     VERTICAL: ["filter=letkf", f"vertical_radius={VERTICAL_RADIUS}"],
-    VERTICAL_THREADS: ["filter=letkf", f"vertical_radius={VERTICAL_RADIUS}", "threads=2"],
-    LARGE: ["filter=letkf"],
 }
 # The peers that follow a case: label, name, the number of columns that are timed, vertical radius.
 PEERS: dict[str, list[tuple[str, str, int, float | None]]] = {
     LETKF: [(LOOP, "NumPy", 2000, None), (NEDAS, "NEDAS", 2000, None)],
     VERTICAL: [(VERTICAL_LOOP, "NumPy", 200, VERTICAL_RADIUS)],
 }
+TINY_ROWS = 30
+# Runs the command, and prints the processor time and the peak memory of that one process.
+COMMAND = """
+import resource, sys
+from hetpf.run import main
+if __name__ == "__main__":
+    main()
+    usage = resource.getrusage(resource.RUSAGE_SELF)
+    print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9)
+"""
 
 
-def run_hetpf(problem: Path, rows: int, keys: list[str]) -> tuple[float, float]:
-    """The `seconds` of result.json, and the process's peak memory in GB."""
-    shutil.rmtree(problem / "run", ignore_errors=True)
-    inputs = ["offline.forecast=forecast.nc", "observations.file=observations.csv"]
-    command = [sys.executable, "-m", "hetpf", "experiment=offline", "hydra.run.dir=run", *inputs]
-    with tempfile.TemporaryFile("w+") as log:
-        command += [f"loc_radius={radius_of(rows)}", *keys]
-        process = subprocess.Popen(command, cwd=problem, stdout=log, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            log.seek(0)
-            sys.exit(log.read())
-    result = json.loads((problem / "run/result.json").read_text())
-    return result["seconds"], usage.ru_maxrss / 1e6 * 1.024  # Linux counts in KiB
+class Measured(NamedTuple):
+    seconds: float  # those of result.json
+    gigabytes: float = 0.0
+    # Of all the processor time that the machine spent meanwhile.
+    own_share: float = 1.0
 
 
-def measure(
-    folder: Path, rows: int, rounds: int
-) -> tuple[dict[str, list[float]], dict[str, float]]:
-    """Each case's seconds in each round, and its peak memory."""
-    seconds: dict[str, list[float]] = defaultdict(list)
-    peaks: dict[str, float] = defaultdict(float)
-    tiny, large = 30, round(rows * 10**0.5)
-    has_nedas = importlib.util.find_spec("NEDAS") is not None
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    # In a process of their own, because a child's peak memory starts at its parent's.
+Rounds = dict[str, list[Measured]]
+
+
+def apart(function: Callable[..., Any], *arguments: Any) -> Any:
+    """In a process of its own, because a child's peak memory starts at its parent's."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        for size in {tiny, rows, large}:
-            pool.submit(make_problem, folder / str(size), size).result()
-        for case, keys in CASES.items():
-            if case not in (THREADS, VERTICAL_THREADS, LARGE):
-                run_hetpf(folder / str(tiny), tiny, keys)  # compiles the kernels
-        for _ in range(rounds):
-            for case, keys in CASES.items():
-                size = large if case == LARGE else rows
-                problem = folder / str(size)
-                os.sync()  # or the disk would still be busy with the case before
-                spent, peak = run_hetpf(problem, size, keys)
-                seconds[case].append(spent)
-                peaks[case] = max(peaks[case], peak)
-                for label, peer, columns, vertical in PEERS.get(case, []):
-                    if label == NEDAS and not has_nedas:
-                        continue
-                    analysis = problem / "run/analysis/forecast.nc"
-                    result = pool.submit(
-                        run_peer, problem, analysis, peer, columns, vertical
-                    ).result()
-                    if not result.difference < MOST_DIFFERENCE:
-                        sys.exit(f"{case} differs from {label} by {result.difference:.1e} spreads")
-                    if label == NEDAS:
-                        seconds[label].append(result.transform_seconds)
-                    else:
-                        seconds[label].append(result.loop_seconds)
-                shutil.rmtree(problem / "run")
-                print(f"{case}: {spent:.2f} s, {peak:.2f} GB", file=sys.stderr)
-    return seconds, peaks
+        return pool.submit(function, *arguments).result()
 
 
-def print_table(seconds: dict[str, list[float]], peaks: dict[str, float]) -> None:
-    def ratio(slow: str, fast: str) -> str:
-        ratios = [one / other for one, other in zip(seconds[slow], seconds[fast], strict=True)]
-        return f"{median(ratios):.2f} × ({min(ratios):.2f} to {max(ratios):.2f})"
+def problem_in(folder: Path, rows: int) -> Path:
+    if not (folder / str(rows)).exists():
+        apart(make_problem, folder / str(rows), rows)
+    return folder / str(rows)
 
-    comparisons = {case: f"{ratio(case, LETKF)} the time of `letkf`" for case in seconds}
-    comparisons |= {
-        LOOP: "",
-        VERTICAL_LOOP: "",
-        LETKF: f"{ratio(LOOP, LETKF)} as fast as the loop",
-        THREADS: f"{ratio(LETKF, THREADS)} as fast as one thread",
-        VERTICAL: f"{ratio(VERTICAL_LOOP, VERTICAL)} as fast as that loop",
-        VERTICAL_THREADS: f"{ratio(VERTICAL, VERTICAL_THREADS)} as fast as one thread",
-    }
-    print("| case | seconds | peak memory, GB | ratio (range over rounds) |")
-    print("| --- | --- | --- | --- |")
-    for case, times in seconds.items():
-        peak = f"{peaks[case]:.2f}" if case in peaks else ""
-        print(f"| {case} | {median(times):.1f} | {peak} | {comparisons[case]} |")
+
+def busy_seconds() -> float:
+    """Of all cores since the machine started, in user and system mode."""
+    ticks = Path("/proc/stat").read_text().split()[1:4]
+    return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
+
+
+def run_hetpf(problem: Path, keys: list[str]) -> Measured:
+    shutil.rmtree(problem / "run", ignore_errors=True)
+    os.sync()  # or the disk would still be busy with the case before
+    command = [sys.executable, "-c", COMMAND, "experiment=offline", "hydra.run.dir=run", *keys]
+    command += ["offline.forecast=*.nc", "observations.file=observations.csv"]
+    command += [f"loc_radius={radius_of(int(problem.name))}"]
+    before = busy_seconds()
+    done = subprocess.run(command, cwd=problem, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr)
+    own, gigabytes = map(float, done.stdout.splitlines()[-1].split())
+    seconds = json.loads((problem / "run/result.json").read_text())["seconds"]
+    measured = Measured(seconds, gigabytes, own / (busy_seconds() - before))
+    print(problem.name, *keys, measured, file=sys.stderr)
+    return measured
+
+
+def ratio(rounds: Rounds, slow: str, fast: str) -> str:
+    pairs = zip(rounds[slow], rounds[fast], strict=True)
+    ratios = [one.seconds / other.seconds for one, other in pairs]
+    return f"{median(ratios):.2f} × ({min(ratios):.2f} to {max(ratios):.2f})"
+
+
+def print_table(rounds: Rounds, comparisons: dict[str, str], title: str) -> None:
+    print(f"| case | seconds | peak memory, GB | {title} |\n| --- | --- | --- | --- |")
+    for case, measured in rounds.items():
+        seconds, peak = median(m.seconds for m in measured), max(m.gigabytes for m in measured)
+        memory = f"{peak:.2f}" if peak else ""
+        print(f"| {case} | {seconds:.1f} | {memory} | {comparisons.get(case, '')} |")
+    print(flush=True)
+
+
+def filters(folder: Path, rows: int, count: int) -> None:
+    rounds: Rounds = defaultdict(list)
+    problem, has_nedas = problem_in(folder, rows), importlib.util.find_spec("NEDAS") is not None
+    for keys in FILTERS.values():
+        run_hetpf(problem_in(folder, TINY_ROWS), keys)  # compiles the kernels
+    for _ in range(count):
+        for case, keys in FILTERS.items():
+            rounds[case].append(run_hetpf(problem, keys))
+            for label, peer, columns, vertical in PEERS.get(case, []):
+                if label == NEDAS and not has_nedas:
+                    continue
+                analysis = problem / "run/analysis/forecast.nc"
+                result = apart(run_peer, problem, analysis, peer, columns, vertical)
+                if not result.difference < MOST_DIFFERENCE:
+                    sys.exit(f"{case} differs from {label} by {result.difference:.1e} spreads")
+                seconds = result.transform_seconds if label == NEDAS else result.loop_seconds
+                rounds[label].append(Measured(seconds))
+    others = rounds.keys() - {LOOP, VERTICAL_LOOP}
+    comparisons = {case: f"{ratio(rounds, case, LETKF)} the time of `letkf`" for case in others}
+    comparisons[LETKF] = f"{ratio(rounds, LOOP, LETKF)} as fast as the loop"
+    comparisons[VERTICAL] = f"{ratio(rounds, VERTICAL_LOOP, VERTICAL)} as fast as that loop"
+    print_table(rounds, comparisons, "ratio (range over rounds)")
+
+
+def size(folder: Path, rows: int, count: int) -> None:
+    rounds: Rounds = defaultdict(list)
+    large = "ten times the columns and observations"
+    problems = {LETKF: problem_in(folder, rows), large: problem_in(folder, round(rows * 10**0.5))}
+    run_hetpf(problem_in(folder, TINY_ROWS), FILTERS[LETKF])
+    for _ in range(count):
+        for case, problem in problems.items():
+            rounds[case].append(run_hetpf(problem, FILTERS[LETKF]))
+    shutil.rmtree(problems[large])
+    print_table(rounds, {large: ratio(rounds, large, LETKF)}, "times as long (range over rounds)")
+
+
+def files(folder: Path, rows: int, count: int) -> None:
+    from distributed import LocalCluster
+
+    rounds: Rounds = defaultdict(list)
+    problem, one = problem_in(folder, 2 * rows), "one thread"
+    apart(split_by_member, problem)
+    with LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None) as cluster:
+        on_dask = f"offline.scheduler={cluster.scheduler_address}"
+        cases = {
+            one: [],
+            "`threads=2`": ["threads=2"],
+            "a Dask scheduler with two workers": [on_dask],
+            "`offline.scheduler=local threads=2`": ["offline.scheduler=local", "threads=2"],
+        }
+        run_hetpf(problem_in(folder, TINY_ROWS), FILTERS[LETKF])
+        for _ in range(count):
+            for case, keys in cases.items():
+                rounds[case].append(run_hetpf(problem, [*FILTERS[LETKF], *keys]))
+    comparisons = {case: ratio(rounds, one, case) for case in cases if case != one}
+    for case in list(cases)[2:]:
+        share = median(each.own_share for each in rounds[case])
+        comparisons[case] += f"; the command takes {share:.0%} of the processor time"
+    print_table(rounds, comparisons, "times as fast as one thread (range over rounds)")
 
 
 def main() -> None:
+    parts = {"filters": filters, "size": size, "files": files}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--rows", type=int, default=90, help="of the grid, with twice the columns")
     arguments = parser.parse_args()
+    if set(arguments.parts) - parts.keys():
+        parser.error(f"the parts are {', '.join(parts)}")
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with tempfile.TemporaryDirectory() as folder:
-        print_table(*measure(Path(folder), arguments.rows, arguments.rounds))
+        for name in arguments.parts or parts:
+            parts[name](Path(folder), arguments.rows, arguments.rounds)
 
 
 if __name__ == "__main__":

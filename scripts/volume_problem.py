@@ -12,6 +12,7 @@ from typing import NamedTuple
 import netCDF4
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy.spatial import KDTree
 
 MEMBERS, LEVELS, EARTH = 40, 20, 6371.0
@@ -66,6 +67,14 @@ def make_problem(folder: Path, rows: int) -> None:
     table = {"variable": "t", "z": k, "lat": axes["lat"][j], "lon": axes["lon"][i], "variance": 1.0}
     values = draw("t")[k, j, i] + rng.standard_normal(count)
     pd.DataFrame(table).assign(value=values).to_csv(folder / "observations.csv", index=False)
+
+
+def split_by_member(folder: Path) -> None:
+    """Replace forecast.nc by member00.nc and so on."""
+    with xr.open_dataset(folder / "forecast.nc") as whole:
+        for member in range(MEMBERS):
+            whole.isel(member=member).to_netcdf(folder / f"member{member:02}.nc")
+    (folder / "forecast.nc").unlink()
 
 
 def numpy_transform(anomalies: np.ndarray, innovation: np.ndarray, taper: np.ndarray) -> np.ndarray:

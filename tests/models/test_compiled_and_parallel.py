@@ -79,10 +79,7 @@ def test_what_a_compiled_function_raises_is_put_in_words():
         return state * rate
 
     result = run(step)
-    assert (
-        result.status == "failed"
-        and ": the lake is dry" in result.scores["reason"]
-    )
+    assert result.status == "failed" and ": the lake is dry" in result.scores["reason"]
 
 
 def test_a_function_keeps_the_globals_with_which_it_was_compiled():

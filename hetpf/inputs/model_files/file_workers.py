@@ -5,9 +5,12 @@ value and returns one, and both can be pickled.
 """
 
 import itertools
+import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
+
+from hetpf.allocator import keep_freed_memory
 
 # As the built-in `map`.
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
@@ -26,8 +29,13 @@ class FileWorkers(NamedTuple):
         return [items[start:stop] for start, stop in itertools.pairwise(ends)]
 
 
-def with_warnings(function: Callable[[Any], Any], item: Any) -> tuple[Any, list[str]]:
-    """In another process: the result, and the warnings that would else be lost."""
-    with warnings.catch_warnings(record=True) as caught:
+# A worker of Dask may have several threads.
+_one_at_a_time = threading.Lock()
+
+
+def in_worker(function: Callable[[Any], Any], item: Any) -> tuple[Any, list[str]]:
+    """The result, and the warnings that would else be lost."""
+    keep_freed_memory()
+    with _one_at_a_time, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         return function(item), [str(warning.message) for warning in caught]

@@ -55,11 +55,11 @@ class _OnDask:
         self.count = self._dask.count
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-        futures = [self._dask.submit(function, item, self._code.prefer) for item in items]
-        return list(map(self._result, futures))
+        tasks = [self._dask.submit(function, item, self._code.prefer) for item in items]
+        return list(map(self._result, tasks))
 
-    def _result(self, future: Any) -> Any:
+    def _result(self, task: Any) -> Any:
         try:
-            return future.result()
+            return task.result()
         except self._dask.killed:
             return InputError("its workers died, one after another")

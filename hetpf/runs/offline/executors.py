@@ -7,6 +7,7 @@ offline.scheduler  Dask          Dask, or as above if its workers cannot see the
 """
 
 import functools
+import operator
 import os
 import sys
 import warnings
@@ -18,8 +19,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+from hetpf.allocator import keep_freed_memory
 from hetpf.errors import InputError
-from hetpf.inputs.model_files.file_workers import FileWorkers, Map, with_warnings
+from hetpf.inputs.model_files.file_workers import FileWorkers, Map, in_worker
 from hetpf.runs.dask_workers import DaskWorkers
 from hetpf.runs.user_files import UserCode
 from hetpf.settings.paths import input_files
@@ -45,6 +47,7 @@ class Executors:
 
     def __enter__(self) -> Self:
         config = self._config
+        keep_freed_memory()
         inputs = [path.absolute() for _, path in input_files(config)]
         with ExitStack() as stack:
             self._pool = ThreadPoolExecutor(self._threads)
@@ -57,7 +60,7 @@ class Executors:
                 self._dask_has_files = stamps == _stamps(inputs)
             size = sum(path.stat().st_size for path in inputs)
             if self._dask is not None and self._dask_has_files:
-                self.files = FileWorkers(_relaying(self._on_dask(None)), self._dask.count)
+                self.files = FileWorkers(_relaying(self._dask.map), self._dask.count)
             elif self._threads > 1 and size >= LEAST_BYTES_FOR_PROCESSES:
                 self.files = FileWorkers(
                     _relaying(_on_processes(self._threads, stack)), self._threads
@@ -84,18 +87,40 @@ class Executors:
             return config, files
         grid = tuple(str(Path(name).absolute()) for name in config.offline.grid or ())
         offline = replace(config.offline, grid=grid or None)
-        return replace(config, offline=offline), [path.absolute() for path in files]
+        table = replace(
+            config.observations, file=str(Path(str(config.observations.file)).absolute())
+        )
+        return replace(config, offline=offline, observations=table), [
+            path.absolute() for path in files
+        ]
 
     def for_tiles(self, count: int, folder: Path, code: UserCode) -> Map:
         """For so many tiles, whose scratch files are in `folder`."""
         if self._dask is not None:
-            return self._on_dask(functools.partial(_prepare, folder, code))
+            return functools.partial(
+                self._dask.map, prepare=functools.partial(_prepare, folder, code), folder=folder
+            )
         # A single tile stays in this thread, whose kernels share the threads out among its domains.
         return self._on_threads if count > 1 else map
 
-    def require_shared(self, folder: Path) -> None:
+    def expect_tiles(self) -> None:
+        """The workers have nothing to do while the tiles are planned."""
+        if self._dask is not None:
+            self._dask.start("hetpf.runs.offline.tiles.task")
+
+    def share(self, folder: Path) -> None:
+        """From now on the workers need this folder of scratch files."""
         if self._dask is not None:
             self._dask.submit(_require_seen, folder).result()
+        if self._dask is not None and self._dask_has_files:
+            through_folder = functools.partial(self._dask.map, folder=folder)
+            self.files = FileWorkers(_relaying(through_folder), self._dask.count)
+
+    def read_meanwhile(self, read: Callable[[], Result]) -> Callable[[], Result]:
+        """As `meanwhile`, for a function that reads an input and can be sent to a worker."""
+        if self._dask_has_files:
+            return self.meanwhile(lambda: next(self.files.map(operator.call, [read])))
+        return self.meanwhile(read)
 
     def meanwhile(self, function: Callable[[], Result]) -> Callable[[], Result]:
         """Start `function`, which must open no NetCDF file. Call the answer to get its result."""
@@ -105,32 +130,17 @@ class Executors:
         return self._pool.submit(function).result
 
     def _on_threads(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        """Only a few tasks are made ahead of the results, so that they do not fill the memory."""
         if self._threads == 1:
-            return map(function, items)
-        return _in_order(self._pool.submit, lambda: self._threads + 1, function, items)
-
-    def _on_dask(self, prepare: Callable[[], None] | None) -> Map:
-        dask = self._dask
-        assert dask is not None
-        submit = functools.partial(dask.submit, prepare=prepare)
-        return functools.partial(_in_order, submit, lambda: 4 * dask.count)
-
-
-def _in_order(
-    submit: Callable[..., Any], ahead: Callable[[], int], function: Any, items: Iterable[Any]
-) -> Iterator[Any]:
-    """Only a few tasks are made `ahead` of the results, so that they do not fill the memory."""
-    pending: deque[Any] = deque()
-    try:
+            yield from map(function, items)
+            return
+        pending: deque[Any] = deque()
         for item in items:
-            pending.append(submit(function, item))
-            while len(pending) > ahead():
+            pending.append(self._pool.submit(function, item))
+            if len(pending) > self._threads + 1:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
-    finally:
-        for future in pending:
-            future.cancel()
 
 
 def _on_processes(count: int, stack: ExitStack) -> Map:
@@ -155,7 +165,7 @@ def _relaying(elsewhere: Map) -> Map:
     """So that the warnings of another process become ours."""
 
     def run(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-        for result, messages in elsewhere(functools.partial(with_warnings, function), items):
+        for result, messages in elsewhere(functools.partial(in_worker, function), items):
             for message in messages:
                 warnings.warn(message, stacklevel=2)
             yield result

@@ -35,9 +35,10 @@ def read_inputs(
     read = functools.partial(read_observations_at, config.observations, time, date)
     # Two threads must not be inside the NetCDF library at once.
     path = Path(str(config.observations.file))
-    wait_for_table = read if is_netcdf(path) else executors.meanwhile(read)
+    wait_for_table = read if is_netcdf(path) else executors.read_meanwhile(read)
     forecast = read_forecast(files, config.offline, executors.files)
     table = wait_for_table()
+    executors.expect_tiles()
     named = [] if table.variables is None else np.unique(table.variables).tolist()
     forecast = fields_to_update(forecast, config.offline, named)
     observed = observed_names(table, forecast, config)

@@ -40,7 +40,7 @@ class Transfer:
 
     def fill(self, heights: Mapping[str, Floats], advance: Advance) -> None:
         """`heights` broadcast against the fields that have levels."""
-        self._executors.require_shared(self._scratch.folder)
+        self._executors.share(self._scratch.folder)
         for tile in self.tiles:
             tile.forecast.make()
             tile.places.make()
