@@ -1,7 +1,8 @@
 """Let the C library keep freed memory for the next array.
 
-A tile's arrays take megabytes each. By default glibc hands such blocks back to the system at once,
-the more so in Dask's workers, and the system then clears every page again for the next tile.
+The arrays of a tile, or of a large ensemble, take megabytes each. By default glibc hands such
+blocks back to the system at once, the more so in Dask's workers, and the system then clears every
+page again for the next.
 """
 
 import contextlib

@@ -152,23 +152,23 @@ def size(folder: Path, rows: int, count: int) -> None:
 def files(folder: Path, rows: int, count: int) -> None:
     from distributed import LocalCluster
 
-    rounds: Rounds = defaultdict(list)
     problem, one = problem_in(folder, 2 * rows), "one thread"
+    rounds: Rounds = defaultdict(list, {one: []})
     apart(split_by_member, problem)
-    with LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None) as cluster:
-        on_dask = f"offline.scheduler={cluster.scheduler_address}"
-        cases = {
-            one: [],
-            "`threads=2`": ["threads=2"],
-            "a Dask scheduler with two workers": [on_dask],
-            "`offline.scheduler=local threads=2`": ["offline.scheduler=local", "threads=2"],
-        }
-        run_hetpf(problem_in(folder, TINY_ROWS), FILTERS[LETKF])
-        for _ in range(count):
-            for case, keys in cases.items():
-                rounds[case].append(run_hetpf(problem, [*FILTERS[LETKF], *keys]))
-    comparisons = {case: ratio(rounds, one, case) for case in cases if case != one}
-    for case in list(cases)[2:]:
+    tiny, keys = problem_in(folder, TINY_ROWS), FILTERS[LETKF]
+    on_dask, local = "a Dask scheduler with two workers", "`offline.scheduler=local threads=2`"
+    run_hetpf(tiny, keys)
+    for _ in range(count):
+        rounds["`threads=2`"].append(run_hetpf(problem, [*keys, "threads=2"]))
+        rounds[one].append(run_hetpf(problem, keys))
+        # Only for its own case, since an idle cluster keeps a sixth of a core busy.
+        with LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None) as cluster:
+            address = f"offline.scheduler={cluster.scheduler_address}"
+            run_hetpf(tiny, [*keys, address])  # its workers have run hetpf before
+            rounds[on_dask].append(run_hetpf(problem, [*keys, address]))
+        rounds[local].append(run_hetpf(problem, [*keys, "offline.scheduler=local", "threads=2"]))
+    comparisons = {case: ratio(rounds, one, case) for case in rounds if case != one}
+    for case in on_dask, local:
         share = median(each.own_share for each in rounds[case])
         comparisons[case] += f"; the command takes {share:.0%} of the processor time"
     print_table(rounds, comparisons, "times as fast as one thread (range over rounds)")

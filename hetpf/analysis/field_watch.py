@@ -34,15 +34,13 @@ class FieldWatch(Stateful):
 
     def record(self, forecast: Floats, analysis: Floats) -> None:
         """Both are (state, members)."""
-        peaks = np.empty(forecast.shape[1])
         for name, rows in self._rows.items():
-            before, after, has_spread = survey_field(forecast[rows], analysis[rows], peaks)
+            before, after, has_spread, usual, largest = survey_field(forecast[rows], analysis[rows])
             self.with_spread[name] = has_spread or self.with_spread.get(name, False)
-            ordered = sorted(peaks.tolist())
-            usual, largest = ordered[(len(ordered) - 1) // 2], ordered[-1]
             self.sizes[name] = max(usual, self.sizes.get(name, 0.0))
             if largest > _HUGE * self.sizes[name] > 0:
-                found = f"member {peaks.argmax()} reaches {largest:.3g} in {name}"
+                member = np.abs(forecast[rows]).max(axis=0).argmax()
+                found = f"member {member} reaches {largest:.3g} in {name}"
                 self.huge.setdefault(name, f"{found}, where most stay within {usual:.3g}")
             was_negative, is_negative = before < -_ROUNDING * usual, after < -_ROUNDING * largest
             if was_negative and not self.now_negative[name]:

@@ -21,8 +21,6 @@ from hetpf.kernels.packs import PACK, load, padded, round_up, store
 
 TOLERANCE = 1e-10
 MOST_ITERATIONS = 200
-# A group of about this many values, with its work arrays, fits the first-level cache.
-GROUP_VALUES = 320
 # Rows of the work array: two iterates, the first guess, and the last four half increments.
 _GUESS, _HISTORY, SPARE_ROW = 2, 3, 7
 # What `run_groups` returns for a group that fails. Sums of them can still be told apart.

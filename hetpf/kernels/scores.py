@@ -6,8 +6,25 @@ import numpy as np
 
 from hetpf.arrays import Floats, Integers
 from hetpf.kernels.compiling import kernel, leaf, subroutine
-from hetpf.kernels.packs import PACK, full, load_within, magnitude, total, where_less, where_within
-from hetpf.kernels.vectors import MOST_MEMBERS_TO_COMPARE, at, centre, dot, mean
+from hetpf.kernels.packs import (
+    PACK,
+    full,
+    load_within,
+    magnitude,
+    store_within,
+    total,
+    where_less,
+    where_within,
+)
+from hetpf.kernels.vectors import (
+    MOST_MEMBERS_TO_COMPARE,
+    at,
+    centre,
+    dot,
+    extremes,
+    mean,
+    sort_order,
+)
 
 
 @subroutine
@@ -165,18 +182,21 @@ def total_crps(predicted: Floats, values: Floats, variances: Floats) -> float:
 
 
 @kernel
-def survey_field(forecast: Floats, analysis: Floats, peaks: Floats) -> tuple[float, float, bool]:
+def survey_field(forecast: Floats, analysis: Floats) -> tuple[float, float, bool, float, float]:
     """The least values of both, and whether the forecast has spread anywhere.
 
-    `peaks` (members,) gets each forecast member's largest magnitude.
+    The last two are of each forecast member's largest magnitude: their median, and the greatest.
     """
-    before, after, has_spread = np.inf, np.inf, False
-    for member in range(peaks.size):
-        peaks[member] = 0.0
+    members = forecast.shape[1]
+    before, after, has_spread, peaks = np.inf, np.inf, False, np.zeros(members)
     for row in range(forecast.shape[0]):
-        for member in range(peaks.size):
-            value = forecast[row, member]
-            before, after = min(before, value), min(after, analysis[row, member])
-            peaks[member] = max(peaks[member], abs(value))
-            has_spread |= value != forecast[row, 0]
-    return before, after, has_spread
+        low, high = extremes(forecast[row])
+        before, after = min(before, low), min(after, extremes(analysis[row])[0])
+        has_spread |= low != high
+        for first in range(0, members, PACK):
+            size = magnitude(load_within(forecast[row], first, 0.0))
+            peak = load_within(peaks, first, 0.0)
+            store_within(peaks, first, where_less(peak, size, size, peak))
+    order = np.empty(members, np.int64)
+    sort_order(peaks, order, np.empty(members))
+    return before, after, has_spread, peaks[order[(members - 1) // 2]], peaks[order[-1]]

@@ -21,6 +21,9 @@ from hetpf.models.base import NOT_CONVERGED, NOT_FINITE, Model, count_members
 from hetpf.settings.catalogue import EQUATIONS
 from hetpf.settings.schema import ModelConfig
 
+# A group of about this many values, with its work arrays, fits the first-level cache.
+_GROUP_VALUES = 320
+
 
 class CompiledModel(Model):
     kernel: Kernel
@@ -34,7 +37,7 @@ class CompiledModel(Model):
         self.parameters = np.array([[parameters[name] for name in names]], dtype=np.float64)
         self._columns = {name: column for column, name in enumerate(names)}
         self._implicit = config.integrator == "midpoint"
-        self._largest_group = max(1, integrators.GROUP_VALUES // self.points)
+        self._largest_group = max(1, _GROUP_VALUES // self.points)
         # How many members in a row share a row of the parameters, if there are several rows.
         self._sharing = 1
 

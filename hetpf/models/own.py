@@ -6,6 +6,7 @@ The function's signature says what it gets: the states (members, state), the par
 A compiled function for one member goes into the loop of `own_compiled.py`.
 """
 
+import contextlib
 import copy
 import functools
 import inspect
@@ -230,7 +231,7 @@ class OwnModel(Model):
         loop = self._compiled_loop(ensemble, time, dt)
         if loop is not None:
             try:
-                return self._in_loop(loop, ensemble, time, steps, dt, rng)
+                return self._in_loop(loop, ensemble, [time], steps, dt, rng)[0]
             except (DivergenceError, InputError):
                 raise
             except Exception:
@@ -240,6 +241,17 @@ class OwnModel(Model):
         if not self._is_compiled:
             uncompiled.seconds += perf_counter() - started
         return forecast
+
+    def trajectory(self, state: Floats, times: Floats, rng: np.random.Generator) -> Floats:
+        loop = self._loops.get(())
+        if loop is not None and not self.is_stochastic:
+            steps, dt = self.steps_between(times.item(0), times.item(1))
+            # After a failure, the forecasts below say when and why it came.
+            with contextlib.suppress(Exception):
+                return self._in_loop(loop, state[:, None], times[:-1].tolist(), steps, dt, rng)[
+                    ..., 0
+                ]
+        return super().trajectory(state, times, rng)
 
     def _compiled_loop(self, ensemble: Floats, time: float, dt: float) -> CompiledLoop | None:
         """It is made at the first forecast, and must then give one step as Python does."""
@@ -258,7 +270,7 @@ class OwnModel(Model):
         self._loops[names] = None
         try:
             loop = loop_for(self._function.function, arguments, self.size, method)
-            found = self._in_loop(loop, ensemble, time, 1, dt, np.random.default_rng(0))
+            found = self._in_loop(loop, ensemble, [time], 1, dt, np.random.default_rng(0))[0]
         except Exception as error:
             cause = f"numba cannot build it into one ({type(error).__name__})"
         else:
@@ -277,16 +289,19 @@ class OwnModel(Model):
         self,
         loop: CompiledLoop,
         ensemble: Floats,
-        time: float,
+        starts: list[float],
         steps: int,
         dt: float,
         rng: np.random.Generator,
     ) -> Floats:
-        inputs = np.empty((steps, len(self._inputs.names) if self._inputs else 0))
+        """The ensembles (starts, state, members) so many `steps` after each of the `starts`."""
+        inputs = np.empty((len(starts), steps, len(self._inputs.names) if self._inputs else 0))
         if self._inputs:
-            for step in range(steps):
-                inputs[step] = list(self._inputs_of_step(time + step * dt, dt).values())
-        return loop(ensemble, time, dt, rng, self._parameters, self._estimates, inputs)
+            for stretch, step in np.ndindex(inputs.shape[:2]):
+                row = self._inputs_of_step(starts[stretch] + step * dt, dt)
+                inputs[stretch, step] = list(row.values())
+        times = np.array(starts, np.float64)
+        return loop(ensemble, times, dt, rng, self._parameters, self._estimates, inputs)
 
     def _in_python(
         self, ensemble: Floats, time: float, steps: int, dt: float, rng: np.random.Generator

@@ -6,6 +6,7 @@ times as fast as a call would be. A group of members lies in one flat array, mem
 """
 
 import functools
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -15,11 +16,14 @@ from numba.extending import is_jitted
 
 from hetpf.arrays import Floats
 from hetpf.errors import DivergenceError
+from hetpf.kernels import integrators
 from hetpf.kernels.compiling import Kernel, subroutine, uncached
-from hetpf.kernels.integrators import GROUP_VALUES, SPARE_ROW, midpoint_step, rk4_step
-from hetpf.kernels.packs import address_of, padded
-from hetpf.kernels.vectors import at
-from hetpf.models.base import NOT_CONVERGED, require_finite
+from hetpf.kernels.integrators import SPARE_ROW, midpoint_step, rk4_step
+from hetpf.kernels.packs import PACK, address_of, full, load, load_within, padded, store, total
+from hetpf.models.base import NOT_CONVERGED, NOT_FINITE, NotFiniteError
+
+# In a group of about so many values, counting the references to its arrays costs little.
+_GROUP_VALUES = 1300
 
 
 class Arguments(NamedTuple):
@@ -39,26 +43,33 @@ class CompiledLoop(NamedTuple):
     def __call__(
         self,
         ensemble: Floats,
-        time: float,
+        starts: Floats,
         dt: float,
         rng: np.random.Generator,
         parameters: Mapping[str, Any],
         estimates: Mapping[str, Floats],
         inputs: Floats,
     ) -> Floats:
-        """The `ensemble` (state, members) after a step for each row of `inputs` (steps, inputs)."""
+        """The ensembles (stretches, state, members) at the ends of stretches with these `starts`.
+
+        Each stretch has a step for each row of its `inputs` (stretches, steps, inputs).
+        """
         constants = tuple(parameters[name] for name in self.arguments.constants)
         by_member = np.empty((ensemble.shape[1], len(estimates)))
         for column, name in enumerate(self.arguments.estimates):
             by_member[:, column] = estimates[name]
         # To hand a generator to numba takes as long as a small model's forecast.
         generator = rng if "rng" in self.arguments.offered else None
-        forecast = np.array(ensemble, order="C")
-        if not self.advance(
-            forecast, float(time), float(dt), generator, constants, by_member, inputs
-        ):
+        out = np.empty((starts.size, *ensemble.shape))
+        first = np.ascontiguousarray(ensemble)
+        failure = self.advance(
+            first, out, starts, float(dt), generator, constants, by_member, inputs
+        )
+        if failure == integrators.NOT_CONVERGED:
             raise DivergenceError(NOT_CONVERGED)
-        return require_finite(forecast)
+        if failure:
+            raise NotFiniteError(NOT_FINITE, out[-1])
+        return out
 
 
 def is_compiled(function: Any) -> bool:
@@ -69,39 +80,50 @@ def is_compiled(function: Any) -> bool:
 def loop_for(function: Any, arguments: Arguments, size: int, method: str) -> CompiledLoop:
     """`method` is step, rk4 or midpoint. numba compiles it at the first call."""
     take_step = _stepper(_caller(function, arguments), size, method)
+    stride = _stride(size)
     # Random numbers go to all members in each step, as they do without compiling.
-    most = 2**62 if "rng" in arguments.offered else max(GROUP_VALUES // size, 1)
+    most = 2**62 if "rng" in arguments.offered else max(_GROUP_VALUES // stride, 1)
 
     @uncached
     def advance(
         ensemble: Floats,
-        time: float,
+        out: Floats,
+        starts: Floats,
         dt: float,
         rng: Any,
         constants: Any,
         estimates: Floats,
         inputs: Floats,
-    ) -> bool:
-        members = ensemble.shape[1]
+    ) -> int:
+        members, is_finite = ensemble.shape[1], True
         width = min(members, most)
-        work, copy = padded(SPARE_ROW + 1, width * size), padded(1, size)[0]
+        work, copy = padded(SPARE_ROW + 1, width * stride), padded(1, size)[0]
         state = work[SPARE_ROW]
         for first in range(0, members, width):
             count = min(width, members - first)
             for member in range(count):
                 for entry in range(size):
-                    state[member * size + entry] = ensemble[entry, first + member]
+                    state[member * stride + entry] = ensemble[entry, first + member]
             own = estimates[first : first + count]
-            for step in range(len(inputs)):
-                context = copy, time + step * dt, dt, rng, constants, own, inputs[step]
-                if not take_step(context, state, work, step, dt):
-                    return False
-            for member in range(count):
+            for stretch in range(starts.size):
+                for step in range(inputs.shape[1]):
+                    time = starts[stretch] + step * dt
+                    context = copy, time, dt, rng, constants, own, inputs[stretch, step]
+                    if not take_step(context, state, work, step, dt):
+                        return integrators.NOT_CONVERGED
                 for entry in range(size):
-                    ensemble[entry, first + member] = state[member * size + entry]
-        return True
+                    for member in range(count):
+                        value = state[member * stride + entry]
+                        out[stretch, entry, first + member] = value
+                        is_finite &= abs(value) < 1e150
+        return 0 if is_finite else integrators.NOT_FINITE
 
     return CompiledLoop(advance, arguments)
+
+
+def _stride(size: int) -> int:
+    """Each member takes whole packs."""
+    return math.ceil(size / PACK) * PACK
 
 
 def _caller(function: Any, arguments: Arguments) -> Kernel:
@@ -124,7 +146,7 @@ def _caller(function: Any, arguments: Arguments) -> Kernel:
 
 
 def _stepper(call: Kernel, size: int, method: str) -> Kernel:
-    is_step = method == "step"
+    is_step, is_implicit, stride = method == "step", method == "midpoint", _stride(size)
 
     @subroutine
     def relax(
@@ -132,21 +154,25 @@ def _stepper(call: Kernel, size: int, method: str) -> Kernel:
     ) -> float:
         """As `kernels/integrators.py` asks. A step function's result is written as it is."""
         copy, time, dt, rng, constants, estimates, inputs = context
-        change = 0.0
+        change = full(0.0)
         for member in range(len(estimates)):
-            # The function may work in place.
-            state, first = numba.carray(address_of(copy), size), at(member * size)
-            for entry in range(size):
-                state[entry] = point[first + at(entry)]
-            result = call(state, time + ahead, dt, rng, constants, estimates, member, inputs)
-            if len(result) != size:
+            # A copy, since the function may work in place.
+            state, first = numba.carray(address_of(copy), size), member * stride
+            for index in range(0, size, PACK):
+                store(copy, index, load(point, first + index))
+            returned = call(state, time + ahead, dt, rng, constants, estimates, member, inputs)
+            result = np.ascontiguousarray(np.asarray(returned, np.float64))
+            if result.size != size:
                 raise IndexError
-            for entry in range(size):
-                here = first + at(entry)
-                new = result[entry] if is_step else base[here] + scale * result[entry]
-                change += (new - point[here]) ** 2
-                out[here] = new
-        return change
+            for index in range(0, size, PACK):
+                new = load_within(result, index, 0.0)
+                if not is_step:
+                    new = load(base, first + index) + scale * new
+                if is_implicit:
+                    move = new - load(point, first + index)
+                    change += move * move
+                store(out, first + index, new)
+        return total(change)
 
     def by_function(context: Any, state: Floats, work: Floats, step: int, dt: float) -> bool:
         relax(context, state, state, 0.0, 1.0, state)

@@ -6,6 +6,7 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from hetpf.allocator import keep_freed_memory
 from hetpf.atomic import remove_leftovers
 from hetpf.errors import InputError, StorageError
 from hetpf.kernels.compiling import compiler
@@ -116,6 +117,7 @@ def run_model(
 ) -> CyclingResult:
     """A cycling run or a fit."""
     started, before = time.perf_counter() - compiler.seconds, uncompiled.seconds
+    keep_freed_memory()
     with using_workers(config):
         if config.task == "cycle":
             cycled = run_cycles(config, progress, checkpoint, inputs)

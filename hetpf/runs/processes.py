@@ -10,8 +10,9 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, wait
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from multiprocessing import Pipe
 from typing import Any, NamedTuple, Self
 
@@ -26,6 +27,16 @@ class Died(NamedTuple):
     cause: str
 
 
+class _Task(NamedTuple):
+    future: Any
+    number: int
+    item: Any
+
+
+class _WasDead(BrokenProcessPool):
+    """The process had died before it got this task."""
+
+
 class Processes:
     """Up to `count`, which start when they are needed and end with this block.
 
@@ -35,31 +46,48 @@ class Processes:
     def __init__(self, count: int, may_save: bool = False) -> None:
         self.count, self._may_save = count, may_save
         self._lifeline, self._our_end = Pipe(duplex=False)
-        self._idle: list[Any] = []
-        # For each future, the number of its item and its pool.
-        self._busy: dict[Any, tuple[int, Any]] = {}
+        # The tasks that each pool has been given, in their order.
+        self._queues: dict[Any, deque[_Task]] = {}
 
     def as_completed(
-        self, function: Callable[[Any], Any], items: Iterable[Any]
+        self, function: Callable[[Any], Any], items: Sequence[Any], are_short: bool = False
     ) -> Iterator[tuple[int, Any]]:
-        """Each item's number with its result, or with `Died`."""
-        for number, item in enumerate(items):
-            while len(self._busy) == self.count:
-                yield self._next_result()
-            pool = self._idle.pop() if self._idle else self._new_pool()
-            try:
-                future = pool.submit(function, item)
-            except BrokenProcessPool:  # it was killed while it had nothing to do
-                pool = self._new_pool()
-                future = pool.submit(function, item)
-            self._busy[future] = number, pool
-        while self._busy:
-            yield self._next_result()
+        """Each item's number with its result, or with `Died`.
+
+        If the tasks `are_short`, a worker has its next one at hand, and need not wait for us.
+        """
+        waiting = deque(enumerate(items))
+        while waiting or any(self._queues.values()):
+            while waiting:
+                # The last tasks go to whoever is free first.
+                pool = self._pool_with_room(2 if are_short and len(waiting) >= self.count else 1)
+                if pool is None:
+                    break
+                number, item = waiting.popleft()
+                self._queues[pool].append(_Task(_submitted(pool, function, item), number, item))
+            running = {queue[0].future: pool for pool, queue in self._queues.items() if queue}
+            pool = running[wait(running, return_when=FIRST_COMPLETED).done.pop()]
+            future, number, item = self._queues[pool].popleft()
+            error = future.exception()
+            if not isinstance(error, BrokenProcessPool):
+                yield number, future.result()
+                continue
+            waiting.extendleft((task.number, task.item) for task in self._queues.pop(pool))
+            if isinstance(error, _WasDead):
+                waiting.appendleft((number, item))
+            else:
+                yield number, Died(_cause(error))
+
+    def _pool_with_room(self, most: int) -> Any:
+        if len(self._queues) < self.count and all(self._queues.values()):
+            return self._new_pool()
+        pool = min(self._queues, key=lambda pool: len(self._queues[pool]))
+        return pool if len(self._queues[pool]) < most else None
 
     def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
         """The results in the order of the items."""
         early, wanted = {}, 0
-        for number, result in self.as_completed(function, items):
+        for number, result in self.as_completed(function, list(items), are_short=True):
             early[number] = result
             while wanted in early:
                 yield early.pop(wanted)
@@ -67,40 +95,40 @@ class Processes:
 
     def start(self, module: str) -> None:
         """Let them all import this now, while we do something else."""
-        while len(self._idle) + len(self._busy) < self.count:
-            self._idle.append(self._new_pool())
-            self._idle[-1].submit(_import, module)
+        while len(self._queues) < self.count:
+            self._new_pool().submit(_import, module)
 
     def _new_pool(self) -> Any:
         # The workers are what runs in parallel, so BLAS need not start threads in each.
-        return ProcessPoolExecutor(
-            1,
-            initializer=end_with_parent,
-            initargs=(self._lifeline,),
-            env={"OPENBLAS_NUM_THREADS": "1"},
+        one_thread = {"OPENBLAS_NUM_THREADS": "1"}
+        pool = ProcessPoolExecutor(
+            1, initializer=end_with_parent, initargs=(self._lifeline,), env=one_thread
         )
-
-    def _next_result(self) -> tuple[int, Any]:
-        future = wait(self._busy, return_when=FIRST_COMPLETED).done.pop()
-        number, pool = self._busy.pop(future)
-        error = future.exception()
-        if isinstance(error, BrokenProcessPool):
-            return number, Died(_cause(error))
-        self._idle.append(pool)
-        return number, future.result()
+        self._queues[pool] = deque()
+        return pool
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for pool in self._idle:
+        busy = [pool for pool, queue in self._queues.items() if queue]
+        for pool in self._queues.keys() - busy:
             pool.shutdown()
         if self._may_save:
             self._our_end.close()
-        for _number, pool in self._busy.values():
+        for pool in busy:
             pool.shutdown(kill_workers=not self._may_save)
         self._our_end.close()
         self._lifeline.close()
+
+
+def _submitted(pool: Any, function: Callable[[Any], Any], item: Any) -> Any:
+    try:
+        return pool.submit(function, item)
+    except BrokenProcessPool:
+        future: Future[Any] = Future()
+        future.set_exception(_WasDead())
+        return future
 
 
 def _import(module: str) -> None:

@@ -62,7 +62,7 @@ class Sorting(NamedTuple):
         self, scratch: Scratch, kind: str, lines: int, first: int, values: np.ndarray
     ) -> None:
         """`values` (some lines, entries) go into each tile's file of this kind."""
-        ordered = values.take(self.order, axis=1)
+        ordered = values.take(self.order, axis=1, mode="clip")  # which spares a test of each
         with naming_lack_of_room(scratch.folder):
             for tile, offset, rows in self.blocks(lines, first, values.itemsize):
                 scratch.write(name_of(tile, kind), offset, ordered[:, rows])
