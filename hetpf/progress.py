@@ -3,9 +3,13 @@
 import sys
 from typing import Any, Self
 
+from hetpf.settings.schema import Config
 
-def progress_unit(task: str) -> str:
-    return {"offline": "tiles", "fit": "passes"}.get(task, "cycles")
+
+def progress_unit(config: Config) -> str:
+    if config.runs_program:
+        return "cycles"
+    return {"offline": "tiles", "fit": "passes"}.get(config.task, "cycles")
 
 
 class ProgressBar:

@@ -25,8 +25,8 @@ from published_tables import IENKS_FILE, IENKS_VERSION, read_ienks
 from threadpoolctl import threadpool_limits
 
 from hetpf.arrays import Floats
-from hetpf.cycle.scores import BATCHES
 from hetpf.cycle.statistics import block_means, standard_error
+from hetpf.cycle.summary import BATCHES
 from hetpf.errors import DivergenceError
 from hetpf.models.build import build_model
 from hetpf.runs.cycling.setup import set_up

@@ -18,8 +18,8 @@ from hetpf.settings.compose import options
 ROOT = Path(__file__).parent.parent
 # Observations so uncertain that the filter leaves the ensemble alone.
 USELESS = {"variance": 1e12}
-# Below, and in fit/.
-TESTED_APART = {"notebook", "offline", "influenza", "nile", "runoff"}
+# Below, and in fit/. Veros takes too long.
+TESTED_APART = {"notebook", "offline", "program", "influenza", "nile", "runoff", "veros"}
 
 
 def run_example(name, folder):
@@ -74,6 +74,14 @@ def test_the_offline_example_moves_the_forecast_towards_the_truth(tmp_path):
         errors.append(np.sqrt(((mean - truth) ** 2).mean()).to_array())
     # The salinity too, which no buoy observes.
     assert (errors[1] < 0.5 * errors[0]).all()
+
+
+def test_the_program_example_agrees_with_its_model_in_memory(tmp_path):
+    program, in_memory, _ = run_example("program", tmp_path)
+    assert program["config"]["offline"]["advance"] and program["scored_cycles"] == 8
+    for score in "rmse", "spread", "crps", "log_likelihood":
+        assert program[score] == pytest.approx(in_memory[score], rel=1e-9)
+    assert {path.name for path in tmp_path.glob("as_program/*.png")} == {"run.png", "maps.png"}
 
 
 @pytest.mark.parametrize("name", sorted(set(options("experiment")) - {"offline", "fit"}))

@@ -20,10 +20,11 @@ from hetpf.runs.execute import execute, run_model
 from hetpf.runs.single_step import run_single_step
 from hetpf.settings.chosen_keys import warn_of_ignored
 from hetpf.settings.compose import Composer, shipped_composer
-from hetpf.settings.fingerprint import fingerprint
+from hetpf.settings.fingerprint import fingerprint, set_up_fingerprint
 from hetpf.settings.memory_limit import check_memory
 from hetpf.settings.schema import Config
 from hetpf.store.results import config_values
+from hetpf.store.series import SERIES, read_series
 
 Folder = str | os.PathLike[str] | None
 
@@ -48,7 +49,9 @@ def run_experiment(*, folder: Any = None, config_dir: Any = None, **keys: Any) -
         check_memory(config)
         warn_of_ignored(composer, [(keys, config)], keys)
         if config.task == "offline" and place is None:
-            place = Path(f"outputs/offline-{fingerprint(config)}")  # its result is its files
+            # Its result is its files. Later observations extend a program's run in the same folder.
+            name = set_up_fingerprint(config) if config.runs_program else fingerprint(config)
+            place = Path(f"outputs/offline-{name}")
         if config.output.export and place is None and "format_version" not in keys:
             warnings.warn("output.export writes no file unless you give folder", stacklevel=2)
         summary, cycled = _run(config, place)
@@ -92,7 +95,7 @@ def data_files(folder: Path | None) -> Iterator[DataFiles]:
 
 
 def _run(config: Config, folder: Path | None) -> tuple[dict[str, Any], CyclingResult | None]:
-    with ProgressBar(config.output.progress, progress_unit(config.task)) as progress:
+    with ProgressBar(config.output.progress, progress_unit(config)) as progress:
         if folder is not None:
             return execute(config, folder, progress)
         if config.task == "single_step":
@@ -118,6 +121,8 @@ def _result(
         config=config,
         folder=folder,
     )
+    if cycled is None and folder is not None and SERIES in summary.get("outputs", []):
+        return replace(result, series=read_series(folder / SERIES))  # of a program
     if cycled is None or cycled.setup is None:
         return result
     setup, run = cycled.setup, cycled.setup.assimilation

@@ -80,5 +80,5 @@ def _run_unless_finished(config: Config, folder: Path) -> dict[str, Any]:
     from hetpf.runs.execute import execute
 
     compiler.announce = True
-    with ProgressBar(config.output.progress, progress_unit(config.task)) as progress:
+    with ProgressBar(config.output.progress, progress_unit(config)) as progress:
         return execute(config, folder, progress).result

@@ -15,9 +15,9 @@ import numpy as np
 
 from hetpf.arrays import Floats
 from hetpf.cycle.lead_targets import AgainstObservations, AgainstTruth, Cases
-from hetpf.cycle.scores import BATCHES
 from hetpf.cycle.sources import ObservedTime
 from hetpf.cycle.statistics import block_means, standard_error
+from hetpf.cycle.summary import BATCHES
 from hetpf.cycle.updates import CycleEnsembles, Update
 from hetpf.errors import DivergenceError, InputError
 from hetpf.kernels.scores import score_rows

@@ -10,26 +10,16 @@ from hetpf.analysis.diagnosis import Diagnosis
 from hetpf.analysis.field_watch import FieldWatch
 from hetpf.arrays import Floats
 from hetpf.cycle.sources import ObservedTime
-from hetpf.cycle.statistics import average, block_means, standard_error
+from hetpf.cycle.summary import NAMES, summary_of
 from hetpf.cycle.updates import CycleEnsembles
 from hetpf.errors import DivergenceError
 from hetpf.kernels.scores import mean_error, reduce_cycle, score_rows
 from hetpf.kernels.threads import split
 from hetpf.models.base import Model
-from hetpf.observations.diagnostics import OBSERVATION_SCORES, ObservationLog
+from hetpf.observations.diagnostics import ObservationLog
 from hetpf.observations.predictive import blocks_of, log_densities
 from hetpf.settings.schema import Config
 from hetpf.stateful import Stateful
-
-# In the order in which `reduce_cycle` writes them.
-NAMES = ("rmse", "forecast_rmse", "spread", "crps", *OBSERVATION_SCORES)
-BATCHES = 25
-_LOST_WINDOW, _LOST_RATIO, _LOST_SHARE = 25, 3.0, 0.1
-# An error below this share of the truth's own variation is no loss, however small the spread.
-_HARMLESS_ERROR = 0.1
-# Shares of that variation: an error that shows no skill, and an error and a spread that together
-# show little.
-_NO_SKILL, _CLIMATE_ERROR, _CLIMATE_SPREAD = 0.9, 2 / 3, 0.5
 
 
 class Scores(Stateful):
@@ -132,41 +122,16 @@ class Scores(Stateful):
     def summary(self, done: int, error_size: float) -> dict[str, Any]:
         """Time means, None where there is nothing to average. `error_size` is the observations'."""
         scored = {name: values[self._spinup :] for name, values in self.series(done).items()}
-        summary = _log_likelihood_summary(scored.pop("log_likelihood"))
-        if summary["log_likelihood"] is not None:  # an older checkpoint lacks both
-            summary["observations_digest"] = f"{self.digest:08x}"
-        for name, values in scored.items():
-            summary[name] = average(values)
-            if name in ("rmse", "crps", "innovation_rmse", "imbalance"):
-                summary[f"{name}_stderr"] = standard_error(values)
-        has_truth = summary["rmse"] is not None
-        climate = self._climate_spread()
-        lost_share = _lost_share(scored, has_truth, _HARMLESS_ERROR * (climate or 0.0))
-        no_skill = has_truth and climate is not None and _lacks_skill(summary, climate, error_size)
-        summary |= self.observations.summary(done, self._spinup)
-        # For paired comparisons of runs.
-        batch_means = block_means(scored["rmse" if has_truth else "innovation_rmse"], BATCHES)
-        if summary["withheld_rmse"] is not None:
-            withheld, summary["withheld_rmse_stderr"] = self._withheld_errors(done)
-            batch_means = batch_means if has_truth else withheld
-        return summary | {
-            "lost_share": lost_share,
-            "lost_track": bool(lost_share >= _LOST_SHARE or no_skill),
-            "scored_cycles": scored["rmse"].size,
-            "rank_histogram": self.ranks.tolist() if has_truth else None,
-            "batch_means": batch_means.tolist(),
-            "warnings": self._diagnosis.warnings(summary, done),
-        }
-
-    def _withheld_errors(self, done: int) -> tuple[Floats, float | None]:
-        """The withheld observations' RMSE in each batch of cycles, and its standard error."""
-        withheld = self.observations.withheld[self._spinup : done]
-        counts, squares, _ = withheld[withheld[:, 0] > 0].T
-        mean_square = squares.sum() / counts.sum()
-        # Of a ratio of sums, and then of its root, to first order.
-        error = standard_error((squares - mean_square * counts) / counts.mean())
-        batches = np.sqrt(block_means(squares, BATCHES) / block_means(counts, BATCHES))
-        return batches, error and error / (2 * float(np.sqrt(mean_square)))
+        summary = summary_of(
+            scored,
+            self.ranks,
+            self.digest,
+            observed=self.observations.summary(done, self._spinup),
+            withheld=self.observations.withheld[self._spinup : done],
+            climate=self._climate_spread(),
+            error_size=error_size,
+        )
+        return summary | {"warnings": self._diagnosis.warnings(summary, done)}
 
     def _climate_spread(self) -> float | None:
         """The error of always guessing the truth's time mean; None with too little truth."""
@@ -175,32 +140,3 @@ class Scores(Stateful):
             return None
         mean, square = self.climate.T / count
         return float(np.sqrt(max((square - mean**2).mean(), 0.0)))
-
-
-def _log_likelihood_summary(by_cycle: Floats) -> dict[str, Any]:
-    """The sum. For paired comparisons, each batch of cycles gives the sum at its own rate."""
-    # A checkpoint from before this score lacks it for its cycles.
-    if not by_cycle.size or np.isnan(by_cycle).any():
-        return {"log_likelihood": None, "log_likelihood_stderr": None}
-    error = standard_error(by_cycle)
-    return {
-        "log_likelihood": float(by_cycle.sum()),
-        "log_likelihood_stderr": None if error is None else error * by_cycle.size,
-        "log_likelihood_batches": (block_means(by_cycle, BATCHES) * by_cycle.size).tolist(),
-    }
-
-
-def _lacks_skill(summary: dict[str, Any], climate: float, error_size: float) -> bool:
-    """Whether the error is near that of the time mean, and above that of the observations."""
-    is_vague = summary["spread"] > _CLIMATE_SPREAD * climate
-    limit = (_CLIMATE_ERROR if is_vague else _NO_SKILL) * climate
-    return bool(summary["rmse"] > max(limit, error_size))
-
-
-def _lost_share(scored: dict[str, Floats], has_truth: bool, harmless: float) -> float:
-    """The share of stretches in which the error is far beyond what the ensemble expects."""
-    windows = max(1, scored["rmse"].size // _LOST_WINDOW)
-    if has_truth:
-        error, spread = (block_means(scored[name], windows) for name in ("rmse", "spread"))
-        return average(error > np.maximum(_LOST_RATIO * spread, harmless)) or 0.0
-    return average(block_means(scored["innovation_ratio"], windows) > 2 * _LOST_RATIO) or 0.0

@@ -59,7 +59,9 @@ def beyond_share(failed: int, share: float, members: int) -> str:
     return f" ({failed} of {members} members failed, and replace_failed allows {most})"
 
 
-def mix_for_one_analysis(failed: Integers, members: int, share: float, seed: int) -> Mix | None:
+def mix_for_one_analysis(
+    failed: Integers, members: int, share: float, seed: int | list[int]
+) -> Mix | None:
     """The replacement of the `failed` members, with a warning. None if they are too many."""
     if failed.size > most_replaced(share, members):
         return None

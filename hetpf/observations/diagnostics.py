@@ -33,6 +33,15 @@ _NUMBERS = (
 )
 
 
+def withheld_scores(sums: Floats) -> dict[str, float | None]:
+    """From `sums` (times, 3): the count, the summed squared error and the summed CRPS."""
+    count, squares, crps = sums.sum(axis=0).tolist()
+    return {
+        "withheld_rmse": (squares / count) ** 0.5 if count else None,
+        "withheld_crps": crps / count if count else None,
+    }
+
+
 class ObservationLog(Stateful):
     """Told of one analysis after another, at up to so many `times`.
 
@@ -141,16 +150,13 @@ class ObservationLog(Stateful):
         """The counts over the first `done` times, and the scores of those after the spin-up."""
         unplaced, withheld = self.unplaced(done), int(self.withheld[:done, 0].sum())
         unused = unplaced + Counter({} if self.table is None else self.table.left_out)
-        count, squares, crps = self.withheld[spinup:done].sum(axis=0).tolist()
         return {
             "observations_used": self.count(done) - unplaced.total() - withheld - self.rejected,
             "observations_unused": unused.total(),
             "observations_unused_by_reason": dict(unused),
             "observations_rejected": self.rejected,
             "observations_withheld": withheld,
-            "withheld_rmse": (squares / count) ** 0.5 if count else None,
-            "withheld_crps": crps / count if count else None,
-        }
+        } | withheld_scores(self.withheld[spinup:done])
 
     def report(self) -> dict[str, np.ndarray]:
         """Columns (N,) with a row for each observation of the table."""

@@ -1,5 +1,6 @@
 """Observations as one checked table, wherever they came from."""
 
+import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -61,6 +62,14 @@ class ObservationTable:
             starts=self.starts[first : stop + 1] - rows.start,
             **{name: column[rows] for name, column in columns.items() if column is not None},
         )
+
+    def digest(self) -> str:
+        """Of all that its rows say."""
+        columns = [getattr(self, name) for name in _BY_ROW]
+        rows = [None if column is None else column.tolist() for column in columns]
+        # A column that only other times of the file fill says nothing here.
+        stated = [column for column in rows if column and any(column)]
+        return hashlib.sha256(repr(stated).encode()).hexdigest()[:16]
 
     def check_members(self, members: int) -> None:
         if self.predicted is not None and self.predicted.shape[1] != members:

@@ -9,6 +9,7 @@ from hetpf.errors import InputError
 from hetpf.reports.ranking.scores import usual_score
 from hetpf.reports.run_text import run_title, with_error
 from hetpf.reports.tables.formats import as_text
+from hetpf.store.cycles import CYCLES, set_up_in
 from hetpf.store.results import RESULT, read_json
 from hetpf.store.score_table import read_score_table, settings_of
 from hetpf.store.sweeps import MANIFEST, TABLE
@@ -21,6 +22,7 @@ def _found(folder: Path) -> Iterator[Path]:
     for root, folders, files in os.walk(folder):
         marks = [name for name in (TABLE, MANIFEST, RESULT) if name in files]
         marks += [name for name in files if name.startswith("checkpoint-")]
+        marks += [CYCLES] if set_up_in(Path(root)) else []
         is_last = bool(marks) or len(Path(root).relative_to(folder).parts) == _DEEPEST
         folders[:] = [] if is_last else [name for name in folders if not name.startswith(".")]
         if marks:

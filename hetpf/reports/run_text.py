@@ -92,6 +92,9 @@ def run_text(result: dict[str, Any]) -> str:
             value = result[key]
             shown = f"{value:,}" if isinstance(value, int) else f"{float(value):.4g}"
             lines.append(f"  {score_name(key):<22} {shown}")
+    if result.get("model_seconds"):
+        share = float(result["model_seconds"]) / float(result["seconds"])
+        lines.append(f"  {'time in the model':<22} {100 * share:.1f} %")
     for name, share in result.get("bounds_acted", {}).items():
         lines.append(f"  {'bounds of ' + name:<22} acted in {100 * share:.3g} % of the cases")
     if "log_evidence" in result:

@@ -7,7 +7,7 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -45,8 +45,6 @@ class DaskWorkers:
         self._key, self._address, self._processes = key, address, processes
         self._dask, self._distributed, self._stack = dask, distributed, ExitStack()
         self._count, self._counted = 1, -float("inf")
-        # What a task's result raises if its workers died again and again.
-        self.killed = distributed.KilledWorker
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -74,7 +72,9 @@ class DaskWorkers:
         self._stack.close()
         distributed = self._distributed
         cancelled = distributed.client.CancelledError
-        if isinstance(error, self.killed | cancelled | distributed.comm.CommClosedError):
+        if isinstance(
+            error, distributed.KilledWorker | cancelled | distributed.comm.CommClosedError
+        ):
             raise OSError(
                 f"Dask lost its scheduler, or one task's workers again and again ({error!r}): "
                 "check their memory limit, and give the same command again to resume"
@@ -109,6 +109,30 @@ class DaskWorkers:
         """Let the workers import this now, while we do something else."""
         for _ in range(self.count):
             self._distributed.fire_and_forget(self.submit(_import, module).future)
+
+    @contextmanager
+    def as_completed(
+        self, function: Callable[[Any], Any], items: Iterable[Any], prepare: Callable[[], None]
+    ) -> Iterator[Iterator[tuple[int, Any]]]:
+        """Yields each item's number and result, which is None if its workers died again and again.
+
+        All are submitted at once, so that a cluster that adapts can see how many workers it needs.
+        """
+        tasks = [self.submit(function, item, prepare) for item in items]
+        numbers = {task.future: number for number, task in enumerate(tasks)}
+
+        def results() -> Iterator[tuple[int, Any]]:
+            for future in self._distributed.as_completed(numbers, loop=self._client.loop):
+                try:
+                    result = tasks[numbers[future]].result()
+                except self._distributed.KilledWorker:
+                    result = None
+                yield numbers[future], result
+
+        try:
+            yield results()
+        finally:
+            self._client.cancel([future for future in numbers if not future.done()])
 
     def map(
         self,

@@ -23,6 +23,7 @@ from hetpf.settings.fingerprint import input_versions
 from hetpf.settings.paths import input_files
 from hetpf.settings.schema import Config
 from hetpf.store.checkpoint import Checkpoint
+from hetpf.store.cycles import set_up_in
 from hetpf.store.results import earlier_files, write_result
 
 if TYPE_CHECKING:
@@ -55,13 +56,18 @@ def execute(
         name = inputs.fingerprint
         checkpoint = Checkpoint(folder / f"checkpoint-{name}.npz", name)
         versions = planned.versions if planned else input_versions(config)
+        cycled = None
         with warnings.catch_warnings(record=True) as caught:
-            summary, cycled = _run(config, folder, progress, checkpoint, inputs, executors)
-        if executors:
-            summary["seconds"] = time.perf_counter() - compiler.seconds - started
+            earlier = earlier_files(folder, name)
+            _protect_inputs(config, [*earlier, *(folder / each for each in _output_names(config))])
+            if executors is None:
+                summary, cycled = _run(config, folder, progress, checkpoint, inputs, earlier)
+                config = cycled.setup.config if cycled and cycled.setup else config
+            else:
+                summary, config = _run_offline(config, folder, progress, inputs, executors, earlier)
+                summary.setdefault("seconds", time.perf_counter() - compiler.seconds - started)
         noted = [*summary.get("warnings", []), *(str(warning.message) for warning in caught)]
         summary |= {"warnings": list(dict.fromkeys(noted)), "code": versions}
-        config = cycled.setup.config if cycled and cycled.setup else config
         try:
             result = write_result(folder, config, name, summary)
         except StorageError as error:
@@ -88,13 +94,9 @@ def _run(
     progress: Progress,
     checkpoint: Checkpoint,
     inputs: InputWatch,
-    executors: "Executors | None",
+    earlier: dict[Path, Path],
 ) -> tuple[dict[str, Any], CyclingResult | None]:
-    earlier = earlier_files(folder, checkpoint.fingerprint)
-    _protect_inputs(config, [*earlier, *(folder / output for output in _output_names(config))])
-    if executors is not None:
-        _set_aside(earlier)
-        return _run_offline(config, folder, progress, inputs, executors), None
+    """`earlier` are the files of another run in this folder, and where to keep them."""
     if config.task == "single_step":
         summary = run_single_step(config, progress)
         _set_aside(earlier)
@@ -164,12 +166,33 @@ def _keep_cycles(cycled: CyclingResult | None, checkpoint: Checkpoint) -> None:
 
 
 def _run_offline(
-    config: Config, folder: Path, progress: Progress, inputs: InputWatch, executors: "Executors"
-) -> dict[str, Any]:
+    config: Config,
+    folder: Path,
+    progress: Progress,
+    inputs: InputWatch,
+    executors: "Executors",
+    earlier: dict[Path, Path],
+) -> tuple[dict[str, Any], Config]:
+    """Also returns the config, with what came from files filled in."""
     from hetpf.runs.offline.run import run_offline
 
     with using_threads(config.threads):
-        return {"status": "ok"} | run_offline(config, folder, progress, inputs, executors)
+        if not config.runs_program:
+            _set_aside(earlier)
+            return {"status": "ok"} | run_offline(
+                config, folder, progress, inputs, executors
+            ), config
+        from hetpf.runs.offline.cycling.run import ProgramRun
+
+        run = ProgramRun(config, folder, inputs, executors)
+        is_extension = set_up_in(folder) == run.set_up
+        run.take_up()
+        if is_extension:  # to keep each day's outputs would fill the disk
+            for path in earlier:
+                path.unlink()
+        else:
+            _set_aside(earlier)
+        return run.run(progress), run.config
 
 
 def _protect_inputs(config: Config, at_risk: list[Path]) -> None:

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from hetpf.cycle.scores import BATCHES
 from hetpf.cycle.statistics import block_means, standard_error
 from hetpf.cycle.streams import FILTER, FIRST_ENSEMBLE, stream
+from hetpf.cycle.summary import BATCHES
 from hetpf.filters.analyse import analyse
 from hetpf.filters.build import build_filter
 from hetpf.geometry.localization import Domains, Links

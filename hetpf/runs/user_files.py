@@ -1,5 +1,6 @@
 """Make sure that a run's work belongs to the user's files as they were when it began."""
 
+import copy
 import importlib
 import sys
 from dataclasses import dataclass, replace
@@ -20,10 +21,23 @@ class InputWatch:
     """
 
     def __init__(self, config: Config, planned_fingerprint: str | None = None) -> None:
-        data = [(key, file) for key, file in read_files(config) if file.suffix != ".py"]
+        # A function is loaded once, but a program reads its script again and again.
+        files = read_files(config)
+        data = [
+            (key, file) for key, file in files if file.suffix != ".py" or key == "offline.advance"
+        ]
         self._stamps = {(key, file): _stamp(file) for key, file in data}
         self.code = UserCode.of(config)
         self.fingerprint = planned_fingerprint or fingerprint(config)
+
+    def for_cycle(self, fingerprint: str) -> "InputWatch":
+        """For one analysis of a program. The observations have been read, and may grow."""
+        watch = copy.copy(self)
+        watch.fingerprint = fingerprint
+        watch._stamps = {
+            at: stamp for at, stamp in self._stamps.items() if at[0] != "observations.file"
+        }
+        return watch
 
     def require_unchanged(self) -> None:
         """Of the data."""

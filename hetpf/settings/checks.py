@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from hetpf.errors import InputError
+from hetpf.settings.command import check_command
 from hetpf.settings.declaring import fill
 from hetpf.settings.equations import check_model, truth_model
 from hetpf.settings.filters import check_distribution, require_one_step, resolve_filter
@@ -83,11 +84,42 @@ def _check_one_step(config: Config) -> Config:
 def _check_offline(config: Config) -> Config:
     _require(config, "offline.forecast", "the NetCDF file or files of the forecast ensemble")
     _require(config, "observations.file", "a CSV or NetCDF file")
-    config = _check_one_step(resolve_filter(config, True, ""))
+    config = resolve_filter(config, True, "")
+    config = _check_program(config) if config.runs_program else _check_one_step(config)
     if config.offline.may_change and not config.filter.localized:
         raise InputError(
             "offline.may_change needs a localized filter: choose one such as letkf, if need be "
             "with loc_radius=inf"
+        )
+    return config
+
+
+def _check_program(config: Config) -> Config:
+    check_command(config.offline.advance or ())
+    again = "would run the program more than once in a cycle"
+    reasons = {
+        "lag": (config.lag, again),
+        "iterations": (config.iterations > 1, again),
+        "update_window": (config.update_window, again),
+        "alpha=auto": (recipe_of(config).rule.is_tuned, again),
+        "forecast_leads": (config.forecast_leads, again),
+        "forecast_time": (config.forecast_time, "is left to your program, from the last analysis"),
+        "estimate": (
+            config.estimate,
+            "has no model to pass values to (list a parameter in offline.variables)",
+        ),
+        "observations.columns.predicted": (
+            config.observations.predicted_pattern,
+            "holds the predictions of one forecast only",
+        ),
+    }
+    for key, (is_set, reason) in reasons.items():
+        if is_set:
+            raise InputError(f"{key} does not go with offline.advance, since it {reason}: drop it")
+    if config.observations.window is not None and config.offline.interval is None:
+        raise InputError(
+            "observations.window would put an observation into several analyses: set "
+            "offline.interval, or drop it"
         )
     return config
 

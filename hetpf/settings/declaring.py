@@ -32,7 +32,7 @@ class Kind:
 
     description: str
     convert: Callable[[Any], Any]
-    # The free text that it takes, if any: "words", "path" or "function".
+    # The free text that it takes, if any: "words", "path", "function" or "command".
     text: str = ""
     is_list: bool = False
     is_mapping: bool = False

@@ -7,6 +7,7 @@ A stored result or checkpoint is used again only for a run with the same fingerp
 import hashlib
 import json
 import operator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ COSMETIC_KEYS = (
     "output.checkpoint_seconds",
     "format_version",
     "offline.scheduler",
+    "offline.time_limit",
     "model.workers",
 )
 
@@ -34,6 +36,18 @@ def fingerprint(config: Config) -> str:
     contents = [file_digest(file) for _, file in read_files(config)]
     parts = [_REVISION, _changed_settings(config), contents, *corrections_of(config)]
     return hashlib.sha256(json.dumps(parts, default=object_name).encode()).hexdigest()[:12]
+
+
+def set_up_fingerprint(config: Config) -> str:
+    """What a program's cycles have in common with those of a longer run.
+
+    Each cycle keeps a digest of its own observations and truth.
+    """
+    observations, truth = replace(config.observations, file=None), replace(config.truth, file=None)
+    common = replace(
+        config, cycles=None, spinup=None, replace_failed=0.0, observations=observations, truth=truth
+    )
+    return fingerprint(common)
 
 
 def objects_in(config: Config) -> list[NamedObject]:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from hetpf.errors import InputError
+from hetpf.settings.command import COMMAND
 from hetpf.settings.declaring import (
+    FLAG,
     FUNCTION,
     MAPPING,
     NUMBER,
@@ -137,7 +139,7 @@ class OfflineConfig:
     variables: tuple[str, ...] | None = key(list_of(TEXT), None, "variables to update")
     member_dimension: str | None = key(TEXT, None, "where it is not detected")
     period: dict[str, Any] | None = key(MAPPING, None, "length of each periodic dimension")
-    time: str | None = key(TEXT, None, "the time of the analysis, if a file has several")
+    time: str | None = key(TEXT, None, "the time of the (first) analysis, if a file has several")
     grid: tuple[str, ...] | None = key(
         list_of(PATH), None, "NetCDF file with the coordinates or the mask that the forecast lacks"
     )
@@ -149,8 +151,16 @@ class OfflineConfig:
     )
     previous: str | None = key(PATH, None, "the last analysis's folder: go on from what it learnt")
     scheduler: str | None = key(
-        TEXT, None, "run the tiles on Dask: a scheduler's address, or local"
+        TEXT, None, "run the tiles and the members on Dask: a scheduler's address, or local"
     )
+    advance: tuple[str, ...] | None = key(
+        COMMAND, None, "cycle, by this command with {input} {output} {start} {end} {member}"
+    )
+    interval: str | None = key(
+        TEXT, None, "time between its analyses, such as 6h (default: each observed time)"
+    )
+    time_limit: float | None = key(POSITIVE, None, "seconds after which a member has failed")
+    keep_ensembles: bool = key(FLAG, False, "keep the forecast and the analysis of every cycle")
 
     def __post_init__(self) -> None:
         for role, names in (self.coordinates or {}).items():

@@ -26,6 +26,8 @@ _PLAIN = re.compile(r"([\w\s/:+.$%*@?|-]|\\.|\$\{.*\})*|'.*'|\".*\"", re.ASCII)
 # A value in a mapping, such as b in {a: b}, and the inside of each list in [a,b],[c].
 _MAPPED_VALUE = re.compile(r"(?<=:)[^:,{}\[\]'\"]+(?=[,}])")
 _LIST = re.compile(r"\[(.*?)\](?=,\[|$)")
+# One text in quotes, or a sweep over several.
+_IN_QUOTES = re.compile(r"""(('([^'\\]|\\.)*'|"([^"\\]|\\.)*"),?)+|null""")
 SWEEP_CALL = re.compile(r"(choice|range|interval|glob|sort|shuffle|tag|int|float|str)\(.*\)")
 
 
@@ -65,6 +67,8 @@ def quote_text(key: str, value: str) -> str:
         return _MAPPED_VALUE.sub(lambda item: _quote_each(item[0]), value)
     if key in _FOLDER_KEYS:
         return _quote_folder(value)
+    if kind is not None and kind.text == "command" and not value.startswith("["):
+        return value if _IN_QUOTES.fullmatch(value) else quoted(value)
     if kind is None and not value.isascii() and not re.search(r"""['"\[]""", value):
         kind = TEXT  # an entry of a mapping, such as observations.columns.value
     free_text = kind.text if kind else ""

@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from hetpf.errors import InputError
+from hetpf.settings.command import COMMAND, code_files, with_paths
 from hetpf.settings.declaring import FUNCTION, PATH, Kind, walk
 from hetpf.settings.numbered_names import natural_order, series_among
 from hetpf.settings.observation_keys import MEMORY_FILE
 from hetpf.settings.schema import Config, OfflineConfig
+from hetpf.settings.source_files import source_files
 
 
 def _keys_that_take(kind: Kind) -> list[str]:
@@ -99,9 +101,18 @@ def map_paths(values: dict[Any, Any], change: Callable[[str], str]) -> dict[Any,
     for key, value in values.items():
         if key in sections and isinstance(value, dict):
             mapped[key] = map_paths(value, change)
+        elif key in ("advance", "offline.advance") and value is not None:
+            mapped[key] = _command_with_paths(value, change)
         elif key in FILE_KEYS or key in last_parts:
             mapped[key] = changed(value)
     return mapped
+
+
+def _command_with_paths(command: Any, change: Callable[[str], str]) -> Any:
+    try:
+        return with_paths(COMMAND.convert(command), change)
+    except (ValueError, TypeError):
+        return command  # its key's check will say what is wrong
 
 
 def named_inputs(config: Config) -> list[tuple[str, Any]]:
@@ -132,6 +143,10 @@ def named_inputs(config: Config) -> list[tuple[str, Any]]:
             named.append((f"truth.model.{name}", FUNCTION.convert(function)))
     if inputs := config.truth.model.get("inputs"):
         named.append(("truth.model.inputs", Path(PATH.convert(inputs))))
+    if config.runs_program:
+        for file in code_files(config.offline.advance or ()):
+            files = source_files(str(file)) if file.suffix == ".py" else [file]
+            named += [("offline.advance", each) for each in files]
     return named
 
 

@@ -195,7 +195,7 @@ class Config(AnalysisConfig):
     forecast_leads: tuple[int, ...] | None = key(
         list_of(whole(1)), None, "score forecasts from the analyses, so many cycles ahead"
     )
-    threads: int = key(whole(1), 1, "threads for one large problem, or processes for a fit")
+    threads: int = key(whole(1), 1, "cores for one large problem, a fit, or offline.advance")
     task: str = key(choice("cycle", "fit", "single_step", "offline"), "cycle", "set by experiment=")
     format_version: int = key(whole(1), CONFIG_VERSION, "of a stored config")
     model: ModelConfig = section(ModelConfig)
@@ -211,6 +211,11 @@ class Config(AnalysisConfig):
     def runs_model(self) -> bool:
         """Whether a model in Python goes through cycles."""
         return self.task in ("cycle", "fit")
+
+    @property
+    def runs_program(self) -> bool:
+        """Whether a model that is a program does."""
+        return self.task == "offline" and self.offline.advance is not None
 
     @property
     def has_earlier_state(self) -> bool:

@@ -123,7 +123,10 @@ def _observation_cases(config: Config) -> list[Case]:
 
 def _task_cases(config: Config) -> list[Case]:
     is_offline = config.task == "offline"
-    of_models = ["model.", "initial.", "truth.", "output.trajectories", "output.export"]
+    of_truth = ["parameters", "model", "start", "spread", "settle_time", "cycles", "spinup"]
+    of_models = ["model.", "initial.", "output.trajectories", "output.export"]
+    of_models += [f"truth.{name}" for name in of_truth] if config.runs_program else ["truth."]
+    of_cycles = ["offline.interval", "offline.time_limit", "offline.keep_ensembles"]
     choosing = ["operator", "stride", "indices", "moving", "locations"]
     return [
         (not is_offline, "the experiment is not offline", ["offline.", "vertical_radius"]),
@@ -132,10 +135,15 @@ def _task_cases(config: Config) -> list[Case]:
         (config.task != "single_step", "the experiment is not figure4", ["single_step."]),
         (
             not config.runs_model,
-            "no model is run",
+            "no model in Python is run",
             [*of_models, *(f"observations.{name}" for name in choosing)],
         ),
-        (is_offline, "it is one analysis", ["cycles", "spinup", "drift"]),
+        (is_offline, "no model in Python is run", ["drift"]),
+        (
+            is_offline and not config.runs_program,
+            "it is one analysis, without offline.advance",
+            ["cycles", "spinup", *of_cycles],
+        ),
         (
             config.task == "single_step",
             "every repeat has one sound prior and one observation",

@@ -184,9 +184,14 @@ class TileFiles:
         """With NaN where it is the forecast."""
         return replace(self.forecast, name=self._name("analysis"))
 
+    def read_truth(self, out: Floats) -> None:
+        """That of the rows of a cycling run's scored field."""
+        self.scratch.read(self._name("truth"), 0, out)
+
     def keep_halfway(self, ensemble: Floats, rng: np.random.Generator) -> None:
         """The ensemble (rows, members) and the generator, as a first stage left them."""
-        write_text(self._path("generator"), json.dumps(rng.bit_generator.state))
+        state = json.dumps(rng.bit_generator.state, default=np.ndarray.tolist)
+        write_text(self._path("generator"), state)
         self.scratch.write_whole(self._name("halfway"), [ensemble])
 
     def fetch_halfway(self, ensemble: Floats, rng: np.random.Generator) -> None:

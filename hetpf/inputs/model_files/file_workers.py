@@ -29,13 +29,13 @@ class FileWorkers(NamedTuple):
         return [items[start:stop] for start, stop in itertools.pairwise(ends)]
 
 
-# A worker of Dask may have several threads.
-_one_at_a_time = threading.Lock()
+# For tasks that run in several threads, as they may in a worker of Dask.
+netcdf_lock = threading.Lock()
 
 
 def in_worker(function: Callable[[Any], Any], item: Any) -> tuple[Any, list[str]]:
     """The result, and the warnings that would else be lost."""
     keep_freed_memory()
-    with _one_at_a_time, warnings.catch_warnings(record=True) as caught:
+    with netcdf_lock, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         return function(item), [str(warning.message) for warning in caught]

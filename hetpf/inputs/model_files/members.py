@@ -39,8 +39,8 @@ class _Contents(NamedTuple):
 
 def find_members(
     paths: Sequence[Path], settings: OfflineConfig, time: Time | None, workers: FileWorkers
-) -> tuple[EnsembleFiles, datetime | None]:
-    """Also returns the date of the forecast, if its files state one."""
+) -> tuple[EnsembleFiles, Time | None]:
+    """Also returns the time of the forecast, if its files state one."""
     dimension = _member_dimension(paths, settings)
     contents: dict[int, _Contents] = {}
     lost: dict[int, str] = {}
@@ -75,7 +75,8 @@ def find_members(
     )
     if files.members < 2:
         raise InputError(f"{paths[0]} has {files.members} member(s): an ensemble needs at least 2")
-    return files, _common_date(paths, contents)
+    _warn_of_other_dates(paths, contents)
+    return files, contents[first].time
 
 
 @contextmanager
@@ -155,7 +156,7 @@ def _unfinished(contents: dict[int, _Contents], time: Time | None) -> list[int]:
     return found
 
 
-def _common_date(paths: Sequence[Path], contents: dict[int, _Contents]) -> datetime | None:
+def _warn_of_other_dates(paths: Sequence[Path], contents: dict[int, _Contents]) -> None:
     dates = {
         paths[number]: each.time if isinstance(each.time, datetime) else None
         for number, each in contents.items()
@@ -167,7 +168,6 @@ def _common_date(paths: Sequence[Path], contents: dict[int, _Contents]) -> datet
             "members belong to one forecast",
             stacklevel=3,
         )
-    return dates[first]
 
 
 def _label_variable(file: ModelFile, members: int) -> FileVariable | None:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetpf.arrays import Integers
+from hetpf.arrays import Floats, Integers
 from hetpf.geometry.fields import Field
 from hetpf.inputs.masking import is_packed, read_masked
 from hetpf.inputs.model_files.view import FileVariable, ModelFile, open_model_file
@@ -147,6 +147,12 @@ class EnsembleFiles:
                 values = unpacked.astype(precision_of(variable), copy=False)
                 members = self.members_first(variable, np.ma.filled(values, np.nan))
                 yield members.reshape(len(members), -1)
+
+    def read_number(self, field: Field) -> Floats:
+        """The members' values (members,) of a field that has a single entry."""
+        [part] = self.parts(field)
+        by_file = [self.read(list(self.pieces(part, file))) for file in range(len(self.paths))]
+        return np.concatenate([*itertools.chain(*by_file)], axis=None, dtype=np.float64)
 
     def index(self, variable: FileVariable, piece: Piece) -> tuple[slice, ...]:
         """Of the piece in the stored variable."""

@@ -76,7 +76,7 @@ def read_observations_at(
                 "observations.window needs the time of the analysis: set offline.time, as a date "
                 f"if {settings.file} has dates and else as a number"
             )
-        half_width = _half_width(settings, columns.is_dated)
+        half_width = span_of("observations.window", settings.window, settings, columns.is_dated)
         slack = axis.slack(abs(centre) + half_width)
         outside = _is_outside(columns.by_role["time"] - centre, half_width, slack)
         if (
@@ -171,16 +171,15 @@ def _warn_if_far_from(
         )
 
 
-def _half_width(settings: ObservationsConfig, is_dated: bool) -> float:
-    """observations.window, in the unit of the table's times."""
-    text, unit = str(settings.window), Clock.of(settings).unit
-    seconds, number = duration_seconds(text), _number(text)
+def span_of(key: str, text: str, settings: ObservationsConfig, is_dated: bool) -> float:
+    """A duration that the user gave under `key`, in the unit of the table's times."""
+    seconds, number, unit = duration_seconds(text), _number(text), Clock.of(settings).unit
     if seconds is not None and (is_dated or unit):
         return seconds / (unit or _DAY).total_seconds()
     if number is not None and number >= 0 and (unit or not is_dated):
         return number
     wanted = "a duration such as 90min or 3h" if is_dated else "a span of model time, such as 0.5"
-    raise InputError(f"observations.window must be {wanted}, not {quoted(text)}")
+    raise InputError(f"{key} must be {wanted}, not {quoted(text)}")
 
 
 def _number(text: str) -> float | None:

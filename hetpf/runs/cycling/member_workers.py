@@ -55,11 +55,9 @@ class _OnDask:
         self.count = self._dask.count
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-        tasks = [self._dask.submit(function, item, self._code.prefer) for item in items]
-        return list(map(self._result, tasks))
-
-    def _result(self, task: Any) -> Any:
-        try:
-            return task.result()
-        except self._dask.killed:
-            return InputError("its workers died, one after another")
+        with self._dask.as_completed(function, items, self._code.prefer) as completed:
+            results = dict(completed)
+        died = InputError("its workers died, one after another")
+        return [
+            died if results[number] is None else results[number] for number in range(len(items))
+        ]

@@ -13,8 +13,8 @@ import sys
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -60,7 +60,7 @@ class Executors:
                 self._dask_has_files = stamps == _stamps(inputs)
             size = sum(path.stat().st_size for path in inputs)
             if self._dask is not None and self._dask_has_files:
-                self.files = FileWorkers(_relaying(self._dask.map), self._dask.count)
+                self.share(None)
             elif self._threads > 1 and size >= LEAST_BYTES_FOR_PROCESSES:
                 self.files = FileWorkers(
                     _relaying(_on_processes(self._threads, stack)), self._threads
@@ -108,13 +108,34 @@ class Executors:
         if self._dask is not None:
             self._dask.start("hetpf.runs.offline.tiles.task")
 
-    def share(self, folder: Path) -> None:
-        """From now on the workers need this folder of scratch files."""
-        if self._dask is not None:
+    def share(self, folder: Path | None) -> None:
+        """From now on the workers need this folder of scratch files, or none."""
+        if self._dask is not None and folder is not None:
             self._dask.submit(_require_seen, folder).result()
         if self._dask is not None and self._dask_has_files:
             through_folder = functools.partial(self._dask.map, folder=folder)
             self.files = FileWorkers(_relaying(through_folder), self._dask.count)
+
+    @contextmanager
+    def running_programs(
+        self, function: Callable[[Any], Any], items: list[Any], folder: Path
+    ) -> Iterator[Iterator[tuple[int, Any]]]:
+        """Yields each item's number and result as they finish. It is None if its workers died.
+
+        As many run at once as the user asked for, since a program may only wait for another
+        machine.
+        """
+        if self._dask is not None:
+            prepare = functools.partial(_require_seen, folder)
+            with self._dask.as_completed(function, items, prepare) as results:
+                yield results
+            return
+        with ThreadPoolExecutor(self._config.threads) as pool:
+            try:
+                numbers = {pool.submit(function, item): n for n, item in enumerate(items)}
+                yield ((numbers[future], future.result()) for future in as_completed(numbers))
+            finally:
+                pool.shutdown(cancel_futures=True)
 
     def read_meanwhile(self, read: Callable[[], Result]) -> Callable[[], Result]:
         """As `meanwhile`, for a function that reads an input and can be sent to a worker."""

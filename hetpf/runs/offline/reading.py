@@ -1,6 +1,8 @@
 """Read the forecast and the observations of an offline run, and fit them to each other."""
 
 import functools
+from collections.abc import Callable
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -19,25 +21,29 @@ from hetpf.observations.table import ObservationTable
 from hetpf.runs.offline import state as offline_state
 from hetpf.runs.offline.executors import Executors
 from hetpf.runs.offline.member_matching import in_order_of_members
+from hetpf.runs.offline.one_cycle import Cycle
 from hetpf.settings.schema import Config
 
 NAME_CURE = "set offline.variables"
 
 
 def read_inputs(
-    config: Config, paths: list[Path], executors: Executors
+    config: Config, paths: list[Path], executors: Executors, cycle: Cycle | None
 ) -> tuple[Forecast, Placement, dict[str, Floats]]:
     """The variables to update, the observations placed among their entries, and for vertical
     localization the heights of those that have levels."""
     time = analysis_time(config.offline.time, config.observations.date_format)
-    files, date = find_members(paths, config.offline, time, executors.files)
+    time = time if cycle is None else cycle.time
+    files, stated = find_members(paths, config.offline, time, executors.files)
     offline_state.check_lost_files(config, files)
+    date = stated if isinstance(stated, datetime) else None
+    read: Callable[[], ObservationTable]
     read = functools.partial(read_observations_at, config.observations, time, date)
     # Two threads must not be inside the NetCDF library at once.
-    path = Path(str(config.observations.file))
-    wait_for_table = read if is_netcdf(path) else executors.read_meanwhile(read)
+    if cycle is None and not is_netcdf(Path(str(config.observations.file))):
+        read = executors.read_meanwhile(read)
     forecast = read_forecast(files, config.offline, executors.files)
-    table = wait_for_table()
+    table = read() if cycle is None else cycle.table
     executors.expect_tiles()
     named = [] if table.variables is None else np.unique(table.variables).tolist()
     forecast = fields_to_update(forecast, config.offline, named)

@@ -3,16 +3,19 @@
 import contextlib
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hetpf.analysis.field_watch import no_spread_warning
+from hetpf.arrays import Floats
 from hetpf.errors import DivergenceError, InputError
 from hetpf.inputs.model_files.analysis_files import analysis_paths, pending
 from hetpf.inputs.model_files.forecast import Forecast
 from hetpf.observations.diagnostics import STATUSES, ObservationLog
 from hetpf.observations.placement import Placement
 from hetpf.runs.offline.executors import Executors
+from hetpf.runs.offline.one_cycle import Cycle
 from hetpf.runs.offline.reading import NAME_CURE, observed_names, read_inputs
 from hetpf.runs.offline.tiles.analysis import TiledAnalysis
 from hetpf.runs.user_files import InputWatch
@@ -23,44 +26,83 @@ from hetpf.store.maps import MAPS, Maps
 from hetpf.store.observation_report import REPORT
 from hetpf.store.tiles import TILES, has_finished_work, remove_tiles
 
+Progress = Callable[[float, float], None]
+
+
+class Analysis(NamedTuple):
+    """One that has been written."""
+
+    summary: dict[str, Any]
+    forecast: Forecast
+    tiled: TiledAnalysis
+    targets: list[Path]
+
+    def parameters(self) -> dict[str, Floats]:
+        """The new values (members,) of each variable that is a single number."""
+        files = self.forecast.files
+        records = [files.records[files.source(file)] for file in range(len(files.paths))]
+        written = replace(files, paths=self.targets, records=records, lost={})
+        return {
+            field.name: written.read_number(field)
+            for field in self.forecast.fields
+            if not field.axes
+        }
+
 
 def run_offline(
     config: Config,
     folder: Path,
-    progress: Callable[[float, float], None] = lambda *_: None,
+    progress: Progress = lambda *_: None,
     inputs: InputWatch | None = None,
     executors: Executors | None = None,
 ) -> dict[str, Any]:
     """Write the analysis into folder/analysis, and return its entries for result.json."""
     with contextlib.nullcontext(executors) if executors else Executors(config) as executors:
-        inputs = inputs or InputWatch(config)
-        files = forecast_files(config.offline)
+        inputs, files = inputs or InputWatch(config), forecast_files(config.offline)
         targets = analysis_paths(files, folder / "analysis", [Path(str(config.observations.file))])
-        scratch = folder.absolute() / TILES
-        config, files = executors.as_workers_see(config, files)
-        forecast, placement, heights = read_inputs(config, files, executors)
-        analysis = TiledAnalysis(config, forecast, placement, inputs, executors, progress)
-        try:
-            scores, noted = analysis.run(heights, scratch)
-        except (InputError, DivergenceError):
-            _discard_unless_begun(scratch)
-            raise
-        noted += _unchanged_warnings(config, forecast, placement, analysis, scores)
-        for message in noted:
-            warnings.warn(message, stacklevel=2)
-        with pending([target.absolute() for target in targets]) as copies:
-            analysis.write(copies, folder.absolute() / REPORT)
-            # All that the analysis has not changed was copied from the forecast just now.
-            inputs.require_unchanged()
-            _add_sites(analysis.totals.maps, forecast, placement, analysis.log)
-            analysis.totals.maps.write(folder / MAPS)
-            analysis.memory.write(folder / MEMORY_FILE)
-    remove_tiles(scratch)
+        analysis = analyse_files(config, files, targets, folder, inputs, executors, progress)
     outputs = [target.relative_to(folder).as_posix() for target in targets]
     return {
         "outputs": [*outputs, REPORT, MAPS, MEMORY_FILE],
-        "members": forecast.files.members,
-    } | scores
+        "members": analysis.forecast.files.members,
+    } | analysis.summary
+
+
+def analyse_files(
+    config: Config,
+    files: list[Path],
+    targets: list[Path],
+    folder: Path,
+    inputs: InputWatch,
+    executors: Executors,
+    progress: Progress = lambda *_: None,
+    cycle: Cycle | None = None,
+) -> Analysis:
+    """Each of the `files` has one of the `targets`. All other outputs go into `folder`."""
+    scratch = folder.absolute() / TILES
+    config, files = executors.as_workers_see(config, files)
+    forecast, placement, heights = read_inputs(config, files, executors, cycle)
+    analysis = TiledAnalysis(config, forecast, placement, inputs, executors, progress, cycle)
+    try:
+        scores, noted = analysis.run(heights, scratch)
+    except (InputError, DivergenceError):
+        _discard_unless_begun(scratch)
+        raise
+    # Between the times of its observations, a cycling run may well have none.
+    if cycle is None or cycle.table.values.size:
+        noted += _unchanged_warnings(config, forecast, placement, analysis, scores)
+    for message in noted:
+        warnings.warn(message, stacklevel=2)
+    with pending([target.absolute() for target in targets]) as copies:
+        analysis.write(copies, folder.absolute() / REPORT)
+        # All that the analysis has not changed was copied from the forecast just now.
+        inputs.require_unchanged()
+        _add_sites(analysis.totals.maps, forecast, placement, analysis.log)
+        analysis.totals.maps.write(folder / MAPS)
+        analysis.memory.write(folder / MEMORY_FILE)
+    executors.share(None)
+    remove_tiles(scratch)
+    return Analysis(scores, forecast, analysis, targets)
 
 
 def _discard_unless_begun(scratch: Path) -> None:

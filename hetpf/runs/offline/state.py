@@ -15,6 +15,7 @@ from hetpf.inputs.model_files.survey import first_gap
 from hetpf.inputs.text.delimited import quoted
 from hetpf.models.failures import Mix, beyond_share, mix_for_one_analysis, most_replaced
 from hetpf.observations.table import ObservationTable
+from hetpf.runs.offline.one_cycle import Cycle
 from hetpf.settings.declaring import POSITIVE
 from hetpf.settings.priors import range_of, require_known
 from hetpf.settings.schema import Config
@@ -95,7 +96,7 @@ def check_lost_files(config: Config, files: EnsembleFiles) -> None:
 
 
 def replacement_of_broken(
-    config: Config, forecast: Forecast, table: ObservationTable
+    config: Config, forecast: Forecast, table: ObservationTable, cycle: Cycle | None
 ) -> Mix | None:
     """None if no member has failed: by a lost file, a gap in a field, or a gap in its predictions.
 
@@ -108,7 +109,10 @@ def replacement_of_broken(
         failed = np.union1d(failed, gaps[:, 1])
     if not failed.size:
         return None
-    if mix := mix_for_one_analysis(failed, files.members, config.replace_failed, config.seed):
+    if cycle is not None and failed.tolist() == cycle.given_up:
+        return Mix.draw(failed, files.members, np.random.default_rng(cycle.seed))
+    seed = config.seed if cycle is None else cycle.seed
+    if mix := mix_for_one_analysis(failed, files.members, config.replace_failed, seed):
         for member, cause in files.lost.items():
             warnings.warn(
                 f"{cause}: member {member} is replaced, and its other variables are those of "

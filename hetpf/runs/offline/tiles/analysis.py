@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hetpf import __version__
-from hetpf.analysis.assembly import Assembly
+from hetpf.analysis.assembly import Assembly, generator_for
 from hetpf.analysis.diagnosis import Diagnosis
 from hetpf.arrays import Floats
 from hetpf.geometry.localization import Links
@@ -24,11 +24,13 @@ from hetpf.observations.likelihood import Likelihood, Network
 from hetpf.observations.placement import Placement, warn_of_zeros_as_land
 from hetpf.observations.screening import Verdict
 from hetpf.runs.offline.executors import Executors
+from hetpf.runs.offline.one_cycle import Cycle
 from hetpf.runs.offline.reach import reach_of
 from hetpf.runs.offline.state import replacement_of_broken
 from hetpf.runs.offline.tiles.cutting import Tile, Tiling
 from hetpf.runs.offline.tiles.learning import Learning, first_memory
 from hetpf.runs.offline.tiles.rounds import Rounds, rounds_of_filter
+from hetpf.runs.offline.tiles.scoring import Scoring
 from hetpf.runs.offline.tiles.task import Round
 from hetpf.runs.offline.tiles.totals import Totals
 from hetpf.runs.offline.tiles.transfer import Transfer
@@ -52,13 +54,14 @@ class TiledAnalysis:
         inputs: InputWatch,
         executors: Executors,
         progress: Callable[[float, float], None],
+        cycle: Cycle | None = None,
     ) -> None:
         self._config, self._placement, self._progress = config, placement, progress
         self._inputs, self._executors = inputs, executors
         self._assembly = Assembly(config, config.observations, config.seed)
         self._placed = np.flatnonzero(placement.reasons == "")
         predictions, operator = placement.table.predicted, None
-        mix = replacement_of_broken(config, forecast, placement.table)
+        mix = replacement_of_broken(config, forecast, placement.table, cycle)
         if predictions is None:
             operator = placement.matrix[self._placed]
         elif mix is not None:
@@ -67,6 +70,7 @@ class TiledAnalysis:
         reach = reach_of(config, placement, [field.name for field in forecast.fields])
         self._tiling = Tiling(config, self._assembly.recipe, forecast, reach, operator)
         self.memory = first_memory(config, forecast)
+        self.scoring = None if cycle is None else Scoring(cycle, forecast)
         self._rounds = Rounds(
             config=with_absolute_functions(config),
             code=inputs.code,
@@ -76,6 +80,8 @@ class TiledAnalysis:
             user_predictions=predictions,
             mix=mix,
             memory=self.memory,
+            rng=generator_for(config.seed, self.memory.memory) if cycle is None else cycle.rng,
+            scored=None if self.scoring is None else self.scoring.request,
         )
         self._filter_rounds = rounds_of_filter(self._assembly.recipe, bool(config.bounds))
         self._files: list[TileFiles] = []
@@ -93,6 +99,8 @@ class TiledAnalysis:
         self._transfer = Transfer(self._tiling, folder, self._executors)
         self._files = self._transfer.tiles
         self._transfer.fill(heights, self._advance("read"))
+        if self.scoring is not None and self.scoring.truth is not None:
+            self._transfer.fill_truth(self.scoring.field.name, self.scoring.truth)
         inputs.require_unchanged()
         self._round("observe", None, workers)
         verdict = self._screen(workers)
@@ -139,6 +147,8 @@ class TiledAnalysis:
         used = verdict.judged.only(verdict.kept)
         alpha, size = np.array([rounds.alpha]), np.array([rounds.effective_size])
         scores = diagnosis.scores_of_one(used.misfit(inflated), used.scales, alpha, size)
+        if self.scoring is not None:
+            self.scoring.add_density(self._assembly.distribution, verdict, inflated)
         if self._config.replace_failed:
             scores["members_replaced"] = 0 if rounds.mix is None else rounds.mix.failed.size
         return scores | self.totals.bounds_summary(), diagnosis.warnings(scores)
@@ -149,6 +159,8 @@ class TiledAnalysis:
         def collect(tile: Tile, outcome: Outcome) -> None:
             self.totals.add(tile, outcome)
             self._learning.add(outcome)
+            if self.scoring is not None:
+                self.scoring.add(outcome)
             advance((tile.number + 1) / len(self._files))
 
         self._rounds.run(round, verdict, self._files, workers, collect)

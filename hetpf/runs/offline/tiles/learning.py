@@ -43,6 +43,9 @@ def first_memory(config: Config, forecast: Forecast) -> PlacedMemory:
         return fresh
     earlier = PlacedMemory.read(Path(config.offline.previous, MEMORY_FILE))
     if earlier.memory.by_domain and earlier.state != state:
+        if config.runs_program:  # whose variables join as they gain spread
+            forgotten = {name: Memory._field_defaults[name] for name in BY_DOMAIN}
+            return replace(fresh, memory=earlier.memory.with_arrays(forgotten))
         raise InputError(
             f"offline.previous analysed {earlier.state}, but this run has {state}: keep the "
             "variables and the kind of filter, or drop offline.previous"

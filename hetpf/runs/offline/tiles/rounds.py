@@ -13,6 +13,7 @@ from hetpf.observations.networks import Reach
 from hetpf.observations.screening import Verdict
 from hetpf.runs.offline.tiles.cutting import Tile, Tiling
 from hetpf.runs.offline.tiles.learning import part_for
+from hetpf.runs.offline.tiles.scoring import Request
 from hetpf.runs.offline.tiles.task import Round, Screened, Task, condensed, run_task
 from hetpf.runs.user_files import UserCode
 from hetpf.settings.recipe import Recipe
@@ -45,6 +46,8 @@ class Rounds:
     user_predictions: Floats | None  # (observations, members)
     mix: Mix | None
     memory: PlacedMemory
+    rng: np.random.Generator
+    scored: Request | None
     # By round: the predictions (observations, members) that it ended with.
     predictions: dict[str, Floats] = field(default_factory=dict)
     # Of the domains that are reached: their mean α and effective size.
@@ -138,4 +141,6 @@ class Rounds:
             rider_reach=self.reach.only(carried),
             cost_rows=self._cost_rows,
             shared_alpha=self._shared_alpha,
+            rng=self.rng,
+            scored=self.scored,
         )

@@ -5,13 +5,14 @@ together can make. The next round goes through the cheap phases again, and takes
 result from the disk.
 """
 
+import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from hetpf.analysis.assembly import Assembly, generator_for
+from hetpf.analysis.assembly import Assembly
 from hetpf.arrays import Booleans, Floats
 from hetpf.filters import phases
 from hetpf.filters.analyse import of_reached
@@ -26,6 +27,7 @@ from hetpf.observations.placement import beside_zeros
 from hetpf.observations.screening import learn_local_misses, near_astray_domains
 from hetpf.runs.offline.tiles.cutting import Tile
 from hetpf.runs.offline.tiles.learning import DomainPlaces, learnt_outcome, memory_at
+from hetpf.runs.offline.tiles.scoring import Request, scored_outcome
 from hetpf.runs.offline.tiles.state import TileState
 from hetpf.runs.user_files import UserCode
 from hetpf.settings.schema import Config
@@ -76,6 +78,8 @@ class Task:
     # If several tiles share one transport: a few rows with the distances of all their cost rows.
     cost_rows: Floats | None
     shared_alpha: float | None
+    rng: np.random.Generator
+    scored: Request | None
 
 
 def run_task(task: Task) -> Outcome:
@@ -146,7 +150,7 @@ class TileWork:
         if task.shared_alpha is not None:
             filter = filter.with_alpha(task.shared_alpha)
         # Every tile draws the same numbers, which is the one rejuvenation of all rows.
-        rng = generator_for(task.config.seed, memory)
+        rng = copy.deepcopy(task.rng)
 
         def as_after(round: Round) -> phases.Observe:
             return lambda _: likelihood.misfit(known[round])
@@ -198,6 +202,14 @@ class TileWork:
         }
         if memory.by_domain:
             outcome |= learnt_outcome(memory, self.domain_places)
+        if task.scored is not None:
+            rows, truth = (
+                state.rows[task.scored.field],
+                np.full(state.sizes[task.scored.field], np.nan),
+            )
+            if task.scored.has_truth:
+                task.files.read_truth(truth)
+            outcome |= scored_outcome(forecast[rows], ensemble[rows], truth, rng)
         state.store(forecast, ensemble)
         return outcome
 

@@ -13,7 +13,7 @@ from hetpf.inputs.model_files.analysis_files import warn_of_clipped
 from hetpf.runs.offline.executors import Executors
 from hetpf.runs.offline.tiles import cutting
 from hetpf.runs.offline.tiles.sorting import FileTask, Sorting
-from hetpf.store.tiles import Scratch, TileFiles
+from hetpf.store.tiles import Scratch, TileFiles, name_of
 
 # Told which share of a step is done.
 Advance = Callable[[float], None]
@@ -54,6 +54,22 @@ class Transfer:
         for done, _ in enumerate(self._executors.files.map(FileTask.fill, tasks), 1):
             advance(done / len(tasks))
         placed()
+
+    def fill_truth(self, name: str, truth: Floats) -> None:
+        """`truth` (entries,) is that of the field of this name."""
+        parts, before = self._tiling.field_parts[name], np.zeros(len(self.tiles), np.int64)
+        for tile in self.tiles:
+            size = truth.itemsize * int(tile.counts[parts].sum())
+            self._scratch.make(name_of(tile.number, "truth"), size)
+        for number in range(parts.start, parts.stop):
+            sorting, values = (
+                Sorting.load(self._scratch, number),
+                self._tiling.parts[number].view(truth),
+            )
+            sorting._replace(before=before).scatter(
+                self._scratch, "truth", 1, 0, values.reshape(1, -1)
+            )
+            before = before + np.diff(sorting.starts) * truth.itemsize
 
     def write(self, copies: Sequence[Path], beside: Callable[[], None], advance: Advance) -> None:
         """`beside` opens no NetCDF file, and is done at the same time."""

@@ -1,0 +1,165 @@
+"""Advance one member, and check what it wrote. This runs in a thread, or on a worker of Dask."""
+
+import contextlib
+import itertools
+import math
+import shutil
+import time
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from hetpf.atomic import naming_lack_of_room
+from hetpf.errors import InputError
+from hetpf.inputs.classic_netcdf import DamagedFileError
+from hetpf.inputs.model_files.file_workers import netcdf_lock
+from hetpf.inputs.model_files.pieces import PART_ENTRIES
+from hetpf.inputs.model_files.times import Time, only_time, record_at
+from hetpf.inputs.model_files.view import FileVariable, ModelFile, open_model_file
+from hetpf.inputs.netcdf import read_floats
+from hetpf.runs.offline.cycling.program import StoppedError, run_program
+from hetpf.runs.offline.cycling.schedule import Moment
+from hetpf.settings.command import filled
+
+LOG = "log.txt"
+_ATTEMPTS = 2
+# Of the time between two analyses. Files may hold their time in single precision.
+_TIME_SLACK = 1e-3
+
+
+class Advanced(NamedTuple):
+    # What went wrong in each attempt that failed, and its log.
+    faults: list[tuple[str, Path]]
+    is_sound: bool
+    # When each attempt's program started and ended.
+    spans: list[tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class MemberTask:
+    """All paths are absolute."""
+
+    # With all placeholders filled but {input} and {output}.
+    words: list[str]
+    analysis: Path
+    forecast: Path
+    # Each attempt runs in a new folder of this name and a number.
+    folder: Path
+    start: Moment
+    end: Moment
+    variables: list[str]
+    time_limit: float | None
+    # The task is wanted for as long as this file exists.
+    token: Path
+
+    def run(self) -> Advanced:
+        advanced = Advanced([], False, [])
+        if self.forecast.exists() and self._fault_of_forecast() is None:
+            return advanced._replace(is_sound=True)  # an earlier command has made it
+        for _ in range(_ATTEMPTS):
+            if not self.token.exists():
+                raise StoppedError(f"the run in {self.folder.parent} was stopped")
+            self.forecast.unlink(missing_ok=True)
+            folder = self._new_folder()
+            fault = self._attempt(folder, advanced.spans)
+            if fault is None:
+                return advanced._replace(is_sound=True)
+            advanced.faults.append((fault, folder / LOG))
+        return advanced
+
+    def _new_folder(self) -> Path:
+        """So nothing that an earlier attempt has left, or still writes, passes for this one's."""
+        for attempt in itertools.count(1):
+            folder = self.folder.with_name(f"{self.folder.name}-{attempt}")
+            with contextlib.suppress(FileExistsError):
+                folder.mkdir()
+                break
+        return folder
+
+    def _attempt(self, folder: Path, spans: list[tuple[float, float]]) -> str | None:
+        given, written = (folder / (name + self.analysis.suffix) for name in ("input", "output"))
+        # A copy, since many models change their restart in place.
+        with naming_lack_of_room(given):
+            shutil.copyfile(self.analysis, given)
+        words = filled(self.words, {"input": str(given), "output": str(written)})
+        started = time.time()
+        fault = run_program(words, folder / LOG, self.time_limit, self.token.exists)
+        spans.append((started, time.time()))
+        if fault is None and not written.is_file():
+            fault = f"it wrote no {written.name}"
+        if fault is not None:
+            return fault
+        # At once, so that a kill cannot lose it. It is checked whenever it is found there.
+        self.forecast.parent.mkdir(parents=True, exist_ok=True)
+        if written.is_symlink():
+            shutil.copyfile(written, folder / "linked")
+            (folder / "linked").replace(written)
+        written.replace(self.forecast)
+        fault = self._fault_of_forecast()
+        if fault is None:
+            given.unlink(missing_ok=True)
+        else:
+            self.forecast.replace(written)
+        return fault
+
+    def _fault_of_forecast(self) -> str | None:
+        try:
+            with (
+                netcdf_lock,
+                open_model_file(self.analysis) as old,
+                open_model_file(self.forecast) as new,
+            ):
+                before, after = _at(old, self.start), _at(new, self.end)
+                return self._fault_of_values(before, after) or self._fault_of_time(before, after)
+        except DamagedFileError:
+            return "its output is empty, damaged or cut short"
+        except InputError as error:
+            return f"its output cannot be read ({str(error).replace(str(self.forecast), 'it')})"
+
+    def _fault_of_values(self, before: ModelFile, after: ModelFile) -> str | None:
+        for name in self.variables:
+            old, new = before.variables[name], after.variables.get(name)
+            if new is None:
+                return f"its output lacks the variable '{name}'"
+            if old.long_dimensions() != new.long_dimensions():
+                return (
+                    f"its output has '{name}' in the shape {new.shape} and not {old.shape}, or "
+                    f"lacks the time {self.end.text}"
+                )
+            if _count_finite(new) < _count_finite(old):
+                return f"its output is not finite in '{name}'"
+        return None
+
+    def _fault_of_time(self, before: ModelFile, after: ModelFile) -> str | None:
+        stated, length = only_time(after), self.end.number - self.start.number
+        gap = None if stated is None else self.end.gap_to(stated)
+        is_wrong = stated is not None and stated == only_time(before)
+        if gap is not None:
+            is_wrong = abs(gap) > _TIME_SLACK * length
+        if is_wrong:
+            return f"its output states the time {_as_text(stated)}, and not {self.end.text}"
+        return None
+
+
+def _at(file: ModelFile, moment: Moment) -> ModelFile:
+    """If it holds several times."""
+    return file.at(record_at(file, moment.date) or record_at(file, moment.number))
+
+
+def _as_text(time: Time | None) -> str:
+    return time.isoformat() if isinstance(time, datetime) else f"{time:.10g}"
+
+
+def _count_finite(variable: FileVariable) -> int:
+    """Slab by slab, so that memory is bounded."""
+    shape, whole = variable.shape, variable.index()
+    leading = next(n for n in range(len(shape) + 1) if math.prod(shape[n:]) <= PART_ENTRIES)
+    count = 0
+    for slab in np.ndindex(shape[:leading]):
+        cuts = [(cut.start or 0) + at for cut, at in zip(whole, slab, strict=False)]
+        values = read_floats(variable.stored, (*cuts, *whole[leading:]))
+        count += int(np.count_nonzero(np.isfinite(values)))
+    return count
