@@ -9,7 +9,7 @@ from hetpf.store.results import RESULT
 from hetpf.store.sweeps import MANIFEST, TABLE
 
 _SWEEP_FLAGS = ("best_over", "x", "score")
-_RUN_FLAGS = ("field", "entries", "animate")
+_RUN_FLAGS = ("field", "entries", "animate", "cycles", "level")
 
 
 def _words(text: str) -> list[str]:
@@ -34,16 +34,19 @@ def _parser() -> argparse.ArgumentParser:
     sweep("--x", metavar="KEY", help="the key along the horizontal axis")
     sweep("--score", metavar="NAME", help="a column of rmse.csv, such as crps or forecast_rmse")
     sweep("--all", action="store_true", help="include the runs of earlier sweeps in this folder")
-    run = parser.add_argument_group("for a run with stored trajectories").add_argument
+    run = parser.add_argument_group("for one run").add_argument
     run("--field", metavar="NAME", help="the field to draw, if the model has several")
     run("--entries", type=_words, metavar="I,J", help="draw these entries of the state over time")
+    run("--cycles", metavar="FIRST:LAST", help="the cycles to draw, or all (default: the last 200)")
+    run("--level", type=int, metavar="N", help="offline: draw this level, counted from 0")
     run("--animate", action="store_true", help="write the maps of a 2-D grid as states.gif")
     return parser
 
 
 def _refuse(arguments: argparse.Namespace, flags: tuple[str, ...], reason: str) -> None:
     for flag in flags:
-        if getattr(arguments, flag):
+        given = getattr(arguments, flag)
+        if given is not None and given is not False:
             raise InputError(f"--{flag.replace('_', '-')} {reason}")
 
 
@@ -61,7 +64,7 @@ def _report(arguments: argparse.Namespace) -> str:
         from hetpf.reports.run_report import report_run
 
         _refuse(arguments, _SWEEP_FLAGS, f"is for a sweep, and {folder} holds one run")
-        return report_run(folder, arguments.field, arguments.entries, arguments.animate)
+        return report_run(folder, **{flag: getattr(arguments, flag) for flag in _RUN_FLAGS})
 
     from hetpf.reports.listing import list_results
 

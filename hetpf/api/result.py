@@ -59,26 +59,37 @@ class Result:
         *,
         field: str | None = None,
         entries: list[Any] | None = None,
+        cycles: str | None = None,
+        level: int | None = None,
     ) -> "Figure":
         """The figure "fit", "states", "forecast", "leads", "parameters" or "run".
 
-        By default it is the first of these that the run has. `field` and `entries` choose what to
-        draw of the state, as for hetpf-plot. An offline analysis has the one figure "maps".
+        By default it is the first of these that the run has. An offline run has "maps" before them.
+
+        Args:
+            which: the figure's name.
+            field: the field or variable to draw, if there are several.
+            entries: the entries of the state to draw over time, by number or name.
+            cycles: "all", or a range such as "1:500". The default is the last 200.
+            level: the level of an offline run's maps, counted from 0.
         """
-        figures = self._figures(field, None if entries is None else np.ravel(entries).tolist())
+        listed = None if entries is None else np.ravel(entries).tolist()
+        figures = self._figures(field, listed, cycles, level)
         which = which or next(reversed(figures), "maps")
         if which not in figures:
             cure = '. For "states", run with output.trajectories=true' if which == "states" else ""
             raise InputError(f"this run has no figure '{which}', but: {', '.join(figures)}{cure}")
         return figures[which]
 
-    def _figures(self, field: str | None, entries: list[Any] | None) -> dict[str, "Figure"]:
+    def _figures(
+        self, field: str | None, entries: list[Any] | None, cycles: str | None, level: int | None
+    ) -> dict[str, "Figure"]:
         from hetpf.reports.run_report import draw_offline, draw_run
         from hetpf.store.maps import MAPS
 
         result = self._as_stored()
         if self.folder and MAPS in self.scores.get("outputs", []):
-            return draw_offline(result, self.folder / MAPS, field)
+            return draw_offline(result, self.folder, field, level)
         if not self.series:
             raise InputError("this run has only its scores, and nothing to draw")
         return draw_run(
@@ -90,6 +101,7 @@ class Result:
             field=field,
             entries=entries,
             samples=self._samples,
+            cycles=cycles,
         )
 
     def _as_stored(self) -> dict[str, Any]:

@@ -1,11 +1,9 @@
 """The text of hetpf-run --help, written from the schema and the shipped YAML files."""
 
 import textwrap
-from typing import Any
 
 from hetpf import __version__
-from hetpf.settings.declaring import walk
-from hetpf.settings.schema import Config
+from hetpf.settings.key_groups import FIRST_RUN, default_of, keys_by_job
 from hetpf.settings.shipped import GROUPS, options
 
 _INTRODUCTION = f"""\
@@ -17,6 +15,7 @@ hetpf-run {__version__}: experiments with the hybrid ensemble transform particle
   hetpf-run experiment=tune                                  a search for the best settings
   hetpf-run experiment=fit estimate.rho.spread=5             the posterior of a parameter
   hetpf-run --config-dir my_folder model=my_model            your own model
+  hetpf-run experiment=offline offline.forecast=FILES ...    a model's NetCDF files, or a program
   hetpf-plot outputs/figure2                                 tables and figures again
 
 Results go under outputs/, or to hydra.run.dir=FOLDER (hydra.sweep.dir for a sweep). The same
@@ -25,24 +24,19 @@ running it. --hydra-help lists Hydra's flags.
 """
 
 
-def _shown(value: Any) -> str:
-    if isinstance(value, tuple):
-        return "[" + ",".join(map(_shown, value)) + "]"
-    return str(value).lower() if isinstance(value, bool) else str(value)
-
-
 def help_text() -> str:
     lines = [_INTRODUCTION]
-    for group in GROUPS:
-        names = ", ".join(sorted(options(group)))
-        lines.append(textwrap.fill(f"{group + '=':<12}{names}", 100, subsequent_indent=" " * 12))
-    last_section = None
-    for key, field in sorted(walk(Config), key=lambda entry: "." in entry[0]):
-        section = key.rpartition(".")[0]
-        if section != last_section:
-            lines.append("")
-        last_section = section
-        has_default = isinstance(field.default, str | int | float | tuple)
-        setting = f"{key}={_shown(field.default) if has_default else ''}"
-        lines.append(f"  {setting:<36} {field.metadata['doc']}")
-    return "\n".join(lines)
+    for job, fields in keys_by_job().items():
+        lines.append(job)
+        if job == FIRST_RUN:
+            lines += map(_choices, GROUPS)
+        for key, field in fields.items():
+            lines.append(f"  {key + '=' + default_of(field):<36} {field.metadata['doc']}")
+        lines.append("")
+    return "\n".join(lines).rstrip()
+
+
+def _choices(group: str) -> str:
+    """The field's many set-ups are told apart by their authors, and come last."""
+    names = sorted(options(group), key=lambda name: (name[-4:].isdecimal(), name))
+    return textwrap.fill(f"  {group + '=':<12}{', '.join(names)}", 100, subsequent_indent=" " * 14)

@@ -119,6 +119,13 @@ def describe(point: Any, keys: Iterable[str]) -> str:
     )
 
 
+def title(subject: str, settings: Mapping[str, Any]) -> str:
+    """Such as "RMSE: Lorenz-63, ETPF-ESRF", with the model and the filter of `settings`."""
+    unnamed = (None, "own", "offline", "single step")
+    keys = [key for key in ("model", "filter") if settings.get(key) not in unnamed]
+    return ": ".join(filter(None, [subject, describe(settings, keys)]))
+
+
 def caption(settings: Mapping[str, Any], seeds: Iterable[Any] = ()) -> str:
     """The settings that hold for a whole table or figure, in a line."""
     unsaid = {"cycles", "spinup"}

@@ -18,7 +18,8 @@ from hetpf.reports.figures.parameters import plot_parameters
 from hetpf.reports.figures.scores import Series, plot_scores
 from hetpf.reports.figures.states import States
 from hetpf.reports.figures.style import save
-from hetpf.reports.run_text import run_caption, run_text
+from hetpf.reports.level_maps import level_maps
+from hetpf.reports.run_text import run_text
 from hetpf.store.maps import MAPS, read_maps
 from hetpf.store.results import RESULT, read_json
 from hetpf.store.samples import SAMPLES, Samples, read_samples
@@ -37,6 +38,7 @@ def draw_run(
     entries: Sequence[str] | None = None,
     forecast: xr.Dataset | None = None,
     samples: Samples | None = None,
+    cycles: str | None = None,
 ) -> dict[str, Figure]:
     """Those that the run has of "run", "parameters", "leads", "forecast", "states" and "fit".
 
@@ -52,13 +54,13 @@ def draw_run(
     if samples is not None:
         figures["parameters"] = plot_pairs(result["config"], samples)
     elif result.get("parameters"):
-        figures["parameters"] = plot_parameters(result["config"], series)
+        figures["parameters"] = plot_parameters(result, series)
     if result.get("lead_cases"):
         figures["leads"] = plot_leads(result)
     if trajectories is not None and trajectories.sizes["time"]:
         states = States.of(result["config"], trajectories, observations, forecast)
-        figures |= _plot_states(states, field, entries)
-    elif field or entries:
+        figures |= _plot_states(states.chosen(cycles), field, entries)
+    elif field or entries or cycles:
         raise InputError(f"this run stored no states to choose from: {_HOW_TO_STORE}")
     if (
         samples is not None
@@ -93,12 +95,30 @@ def _plot_states(
     return figures
 
 
-def draw_offline(result: dict[str, Any], path: Path, field: str | None) -> dict[str, Figure]:
-    variables = {data.attrs["variable"]: data for data in read_maps(path)}
+def draw_offline(
+    result: dict[str, Any], folder: Path, field: str | None, level: int | None = None
+) -> dict[str, Figure]:
+    """The "maps" of its last analysis. If it cycled a program, also "run" and "parameters"."""
+    figures = draw_run(result, read_series(folder / SERIES)) if SERIES in result["outputs"] else {}
+    # Those that were observed come first.
+    stored = sorted(read_maps(folder / MAPS), key=lambda data: not data.sizes["site"])
+    variables = {data.attrs["variable"]: data for data in stored}
     if field is not None and field not in variables:
         raise InputError(f"--field: the maps are of {', '.join(variables)}, and not of '{field}'")
-    shown = [variables[field]] if field else list(variables.values())[:MOST_VARIABLES]
-    return {"maps": plot_offline(shown, run_caption(result["config"]))} if shown else {}
+    shown = [variables[field]] if field else stored[:MOST_VARIABLES]
+    if not shown:
+        return figures
+    remarks = []
+    if level is not None:
+        layered = next((data for data in shown if data.attrs["levels"] > 1), shown[0])
+        shown = [level_maps(result, folder, layered, level)]
+        if "increment" not in shown[0]:
+            remarks.append("The forecast's files are gone or have changed, so it is not shown.")
+    elif any(data.attrs["levels"] > 1 for data in shown):
+        remarks.append("For one level, give hetpf-plot --level 0.")
+    if not field and len(shown) < len(stored):
+        remarks.append(f"--field chooses from {', '.join(variables)}.")
+    return figures | {"maps": plot_offline(shown, result["config"], " ".join(remarks))}
 
 
 def report_run(
@@ -106,6 +126,8 @@ def report_run(
     field: str | None = None,
     entries: Sequence[str] | None = None,
     animate: bool = False,
+    cycles: str | None = None,
+    level: int | None = None,
 ) -> str:
     """Write the figures as PNG and PDF, and return what to print."""
     result = read_json(folder / RESULT)
@@ -120,12 +142,20 @@ def report_run(
             f"--animate needs the states of a 2-D grid over time: {_HOW_TO_STORE} on one"
         )
     if MAPS in outputs:
-        figures = draw_offline(result, folder / MAPS, field)
+        if entries or cycles:
+            raise InputError(
+                "an offline run keeps no states over time: drop --entries and --cycles"
+            )
+        figures = draw_offline(result, folder, field, level)
+    elif level is not None:
+        raise InputError("--level is for the maps of an offline run: drop it")
     elif SERIES in outputs:
         series = read_series(folder / SERIES)
         forecast = read_dataset(folder / FORECAST) if FORECAST in outputs else None
         samples = read_samples(folder / SAMPLES) if SAMPLES in outputs else None
-        figures = draw_run(result, series, data, observed, field, entries, forecast, samples)
+        figures = draw_run(
+            result, series, data, observed, field, entries, forecast, samples, cycles
+        )
         if data is None:
             lines.append(f"For a picture of the states, {_HOW_TO_STORE}.")
     if not figures:
@@ -135,7 +165,7 @@ def report_run(
     written = [f"{name}.png" for name in figures]
     lines.append(f"Wrote {', '.join(written)} (and .pdf) in {folder}")
     if animate and data is not None:
-        states = States.of(result["config"], data, observed).field(field)
+        states = States.of(result["config"], data, observed).chosen(cycles).field(field)
         write_animation(states, folder / "states.gif")
         lines.append(f"Wrote states.gif in {folder}")
     return "\n".join(lines)

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from hetpf.reports.names import capitalized, caption, innovation_name, score_name
+from hetpf.reports.names import capitalized, caption, innovation_name, score_name, title
 from hetpf.reports.tables.formats import as_rows, as_text
 from hetpf.settings.schema import RULE_KEYS
 from hetpf.store.stored_settings import MAIN_KEYS, changed_options, changed_set_up, settings_in
@@ -56,8 +56,13 @@ def run_title(config: dict[str, Any]) -> str:
     return " ".join([settings["model.name"], settings["filter.name"], *words])
 
 
+def figure_title(subject: str, config: dict[str, Any]) -> str:
+    settings = settings_in(config)
+    return title(subject, {"model": settings["model.name"], "filter": settings["filter.name"]})
+
+
 def run_caption(config: dict[str, Any]) -> str:
-    """In the field's names, for a figure."""
+    """In the field's names, for a figure's footnote."""
     settings = settings_in(config)
     keys = [*MAIN_KEYS, *_options(settings), *changed_set_up(settings)]
     named = {key.removesuffix(".name"): settings[key] for key in keys if key != "seed"}
@@ -138,5 +143,5 @@ def _lead_lines(result: dict[str, Any]) -> list[str]:
         "CRPS": [*by_lead("lead_crps"), free_run("crps")],
         "persistence RMSE": [*by_lead("persistence_rmse"), ""],
     }
-    title = f"Forecasts against the {result['leads_against']}, {result['lead_cases']:,} cases"
-    return [title, *(f"  {line}" for line in as_text(as_rows(columns)).splitlines())]
+    heading = f"Forecasts against the {result['leads_against']}, {result['lead_cases']:,} cases"
+    return [heading, *(f"  {line}" for line in as_text(as_rows(columns)).splitlines())]

@@ -7,6 +7,7 @@ A stored result or checkpoint is used again only for a run with the same fingerp
 import hashlib
 import json
 import operator
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -90,7 +91,11 @@ def read_files(config: Config) -> list[tuple[str, Path]]:
 
 def input_versions(config: Config) -> dict[str, str]:
     """A short digest of the files behind each key, which tells the versions of a model apart."""
-    digests: dict[str, str] = {}
+    files: dict[str, list[Path]] = {}
     for key, file in read_files(config):
-        digests[key] = digests.get(key, "") + file_digest(file)
-    return {key: hashlib.sha256(text.encode()).hexdigest()[:8] for key, text in digests.items()}
+        files.setdefault(key, []).append(file)
+    return {key: version_of(own) for key, own in files.items()}
+
+
+def version_of(files: Iterable[Path]) -> str:
+    return hashlib.sha256("".join(map(file_digest, files)).encode()).hexdigest()[:8]

@@ -64,6 +64,11 @@ class CycleFolder:
         shutil.rmtree(self.path, ignore_errors=True)
 
 
+def cycle_folder(folder: Path, cycle: int) -> CycleFolder:
+    """Of the run in `folder`. `cycle` counts from 0."""
+    return CycleFolder(folder / CYCLES / f"{cycle + 1:04}")
+
+
 class Cycles:
     """Those of the run in `folder`. Later observations do not change the fingerprint `set_up`."""
 
@@ -93,8 +98,7 @@ class Cycles:
             write_text(self.path / _SET_UP, set_up)
 
     def folder(self, cycle: int) -> CycleFolder:
-        """`cycle` counts from 0."""
-        return CycleFolder(self.path / f"{cycle + 1:04}")
+        return cycle_folder(self.path.parent, cycle)
 
     def finish(self, record: Record) -> None:
         """The next cycle, whose report is in its folder."""

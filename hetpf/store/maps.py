@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 MAPS = "maps.nc"
 
-_MEANS = ("increment", "forecast_spread", "analysis_spread", "alpha")
+_MEANS = ("increment", "forecast_spread", "analysis_spread", "alpha", "analysis_mean")
 
 
 class Maps:
@@ -28,7 +28,8 @@ class Maps:
 
     def __init__(self) -> None:
         self._pieces: dict[str, list[Floats]] = {}
-        self._sites: dict[str, list[Floats]] = {}
+        # By variable, and by whether they were used (site) or withheld.
+        self._sites: dict[tuple[str, str], Floats] = {}
         self._labels: dict[str, tuple[list[str], str]] = {}
 
     def add(
@@ -36,15 +37,15 @@ class Maps:
     ) -> None:
         """`space` names the columns of `coordinates` (points, dimensions).
 
-        `sums` (points, 5) run over each point's entries: the increment of the mean, the variances
-        of the forecast and the analysis, α, and 1.
+        `sums` (points, 6) run over each point's entries: the increment of the mean, the variances
+        of the forecast and the analysis, α, the analysis mean, and 1.
         """
         self._pieces.setdefault(name, []).append(np.hstack([coordinates, sums]))
         self._labels[name] = list(space), units
 
-    def add_sites(self, name: str, sites: Floats) -> None:
-        """Where the variable was observed: (count, dimensions)."""
-        self._sites.setdefault(name, []).append(sites)
+    def add_sites(self, name: str, used: Floats, withheld: Floats) -> None:
+        """Where the variable was observed. Both are (count, dimensions)."""
+        self._sites |= {(name, "site"): used, (name, "withheld"): withheld}
 
     def write(self, path: Path) -> None:
         with atomic_path(path) as temporary, netCDF4.Dataset(temporary, "w") as file:
@@ -59,13 +60,14 @@ class Maps:
         counts = sums[:, -1:]
         means = sums[:, :-1] / counts
         means[:, 1:3] **= 0.5  # from variances to spreads
-        sites = np.vstack([np.empty((0, len(space))), *self._sites.get(name, [])])
         group.createDimension("point", len(points))
-        group.createDimension("site", len(sites))
         # Coordinates repeat, and so compress well. The means would hardly shrink.
         _write_columns(group, "point", space, points, compress=True)
         _write_columns(group, "point", _MEANS, means.astype(np.float32))
-        _write_columns(group, "site", [f"site_{axis}" for axis in space], sites)
+        for kind in "site", "withheld":
+            sites = self._sites.get((name, kind), np.empty((0, len(space))))
+            group.createDimension(kind, len(sites))
+            _write_columns(group, kind, [f"{kind}_{axis}" for axis in space], sites)
         levels = int(counts.max())
         group.setncatts(
             {"variable": name, "units": units, "space": ",".join(space), "levels": levels}

@@ -47,3 +47,8 @@ def spread_look(*arrays: Floats) -> dict[str, Any]:
 
 def alpha_look(values: Floats) -> dict[str, Any]:
     return _look("YlGn", 0, _range(values)[1])
+
+
+def plain_look() -> dict[str, Any]:
+    """Zeros are white, so that only the land shows."""
+    return _look("Greys", 0, 1)

@@ -68,7 +68,9 @@ def _plot_benchmarks(points: pd.DataFrame) -> Figure:
         methods = axes.secondary_yaxis("right")
         methods.set_yticks(range(len(records)), map(_method_label, records.values()))
         methods.set_ylabel("Method of the best record")
-        add_title(canvas, "Analysis RMSE, beside the records at equal M. A hollow mark has a lag.")
+        add_title(
+            canvas, "Analysis RMSE beside the records at equal M", remark="A hollow mark has a lag."
+        )
         add_legend(canvas)
     return canvas
 

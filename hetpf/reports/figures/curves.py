@@ -56,7 +56,7 @@ def plot_curves(summary: Summary, x: str | None = None) -> Figure:
             axes.set_ylim(scale.limits)
             axes.set_ylabel(summary.label)
             handles |= _draw_panel(axes, panel, keys, labels, scale)
-        add_title(canvas, summary.caption)
+        add_title(canvas, summary.title(), summary.caption)
         handles = {label: handles[label] for label in labels if label}
         add_legend(canvas, handles | _legend_of_marks(canvas.axes))
     return canvas

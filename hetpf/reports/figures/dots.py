@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from hetpf.reports.figures.style import figure, line_style
+from hetpf.reports.figures.style import Canvas, figure, line_style
 from hetpf.reports.ranking.groups import split_by
 
 # In inches: a line of a row's name, and a block's title and axis.
@@ -32,7 +31,7 @@ class Block(NamedTuple):
 @contextmanager
 def dot_plot(
     points: pd.DataFrame, measures: list[Measure], width: float, lines_per_row: int
-) -> Iterator[tuple[Figure, list[Block]]]:
+) -> Iterator[tuple[Canvas, list[Block]]]:
     """Yields the figure and its blocks, for the caller to add to.
 
     Three columns place a point: `block`, the title of its panels; `row`, the name of its row there;

@@ -62,7 +62,7 @@ def plot_entries(states: States, entries: Sequence[int]) -> Figure:
             _draw_observations(axes, states, observed[observed["entry"] == entry])
             axes.set_ylabel(wrapped(names[entry], 18))
         for axes, (number, table) in zip(panels[len(entries) :], outputs, strict=True):
-            times = states.when(table["time"])
+            times = states.time.when(table["time"])
             axes.plot(
                 times, table["forecast"], color=COLOURS[2], label="forecast of the observation"
             )
@@ -73,15 +73,15 @@ def plot_entries(states: States, entries: Sequence[int]) -> Figure:
         for axes in panels[:-columns]:
             axes.tick_params(labelbottom=False)
         for axes in panels[-columns:]:
-            states.label_time(axes)
+            states.time.label(axes)
         canvas.align_ylabels()
-        add_title(canvas, states.title(remark))
+        add_title(canvas, states.title(), states.caption, remark)
         add_legend(canvas)
     return canvas
 
 
 def _draw_entry(axes: Axes, states: States, entry: int) -> None:
-    times = states.when(states.data["time"])
+    times = states.time.when(states.data["time"])
     if not times.size:  # the run only forecasts
         return
     values = {
@@ -95,6 +95,8 @@ def _draw_entry(axes: Axes, states: States, entry: int) -> None:
         reach, band = NINETY_PER_CENT * values["analysis_spread"], f"± {NINETY_PER_CENT} spreads"
         low, high = mean - reach, mean + reach
     draw_band(axes, times, low, mean, high, COLOURS[0], "analysis mean", band)
+    if "smoothed_mean" in values:
+        axes.plot(times, values["smoothed_mean"], color=COLOURS[1], lw=1, label="smoothed mean")
     if "truth" in values:
         axes.plot(times, values["truth"], "k--", lw=0.9, label="truth")
     axes.margins(x=0.01)
@@ -104,7 +106,7 @@ def _draw_forecast(axes: Axes, states: States, entry: int) -> None:
     ahead = states.forecast
     if ahead is None:
         return
-    times = states.when(ahead["time"])
+    times = states.time.when(ahead["time"])
     low, mean, high = (
         ahead[name].to_numpy().reshape(times.size, -1)[:, entry]
         for name in ("quantile_05", "mean", "quantile_95")
@@ -115,4 +117,6 @@ def _draw_forecast(axes: Axes, states: States, entry: int) -> None:
 def _draw_observations(axes: Axes, states: States, table: pd.DataFrame) -> None:
     if len(table):
         look: dict[str, Any] = {"color": COLOURS[3], "ms": 2.5 if len(table) > 60 else 4}
-        axes.plot(states.when(table["time"]), table["value"], "o", label="observations", **look)
+        axes.plot(
+            states.time.when(table["time"]), table["value"], "o", label="observations", **look
+        )

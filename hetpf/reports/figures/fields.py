@@ -44,6 +44,11 @@ def _layers(states: States) -> list[Layer]:
             Layer("Analysis mean", mean, look),
             Layer("Error", mean - truth, signed_look(mean - truth)),
         ]
+    smoothed = data.get("smoothed_mean")
+    if smoothed is not None and truth is None:
+        layers.append(Layer("Smoothed mean", smoothed, layers[0].look))
+    elif smoothed is not None and truth is not None:
+        layers.append(Layer("Smoother's error", smoothed - truth, layers[-1].look))
     layers.append(Layer("Spread", spread, spread_look(spread)))
     if "alpha" in data:
         layers.append(Layer("Particle share α", data["alpha"], alpha_look(data["alpha"])))
@@ -62,12 +67,12 @@ def _sites(states: States, time: float | None = None) -> Floats:
 
 def plot_space_time(states: States) -> Figure:
     states, remark = states.recent()
-    layers, times = _layers(states), states.when(states.data["time"])
+    layers, times = _layers(states), states.time.when(states.data["time"])
     places = states.config["model"]["spacing"] * np.arange(states.points)
     has_grid, sites = states.config["model"]["grid"] is not None, _sites(states)[:, 0]
     if times.size == 1:  # a lone cycle has no neighbours to give it a width
         step = states.config["model"]["dt"]
-        times = states.when(states.data["time"].item() + np.array([-step, step]) / 4)
+        times = states.time.when(states.data["time"].item() + np.array([-step, step]) / 4)
         layers = [layer._replace(values=layer.values.repeat(2, axis=0)) for layer in layers]
     with figure(9, 1.55 * len(layers) + 0.9) as canvas:
         panels = canvas.subplots(len(layers), sharex=True, sharey=True, squeeze=False)[:, 0]
@@ -80,8 +85,8 @@ def plot_space_time(states: States) -> Figure:
                 beside: Any = {"transform": axes.get_yaxis_transform(), "clip_on": False}
                 edge = np.full(sites.size, 1.008)
                 axes.plot(edge, sites, "k<", ms=2.5, label="observation sites", **beside)
-        states.label_time(panels[-1])
-        add_title(canvas, states.title(remark))
+        states.time.label(panels[-1])
+        add_title(canvas, states.title(), states.caption, remark)
         add_legend(canvas)
     return canvas
 
@@ -101,28 +106,31 @@ def _map_figure(states: States) -> tuple[Figure, Callable[[int], None]]:
     panel_width = min(12 / columns, 4.5 / max(aspect, 1))
     panel_height = (panel_width - 0.2) * aspect + 1.35
     site_count = len(_sites(states, times[-1]))
+
+    def title(index: int) -> str:
+        return states.title(f"at {states.time.moment(times[index])}")
+
     with figure(max(panel_width * columns + 0.3, 6), rows * panel_height + 0.3) as canvas:
         meshes, dots = [], []
-        for number, (title, values, look) in enumerate(layers):
+        for number, (name, values, look) in enumerate(layers):
             axes = canvas.add_subplot(rows, columns, number + 1)
             axes.grid(False)
             meshes.append(axes.pcolormesh(x, y, values[-1].T, rasterized=True, **look))
             canvas.colorbar(meshes[-1], location="bottom", aspect=14, shrink=0.9, pad=0.03)
-            axes.set(title=title, xlabel=across, ylabel="" if number % columns else up)
+            axes.set(title=name, xlabel=across, ylabel="" if number % columns else up)
             axes.tick_params(labelleft=number % columns == 0)
-            if title not in ("Truth", "Analysis mean") and 0 < site_count < states.points:
+            if name not in ("Truth", "Analysis mean") and 0 < site_count < states.points:
                 size = min(3.5, 40 / site_count**0.5)
                 dots += axes.plot([], [], scalex=False, scaley=False, ms=size, **SITE_STYLE)
-        add_title(canvas, states.title(place, f"At {states.moment(times[-1])}"))
+        add_title(canvas, title(-1), states.caption, f"A cut at {place}." if place else "")
         add_legend(canvas)
-    heading = canvas.get_suptitle().rpartition("At")[0]
 
     def show_cycle(index: int) -> None:
         for mesh, layer in zip(meshes, layers, strict=True):
             mesh.set_array(layer.values[index].T)
         for line in dots:
             line.set_data(*_sites(states, times[index]).T[:2])
-        canvas.texts[0].set_text(f"{heading}At {states.moment(times[index])}")
+        canvas.texts[0].set_text(title(index))
 
     return canvas, show_cycle
 

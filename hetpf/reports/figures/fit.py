@@ -12,7 +12,6 @@ from hetpf.arrays import Floats
 from hetpf.models.priors import Prior
 from hetpf.reports.figures.entries import entry_names
 from hetpf.reports.figures.parameters import true_value
-from hetpf.reports.figures.states import States
 from hetpf.reports.figures.style import (
     COLOURS,
     NINETY_PER_CENT,
@@ -22,7 +21,8 @@ from hetpf.reports.figures.style import (
     figure,
     line_style,
 )
-from hetpf.reports.run_text import run_caption
+from hetpf.reports.figures.time_axis import TimeAxis
+from hetpf.reports.run_text import figure_title, run_caption
 from hetpf.reports.tables.formats import wrapped
 from hetpf.store.samples import Samples
 
@@ -55,7 +55,7 @@ def plot_pairs(config: dict[str, Any], samples: Samples) -> Figure:
                 panels[row, 0].set_ylabel(wrapped(down.name, _LABEL_WIDTH))
             panels[-1, row].set_xlabel(wrapped(down.name, _LABEL_WIDTH))
         canvas.align_labels()
-        add_title(canvas, run_caption(config))
+        add_title(canvas, figure_title("Posterior", config), run_caption(config))
         add_legend(canvas)
     return canvas
 
@@ -92,13 +92,12 @@ def _draw_histogram(axes: Axes, prior: Prior, values: Floats, config: dict[str, 
 def plot_fit(config: dict[str, Any], forecasts: xr.Dataset) -> Figure:
     """A panel for each observed thing whose forecasts were kept, over the whole record."""
     table = forecasts.to_dataframe()
-    # Only for its dates and names.
-    states = States(config, xr.Dataset(), table)
+    time = TimeAxis(config)
     all_series = list(table.groupby("series"))
     with figure(9, max(1.7 * len(all_series), 2.8) + 0.9) as canvas:
         panels = canvas.subplots(len(all_series), sharex=True, squeeze=False)[:, 0]
         for axes, (number, rows) in zip(panels, all_series, strict=True):
-            times = states.when(rows["time"])
+            times = time.when(rows["time"])
             band = rows["quantile_05"], rows["mean"], rows["quantile_95"]
             draw_band(axes, times, *band, COLOURS[0], "forecast", "5 to 95 % of it")
             look: dict[str, Any] = {"fmt": "o", "color": COLOURS[3], "lw": 0.6, "capsize": 0}
@@ -109,9 +108,13 @@ def plot_fit(config: dict[str, Any], forecasts: xr.Dataset) -> Figure:
                 axes.errorbar(times, rows["value"], bars, ms=3.5, label=label, **look)
             axes.set_ylabel(_series_name(config, int(number)))
             axes.margins(x=0.01)
-        states.label_time(panels[-1])
+        time.label(panels[-1])
         canvas.align_ylabels()
-        add_title(canvas, f"{run_caption(config)}. Each observation beside its forecast")
+        add_title(
+            canvas,
+            figure_title("Each observation beside its forecast", config),
+            run_caption(config),
+        )
         add_legend(canvas)
     return canvas
 

@@ -48,7 +48,7 @@ def plot_heat_map(summary: Summary) -> Figure:
         step = len(rows) // _MOST_NAMED_ROWS + 1
         axes.set_yticks(range(0, len(rows), step), names[::step])
         axes.set(xlabel=axis_label(across), ylabel=axis_label(down))
-        add_title(canvas, summary.caption)
+        add_title(canvas, summary.title(), summary.caption)
         if cells.size <= _MOST_LABELLED_CELLS:
             placed = points.assign(row=row_numbers, column=column_numbers)
             _label_cells(axes, placed, (low + top) / 2, summary.score)

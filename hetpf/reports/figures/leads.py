@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hetpf.reports.figures.style import add_legend, add_title, figure, line_style, whole_ticks
-from hetpf.reports.run_text import run_caption
+from hetpf.reports.run_text import figure_title, run_caption
 
 
 def plot_leads(result: dict[str, Any]) -> Figure:
@@ -24,7 +24,9 @@ def plot_leads(result: dict[str, Any]) -> Figure:
             axes.set_xlim(0.5, max(result["forecast_leads"]) + 0.5)
             axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
             whole_ticks(axes)
-        add_title(canvas, run_caption(result["config"]))
+        add_title(
+            canvas, figure_title("Forecast skill", result["config"]), run_caption(result["config"])
+        )
         add_legend(canvas)
     return canvas
 

@@ -17,37 +17,46 @@ from hetpf.reports.figures.style import (
     draw_band,
     figure,
     grid_shape,
-    whole_ticks,
+    logarithmic_y,
 )
-from hetpf.reports.run_text import ROUGH_BAND, run_caption
+from hetpf.reports.figures.time_axis import TimeAxis
+from hetpf.reports.run_text import ROUGH_BAND, figure_title, run_caption
 from hetpf.settings.fit_keys import MODEL_NOISE, OBSERVATION_VARIANCE
 
 
-def plot_parameters(config: dict[str, Any], series: Series) -> Figure:
-    rows, columns = grid_shape(len(config["estimate"]))
+def plot_parameters(result: dict[str, Any], series: Series) -> Figure:
+    config, names = result["config"], list(result["parameters"])
+    rows, columns = grid_shape(len(names))
     with figure(9, 2.5 * rows + 0.5) as canvas:
-        for number, name in enumerate(config["estimate"]):
+        for number, name in enumerate(names):
             _draw(canvas.add_subplot(rows, columns, number + 1), name, config, series)
-        add_title(canvas, f"{run_caption(config)}. {ROUGH_BAND}")
+        remark = ROUGH_BAND if config["estimate"] else ""
+        add_title(canvas, figure_title("Parameters", config), run_caption(config), remark)
         add_legend(canvas)
     return canvas
 
 
 def _draw(axes: Axes, name: str, config: dict[str, Any], series: Series) -> None:
-    cycles = series["cycle"]
+    time = TimeAxis(config)
+    x = time.dates_or_cycles(series)
     low, mean, high = (
         series[f"parameters.{name}.{statistic}"]
         for statistic in ("quantile_05", "mean", "quantile_95")
     )
-    draw_band(axes, cycles, low, mean, high, COLOURS[0], "mean", BAND)
+    draw_band(axes, x, low, mean, high, COLOURS[0], "mean", BAND)
+    axes.set_ylabel(name)
+    time.label_dates_or_cycles(axes)
+    if name not in config["estimate"]:  # a program's, whose prior is in its first members
+        return
     prior = Prior(name, config["estimate"][name], config["bounds"])
     ends = prior.values(NINETY_PER_CENT * np.array([-1.0, 1.0]))
-    axes.plot([0, 0], ends, "_-", color=COLOURS[1], ms=8, label="5 to 95 % of the prior")
+    before = x[0] - (x[1] - x[0]) if x.size > 1 else x[0]
+    axes.plot([before] * 2, ends, "_-", color=COLOURS[1], ms=8, label="5 to 95 % of the prior")
     truth = true_value(name, config)
     if truth is not None:
         axes.axhline(truth, color="k", ls="--", lw=0.9, label="truth")
-    axes.set(xlabel="Cycle", ylabel=name)
-    whole_ticks(axes)
+    if prior.is_logarithmic:
+        logarithmic_y(axes)
 
 
 def true_value(name: str, config: dict[str, Any]) -> float | None:

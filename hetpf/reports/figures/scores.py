@@ -10,69 +10,119 @@ from matplotlib.figure import Figure
 from hetpf.arrays import Floats
 from hetpf.cycle.statistics import block_means
 from hetpf.reports.figures.style import COLOURS, add_title, figure, varies, whole_ticks
-from hetpf.reports.run_text import innovation_name_of, run_caption
+from hetpf.reports.figures.time_axis import TimeAxis
+from hetpf.reports.names import capitalized
+from hetpf.reports.run_text import figure_title, innovation_name_of, run_caption
+from hetpf.reports.tables.formats import wrapped
 
 Series = dict[str, Floats]
 
 _MOST_POINTS, _MOST_SMALL_POINTS = 400, 100
 
 
+class _Curves:
+    """A run's series, averaged to so many `points`."""
+
+    def __init__(self, result: dict[str, Any], series: Series, points: int) -> None:
+        self.result, self._time = result, TimeAxis(result["config"])
+        self.series = {name: block_means(values, points) for name, values in series.items()}
+        self._x = self._time.dates_or_cycles(self.series)
+
+    def draw(self, axes: Axes, name: str, colour: int, style: str = "-", **look: Any) -> None:
+        dots = "o" if np.count_nonzero(~np.isnan(self.series[name])) <= 30 else ""
+        axes.plot(self._x, self.series[name], dots + style, color=COLOURS[colour], **look)
+        self._time.label_dates_or_cycles(axes)
+
+    @property
+    def _spinup(self) -> int:
+        return int(self.result["config"]["spinup"] or 0)
+
+    def shade_spinup(self, axes: Axes) -> None:
+        last = min(int(np.searchsorted(self.series["cycle"], self._spinup + 0.5)), self._x.size - 1)
+        if self._spinup:
+            axes.axvspan(self._x[0], self._x[last], color="0.9", zorder=0, label="spin-up")
+
+    def remark(self) -> str:
+        cycles = self.series["cycle"]
+        step = np.diff(cycles).mean() if cycles.size > 1 else 1
+        return f"The errors are means of about {step:.0f} cycles." if step >= 1.5 else ""
+
+
+_Plot = Callable[[Axes, _Curves], None]
+
+
 def plot_scores(result: dict[str, Any], series: Series) -> Figure:
-    fine, coarse = _averaged(series, _MOST_POINTS), _averaged(series, _MOST_SMALL_POINTS)
+    fine, coarse = (
+        _Curves(result, series, _MOST_POINTS),
+        _Curves(result, series, _MOST_SMALL_POINTS),
+    )
+    # Without a truth, the error is that of the observed quantity, which may not be the spread's.
+    wide: list[_Plot] = [_plot_errors]
+    if np.isnan(series["rmse"]).all():
+        wide = [_plot_innovations, _plot_spread]
     # The small panels, each with whether it has something to show.
-    small: list[tuple[Callable[[Axes, Series, dict[str, Any]], None], bool]] = [
-        (_plot_alpha, varies(fine["mean_alpha"])),
-        (_plot_innovations, varies(fine["innovation_ratio"])),
+    small: list[tuple[_Plot, bool]] = [
+        (_plot_alpha, varies(fine.series["mean_alpha"])),
+        (_plot_ratio, varies(fine.series["innovation_ratio"])),
         (_plot_ranks, any(result.get("rank_histogram") or [])),
     ]
     plots = [plot for plot, has_content in small if has_content]
-    with figure(9, 5.6 if plots else 3.2) as canvas:
-        grid = canvas.add_gridspec(2 if plots else 1, max(len(plots), 1))
-        _plot_errors(canvas.add_subplot(grid[0, :]), fine, result)
+    rows = len(wide) + bool(plots)
+    with figure(9, 1.2 + 2.1 * rows) as canvas:
+        grid = canvas.add_gridspec(rows, max(len(plots), 1))
+        for row, plot in enumerate(wide):
+            axes = canvas.add_subplot(grid[row, :], sharex=canvas.axes[0] if row else None)
+            plot(axes, fine)
+            fine.shade_spinup(axes)
+            axes.set_ylim(0, None)
+        if canvas.axes[0].get_legend_handles_labels()[0]:
+            canvas.axes[0].legend(ncols=4, loc="lower right", bbox_to_anchor=(1, 0.97))
         for column, plot in enumerate(plots):
-            plot(canvas.add_subplot(grid[1, column]), coarse, result)
-        for axes in canvas.axes:
-            whole_ticks(axes)
-        add_title(canvas, run_caption(result["config"]))
+            plot(canvas.add_subplot(grid[-1, column]), coarse)
+        config = result["config"]
+        add_title(canvas, figure_title("Scores", config), run_caption(config), fine.remark())
     return canvas
 
 
-def _averaged(series: Series, points: int) -> Series:
-    return {name: block_means(values, points) for name, values in series.items()}
+def _of_scored_field(result: dict[str, Any]) -> str:
+    """Its name, where there is more than one, or one that the user gave."""
+    name, *others = result["config"]["model"]["fields"]
+    name = result.get("scored_variable", name)
+    return f" of {name}" if others or name != "x" else ""
 
 
-def _plot_errors(axes: Axes, series: Series, result: dict[str, Any]) -> None:
-    has_truth = not np.isnan(series["rmse"]).all()
-    name, label = "rmse", "analysis RMSE"
-    if not has_truth:
-        name, label = "innovation_rmse", innovation_name_of(result)
-    dots = "o" if series["cycle"].size <= 30 else ""
-    axes.plot(series["cycle"], series[name], f"{dots}-", color=COLOURS[0], label=label)
-    first, *others = result["config"]["model"]["fields"]
-    label = f"analysis spread of {first}" if others else "analysis spread"
-    axes.plot(series["cycle"], series["spread"], f"{dots}--", color=COLOURS[1], label=label)
-    spinup = result["config"]["spinup"]
-    if spinup:
-        axes.axvspan(0, spinup, color="0.9", zorder=0, label="spin-up")
-    step = np.diff(series["cycle"]).mean() if series["cycle"].size > 1 else 1
-    averaged = f" (means of about {step:.0f} cycles)" if step >= 1.5 else ""
-    axes.set(xlabel=f"Cycle{averaged}", ylabel="Error and spread", ylim=(0, None))
-    axes.legend(ncols=3, loc="lower right", bbox_to_anchor=(1, 0.97))
+def _plot_errors(axes: Axes, curves: _Curves) -> None:
+    curves.draw(axes, "rmse", 0, label="analysis RMSE")
+    curves.draw(axes, "spread", 1, "--", label="analysis spread")
+    if "smoother_rmse" in curves.series:
+        curves.draw(axes, "smoother_rmse", 2, label="smoother RMSE")
+    axes.set_ylabel(f"Error and spread{_of_scored_field(curves.result)}")
 
 
-def _plot_alpha(axes: Axes, series: Series, _: dict[str, Any]) -> None:
-    axes.plot(series["cycle"], series["mean_alpha"], color=COLOURS[2], lw=1)
-    axes.set(xlabel="Cycle", ylabel="Mean α", ylim=(-0.03, 1.03))
+def _plot_innovations(axes: Axes, curves: _Curves) -> None:
+    curves.draw(axes, "innovation_rmse", 0)
+    axes.set_ylabel(wrapped(capitalized(innovation_name_of(curves.result)), 20))
 
 
-def _plot_innovations(axes: Axes, series: Series, _: dict[str, Any]) -> None:
-    axes.plot(series["cycle"], series["innovation_ratio"], color=COLOURS[3], lw=1)
+def _plot_spread(axes: Axes, curves: _Curves) -> None:
+    curves.draw(axes, "spread", 1)
+    axes.set_ylabel(wrapped(f"Analysis spread{_of_scored_field(curves.result)}", 20))
+
+
+def _plot_alpha(axes: Axes, curves: _Curves) -> None:
+    curves.draw(axes, "mean_alpha", 2, lw=1)
+    axes.set(ylabel="Mean α", ylim=(-0.03, 1.03))
+
+
+def _plot_ratio(axes: Axes, curves: _Curves) -> None:
+    curves.draw(axes, "innovation_ratio", 3, lw=1)
     axes.axhline(1, color="0.3", ls=":")
-    axes.set(xlabel="Cycle", ylabel="Innovation² / expected", ylim=(0, None))
+    axes.set(ylabel="Innovation² / expected", ylim=(0, None))
 
 
-def _plot_ranks(axes: Axes, _: Series, result: dict[str, Any]) -> None:
-    counts = result["rank_histogram"]
+def _plot_ranks(axes: Axes, curves: _Curves) -> None:
+    counts = curves.result["rank_histogram"]
     axes.bar(range(len(counts)), np.divide(counts, sum(counts)), width=1, color=COLOURS[5])
     axes.axhline(1 / len(counts), color="0.3", ls=":")
     axes.set(xlabel="Rank of the truth", ylabel="Frequency")
+    whole_ticks(axes)

@@ -43,7 +43,7 @@ def plot_search(search: Search, x: str | None) -> Figure:
                     axes.set_title(name, loc="left", weight="bold")
                 _draw_trials(axes, points.assign(x=lay_out_x(axes, points[key], key)), scale)
                 _draw_rerun(axes, rerun)
-        add_title(canvas, search.caption)
+        add_title(canvas, trials.title("Search"), search.caption)
         add_legend(canvas)
     return canvas
 

@@ -40,8 +40,8 @@ def plot_single_step(summary: Summary) -> Figure:
             axes.set(xlabel=axis_label("ensemble_size"), xscale="log")
             axes.set_xticks(sizes, list(map(show, sizes)))
             axes.set_xticks([], minor=True)
-        title = summary.caption.replace("single_step.", "").replace(" cycles", " repeats")
-        add_title(canvas, title)
+        settings = summary.caption.replace("single_step.", "").replace(" cycles", " repeats")
+        add_title(canvas, summary.title("One Bayesian step"), settings)
     return canvas
 
 

@@ -1,5 +1,6 @@
 """A run's stored states and observations, made ready for drawing."""
 
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -7,15 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from hetpf.errors import InputError
-from hetpf.inputs.text.dates import Clock
-from hetpf.reports.run_text import run_caption
-from hetpf.settings.schema import ObservationsConfig
+from hetpf.reports.figures.time_axis import TimeAxis
+from hetpf.reports.run_text import figure_title, run_caption
 
-# A figure over time shows only the last so many cycles.
+# A figure over time shows only the last so many cycles, unless the user chooses.
 MOST_CYCLES = 200
 
 
@@ -30,6 +28,8 @@ class States:
     data: xr.Dataset
     observed: pd.DataFrame
     forecast: xr.Dataset | None = None
+    # Whether the user has chosen its cycles.
+    is_chosen: bool = False
 
     @classmethod
     def of(
@@ -61,9 +61,15 @@ class States:
     def fields(self) -> list[str]:
         return list(self.config["model"]["fields"])
 
-    def title(self, *remarks: str) -> str:
-        field = f"Field {self.data['field'].item()}" if self._is_one_of_several_fields else ""
-        return ". ".join(filter(None, [run_caption(self.config), field, *remarks]))
+    def title(self, when: str = "") -> str:
+        subject = "Forecast" if self.is_forecast else "Analysis"
+        if self._is_one_of_several_fields:
+            subject += f" of {self.data['field'].item()}"
+        return figure_title(f"{subject} {when}".strip(), self.config)
+
+    @property
+    def caption(self) -> str:
+        return run_caption(self.config)
 
     @property
     def _is_one_of_several_fields(self) -> bool:
@@ -75,16 +81,38 @@ class States:
             return None
         return States(self.config, self.forecast, self.observed[:0])
 
+    def between(self, first: int, stop: int) -> "States":
+        """These of its cycles, counted from 0. The forecast stays only if it follows them."""
+        data, is_end = self.data.isel(time=slice(first, stop)), stop >= self.data.sizes["time"]
+        times = data["time"].to_numpy()
+        observed = self.observed[self.observed["time"].between(times[0], times[-1])]
+        return replace(
+            self, data=data, observed=observed, forecast=self.forecast if is_end else None
+        )
+
     def last(self, cycles: int) -> "States":
-        data = self.data.tail(time=cycles)
-        shown = self.observed["time"] >= data["time"].to_numpy()[0]
-        return replace(self, data=data, observed=self.observed[shown])
+        count = self.data.sizes["time"]
+        return self.between(max(count - cycles, 0), count)
+
+    def chosen(self, cycles: str | None) -> "States":
+        """`cycles` is all, or FIRST:LAST counted from 1, where either may be left out."""
+        if cycles is None:
+            return self
+        count, ends = self.data.sizes["time"], re.fullmatch(r"all|(\d*):(\d*)", cycles)
+        first, last = (int(ends[1] or 1), int(ends[2] or count)) if ends else (0, 0)
+        if not 1 <= first <= last <= count:
+            raise InputError(f"--cycles must be all, or a range within 1:{count}, not {cycles}")
+        return replace(self.between(first - 1, last), is_chosen=True)
 
     def recent(self) -> tuple["States", str]:
-        """As many cycles as a figure can show, and a remark for its title if that is not all."""
-        if self.is_forecast or self.data.sizes["time"] <= MOST_CYCLES:
+        """As many cycles as a figure can show, and a remark if that is not all."""
+        count = self.data.sizes["time"]
+        if self.is_forecast or self.is_chosen or count <= MOST_CYCLES:
             return self, ""
-        return self.last(MOST_CYCLES), f"The last {MOST_CYCLES} cycles"
+        return self.last(MOST_CYCLES), (
+            f"The last {MOST_CYCLES} of {count:,} cycles. For others, give hetpf-plot --cycles all "
+            f"or --cycles 1:{MOST_CYCLES}."
+        )
 
     def field(self, name: str | None) -> "States":
         """One field, by default the first. Its entries count from 0."""
@@ -97,33 +125,5 @@ class States:
         return replace(self, data=data, observed=observed)
 
     @cached_property
-    def _clock(self) -> Clock:
-        names = ("time_origin", "time_unit", "date_format")
-        return Clock.of(
-            ObservationsConfig(**{key: self.config["observations"].get(key) for key in names})
-        )
-
-    @property
-    def has_dates(self) -> bool:
-        return self._clock.origin is not None and self._clock.unit is not None
-
-    def when(self, times: Any) -> Any:
-        """Model times as dates, if the run has any."""
-        times = np.asarray(times, float)
-        if not self.has_dates:
-            return times
-        origin, unit = self._clock.scale("")
-        microseconds = np.rint(times * unit.total_seconds() * 1e6).astype("timedelta64[us]")
-        return np.datetime64(origin.replace(tzinfo=None), "us") + microseconds
-
-    def moment(self, time: float) -> str:
-        if self.has_dates:
-            return str(np.datetime_as_string(self.when(time), "m")).replace("T", " ")
-        return f"time {time:g}"
-
-    def label_time(self, axes: Axes) -> None:
-        if self.has_dates:
-            locator = AutoDateLocator()
-            axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
-        else:
-            axes.set_xlabel("Model time")
+    def time(self) -> TimeAxis:
+        return TimeAxis(self.config)

@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from hetpf.atomic import atomic_path
 from hetpf.reports.tables.formats import wrapped
@@ -33,6 +34,7 @@ SITE_STYLE: Any = {
 }
 # Of text at 10 points. A legend's mark and gaps are as wide as so many characters.
 _CHARACTERS_PER_INCH, _LINE_HEIGHT, _MARK_WIDTH = 12, 0.17, 9
+_FOOTNOTE_POINTS = 7
 _SETTINGS: Any = {
     # Users' names may hold a $, and stay text.
     "text.parse_math": False,
@@ -70,6 +72,8 @@ def styled() -> Iterator[None]:
 class Canvas(Figure):
     """A figure that keeps our style whenever it is saved, and shows itself in a notebook."""
 
+    settings = remark = ""
+
     def savefig(self, *arguments: Any, **options: Any) -> None:
         with styled():
             super().savefig(*arguments, **options)
@@ -81,23 +85,38 @@ class Canvas(Figure):
 
 
 def save(canvas: Figure, stem: Path) -> None:
-    """As PNG and PDF."""
-    for suffix in (".png", ".pdf"):
+    """As PNG and PDF, with all its settings in their metadata."""
+    settings = getattr(canvas, "settings", "")
+    for suffix, key in (".png", "Description"), (".pdf", "Subject"):
         with atomic_path(stem.with_name(stem.name + suffix)) as temporary:
-            canvas.savefig(temporary, dpi=170)
+            canvas.savefig(temporary, dpi=170, metadata={key: settings})
         canvas.set_layout_engine("none")  # laying out takes as long as drawing
 
 
 @contextmanager
-def figure(width: float, height: float) -> Iterator[Figure]:
+def figure(width: float, height: float) -> Iterator[Canvas]:
     """Draw inside the block, where our style holds. Sizes are in inches."""
     with styled():
-        yield Canvas((width, height), layout="constrained")
+        canvas = Canvas((width, height), layout="constrained")
+        yield canvas
+        _add_footnote(canvas)
 
 
 def whole_ticks(axes: Axes) -> None:
     """For a count along x, such as the cycle."""
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def logarithmic_y(axes: Axes) -> None:
+    """With plain numbers at its ticks, of which even a short range gets a few."""
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    if high < 4 * low:
+        axes.yaxis.set_major_locator(MaxNLocator(5))
+    elif high < 200 * low:
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_locator(NullLocator())
 
 
 def draw_band(
@@ -114,11 +133,29 @@ def grid_shape(panels: int) -> tuple[int, int]:
     return math.ceil(panels / columns), columns
 
 
-def add_title(canvas: Figure, text: str) -> None:
-    """The figure grows by each line, so that a long title does not squeeze the panels."""
-    text = wrapped(text, int(_CHARACTERS_PER_INCH * canvas.get_figwidth()))
-    canvas.suptitle(text, size=10)
+def add_title(canvas: Canvas, title: str, settings: str = "", remark: str = "") -> None:
+    """A footnote has the `remark` and the first `settings`, and the metadata has them all."""
+    text = wrapped(title, int(_CHARACTERS_PER_INCH * 10 / 11 * canvas.get_figwidth()))
+    canvas.suptitle(text, size=11)
     canvas.set_figheight(canvas.get_figheight() + _LINE_HEIGHT * text.count("\n"))
+    canvas.settings, canvas.remark = settings, remark
+
+
+def _add_footnote(canvas: Canvas) -> None:
+    """Below the legend, so it comes last."""
+    width = int(_CHARACTERS_PER_INCH * 11.5 / _FOOTNOTE_POINTS * canvas.get_figwidth())
+    lines = textwrap.wrap(canvas.remark, width)
+    lines += textwrap.wrap(canvas.settings, width, max_lines=2, placeholder=" …")
+    if not lines:
+        return
+    inches = _LINE_HEIGHT * _FOOTNOTE_POINTS / 10 * len(lines) + 0.08
+    canvas.set_figheight(canvas.get_figheight() + inches)
+    share = inches / canvas.get_figheight()
+    place = 0.06 / canvas.get_figwidth(), 0.05 / canvas.get_figheight()
+    canvas.text(*place, "\n".join(lines), size=_FOOTNOTE_POINTS, color="0.35", va="bottom")
+    canvas.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
+    for legend in canvas.legends:
+        legend.set_bbox_to_anchor((0, share, 1, 1 - share))
 
 
 def add_legend(canvas: Figure, handles: dict[str, Any] | None = None) -> None:

@@ -37,5 +37,5 @@ def plot_winners(winners: Summary, tuned: list[str], x: str | None) -> Figure:
             right.set_ticks(range(len(tunings)), tunings, size=9, color="0.3")
             right.tick_params(length=0)
             right.spines["right"].set_visible(False)
-        add_title(canvas, winners.caption)
+        add_title(canvas, winners.title(f"{winners.label} at the best settings"), winners.caption)
     return canvas

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from hetpf.reports.names import capitalized, caption, innovation_name, score_name
+from hetpf.reports.names import capitalized, caption, innovation_name, score_name, title
 from hetpf.reports.ranking.design import design_of
 from hetpf.reports.ranking.gains import error_of_mean, with_gains
 from hetpf.reports.ranking.groups import split_by, with_best_marked
@@ -54,6 +54,11 @@ class Summary:
             runs = pd.concat(list(self.points["runs"])).to_dict("records")
             return capitalized(innovation_name(runs))
         return capitalized(score_name(self.score))
+
+    def title(self, subject: str | None = None) -> str:
+        """For a figure, by default of the score."""
+        fixed = [key for key in ("model", "filter") if self.points[key].nunique() == 1]
+        return title(subject or self.label, {key: self.points[key].iloc[0] for key in fixed})
 
     @property
     def is_comparison(self) -> bool:

@@ -136,8 +136,8 @@ def _unchanged_warnings(
 
 def _add_sites(maps: Maps, forecast: Forecast, placement: Placement, log: ObservationLog) -> None:
     numbers = placement.table.field_numbers([field.name for field in forecast.fields], NAME_CURE)
-    used = log.statuses == STATUSES.index("used")
+    used, withheld = (log.statuses == STATUSES.index(status) for status in ("used", "withheld"))
     for number, field in enumerate(forecast.fields):
-        seen = used & (numbers == number)
-        if field.space and placement.sites is not None and seen.any():
-            maps.add_sites(field.name, placement.sites[seen])
+        own = numbers == number
+        if field.space and placement.sites is not None and (own & (used | withheld)).any():
+            maps.add_sites(field.name, placement.sites[own & used], placement.sites[own & withheld])

@@ -75,6 +75,7 @@ def summary_of_cycles(
     )
     summary["warnings"] = _notes(records) + _warnings(records)
     summary["warnings"] = warnings_of(summary)
+    summary["scored_variable"] = records[-1]["scored"]
     summary["seconds"] = sum(record["seconds"] for record in records)
     summary["model_seconds"] = sum(record["model_seconds"] for record in records)
     if may_replace:

@@ -60,11 +60,15 @@ class TileState:
         return values
 
     def summarize(self, forecast: Floats, analysis: Floats, alpha: Floats) -> Outcome:
-        """For each field, what `summarize_rows` finds. `alpha` is (rows,)."""
+        """For each field, what `summarize_rows` finds, and each column's sum of the analysis mean.
+
+        `alpha` is (rows,).
+        """
         sums = np.zeros((len(self.rows), self._tile.columns.size, 5))
         extremes = np.zeros((len(self.rows), 4, self._files.members))
         extremes += np.array([[np.inf], [-np.inf], [0.0], [np.inf]])
-        points = self.places[0]
+        points, means = self.places[0], np.zeros(sums.shape[:2])
+        evenly = np.full(self._files.members, 1 / self._files.members)
         for field, rows in enumerate(self.rows.values()):
             is_finite = summarize_rows(
                 forecast[rows],
@@ -76,7 +80,8 @@ class TileState:
             )
             if not is_finite:
                 raise DivergenceError(OVERFLOW)
-        return {"sums": sums, "extremes": extremes}
+            means[field] = np.bincount(points[rows], analysis[rows] @ evenly, means.shape[1])
+        return {"sums": sums, "extremes": extremes, "analysis_sums": means}
 
     def store(self, forecast: Floats, analysis: Floats) -> None:
         """Only what differs from the files' own values. It spoils `forecast`."""

@@ -31,9 +31,9 @@ class Totals:
         if "sums" not in outcome:
             return
         self._corrected += outcome["corrected"]
-        for field, sums, extremes in zip(
-            self._fields, outcome["sums"], outcome["extremes"], strict=True
-        ):
+        # A tile that an earlier release has finished lacks the analysis mean.
+        with_mean = np.insert(outcome["sums"], -1, outcome.get("analysis_sums", np.nan), axis=2)
+        for field, sums, extremes in zip(self._fields, with_mean, outcome["extremes"], strict=True):
             if not np.allclose(sums[:, 1], sums[:, 2], rtol=1e-12, atol=0):
                 self.changed.add(field.name)
             present = np.flatnonzero(sums[:, -1])
