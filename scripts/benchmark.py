@@ -24,6 +24,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from timings import print_table, ratio
 
 import hetpf
 
@@ -60,12 +61,6 @@ def seconds_per_cycle(**keys: Any) -> float:
     return result.scores["seconds"] / keys["cycles"]
 
 
-def print_table(header: list[str], rows: list[list[str]]) -> None:
-    for row in [header, ["---"] * len(header), *rows]:
-        print("| " + " | ".join(row) + " |")
-    print(flush=True)
-
-
 def against_dapper(python: str) -> None:
     one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MPLBACKEND": "agg"}
     times: dict[str, list[float]] = {}
@@ -86,11 +81,9 @@ def against_dapper(python: str) -> None:
                         times.setdefault(label, []).append(seconds_per_cycle(**keys))
     rows = []
     for label, _, peer in CASES:
-        ratios = [theirs / ours for theirs, ours in zip(times[peer], times[label], strict=True)]
         ours, theirs = (f"{statistics.median(times[name]) * 1e6:,.0f}" for name in (label, peer))
-        span = f"{min(ratios):.0f} to {max(ratios):.0f}"
-        rows.append([label, ours, theirs, f"{statistics.median(ratios):.0f}", span])
-    print_table(["case", "hetpf, µs", "DAPPER, µs", "times faster", "range over rounds"], rows)
+        rows.append([label, ours, theirs, ratio(times[peer], times[label])])
+    print_table(["case", "hetpf, µs", "DAPPER, µs", "times faster"], rows)
 
 
 def lorenz96(state: Any, forcing: float) -> Any:
@@ -122,11 +115,9 @@ def side_by_side(cases: dict[str, dict[str, Any]], rounds: int = 15) -> None:
             times[label].append(seconds_per_cycle(**keys))
     first, rows = next(iter(times.values())), []
     for label, own in times.items():
-        ratios = [one / other for one, other in zip(own, first, strict=True)]
-        low, middle, high = statistics.quantiles(ratios)
-        ratio = "1" if own is first else f"{middle:.2f} ({low:.2f} to {high:.2f})"
-        rows.append([label, f"{statistics.median(own) * 1e6:,.0f}", ratio])
-    print_table(["case", "µs a cycle", "times as long (quartiles)"], rows)
+        longer = "1" if own is first else ratio(own, first)
+        rows.append([label, f"{statistics.median(own) * 1e6:,.0f}", longer])
+    print_table(["case", "µs a cycle", "times as long"], rows)
 
 
 def own_model() -> None:

@@ -1,4 +1,4 @@
-"""Compare ways to keep a field from turning negative, in single analyses, for docs/fitting.md.
+"""Compare ways to keep a field from turning negative, for docs/evidence/studies.md.
 
 python scripts/bounds_study.py
 """
@@ -88,7 +88,7 @@ def main() -> None:
         for method, found in trials.items():
             bias, square, crps = np.mean(found, axis=0)
             rows.append([name, method, f"{bias:+.3f}", f"{square**0.5:.3f}", f"{crps:.3f}"])
-    update_page("fitting.md", {"bounds": rows}, check=False)
+    update_page("studies.md", {"bounds": rows}, check=False)
 
 
 if __name__ == "__main__":

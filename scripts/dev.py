@@ -1,7 +1,8 @@
-"""Set hetpf up in .venv, then run or test it. This needs nothing but Python.
+"""Set hetpf up in .venv, then run it, test it or read its manual. This needs nothing but Python.
 
     python3 scripts/dev.py run model=lorenz96    # hetpf-run with these arguments
     python3 scripts/dev.py test                  # pytest with any further arguments
+    python3 scripts/dev.py manual                # the manual, in a browser
     python3 scripts/dev.py install               # only the set-up
 
 HETPF_VENV names another folder for the environment.
@@ -17,6 +18,11 @@ ROOT = Path(__file__).resolve().parent.parent
 VENV = Path(os.environ.get("HETPF_VENV", ROOT / ".venv")).absolute()
 PYTHON = str(VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
 VERSIONS = ("3.13", "3.12", "3.11")
+MODULES = {
+    "run": "hetpf",
+    "test": "pytest -q -n auto --dist worksteal",
+    "manual": "mkdocs serve -o",
+}
 
 
 def supported_python() -> str:
@@ -39,23 +45,22 @@ def install() -> None:
     print(f"Installing hetpf and its dependencies into {VENV}.", file=sys.stderr)
     if subprocess.run([supported_python(), "-m", "venv", str(VENV)]).returncode:
         sys.exit("error: Python cannot make an environment: on Debian, install python3-venv")
-    package = f"{ROOT}[dask,dev,slurm,tune]"
+    package = f"{ROOT}[dask,dev,docs,slurm,tune]"
     if subprocess.run([PYTHON, "-m", "pip", "install", "-qe", package]).returncode:
         sys.exit("error: pip failed, as it says above")
     stamp.write_bytes(wanted)
 
 
 def main() -> None:
-    if len(sys.argv) < 2 or sys.argv[1] not in ("run", "test", "install"):
+    if len(sys.argv) < 2 or sys.argv[1] not in (*MODULES, "install"):
         sys.exit(__doc__)
     task, arguments = sys.argv[1], sys.argv[2:]
     install()
     if task == "install":
         return
-    if task == "test":
+    if task != "run":
         os.chdir(ROOT)
-    module = "hetpf" if task == "run" else "pytest -q -n auto --dist worksteal"
-    command = [PYTHON, "-m", *module.split()]
+    command = [PYTHON, "-m", *MODULES[task].split()]
     if os.name == "nt":
         sys.exit(subprocess.run([*command, *arguments]).returncode)
     os.execv(PYTHON, [*command, *arguments])

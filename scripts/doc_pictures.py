@@ -1,7 +1,7 @@
 """Draw the pictures in docs/pictures/: the stages, the tutorials' figures and the 2-D example.
 
 python scripts/doc_pictures.py            # all of them
-python scripts/doc_pictures.py stages     # or tutorial, fitting or tracer
+python scripts/doc_pictures.py stages     # or tutorial, fitting, tracer or veros
 """
 
 import re
@@ -65,13 +65,13 @@ def stages(folder: Path) -> dict[str, Path]:
 
 def run_page(name: str, folder: Path) -> None:
     """Run the shell commands of a page of the docs, which print the numbers that it quotes."""
-    page = (ROOT / "docs" / name).read_text(encoding="utf-8")
+    page = (ROOT / "docs/tutorials" / name).read_text(encoding="utf-8")
     commands = "".join(re.findall(r"(?s)```sh\n(.*?)```", page))
     subprocess.run(["sh", "-ec", commands], cwd=folder, check=True)
 
 
 def tutorial(folder: Path) -> dict[str, Path]:
-    run_page("tutorial.md", folder)
+    run_page("first.md", folder)
     return {
         "tutorial_states": folder / "outputs/first/states.png",
         "tutorial_sweep": folder / "outputs/tuning/rmse.png",
@@ -80,7 +80,7 @@ def tutorial(folder: Path) -> dict[str, Path]:
 
 def fitting(folder: Path) -> dict[str, Path]:
     (folder / "examples").symlink_to(ROOT / "examples")
-    run_page("tutorial-fitting.md", folder)
+    run_page("fit.md", folder)
     return {
         "influenza_parameters": folder / "outputs/fit/parameters.png",
         "influenza_forecast": folder / "outputs/ahead/states.png",
@@ -93,6 +93,11 @@ def tracer(folder: Path) -> dict[str, Path]:
     return {"tracer": folder / "tracer_run/states.png"}
 
 
+def veros(folder: Path) -> dict[str, Path]:
+    subprocess.run(["sh", ROOT / "examples/veros/run.sh"], cwd=folder, check=True)
+    return {"veros": folder / "veros.png"}
+
+
 def shrink(source: Path, target: Path) -> None:
     """Small enough to keep in the repository."""
     with Image.open(source) as picture:
@@ -103,7 +108,7 @@ def shrink(source: Path, target: Path) -> None:
 
 
 if __name__ == "__main__":
-    for draw in (stages, tutorial, fitting, tracer):
+    for draw in (stages, tutorial, fitting, tracer, veros):
         if draw.__name__ in sys.argv or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as temporary:
                 for name, path in draw(Path(temporary)).items():

@@ -1,4 +1,4 @@
-"""For the scripts that compute the tables of docs/ from those under outputs/."""
+"""For the scripts that compute the tables of docs/evidence/ from those under outputs/."""
 
 import functools
 import re
@@ -48,7 +48,7 @@ def excess(label: str, first: Any, second: Any) -> Measure:
 
 def update_page(name: str, tables: dict[str, Rows], check: bool) -> None:
     """Put each table between its comments, <!-- NAME --> and <!-- end -->."""
-    path = ROOT / "docs" / name
+    path = ROOT / "docs/evidence" / name
     old = new = path.read_text(encoding="utf-8")
     for label, rows in tables.items():
         before, opening, after = re.split(rf"(?s)(<!-- {label} -->\n).*?(?=<!-- end -->)", new)
@@ -56,4 +56,4 @@ def update_page(name: str, tables: dict[str, Rows], check: bool) -> None:
     if not check:
         path.write_text(new, encoding="utf-8")
     elif new != old:
-        sys.exit(f"docs/{name} is out of date: run {sys.argv[0]}")
+        sys.exit(f"docs/evidence/{name} is out of date: run {sys.argv[0]}")

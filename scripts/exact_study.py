@@ -1,4 +1,4 @@
-"""Measure how near the filters come to exact ones, and write the table into docs/benchmarks.md.
+"""Measure how near the filters come to exact ones, for docs/evidence/benchmarks.md.
 
 The problems have one entry, so their exact filters can be computed on a fine grid.
 """

@@ -1,4 +1,4 @@
-"""Compare single analyses of random fields, and write the table into docs/benchmarks.md.
+"""Compare single analyses of random fields, and write the table into docs/evidence/benchmarks.md.
 
 The truth and the members are drawn alike, so the forecast ensemble is as good as one can be.
 """

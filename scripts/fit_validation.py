@@ -1,4 +1,4 @@
-"""Check experiment=fit against exact posteriors and true values, for the tables of docs/fit.md.
+"""Check experiment=fit against exact posteriors and true values, for docs/evidence/studies.md.
 
 python scripts/fit_validation.py           # all tables
 python scripts/fit_validation.py exact     # or coverage
@@ -77,4 +77,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     for table in (coverage, exact):
         if table.__name__ in sys.argv or len(sys.argv) == 1:
-            update_page("fit.md", {table.__name__: table()}, check=False)
+            update_page("studies.md", {table.__name__: table()}, check=False)

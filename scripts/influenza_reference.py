@@ -1,4 +1,4 @@
-"""Compare filters with the exact posterior of examples/influenza, for docs/fitting.md.
+"""Compare filters with the exact posterior of examples/influenza, for docs/evidence/studies.md.
 
 python scripts/influenza_reference.py
 
@@ -130,7 +130,7 @@ def main() -> None:
         for members in (50, 500)
         for label, keys in FILTERS.items()
     ]
-    update_page("fitting.md", {"reference": exact, "filters": [header, *rows]}, check=False)
+    update_page("studies.md", {"reference": exact, "filters": [header, *rows]}, check=False)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
-"""Write the tables of docs/benchmarks.md from those under outputs/. With --check, only compare."""
+"""Write the tables of docs/evidence/ that follow from outputs/. With --check, only compare."""
 
 import sys
+from collections import defaultdict
 
 from doc_tables import ROOT, best, excess, points, update_page, where
 from published_tables import best_rows, count_rows, read_ienks, set_ups_of
@@ -14,24 +15,14 @@ from hetpf.store.score_table import read_score_table
 
 
 def auto_against_fixed() -> Rows:
-    rows = [["model", "M", "auto", "its mean α", "best fixed", "its α", "auto over fixed, %"]]
-    study = points("study_auto")
+    study, gaps = points("study_auto"), defaultdict(list)
     for _, auto in where(study, alpha="auto").iterrows():
         size = auto["ensemble_size"]
         fixed = best(study[study["alpha"] != "auto"], model=auto["model"], ensemble_size=size)
         gap = excess("", auto, fixed)
-        rows.append(
-            [
-                auto["model"],
-                show(size),
-                with_error(auto["score"], auto["error"]),
-                f"{auto['mean_alpha']:.2f}",
-                with_error(fixed["score"], fixed["error"]),
-                show(fixed["alpha"]),
-                with_error(gap.value, gap.error),
-            ]
-        )
-    return rows
+        gaps[auto["model"]].append(f"M = {show(size)}: {with_error(gap.value, gap.error)}")
+    rows = [[model, "; ".join(own)] for model, own in gaps.items()]
+    return [["model", "extra RMSE of `alpha=auto`, in %"], *rows]
 
 
 def table_of(experiment: str) -> Rows:
@@ -40,13 +31,13 @@ def table_of(experiment: str) -> Rows:
 
 
 def comparisons() -> dict[str, Rows]:
-    """A table for each case, without its empty columns."""
+    """A table for each case, without its empty columns. The figure has the other scores."""
     header, *body = table_of("compare")
+    wanted = [n for n, name in enumerate(header) if name not in ("case", "CRPS", "cycles")]
     tables = {}
     for case in dict.fromkeys(row[0] for row in body):
         rows = [row for row in body if row[0] == case]
-        # The first column only names the case.
-        kept = [column for column in range(1, len(header)) if any(row[column] for row in rows)]
+        kept = [column for column in wanted if any(row[column] for row in rows)]
         tables[case] = [[row[column] for column in kept] for row in [header, *rows]]
     return tables
 
@@ -57,6 +48,6 @@ if __name__ == "__main__":
         "counts": count_rows(set_ups),
         "published": table_of("benchmarks"),
         "best": best_rows(set_ups),
-        "auto": auto_against_fixed(),
     }
     update_page("benchmarks.md", comparisons() | others, "--check" in sys.argv)
+    update_page("studies.md", {"auto": auto_against_fixed()}, "--check" in sys.argv)

@@ -1,4 +1,4 @@
-"""Test the paper's claims on the tables under outputs/, and write them into docs/paper.md.
+"""Test the paper's claims on the tables under outputs/, and write them into docs/evidence/paper.md.
 
 python scripts/paper_claims.py            # rewrite the tables
 python scripts/paper_claims.py --check    # fail if they are out of date

@@ -1,4 +1,4 @@
-"""Estimate ρ and the forcing from a wrong start over many seeds, for docs/fitting.md.
+"""Estimate ρ and the forcing from a wrong start over many seeds, for docs/evidence/studies.md.
 
 python scripts/parameter_coverage.py
 """
@@ -46,4 +46,4 @@ if __name__ == "__main__":
     rows += [
         [model, filter, *study(model, filter, *parameter)] for model, filter, parameter in CASES
     ]
-    update_page("fitting.md", {"coverage": rows}, check=False)
+    update_page("studies.md", {"running coverage": rows}, check=False)

@@ -1,4 +1,4 @@
-"""The tables of the published set-ups in docs/benchmarks.md, which option_tables.py writes.
+"""The tables of the published set-ups in docs/evidence/benchmarks.md, for option_tables.py.
 
 Our scores come from outputs/benchmarks/rmse.csv, and those of DAPPER's iEnKS from the file that
 run_ienks.py stores. A difference counts only beyond two standard errors and a record's rounding.

@@ -22,6 +22,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
+import timings
 from volume_problem import make_problem, radius_of, run_peer, split_by_member
 
 VERTICAL_RADIUS = 3.0
@@ -42,6 +43,11 @@ PEERS: dict[str, list[tuple[str, str, int, float | None]]] = {
     VERTICAL: [(VERTICAL_LOOP, "NumPy", 200, VERTICAL_RADIUS)],
 }
 TINY_ROWS = 30
+# As docs/how-to/offline.md advises.
+QUIET_CLUSTER = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "2s",
+}
 # Runs the command, and prints the processor time and the peak memory of that one process.
 COMMAND = """
 import resource, sys
@@ -99,18 +105,17 @@ def run_hetpf(problem: Path, keys: list[str]) -> Measured:
 
 
 def ratio(rounds: Rounds, slow: str, fast: str) -> str:
-    pairs = zip(rounds[slow], rounds[fast], strict=True)
-    ratios = [one.seconds / other.seconds for one, other in pairs]
-    return f"{median(ratios):.2f} × ({min(ratios):.2f} to {max(ratios):.2f})"
+    return timings.ratio(*([each.seconds for each in rounds[case]] for case in (slow, fast)))
 
 
 def print_table(rounds: Rounds, comparisons: dict[str, str], title: str) -> None:
-    print(f"| case | seconds | peak memory, GB | {title} |\n| --- | --- | --- | --- |")
+    rows = []
     for case, measured in rounds.items():
         seconds, peak = median(m.seconds for m in measured), max(m.gigabytes for m in measured)
-        memory = f"{peak:.2f}" if peak else ""
-        print(f"| {case} | {seconds:.1f} | {memory} | {comparisons.get(case, '')} |")
-    print(flush=True)
+        rows.append(
+            [case, f"{seconds:.2f}", f"{peak:.2f}" if peak else "", comparisons.get(case, "")]
+        )
+    timings.print_table(["case", "seconds", "peak memory, GB", title], rows)
 
 
 def filters(folder: Path, rows: int, count: int) -> None:
@@ -131,10 +136,12 @@ def filters(folder: Path, rows: int, count: int) -> None:
                 seconds = result.transform_seconds if label == NEDAS else result.loop_seconds
                 rounds[label].append(Measured(seconds))
     others = rounds.keys() - {LOOP, VERTICAL_LOOP}
-    comparisons = {case: f"{ratio(rounds, case, LETKF)} the time of `letkf`" for case in others}
-    comparisons[LETKF] = f"{ratio(rounds, LOOP, LETKF)} as fast as the loop"
-    comparisons[VERTICAL] = f"{ratio(rounds, VERTICAL_LOOP, VERTICAL)} as fast as that loop"
-    print_table(rounds, comparisons, "ratio (range over rounds)")
+    comparisons = {
+        case: f"{ratio(rounds, case, LETKF)} times the time of `letkf`" for case in others
+    }
+    comparisons[LETKF] = f"{ratio(rounds, LOOP, LETKF)} times as fast as the loop"
+    comparisons[VERTICAL] = f"{ratio(rounds, VERTICAL_LOOP, VERTICAL)} times as fast as that loop"
+    print_table(rounds, comparisons, "ratio")
 
 
 def size(folder: Path, rows: int, count: int) -> None:
@@ -146,12 +153,14 @@ def size(folder: Path, rows: int, count: int) -> None:
         for case, problem in problems.items():
             rounds[case].append(run_hetpf(problem, FILTERS[LETKF]))
     shutil.rmtree(problems[large])
-    print_table(rounds, {large: ratio(rounds, large, LETKF)}, "times as long (range over rounds)")
+    print_table(rounds, {large: ratio(rounds, large, LETKF)}, "times as long")
 
 
 def files(folder: Path, rows: int, count: int) -> None:
+    import dask
     from distributed import LocalCluster
 
+    dask.config.set(QUIET_CLUSTER)
     problem, one = problem_in(folder, 2 * rows), "one thread"
     rounds: Rounds = defaultdict(list, {one: []})
     apart(split_by_member, problem)
@@ -171,7 +180,7 @@ def files(folder: Path, rows: int, count: int) -> None:
     for case in on_dask, local:
         share = median(each.own_share for each in rounds[case])
         comparisons[case] += f"; the command takes {share:.0%} of the processor time"
-    print_table(rounds, comparisons, "times as fast as one thread (range over rounds)")
+    print_table(rounds, comparisons, "times as fast as one thread")
 
 
 def main() -> None:

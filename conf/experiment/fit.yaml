@@ -1,5 +1,5 @@
 # @package _global_
-# Sample the posterior of the parameters under `estimate`. docs/fit.md says why it has this filter.
+# Sample the posterior of the parameters under `estimate`. docs/how-to/fit.md says why it has this filter.
 defaults:
   - override /filter: netf_esrf
 task: fit

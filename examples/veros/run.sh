@@ -1,6 +1,6 @@
 #!/bin/sh
 # A twin experiment with the ocean model Veros, which this installs into veros_env/. It takes about a
-# quarter of an hour on two cores, and 2 GB. After a kill, run it again to go on.
+# quarter of an hour on two cores, and 1 GB of disk. After a kill, run it again to go on.
 set -e
 here=$(cd "$(dirname "$0")" && pwd)
 if [ ! -f observations.csv ]; then

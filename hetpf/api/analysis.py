@@ -43,12 +43,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Analysis:
-    """The outcome of `analyse`.
+    """What `analyse` returns.
 
     Attributes:
-        ensemble: the analysis (members, state).
-        alpha: the α (domains,) that was used.
-        scores: the counts and scores of the observations, as in an offline run's result.json.
+        ensemble: The analysis (members, state).
+        alpha: The α (domains,) that was used, in the order in which the grid first has the domains.
+        scores: The counts and scores of the observations, as in an offline run's result.json.
     """
 
     ensemble: Floats
@@ -83,27 +83,35 @@ def analyse(
     previous: "Analysis | Result | None" = None,
     **options: Any,
 ) -> Analysis:
-    """Assimilate `observations` into `ensemble` (members, state), which is not modified.
+    """Make one analysis of your own arrays.
 
     Args:
-        filter: a name as on the command line. The default is etpf_letkf with a grid, else
+        ensemble: The forecast (members, state), which is not modified.
+        observations: Those of this time.
+        filter: A name as on the command line. The default is etpf_letkf with a grid, else
             etpf_esrf.
-        alpha: the particle share of the likelihood, 0.3 by default, or "moments" or "skewness".
-        theta: in place of alpha, the target of the effective sample size over M.
-        grid, loc_radius: for localized filters. The taper reaches zero at 2 × loc_radius.
-        beta, inflation: rejuvenation, and the factor on the forecast anomalies. By default they are
-            the filter's own, which are 0 and 1 for all but "adaptive".
-        rng: a generator or a seed, for rejuvenation and the stochastic stages. A seed also picks
+        alpha: The particle share of the likelihood, 0.3 by default, or a rule such as "skewness".
+        theta: In place of alpha, the target of the effective sample size over M.
+        grid: For localized filters.
+        loc_radius: The taper reaches zero at twice this distance.
+        beta: Rejuvenation. It is 0 unless the filter sets its own.
+        inflation: The factor on the forecast anomalies, "auto" or "fading". It is 1 unless the
+            filter sets its own.
+        rng: A generator or a seed, for rejuvenation and the stochastic stages. A seed also picks
             the withheld observations. With `previous`, one seed gives each analysis new draws.
-        cost_mask: booleans (state,), true for the entries in the transport cost. Default: all.
-        vertical_radius: of a second taper, over the `vertical` of the grid and the observations.
+        cost_mask: Booleans (state,), true for the entries in the transport cost. Default: all. The
+            entry with the largest spread rules the cost, so set this if fields differ in scale.
+            One entry for each domain is by far the quickest.
+        vertical_radius: Of a second taper, over the `vertical` of the grid and the observations.
         bounds: (low, high), each None, a number or an array (state,).
-        previous: the result of the last analysis on this grid. The filter goes on from what it
-            learnt there: the inflation, the recovery, and where the forecast keeps missing.
-        options: the command line's other keys for one analysis, such as particle_stage.
+        previous: The result of the last analysis, or of a cycling run, on this grid. The filter
+            goes on from what it learnt there: the inflation, the recovery, and where the forecast
+            keeps missing.
+        **options: The command line's other keys of one analysis, such as `second_stage`,
+            `relaxation`, `rotation`, `particle_stage` or `replace_failed`.
 
     Raises:
-        ValueError: for bad input, with its cause and cure.
+        ValueError: For bad input, with its cause and cure.
     """
     if not isinstance(observations, Observations) or not isinstance(grid, Grid | None):
         raise InputError("observations must be a hetpf.Observations, and grid a hetpf.Grid")

@@ -30,13 +30,19 @@ Folder = str | os.PathLike[str] | None
 
 
 def run_experiment(*, folder: Any = None, config_dir: Any = None, **keys: Any) -> Result:
-    """Run what `hetpf-run` runs with these keys. It writes its files only if given a `folder`.
+    """Run what `hetpf-run` runs.
 
-    `model` and `filter` are names or dictionaries, the other groups are dictionaries, and a
-    function may stand where the command line takes file.py:name. Keys may be dotted, as in
-    `run_experiment(model="lorenz96", **{"model.size": 400})`. `observations` may be a DataFrame,
-    and `initial` an array (members, state). `config_dir` holds your own YAML files. Bad input
-    raises ValueError.
+    Args:
+        folder: Where to write what the command writes. Without it no file is written, unless the
+            run is offline. A run goes on from its checkpoint there, but a finished one is computed
+            again, since the result holds more than the files do.
+        config_dir: The folder of your own YAML files, as `--config-dir`.
+        **keys: Those of the command. `model` and `filter` are names or dictionaries, and the other
+            groups are dictionaries. Keys may be dotted, as in `**{"model.size": 400}`. A function
+            may stand for file.py:name, and a DataFrame, an array or a dataset for a file.
+
+    Raises:
+        ValueError: For bad input, with its cause and cure.
     """
     folder = keys.pop("hydra.run.dir", folder)
     place = None if folder is None else Path(folder).expanduser()

@@ -21,20 +21,22 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """The outcome of `run_experiment`.
+    """What `run_experiment` returns.
 
     Attributes:
-        status: "ok", "diverged", or "failed" if a function of yours raised in mid-run.
-        rmse, rmse_stderr: None without a truth.
-        scores: the time means and the other entries of result.json.
-        series: each score for every cycle, spin-up included, and `time`.
-        ensemble: the last analysis (members, state), or None if no model was cycled.
-        trajectories: what analysis.nc holds, if trajectories were stored.
-        config: every key of the run. `run_experiment(**result.config)` repeats it.
-        folder: where its files are, if it wrote any.
-        parameters: the last analysis's values (members,) of each estimated parameter. After a
+        status: "ok", "diverged", or "failed" if your model did so in mid-run. Trouble also raises a
+            warning.
+        rmse: Of the analysis mean. None without a truth.
+        rmse_stderr: Its standard error.
+        scores: The time means and the other entries of result.json.
+        series: Each score for every cycle, spin-up included, and `time`.
+        ensemble: The last analysis (members, state), if a model in Python was cycled.
+        trajectories: What analysis.nc holds, if trajectories were stored.
+        config: Every key of the run. `run_experiment(**result.config)` repeats it.
+        folder: Where its files are, if it wrote any.
+        parameters: The last analysis's values (members,) of each estimated parameter. After a
             fit, the members are its samples of the posterior.
-        forecast: what forecast.nc holds, if `forecast_time` was set.
+        forecast: What forecast.nc holds, if `forecast_time` was set.
     """
 
     status: str
@@ -67,11 +69,11 @@ class Result:
         By default it is the first of these that the run has. An offline run has "maps" before them.
 
         Args:
-            which: the figure's name.
-            field: the field or variable to draw, if there are several.
-            entries: the entries of the state to draw over time, by number or name.
+            which: The figure's name.
+            field: The field or variable to draw, if there are several.
+            entries: The entries of the state to draw over time, by number or name.
             cycles: "all", or a range such as "1:500". The default is the last 200.
-            level: the level of an offline run's maps, counted from 0.
+            level: The level of an offline run's maps, counted from 0.
         """
         listed = None if entries is None else np.ravel(entries).tolist()
         figures = self._figures(field, listed, cycles, level)

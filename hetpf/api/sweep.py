@@ -31,11 +31,19 @@ _MOST_WARNINGS = 8
 def run_sweep(
     *, folder: Folder = None, config_dir: Folder = None, n_jobs: int | None = None, **keys: Any
 ) -> "pandas.DataFrame":
-    """Run what `hetpf-run -m` runs, on `n_jobs` cores or all. Returns the columns of rmse.csv.
+    """Run what `hetpf-run -m` runs.
 
-    The keys are those of `run_experiment`, and Hydra's, such as "hydra/launcher". Lists, ranges and
-    arrays are swept, and text such as "interval(0,1)" is searched. With a `folder`, the runs and
-    their tables and figures are kept there, and the same call again resumes.
+    Args:
+        folder: Where to keep the runs, their tables and their figures. The same call then resumes.
+        config_dir: The folder of your own YAML files, as `--config-dir`.
+        n_jobs: How many runs go at once. Default: one for each core.
+        **keys: Those of `run_experiment`, and Hydra's, such as "hydra/launcher". Lists, ranges and
+            arrays are swept, and text such as "interval(0,1)" is searched. In a group's dictionary,
+            the list of a key that takes a list is one value: write the key dotted to sweep it.
+
+    Returns:
+        A row for each run, with the columns of rmse.csv. After a search, `group` tells the trials
+            from the winners.
     """
     folder = keys.pop("hydra.sweep.dir", folder)
     place = None if folder is None else Path(folder).expanduser()

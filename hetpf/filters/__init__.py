@@ -1,8 +1,9 @@
 """The filter: stages that share a likelihood, and the rules that pick the shares.
 
 There is one filter, and `settings/recipe.py` says what it is made of. `build.py` finds the code for
-a recipe. `phases.py` has the steps of an analysis, in the order of docs/method.md. `analyse.py`
-runs them in a row on a state in memory, and `runs/offline/tiles/task.py` runs them on one tile.
+a recipe. `phases.py` has the steps of an analysis, in the order of docs/reference/method.md.
+`analyse.py` runs them in a row on a state in memory, and `runs/offline/tiles/task.py` runs them on
+one tile.
 
     evidence.py       the likelihood as rules and stages see it: a tapered Gaussian, or weights
     rules/            pick α for each domain

@@ -1,4 +1,4 @@
-"""The steps of one analysis, as docs/method.md lists them.
+"""The steps of one analysis, as docs/reference/method.md lists them.
 
     inflate → share → first_stage → second_stage → restore
 

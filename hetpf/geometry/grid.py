@@ -16,10 +16,12 @@ EARTH_RADIUS = 6371.0
 class Grid:
     """The positions of the state's entries. Entries at one position form one local domain.
 
+    A grid keeps its search tree, so reuse it from call to call.
+
     Args:
         coordinates: (state,) or (state, dimensions).
-        period: the length of every axis, or a sequence with one for each, None where it is open.
-        spherical: the coordinates are latitude and longitude in degrees. Distances are then
+        period: The length of every axis, or a sequence with one for each, None where it is open.
+        spherical: The coordinates are latitude and longitude in degrees. Distances are then
             along great circles of the Earth, in kilometres.
         vertical: (state,) each entry's depth, height, pressure or level, for `vertical_radius`.
             Every level of a position is then a domain. NaN marks an entry without a level.

@@ -19,19 +19,20 @@ class Observations:
 
     Args:
         values: (observations,). A NaN or masked value counts as absent.
-        operator: a function from (members, state) to (members, observations), or a dense or
-            sparse matrix (observations, state). Not with `predicted`.
-        noise: the errors' variance: a number, (observations,), or for unlocalized filters a
+        operator: A function from (members, state) to (members, observations), or a dense or
+            sparse matrix (observations, state). For one observation it may return (members,).
+        noise: The errors' variance: a number, (observations,), or for unlocalized filters a
             covariance (observations, observations). Counts and proportional errors need none.
         locations: (observations,) or (observations, dimensions), for localized filters.
-        distribution: of the errors: "gaussian", "laplace", "student_t", "poisson",
+        distribution: Of the errors: "gaussian", "laplace", "student_t", "poisson",
             "negative_binomial", "proportional", or a function `log_likelihood(errors, variances)`
             that returns (members, observations). It may also name `observed` and `predicted`.
-        degrees_of_freedom, dispersion, relative_error: of "student_t", "negative_binomial" and
-            "proportional".
-        outlier_limit: reject beyond this many standard deviations of the innovation.
-        withhold: the share that is kept out, to verify the analysis.
-        predicted: in place of an operator, each member's values (members, observations).
+        degrees_of_freedom: Of "student_t".
+        dispersion: The k of "negative_binomial", whose variance is μ + μ²/k.
+        relative_error: Of "proportional": the standard deviation over the true value.
+        outlier_limit: Reject beyond this many standard deviations of the innovation.
+        withhold: The share that is kept out, to verify the analysis.
+        predicted: In place of an operator, each member's values (members, observations).
         vertical: (observations,) as the grid's, for `vertical_radius`. NaN reaches all levels.
     """
 

@@ -56,7 +56,7 @@ class ObservationsConfig:
     distribution: Function = key(
         DISTRIBUTION, "gaussian", ", ".join(BUILT_IN_DISTRIBUTIONS) + " or an own log-likelihood"
     )
-    degrees_of_freedom: float = key(DEGREES_OF_FREEDOM, 4.0, "of student_t")
+    degrees_of_freedom: float = key(DEGREES_OF_FREEDOM, 4.0, "degrees of freedom of student_t")
     dispersion: float | None = key(
         POSITIVE, None, "k of negative_binomial, whose variance is μ + μ²/k"
     )
@@ -87,9 +87,11 @@ class ObservationsConfig:
     )
     time_origin: str | None = key(TEXT, None, "the date of model time 0")
     time_unit: str | None = key(TEXT, None, "one unit of model time, such as 6h")
-    date_format: str | None = key(TEXT, None, "such as %d/%m/%Y, where dates are ambiguous")
-    decimal: str | None = key(choice("point", "comma"), None, "where numbers are ambiguous")
-    encoding: str | None = key(TEXT, None, "where the file's is not detected")
+    date_format: str | None = key(TEXT, None, "the form of ambiguous dates, such as %d/%m/%Y")
+    decimal: str | None = key(
+        choice("point", "comma"), None, "the decimal mark, where numbers are ambiguous"
+    )
+    encoding: str | None = key(TEXT, None, "the text's encoding, where it is not detected")
 
     def __post_init__(self) -> None:
         for name, owner in ("dispersion", "negative_binomial"), ("relative_error", "proportional"):
@@ -136,10 +138,14 @@ class OfflineConfig:
     forecast: tuple[str, ...] | None = key(
         list_of(PATH), None, "NetCDF forecast ensemble: a file, a pattern or a list"
     )
-    variables: tuple[str, ...] | None = key(list_of(TEXT), None, "variables to update")
-    member_dimension: str | None = key(TEXT, None, "where it is not detected")
+    variables: tuple[str, ...] | None = key(
+        list_of(TEXT), None, "variables to update (default: all that differ between members)"
+    )
+    member_dimension: str | None = key(
+        TEXT, None, "the dimension of the members, where it is not detected"
+    )
     period: dict[str, Any] | None = key(MAPPING, None, "length of each periodic dimension")
-    time: str | None = key(TEXT, None, "the time of the (first) analysis, if a file has several")
+    time: str | None = key(TEXT, None, "the time of the (first) analysis, as a date or a number")
     grid: tuple[str, ...] | None = key(
         list_of(PATH), None, "NetCDF file with the coordinates or the mask that the forecast lacks"
     )
@@ -150,16 +156,16 @@ class OfflineConfig:
         MAPPING, None, "what an observed variable may change, such as {sst: [temp]} (default: all)"
     )
     previous: str | None = key(PATH, None, "the last analysis's folder: go on from what it learnt")
-    scheduler: str | None = key(
-        TEXT, None, "run the tiles and the members on Dask: a scheduler's address, or local"
-    )
+    scheduler: str | None = key(TEXT, None, "work on Dask: a scheduler's address, or local")
     advance: tuple[str, ...] | None = key(
-        COMMAND, None, "cycle, by this command with {input} {output} {start} {end} {member}"
+        COMMAND, None, "command that advances a member: {input} {output} {start} {end} {member}"
     )
     interval: str | None = key(
-        TEXT, None, "time between its analyses, such as 6h (default: each observed time)"
+        TEXT, None, "time between analyses, such as 6h (default: each observed time)"
     )
-    time_limit: float | None = key(POSITIVE, None, "seconds after which a member has failed")
+    time_limit: float | None = key(
+        POSITIVE, None, "seconds after which a member's program has failed"
+    )
     keep_ensembles: bool = key(FLAG, False, "keep the forecast and the analysis of every cycle")
 
     def __post_init__(self) -> None:

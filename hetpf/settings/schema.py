@@ -1,4 +1,4 @@
-"""Every config key, with its type, default and meaning. `--help` is written from this file."""
+"""Every config key, with its type, default and meaning, as `--help` and the manual list them."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -43,10 +43,14 @@ RADIUS = REAL.where("a number above 0 (inf is allowed)", lambda value: value > 0
 @dataclass(frozen=True)
 class ModelConfig:
     name: str = key(TEXT, "own", "label in tables")
-    equations: str | None = key(choice(*EQUATIONS), None, "built-in equations")
-    rhs: Function | None = key(FUNCTION, None, "own right-hand side, as file.py:name")
-    step: Function | None = key(FUNCTION, None, "own step function, as file.py:name")
-    vectorized: bool = key(FLAG, True, "false: the own function takes one member at a time")
+    equations: str | None = key(choice(*EQUATIONS), None, "the built-in equations to run")
+    rhs: Function | None = key(
+        FUNCTION, None, "your time derivative, as file.py:name or module:name"
+    )
+    step: Function | None = key(
+        FUNCTION, None, "or your function that returns the state one step later"
+    )
+    vectorized: bool = key(FLAG, True, "false if your function takes one member at a time")
     workers: int | str | None = key(
         whole(1) | ADDRESS, None, "run its members in so many processes, or on this Dask scheduler"
     )
@@ -60,9 +64,11 @@ class ModelConfig:
     spacing: float = key(POSITIVE, 1.0, "distance between grid points")
     dt: float | None = key(POSITIVE, None, "time step")
     integrator: str = key(choice("midpoint", "rk4"), "midpoint", "midpoint (implicit) or rk4")
-    parameters: dict[str, Any] = key(MAPPING, {}, "such as model.parameters.forcing=8")
-    inputs: str | None = key(PATH, None, "table over time, whose columns the own function may name")
-    noise: float = key(NON_NEGATIVE, 0.0, "variance of additive noise per unit time")
+    parameters: dict[str, Any] = key(
+        MAPPING, {}, "passed by name, such as model.parameters.forcing=8"
+    )
+    inputs: str | None = key(PATH, None, "table over time, whose columns your function may name")
+    noise: float = key(NON_NEGATIVE, 0.0, "variance per unit time of noise added after each step")
 
 
 @dataclass(frozen=True)
@@ -81,13 +87,17 @@ class FilterConfig:
 
 @dataclass(frozen=True)
 class TruthConfig:
-    parameters: dict[str, Any] = key(MAPPING, {}, "where they differ from model.parameters")
-    model: dict[str, Any] = key(MAPPING, {}, "other keys of model, such as truth.model.dt=0.001")
-    start: tuple[float, ...] | None = key(
-        list_of(NUMBER), None, "mean of its first state (default: initial.mean, or 0)"
+    parameters: dict[str, Any] = key(
+        MAPPING, {}, "the truth's, where they differ from model.parameters"
     )
-    spread: float = key(NON_NEGATIVE, 1.0, "standard deviation of its first state")
-    settle_time: float = key(NON_NEGATIVE, 0.0, "time it runs first, to reach the attractor")
+    model: dict[str, Any] = key(
+        MAPPING, {}, "the truth's own keys of model, such as truth.model.dt=0.001"
+    )
+    start: tuple[float, ...] | None = key(
+        list_of(NUMBER), None, "mean of the truth's first state (default: initial.mean, or 0)"
+    )
+    spread: float = key(NON_NEGATIVE, 1.0, "standard deviation of that state")
+    settle_time: float = key(NON_NEGATIVE, 0.0, "time the truth runs first, to reach the attractor")
     cycles: int = key(whole(1), 1000, "what cycles defaults to in a twin run")
     spinup: int = key(whole(0), 0, "what spinup defaults to in a twin run")
     file: str | None = key(PATH, None, "NetCDF truth that goes with observations.file")
@@ -102,13 +112,13 @@ class InitialConfig:
     spread: float | tuple[float, ...] = key(
         replace(NON_NEGATIVE | _SPREADS, description=_SPREADS.description),
         1.0,
-        "its standard deviation, for all entries or each",
+        "standard deviation of that ensemble, for all entries or each",
     )
     file: str | None = key(PATH, None, "or a NetCDF, CSV or .npy file of (members, state)")
     free_run_interval: float | None = key(
         POSITIVE, None, "or states of one free run, this far apart in time"
     )
-    time: float | None = key(NUMBER, None, "its time (default: the file's, or 0)")
+    time: float | None = key(NUMBER, None, "time of the first ensemble (default: the file's, or 0)")
 
 
 @dataclass(frozen=True)
@@ -121,10 +131,14 @@ class OutputConfig:
 
 @dataclass(frozen=True)
 class SingleStepConfig:
-    weights: tuple[float, ...] = key(list_of(POSITIVE), (0.5, 0.5), "of the prior's Gaussians")
-    means: tuple[float, ...] = key(list_of(NUMBER), (-2.0, 2.0), "of the prior's Gaussians")
-    variances: tuple[float, ...] = key(list_of(POSITIVE), (1.0, 1.0), "of the prior's Gaussians")
-    observation: float = key(NUMBER, 0.5, "the observed value")
+    weights: tuple[float, ...] = key(
+        list_of(POSITIVE), (0.5, 0.5), "weights of the prior's Gaussians"
+    )
+    means: tuple[float, ...] = key(list_of(NUMBER), (-2.0, 2.0), "means of the prior's Gaussians")
+    variances: tuple[float, ...] = key(
+        list_of(POSITIVE), (1.0, 1.0), "variances of the prior's Gaussians"
+    )
+    observation: float = key(NUMBER, 0.5, "the value that is observed")
 
 
 @dataclass(frozen=True)
@@ -135,18 +149,26 @@ class AnalysisConfig:
     alpha: float | str | None = key(
         _ALPHA,
         None,
-        f"particle share (default {DEFAULT_ALPHA}), auto, {', '.join(NAMED_RULES)}",
+        f"particle share of the likelihood (default {DEFAULT_ALPHA}), or a rule such as growing",
     )
-    theta: float | None = rule(SHARE, "or pick α for this effective sample size over M")
-    kl_limit: float | None = rule(NON_NEGATIVE, "or for this Kullback-Leibler divergence")
-    shared_alpha: bool = key(FLAG, False, "a rule picks one α for all grid points")
-    loc_radius: float | None = key(RADIUS, None, "the taper reaches zero at twice this distance")
-    vertical_radius: float | None = key(RADIUS, None, "the same in the vertical, for one analysis")
-    beta: float = key(NON_NEGATIVE, 0.0, "rejuvenation")
+    theta: float | None = rule(
+        SHARE, "or pick α in each cycle, for an effective sample size of theta × M"
+    )
+    kl_limit: float | None = rule(
+        NON_NEGATIVE, "pick α so that the weights have this Kullback-Leibler divergence"
+    )
+    shared_alpha: bool = key(FLAG, False, "all grid points get the mean of the α that a rule picks")
+    loc_radius: float | None = key(
+        RADIUS, None, "localization: the taper reaches zero at twice this distance"
+    )
+    vertical_radius: float | None = key(RADIUS, None, "as loc_radius, but in the vertical")
+    beta: float = key(
+        NON_NEGATIVE, 0.0, "rejuvenation: how much the members are stirred after an analysis"
+    )
     recovery: float | str = key(
         NON_NEGATIVE | choice(FADING),
         0.0,
-        "more of it while the innovations are too large, or fading",
+        "more rejuvenation while the innovations are too large, or fading",
     )
     inflation: float | str = key(
         POSITIVE | choice("auto", FADING), 1.0, "factor on the forecast anomalies, auto or fading"
@@ -158,8 +180,12 @@ class AnalysisConfig:
     second_stage: str = key(
         choice("global", "local"), "global", "local: it sees only its own domain's first transform"
     )
-    particle_stage: str = key(choice(*_FOR_ETPF), "etpf", "one of " + ", ".join(_FOR_ETPF))
-    sinkhorn_epsilon: float = key(POSITIVE, 0.05, "regularization, relative to the mean cost")
+    particle_stage: str = key(
+        choice(*_FOR_ETPF), "etpf", "in the ETPF's place: " + ", ".join(_FOR_ETPF)
+    )
+    sinkhorn_epsilon: float = key(
+        POSITIVE, 0.05, "sinkhorn's regularization, relative to the mean cost"
+    )
     cost_radius: float = key(NON_NEGATIVE, 0.0, "neighbours this near enter the transport cost")
     bounds: dict[str, Any] = key(MAPPING, {}, "ranges by name, such as bounds.rain=[0,null]")
     replace_failed: float = key(SHARE, 0.0, "replace members that fail, up to this share at a time")
@@ -174,11 +200,13 @@ RULE_KEYS = (
 
 @dataclass(frozen=True)
 class Config(AnalysisConfig):
-    ensemble_size: int | None = key(whole(2), None, "M (default: initial.file's, or 30)")
+    ensemble_size: int | None = key(
+        whole(2), None, "M, the number of members (default: initial.file's, or 30)"
+    )
     cycles: int | None = key(
         whole(0), None, "scored cycles (default: the paper's, or the file's); 0 only forecasts"
     )
-    spinup: int | None = key(whole(0), None, "unscored cycles before them")
+    spinup: int | None = key(whole(0), None, "unscored cycles before the scored ones")
     seed: int = key(whole(0), 0, "runs with one seed share their truth and observations")
     cost_fields: tuple[str, ...] | None = key(
         list_of(TEXT), None, "fields in the transport cost (default: all)"
@@ -186,18 +214,22 @@ class Config(AnalysisConfig):
     lag: int = key(whole(0), 0, "apply the transform this many cycles back, and forecast again")
     iterations: int = key(whole(1), 1, "with lag: shares of the likelihood, each forecast anew")
     drift: float = key(NUMBER, 0.0, "with lag: speed at which domains move along the first axis")
-    cost_lag: float = key(SHARE, 0.0, "share of that earlier state in the transport cost")
+    cost_lag: float = key(SHARE, 0.0, "with lag: share of the earlier state in the transport cost")
     update_window: float = key(SHARE, 0.0, "spread the increment over this share of a cycle")
     estimate: dict[str, Any] = key(
         MAPPING, {}, "priors of parameters, such as estimate.rho={mean:20,spread:5}"
     )
-    forecast_time: float = key(NON_NEGATIVE, 0.0, "go on for this long after the last observation")
+    forecast_time: float = key(NON_NEGATIVE, 0.0, "forecast this long beyond the last observation")
     forecast_leads: tuple[int, ...] | None = key(
         list_of(whole(1)), None, "score forecasts from the analyses, so many cycles ahead"
     )
     threads: int = key(whole(1), 1, "cores for one large problem, a fit, or offline.advance")
-    task: str = key(choice("cycle", "fit", "single_step", "offline"), "cycle", "set by experiment=")
-    format_version: int = key(whole(1), CONFIG_VERSION, "of a stored config")
+    task: str = key(
+        choice("cycle", "fit", "single_step", "offline"),
+        "cycle",
+        "the kind of run, which experiment= sets",
+    )
+    format_version: int = key(whole(1), CONFIG_VERSION, "version of a stored config")
     model: ModelConfig = section(ModelConfig)
     observations: ObservationsConfig = section(ObservationsConfig)
     truth: TruthConfig = section(TruthConfig)

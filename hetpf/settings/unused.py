@@ -165,5 +165,5 @@ def warn_of_unused(configs: Sequence[AnalysisConfig], given: Iterable[str]) -> N
     unused = [_unused(config) for config in configs]
     for key in given:
         reasons = [each.get(key) or each.get(key.partition(".")[0] + ".") for each in unused]
-        if all(reasons):
+        if all(reasons) and key != "model.name":  # which labels any run
             warnings.warn(f"{key} has no effect, because {reasons[0]}", stacklevel=3)

@@ -122,7 +122,9 @@ def test_one_observation_a_cycle_gives_a_mean_absolute_error(rng, run):
     assert result.scores["innovation_rmse"] == pytest.approx(np.abs(misses).mean())
     text = run_text(result._as_stored())
     assert "Mean absolute innovation" in text and "RMSE" not in text and "log-likelihood" in text
-    assert result.plot("run").axes[0].lines[0].get_label() == "mean absolute innovation"
+    # Each has a panel of its own, since they may be of different quantities.
+    labels = [" ".join(axes.get_ylabel().split()) for axes in result.plot("run").axes[:2]]
+    assert labels == ["Mean absolute innovation", "Analysis spread"]
     pairs = pd.DataFrame({"time": [0.1, 0.1], "index": [0, 1], "value": 1.0})
     assert "Innovation RMSE" in repr(run(**{"observations.file": pairs}))
     assert "log-likelihood" in run_text(run()._as_stored())

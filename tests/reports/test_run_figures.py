@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 from PIL import Image
 
+import hetpf
 from hetpf.cycle.trajectories import QUANTILES
 from hetpf.reports.figures.offline_maps import plot_offline
 from hetpf.reports.run_report import report_run
@@ -16,6 +17,7 @@ from hetpf.runs.cycling.setup import set_up
 from hetpf.runs.execute import execute
 from hetpf.settings.compose import make_config
 from hetpf.store.maps import Maps, read_maps
+from hetpf.store.results import config_values
 from hetpf.store.trajectories import read_observed
 
 SHORT = {"cycles": 6, "spinup": 0, "output.trajectories": True}
@@ -145,16 +147,73 @@ def test_offline_maps_are_column_means_whatever_the_tiles(tmp_path, rng):
     forecast, analysis = rng.normal(size=(2, 5, 22))
     maps = Maps()
     variances = forecast.var(axis=0, ddof=1), analysis.var(axis=0, ddof=1)
-    sums = np.column_stack([(analysis - forecast).mean(axis=0), *variances, [[0.3, 1]] * 22])
+    increments, means = (analysis - forecast).mean(axis=0), analysis.mean(axis=0)
+    sums = np.column_stack([increments, *variances, [0.3] * 22, means, [1] * 22])
     for tile in (slice(0, 7), slice(7, 22)):
         maps.add("T", ("lat", "lon"), places[tile], sums[tile], "K")
-    maps.add_sites("T", np.array([[15.0, -177.0]]))
+    maps.add_sites("T", np.array([[15.0, -177.0]]), np.array([[25.0, 172.0]]))
     maps.write(tmp_path / "maps.nc")
-    canvas = plot_offline(read_maps(tmp_path / "maps.nc"), "")
+    canvas = plot_offline(read_maps(tmp_path / "maps.nc"), config_values(make_config()))
     shown = {title: values.ravel() for title, values in meshes(canvas).items()}
-    assert list(shown) == ["Increment of T", "Forecast spread of T", "Analysis spread of T"]
-    increment = (analysis - forecast).reshape(10, 11).mean(axis=0)
-    spread = analysis.var(axis=0, ddof=1).reshape(2, 11).mean(axis=0) ** 0.5
-    np.testing.assert_allclose(shown["Increment of T"], [np.nan, *increment], 1e-6)
-    np.testing.assert_allclose(shown["Analysis spread of T"], [np.nan, *spread], 1e-6)
-    assert lines(canvas.axes[0])["observation sites"].get_xydata().tolist() == [[183, 15]]
+    assert list(shown) == ["Analysis mean", "Increment", "Forecast spread", "Analysis spread"]
+    expected = {
+        "Analysis mean": analysis.reshape(10, 11).mean(axis=0),
+        "Increment": (analysis - forecast).reshape(10, 11).mean(axis=0),
+        "Analysis spread": analysis.var(axis=0, ddof=1).reshape(2, 11).mean(axis=0) ** 0.5,
+    }
+    for title, values in expected.items():
+        np.testing.assert_allclose(shown[title], [np.nan, *values], 1e-6)
+    sites = lines(next(axes for axes in canvas.axes if axes.get_title() == "Increment"))
+    assert sites["observations used"].get_xydata().tolist() == [[183, 15]]
+    assert sites["withheld"].get_xydata().tolist() == [[172, 25]]
+
+
+def test_a_level_is_drawn_from_the_members_files(in_empty_folder, rng):
+    depth = ("depth", [5.0, 50, 500], {"units": "m", "positive": "down"})
+    axes = {"depth": depth, "y": np.arange(3.0), "x": np.arange(8.0)}
+    forecast = xr.DataArray(rng.normal(size=(6, 3, 3, 8)), axes, ["member", *axes], "T")
+    forecast.to_netcdf("forecast.nc")
+    Path("in.csv").write_text("x,y,depth,value,variance\n2,1,50,3,0.1\n")
+    files = {"offline.forecast": "forecast.nc", "observations.file": "in.csv"}
+    result = hetpf.run_experiment(experiment="offline", filter="letkf", loc_radius=2, **files)
+    analysis = xr.load_dataset(result.folder / "analysis/forecast.nc")["T"]
+    canvas = result.plot(level=1)
+    assert "level 1 (depth = 50 m)" in canvas.get_suptitle()
+    shown = meshes(canvas)
+    np.testing.assert_allclose(
+        shown["Increment"], (analysis - forecast)[:, 1].mean("member"), 0, 1e-12
+    )
+    np.testing.assert_allclose(shown["Analysis spread"], analysis[:, 1].std("member", ddof=1))
+    with pytest.raises(ValueError, match="has the levels 0 to 2"):
+        result.plot(level=3)
+    # The next cycle's forecast has taken its place.
+    (forecast + 1).to_netcdf("forecast.nc")
+    assert list(meshes(result.plot(level=1))) == ["Analysis mean", "Analysis spread"]
+
+
+def test_other_cycles_and_the_smoother_can_be_seen(stored, tmp_path, figures):
+    data = stored(cycles=230, lag=2)
+    for cycles, rows in (None, slice(30, None)), ("all", slice(None)), ("3:20", slice(2, 20)):
+        report_run(tmp_path, cycles=cycles)
+        shown = lines(figures["states"].axes[0])["smoothed mean"].get_ydata()
+        np.testing.assert_array_equal(shown, data["smoothed_mean"][rows, 0])
+        assert ("--cycles" in figures["states"].remark) == (cycles is None)
+    for cycles in "400:500", "last":
+        with pytest.raises(ValueError, match="--cycles"):
+            report_run(tmp_path, cycles=cycles)
+
+
+def test_a_title_is_short_and_the_file_keeps_every_setting(stored, tmp_path):
+    stored(estimate={"rho": {"prior": "lognormal", "spread": 5}}, bounds={"rho": [1, 99]})
+    report_run(tmp_path)
+    with Image.open(tmp_path / "run.png") as picture:
+        assert "99" in picture.info["Description"]
+
+
+def test_a_lognormal_parameter_is_drawn_on_dates_and_a_logarithmic_axis(run):
+    clock = {"observations.time_origin": "2024-03-01", "observations.time_unit": "10 days"}
+    result = run(estimate={"rho": {"prior": "lognormal", "spread": 9}}, **clock)
+    canvas = result.plot("parameters")
+    assert canvas.get_suptitle() == "Parameters: Lorenz-63, ETPF-ESRF"
+    assert canvas.axes[0].get_yscale() == "log"
+    assert canvas.axes[0].lines[0].get_xdata().dtype.kind == "M"

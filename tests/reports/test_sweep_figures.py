@@ -44,7 +44,8 @@ def test_curves_and_the_map_show_the_scores(grid, figures):
     np.testing.assert_allclose(marks(axes, "best"), [[0.2, 2], [0.2, 70 / 15]])
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("Particle share α", "RMSE")
     assert legend(canvas) == ["M = 15", "M = 35", "best"]
-    assert canvas.get_suptitle().startswith("Lorenz-63, ETPF-ESRF, β = 0.2")
+    assert canvas.get_suptitle() == "RMSE: Lorenz-63, ETPF-ESRF"
+    assert "β = 0.2" in canvas.texts[-1].get_text()
     heat = figures["rmse_map"].axes[0]
     np.testing.assert_allclose(
         heat.images[0].get_array(), np.add.outer([70 / 15, 2], [0.2, 0, 0.2])
@@ -99,7 +100,8 @@ def test_long_labels_do_not_overlap(stored_sweep, figures):
     canvas.draw_without_rendering()
     labels = canvas.axes[0].get_xticklabels()
     assert [label.get_text().replace("\n", " ") for label in labels] == names
-    boxes = [text.get_window_extent() for text in [*labels, *canvas.texts, *canvas.legends]]
+    texts = [*labels, canvas.axes[0].xaxis.label, *canvas.texts, *canvas.legends]
+    boxes = [text.get_window_extent() for text in texts]
     assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
     assert all(canvas.bbox.contains(*corner) for box in boxes for corner in box.corners())
 

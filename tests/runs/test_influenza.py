@@ -50,7 +50,7 @@ def test_the_hybrid_comes_near_the_exact_posterior_and_the_kalman_filter_does_no
 
 
 def test_the_tutorial_shows_the_example_and_its_commands_run(inline, tmp_path, monkeypatch):
-    page = (ROOT / "docs/tutorial-fitting.md").read_text()
+    page = (ROOT / "docs/tutorials/fit.md").read_text()
     shown, runoff = re.findall(r"(?s)```yaml\n(.*?)```", page)
     assert runoff in (ROOT / "examples/runoff/model/runoff.yaml").read_text()
     assert shown in (EXAMPLE / "model/influenza.yaml").read_text()

@@ -10,6 +10,5 @@ offline:
   variables: [temp]
   advance: veros_env/bin/python acc.py {input} {output} {start} {end}
   time_limit: 600
-  keep_ensembles: true
 observations: {file: observations.csv, variance: 0.01, withhold: 0.1}
 truth: {file: truth.nc}

@@ -153,9 +153,11 @@ def _add_footnote(canvas: Canvas) -> None:
     share = inches / canvas.get_figheight()
     place = 0.06 / canvas.get_figwidth(), 0.05 / canvas.get_figheight()
     canvas.text(*place, "\n".join(lines), size=_FOOTNOTE_POINTS, color="0.35", va="bottom")
-    canvas.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
     for legend in canvas.legends:
         legend.set_bbox_to_anchor((0, share, 1, 1 - share))
+        # The layout makes no room for a legend with an anchor of its own.
+        share = legend.get_window_extent().y1 / canvas.bbox.height
+    canvas.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
 
 
 def add_legend(canvas: Figure, handles: dict[str, Any] | None = None) -> None:
