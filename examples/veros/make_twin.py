@@ -51,10 +51,8 @@ with h5netcdf.File("truth.nc", "w") as truth:
             read_member("true_ocean.nc")
             write_member("true_ocean.nc", run(INTERVAL, from_restart=True))
         with h5netcdf.File("true_ocean.nc") as ocean:
-            temp, axes = (
-                ocean["temp"][:],
-                {name: ocean[name][:] for name in ocean["temp"].dimensions},
-            )
+            temp = ocean["temp"][:]
+            axes = {name: ocean[name][:] for name in ocean["temp"].dimensions}
         if not cycle:
             for name, values in axes.items():
                 truth.dimensions[name] = values.size

@@ -248,9 +248,8 @@ class OwnModel(Model):
             steps, dt = self.steps_between(times.item(0), times.item(1))
             # After a failure, the forecasts below say when and why it came.
             with contextlib.suppress(Exception):
-                return self._in_loop(loop, state[:, None], times[:-1].tolist(), steps, dt, rng)[
-                    ..., 0
-                ]
+                starts = times[:-1].tolist()
+                return self._in_loop(loop, state[:, None], starts, steps, dt, rng)[..., 0]
         return super().trajectory(state, times, rng)
 
     def _compiled_loop(self, ensemble: Floats, time: float, dt: float) -> CompiledLoop | None:

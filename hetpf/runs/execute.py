@@ -179,9 +179,8 @@ def _run_offline(
     with using_threads(config.threads):
         if not config.runs_program:
             _set_aside(earlier)
-            return {"status": "ok"} | run_offline(
-                config, folder, progress, inputs, executors
-            ), config
+            summary = run_offline(config, folder, progress, inputs, executors)
+            return {"status": "ok"} | summary, config
         from hetpf.runs.offline.cycling.run import ProgramRun
 
         run = ProgramRun(config, folder, inputs, executors)

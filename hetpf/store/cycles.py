@@ -7,8 +7,7 @@
         forecast/            the outputs of the members that are finished
         members.json         the time that they are to reach, and which of them failed
         before/memory.nc     what the filter had learnt before
-        analysis/, maps.nc, memory.nc, observation_report.csv, unfinished-tiles/   as in one
-        analysis
+        analysis/, maps.nc, ...   all that a single offline analysis writes
 
 A finished cycle keeps its forecast until the next is finished. So it can be analysed again, if more
 observations arrive for it.

@@ -92,7 +92,7 @@ class Scratch:
             self.held[name][offset : offset + data.size] = data
             return
         path = os.path.join(self.folder, name)  # noqa: PTH118 (a Path takes longer than the write)
-        with open(path, "r+b", buffering=0) as file:  # noqa: PTH123
+        with open(path, "wb", buffering=0, opener=_open_in_place) as file:
             file.seek(offset)
             while data.size:
                 data = data[file.write(data.data) :]
@@ -123,6 +123,15 @@ class Scratch:
         if self.held is not None:
             self.held.pop(name, None)
         (self.folder / name).unlink(missing_ok=True)
+
+
+def _open_in_place(path: str, flags: int) -> int:
+    """For writing only, unlike "r+b".
+
+    NFS reads a whole page of a file that is also open for reading, and may write it all back over
+    what another machine has just put beside our bytes.
+    """
+    return os.open(path, flags & ~(os.O_CREAT | os.O_TRUNC))
 
 
 def name_of(tile: int, kind: str) -> str:

@@ -121,11 +121,8 @@ def _places(data: xr.Dataset, variables: list[xr.Dataset]) -> _Places:
             [np.column_stack([one.get(prefix + axis, []) for axis in space]) for one in sources]
         )
 
-    points, sites, withheld = (
-        gathered("", [data]),
-        gathered("site_", alike),
-        gathered("withheld_", alike),
-    )
+    points = gathered("", [data])
+    sites, withheld = gathered("site_", alike), gathered("withheld_", alike)
     if space[0] == "lon":
         west = _western_edge(points[:, 0])
         for places in points, sites, withheld:

@@ -52,10 +52,8 @@ _Plot = Callable[[Axes, _Curves], None]
 
 
 def plot_scores(result: dict[str, Any], series: Series) -> Figure:
-    fine, coarse = (
-        _Curves(result, series, _MOST_POINTS),
-        _Curves(result, series, _MOST_SMALL_POINTS),
-    )
+    fine = _Curves(result, series, _MOST_POINTS)
+    coarse = _Curves(result, series, _MOST_SMALL_POINTS)
     # Without a truth, the error is that of the observed quantity, which may not be the spread's.
     wide: list[_Plot] = [_plot_errors]
     if np.isnan(series["rmse"]).all():

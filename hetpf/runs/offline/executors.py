@@ -90,9 +90,8 @@ class Executors:
         table = replace(
             config.observations, file=str(Path(str(config.observations.file)).absolute())
         )
-        return replace(config, offline=offline, observations=table), [
-            path.absolute() for path in files
-        ]
+        files = [path.absolute() for path in files]
+        return replace(config, offline=offline, observations=table), files
 
     def for_tiles(self, count: int, folder: Path, code: UserCode) -> Map:
         """For so many tiles, whose scratch files are in `folder`."""

@@ -143,11 +143,9 @@ def _end_of(log: Path) -> str:
         text = re.sub(r"\x1b\[[\d;]*\w", "", file.read().decode(errors="replace"))  # colours
     lines = [" ".join(line.split()) for line in text.splitlines() if line.strip()]
     place = log.relative_to(Path.cwd()) if log.is_relative_to(Path.cwd()) else log
-    return (
-        f". {place} ends with: {' | '.join(lines[-_LOG_LINES:])}"
-        if lines
-        else f". {place} is empty"
-    )
+    if not lines:
+        return f". {place} is empty"
+    return f". {place} ends with: {' | '.join(lines[-_LOG_LINES:])}"
 
 
 def _covered(spans: list[tuple[float, float]]) -> float:

@@ -82,15 +82,10 @@ def make_schedule(config: Config, stated: Time | None) -> Schedule:
     table, clock, is_dated = _read(config.observations, first)
     if not table.times.size:
         raise InputError(f"{table.source} holds no observed value")
-    assert clock.unit is not None
 
     def moment(number: float) -> Moment:
         assert clock.unit is not None
-        date = (
-            None
-            if clock.origin is None
-            else _to_the_millisecond(clock.origin + number * clock.unit)
-        )
+        date = clock.origin and _to_the_millisecond(clock.origin + number * clock.unit)
         return Moment(number, date, clock.unit, is_dated)
 
     start = None if first is None else moment(0.0).gap_to(first)

@@ -68,10 +68,8 @@ class Scoring:
                 "it their mask"
             )
         self.request = Request(self.field.name, self.truth is not None)
-        self.ranks, self.generator = (
-            np.zeros(forecast.files.members + 1, np.int64),
-            state_of(cycle.rng),
-        )
+        self.ranks = np.zeros(forecast.files.members + 1, np.int64)
+        self.generator = state_of(cycle.rng)
         self._sums, self._log_likelihood = np.zeros(5), 0.0
         # Of the observations, so that a sweep can tell which runs may be compared by them.
         self.digest = 0

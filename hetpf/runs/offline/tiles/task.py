@@ -203,10 +203,8 @@ class TileWork:
         if memory.by_domain:
             outcome |= learnt_outcome(memory, self.domain_places)
         if task.scored is not None:
-            rows, truth = (
-                state.rows[task.scored.field],
-                np.full(state.sizes[task.scored.field], np.nan),
-            )
+            rows = state.rows[task.scored.field]
+            truth = np.full(state.sizes[task.scored.field], np.nan)
             if task.scored.has_truth:
                 task.files.read_truth(truth)
             outcome |= scored_outcome(forecast[rows], ensemble[rows], truth, rng)

@@ -62,13 +62,9 @@ class Transfer:
             size = truth.itemsize * int(tile.counts[parts].sum())
             self._scratch.make(name_of(tile.number, "truth"), size)
         for number in range(parts.start, parts.stop):
-            sorting, values = (
-                Sorting.load(self._scratch, number),
-                self._tiling.parts[number].view(truth),
-            )
-            sorting._replace(before=before).scatter(
-                self._scratch, "truth", 1, 0, values.reshape(1, -1)
-            )
+            sorting = Sorting.load(self._scratch, number)
+            values = self._tiling.parts[number].view(truth).reshape(1, -1)
+            sorting._replace(before=before).scatter(self._scratch, "truth", 1, 0, values)
             before = before + np.diff(sorting.starts) * truth.itemsize
 
     def write(self, copies: Sequence[Path], beside: Callable[[], None], advance: Advance) -> None:
