@@ -90,6 +90,8 @@ def _observation_cases(config: Config) -> list[Case]:
     reading = [f"observations.{name}" for name in _READING]
     if config.initial.file is not None:
         reading = [key for key in reading if not key.endswith(("decimal", "encoding"))]
+    if observations.time_origin and observations.time_unit:  # they put dates on the figures
+        reading = [key for key in reading if not key.endswith(("time_origin", "time_unit"))]
     if config.model.inputs or config.truth.model.get("inputs"):
         reading = [f"observations.{name}" for name in _ONLY_OF_OBSERVATIONS]
     shapes = {

@@ -36,7 +36,7 @@ def test_a_worker_that_outlives_its_command_cannot_reach_the_next(sea, monkeypat
     late = tasks[-1].task
     assert late.round == "last"
     outcome = late.files.kept_outcome("last")
-    stored = late.files.analysis.path.read_bytes()
+    stored = (late.files.scratch.folder / late.files.analysis.name).read_bytes()
     if is_corrected:
         sea.table.assign(value=sea.table.value + 5).to_csv("observations.csv", index=False)
 

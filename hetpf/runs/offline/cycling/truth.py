@@ -19,7 +19,9 @@ def truth_at(path: Path, moment: Moment, name: str, dimensions: dict[str, int]) 
             raise InputError(
                 f"{path} has no state at the time {moment.text}: it needs one for every analysis"
             )
-        variable = file.variables.get(name) or file.variables.get("truth")
+        # No coordinates: our own truth.nc has one named state, as a model's variable may be.
+        stored = {each.name: each for each in file.data_variables()}
+        variable = stored.get(name) or stored.get("truth")
         if variable is None:
             raise InputError(
                 f"{path} lacks '{name}', which is scored: add it, or list another variable first "
