@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.kernels.compiling import Kernel, leaf, template
+from hetpf.kernels.compiling import Kernel, inlined, leaf, template
 from hetpf.kernels.packs import PACK, load, padded, round_up, store
 
 TOLERANCE = 1e-10
@@ -33,7 +33,7 @@ _EXTRAPOLATION = np.array(
 )
 
 
-@leaf
+@inlined
 def wrap(field: Floats, width: int, count: int) -> None:
     """Fill the ghosts of one periodic field."""
     if width % PACK == 0:
@@ -66,17 +66,15 @@ def _copy_out(state: Floats, first: int, width: int, out: Floats) -> bool:
     points, finite = out.shape[0] // state.shape[0], True
     for field in range(state.shape[0]):
         for point in range(points):
-            source, target = (
-                state[field, (point + 2) * width :],
-                out[field * points + point, first:],
-            )
+            source = state[field, (point + 2) * width :]
+            target = out[field * points + point, first:]
             for member in range(min(width, target.size)):
                 target[member] = source[member]
                 finite &= abs(source[member]) < 1e150
     return finite
 
 
-@leaf
+@inlined
 def _finish_midpoint(state: Floats, midpoint: Floats, work: Floats, step: int) -> None:
     """Complete a step from its midpoint, and guess the next midpoint."""
     newest, older = work[_HISTORY + (step + 3) % 4], work[_HISTORY + (step + 2) % 4]

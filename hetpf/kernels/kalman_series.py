@@ -11,9 +11,18 @@ import numpy as np
 
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.kernels.chebyshev import BOUNDS
-from hetpf.kernels.compiling import kernel, leaf
-from hetpf.kernels.packs import PACK, full, load, packed_dot, padded, store
-from hetpf.kernels.vectors import add_multiple, centre, rescale
+from hetpf.kernels.compiling import inlined, kernel, leaf
+from hetpf.kernels.packs import (
+    PACK,
+    full,
+    load,
+    load_within,
+    packed_dot,
+    padded,
+    store,
+    store_within,
+)
+from hetpf.kernels.vectors import add_multiple, at, centre, rescale
 
 
 @leaf
@@ -27,12 +36,12 @@ def _gram_matrix(local: Floats, count: int, in_ensemble_space: bool, gram: Float
                 for index in range(count):
                     sums += local[index, row] * load(local[index], first)
                 store(gram[row], first, sums)
+            squares += packed_dot(gram[row], gram[row])
         else:
             for column in range(row + 1):
                 product = packed_dot(local[row], local[column]) if row < count else 0.0
                 gram[row, column] = gram[column, row] = product
-    for row in range(gram.shape[0]):
-        squares += packed_dot(gram[row], gram[row])
+                squares += (1 + (column < row)) * product * product
     return np.sqrt(squares)
 
 
@@ -63,6 +72,15 @@ def _sum_series(grams: Floats, bound: float, coefficients: Floats, vectors: Floa
             store(for_anomalies, row, load(for_anomalies, row) + second * value)
 
 
+@inlined
+def _add_rows(out: Floats, shift: float, weights: Floats, rows: Floats, chosen: Integers) -> None:
+    for first in range(0, out.size, PACK):
+        sums = full(shift)
+        for index in range(chosen.size):
+            sums += weights[index] * load_within(rows[at(chosen[index])], first, 0.0)
+        store_within(out, first, load_within(out, first, 0.0) + sums)
+
+
 @kernel
 def update_by_series(
     ensemble: Floats,
@@ -89,11 +107,8 @@ def update_by_series(
     members = ensemble.shape[1]
     in_ensemble_space, rank = most_nearby > members, min(most_nearby, members)
     # Y, d and G of the current domain, and the anomalies of the current row.
-    local, misses, factors = (
-        padded(most_nearby + 1, members),
-        np.empty(most_nearby),
-        np.empty(most_nearby),
-    )
+    local = padded(most_nearby + 1, members)
+    misses, factors = np.empty(most_nearby), np.empty(most_nearby)
     gram, own = padded(rank, rank), local[most_nearby]
     # The same for each lane. Columns go two at a time.
     by_lane = padded(rank + 4, (rank + rank % 2) * PACK)
@@ -131,10 +146,8 @@ def update_by_series(
                     add_multiple(targets[lanes], misses[index], local[index, :members])
                 else:
                     vectors[0, index * PACK + lanes] = packed_dot(local[index], own)
-                    targets[lanes, index], lane_factors[lanes, index] = (
-                        misses[index],
-                        factors[index],
-                    )
+                    targets[lanes, index] = misses[index]
+                    lane_factors[lanes, index] = factors[index]
             positions[lanes], widest = position, max(widest, norm)
             lanes += 1
         if lanes == 0:
@@ -152,10 +165,10 @@ def update_by_series(
                 shift += targets[lane, row] * vectors[2, row * PACK + lane]
             if in_ensemble_space:
                 for member in range(members):
-                    out[member] += vectors[3, member * PACK + lane]
-            else:
-                for index in range(starts[owner + 1] - starts[owner]):
-                    weight = lane_factors[lane, index] * vectors[3, index * PACK + lane]
-                    add_multiple(out, weight, anomalies[nearby[starts[owner] + index]])
-            rescale(out, 0.0, 1.0, shift, out)
+                    out[member] += shift + vectors[3, member * PACK + lane]
+                continue
+            seen, weights = nearby[starts[owner] : starts[owner + 1]], lane_factors[lane]
+            for index in range(seen.size):
+                weights[index] *= vectors[3, index * PACK + lane]
+            _add_rows(out, shift, weights, anomalies, seen)
     return skipped

@@ -6,13 +6,13 @@
 from typing import Any
 
 from hetpf.arrays import Floats
-from hetpf.kernels.compiling import kernel, leaf
+from hetpf.kernels.compiling import inlined, kernel, leaf
 from hetpf.kernels.integrators import midpoint_step, rk4_step, run_groups, wrap
 from hetpf.kernels.packs import PACK, full, load, store, total
 from hetpf.models.compiled import CompiledModel
 
 
-@leaf
+@inlined
 def _relax(
     context: Any, base: Floats, point: Floats, ahead: float, scale: float, out: Floats
 ) -> float:
