@@ -1,5 +1,7 @@
 """The ways in which work ends early without a fault of ours."""
 
+import re
+
 
 class InputError(ValueError):
     """Bad input. The message is one line that names the cause and the cure."""
@@ -22,3 +24,8 @@ def explain(error: BaseException) -> str | None:
     if isinstance(error, InputError | DivergenceError | OSError):
         return " ".join(str(error).split())
     return None
+
+
+def without_colours(text: str) -> str:
+    """For quoting what was meant for a terminal."""
+    return re.sub(r"\x1b\[[\d;]*\w", "", text)

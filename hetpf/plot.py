@@ -1,6 +1,7 @@
 """hetpf-plot: tables and figures again, from stored results."""
 
 import argparse
+from contextlib import ExitStack
 from pathlib import Path
 
 from hetpf.cli.messages import one_line_errors
@@ -23,6 +24,9 @@ def _parser() -> argparse.ArgumentParser:
         "Given no folder, or one that holds several, list the runs and sweeps.",
     )
     parser.add_argument("folder", type=Path, nargs="?", help="the folder that hetpf-run wrote")
+    parser.add_argument(
+        "--plain", action="store_true", help="leave out titles and footnotes, for a manuscript"
+    )
     sweep = parser.add_argument_group("for a sweep").add_argument
     sweep(
         "--best-over",
@@ -70,7 +74,7 @@ def _report(arguments: argparse.Namespace) -> str:
 
     listing = list_results(folder)
     if listing:
-        flags = ("all", *_SWEEP_FLAGS, *_RUN_FLAGS)
+        flags = ("plain", "all", *_SWEEP_FLAGS, *_RUN_FLAGS)
         _refuse(arguments, flags, "needs the folder of one run or sweep")
         return listing
     if arguments.folder in (None, Path("outputs")):
@@ -82,7 +86,11 @@ def _report(arguments: argparse.Namespace) -> str:
 
 def main() -> None:
     arguments = _parser().parse_args()
-    with one_line_errors():
+    with one_line_errors(), ExitStack() as stack:
+        if arguments.plain:
+            from hetpf.reports.figures.style import without_captions
+
+            stack.enter_context(without_captions())
         print(_report(arguments))
 
 

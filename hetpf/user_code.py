@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.errors import DivergenceError, InputError
+from hetpf.errors import DivergenceError, InputError, without_colours
 from hetpf.settings.source_files import file_digest, is_installed, source_files
 
 # The digest of each of the user's files when it was last loaded.
@@ -42,7 +42,7 @@ def _describe(error: BaseException, source: str | None) -> str:
     frames = traceback.extract_tb(error.__traceback__)
     own = [frame for frame in frames if frame.filename == source]
     place = f" at {Path(own[-1].filename).name} line {own[-1].lineno}" if own else ""
-    text = " ".join(str(error).split())
+    text = " ".join(without_colours(str(error)).split())
     if isinstance(error, SystemExit):
         text = f"it called sys.exit({text})"
     return f"{type(error).__name__}{place}: {text}"

@@ -47,9 +47,8 @@ def run_command(_: DictConfig) -> float | None:
             result = _run_unless_finished(config, folder)
         finally:
             _remove_if_empty(folder)
-    print(run_text(result))
-    print(f"Wrote {shown(folder / RESULT, Path(hydra.runtime.cwd))}")
-    sys.stdout.flush()
+        print(run_text(result))
+        print(f"Wrote {shown(folder / RESULT, Path(hydra.runtime.cwd))}", flush=True)
     for warning in result.get("warnings", []):
         print(f"warning: {warning}", file=sys.stderr)
     if "advice" in result:

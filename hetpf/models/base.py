@@ -39,6 +39,8 @@ class Model(ABC):
     # Whether it can take steps of any length, and whether `integrate` uses its generator.
     has_free_step = True
     draws_noise = False
+    # Whether Python calls a function for each member, so that many at once save no time.
+    loops_in_python = False
     # How `observations.moving` counts the grid's points: "C" runs along the last axis first, as
     # the state does, and "F" along the first.
     track_order: Literal["C", "F"] = "C"

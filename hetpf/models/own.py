@@ -85,6 +85,7 @@ class OwnModel(Model):
         self._take_step = rk4_step if config.integrator == "rk4" else midpoint_step
         self.draws_noise = "rng" in self._wanted
         self._is_compiled = is_compiled(self._function.function)
+        self.loops_in_python = not (self._vectorized or self._is_compiled)
         # By the names of the estimates. None if there is no compiled loop for them.
         self._loops: dict[tuple[str, ...], CompiledLoop | None] = {}
         self._check_signature()
@@ -197,22 +198,30 @@ class OwnModel(Model):
             return self._evaluate(some, time, self.dt, np.random.default_rng(0), inputs)
 
         cure = "It gets (members, state); if it takes one state, set model.vectorized=false"
+        if not self._vectorized:
+            cure = "It gets one state; if it takes (members, state), drop model.vectorized=false"
         try:
             together = evaluate(states)
             again = evaluate(states)
             alone = np.vstack([evaluate(row[None]) for row in states])
         except InputError as error:
-            is_misspelling = isinstance(error.__cause__, NameError | KeyError)
-            is_wrong_type = "real numbers" in str(error)
-            if self._vectorized and not (is_misspelling or is_wrong_type):
-                raise InputError(f"{error}. {cure}") from error.__cause__
-            raise
+            if isinstance(error.__cause__, NameError | KeyError) or "real numbers" in str(error):
+                raise
+            if "Untyped global name" in str(error):
+                cure = "Put @numba.njit above each function that it calls, too"
+            raise InputError(f"{error}. {cure}") from error.__cause__
+        # A function for the other shape may fill only a part of its np.empty.
         label = self._function.label
         if not np.isfinite(together).all():
-            raise InputError(f"{label} is not finite at the first state: check it and initial.mean")
+            raise InputError(
+                f"{label} is not finite at the first state: check it and initial.mean. {cure}"
+            )
         tolerance = 1e-5 * np.abs(together).max()
         if not np.allclose(together, again, rtol=0, atol=1e-7 * tolerance):
-            raise InputError(f"{label} is random: draw from an argument rng, or use model.noise")
+            raise InputError(
+                f"{label} is random, or leaves a part of its result unset. For noise, draw from "
+                f"an argument rng, or use model.noise. {cure}"
+            )
         if not self.draws_noise and not np.allclose(together, alone, rtol=0, atol=tolerance):
             raise InputError(f"{label} mixes the members, as np.roll without axis=-1 does. {cure}")
 

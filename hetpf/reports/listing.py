@@ -55,6 +55,8 @@ def list_results(folder: Path) -> str:
     """What to print, with the newest last. It is empty if there are none."""
     rows = []
     for mark in sorted(_found(folder), key=lambda path: path.stat().st_mtime):
+        if mark.parent == folder:
+            raise InputError(f"the run in {folder} is not finished: give its command again")
         try:
             content = _content(mark)
         except InputError:

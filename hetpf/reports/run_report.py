@@ -18,6 +18,7 @@ from hetpf.reports.figures.parameters import plot_parameters
 from hetpf.reports.figures.scores import Series, plot_scores
 from hetpf.reports.figures.states import States
 from hetpf.reports.figures.style import save
+from hetpf.reports.figures.time_axis import TimeAxis
 from hetpf.reports.level_maps import level_maps
 from hetpf.reports.run_text import run_text
 from hetpf.store.maps import MAPS, read_maps
@@ -99,7 +100,12 @@ def draw_offline(
     result: dict[str, Any], folder: Path, field: str | None, level: int | None = None
 ) -> dict[str, Figure]:
     """The "maps" of its last analysis. If it cycled a program, also "run" and "parameters"."""
-    figures = draw_run(result, read_series(folder / SERIES)) if SERIES in result["outputs"] else {}
+    figures, remarks = {}, []
+    if SERIES in result["outputs"]:
+        series = read_series(folder / SERIES)
+        figures = draw_run(result, series)
+        last = TimeAxis(result["config"]).moment(series["time"][-1])
+        remarks.append(f"This is the last analysis, at {last}.")
     # Those that were observed come first.
     stored = sorted(read_maps(folder / MAPS), key=lambda data: not data.sizes["site"])
     variables = {data.attrs["variable"]: data for data in stored}
@@ -108,10 +114,10 @@ def draw_offline(
     shown = [variables[field]] if field else stored[:MOST_VARIABLES]
     if not shown:
         return figures
-    remarks = []
     if level is not None:
         layered = next((data for data in shown if data.attrs["levels"] > 1), shown[0])
         shown = [level_maps(result, folder, layered, level)]
+        remarks.append("The sites are those of all levels.")
         if "increment" not in shown[0]:
             remarks.append("The forecast's files are gone or have changed, so it is not shown.")
     elif any(data.attrs["levels"] > 1 for data in shown):
@@ -137,15 +143,15 @@ def report_run(
     data, observed, figures = None, None, {}
     if ANALYSIS in outputs:
         data, observed = read_dataset(folder / ANALYSIS), read_observed(folder / ANALYSIS)
+    if MAPS in outputs and (entries or cycles or animate):
+        raise InputError(
+            "an offline run keeps no states over time: drop --entries, --cycles and --animate"
+        )
     if animate and (data is None or "y" not in data.dims or not data.sizes["time"]):
         raise InputError(
             f"--animate needs the states of a 2-D grid over time: {_HOW_TO_STORE} on one"
         )
     if MAPS in outputs:
-        if entries or cycles:
-            raise InputError(
-                "an offline run keeps no states over time: drop --entries and --cycles"
-            )
         figures = draw_offline(result, folder, field, level)
     elif level is not None:
         raise InputError("--level is for the maps of an offline run: drop it")

@@ -130,7 +130,9 @@ def run_model(
             cycled = run_fit(config, progress, checkpoint, inputs)
     seconds = time.perf_counter() - compiler.seconds - started
     is_slow = uncompiled.seconds - before > max(seconds / 2, _SECONDS_TO_COMPILE)
-    if is_slow and not config.model.workers:
+    # A fit hands NumPy thousands of members at once, which a compiled loop does not beat.
+    is_batched = config.task == "fit" and config.model.vectorized
+    if is_slow and not (is_batched or config.model.workers):
         cycled.summary["advice"] = _HOW_TO_COMPILE
     return cycled
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from hetpf.errors import InputError
@@ -43,7 +44,8 @@ def check_config(values: Mapping[str, Any]) -> Config:
     check_distribution(config, config.observations.distribution)
     for key, path in input_files(config):
         if not path.is_file():
-            raise InputError(f"{key}: there is no file {path}")
+            place = "" if path.is_absolute() else f" in {Path.cwd()}"
+            raise InputError(f"{key}: there is no file {path}{place}")
     return config
 
 

@@ -190,6 +190,8 @@ def explain_hydra(error: BaseException) -> str:
         return f"{swept[1]} has several values: add -m to sweep them"
     if unknown := re.match(r"Could not override '(hydra[./].*?)'", text):
         return f"{unknown[1]} is not among Hydra's keys here: --cfg hydra lists them"
+    if unset := re.match(r"Interpolation key '(.*?)' not found full_key: (\S+)", text):
+        return f"{unset[2]} has ${{{unset[1]}}}, which is no key: correct it, or drop the $"
     if override := getattr(error, "override", None):
         return str(unreadable(override))
     cause = " ".join(str(error.__cause__ or "").split())

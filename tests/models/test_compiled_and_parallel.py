@@ -82,6 +82,24 @@ def test_what_a_compiled_function_raises_is_put_in_words():
     assert result.status == "failed" and ": the lake is dry" in result.scores["reason"]
 
 
+def test_an_uncompiled_helper_is_named_with_its_cure():
+    step = numba.njit(eval("lambda state, rate: helper(state)", {"helper": lambda state: state}))
+    with pytest.raises(ValueError, match=r"^[^\x1b]*'helper'[^\x1b]*above each function"):
+        run(step)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_fit_takes_a_compiled_function_in_the_batches_of_a_vectorized_one():
+    def decay(state, rate):
+        return -rate * state
+
+    keys = {"experiment": "fit", "threads": 1, "fit.samples": 24, "truth.start": [3.0, 2, 1]}
+    keys["estimate"] = {"rate": {"mean": 1.0, "spread": 0.2}}
+    found = run(numba.njit(decay), "rhs", {"integrator": "rk4"}, **keys)
+    expected = run(decay, "rhs", {"integrator": "rk4", "vectorized": True}, **keys)
+    assert_allclose(found.parameters["rate"], expected.parameters["rate"], rtol=1e-6)
+
+
 def test_a_function_keeps_the_globals_with_which_it_was_compiled():
     names = {"FACTOR": 0.5}
     step = numba.njit(eval("lambda state, rate: FACTOR * state", names))

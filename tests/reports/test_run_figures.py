@@ -12,6 +12,7 @@ from PIL import Image
 import hetpf
 from hetpf.cycle.trajectories import QUANTILES
 from hetpf.reports.figures.offline_maps import plot_offline
+from hetpf.reports.figures.style import without_captions
 from hetpf.reports.run_report import report_run
 from hetpf.runs.cycling.setup import set_up
 from hetpf.runs.execute import execute
@@ -208,6 +209,22 @@ def test_a_title_is_short_and_the_file_keeps_every_setting(stored, tmp_path):
     report_run(tmp_path)
     with Image.open(tmp_path / "run.png") as picture:
         assert "99" in picture.info["Description"]
+
+
+def test_a_plain_figure_has_its_settings_only_in_the_file(stored, tmp_path, command, figures):
+    stored(beta=0.125)
+    with without_captions():
+        report_run(tmp_path)
+    assert not figures["run"].texts
+    command(".", "--plain", program="plot")
+    with Image.open(tmp_path / "run.png") as picture:
+        assert "0.125" in picture.info["Description"]
+        assert picture.height == int(170 * figures["run"].get_figheight())
+
+
+def test_an_unfinished_run_is_told_how_to_finish(tmp_path, command):
+    (tmp_path / "checkpoint-0.npz").touch()
+    assert "give its command again" in command(".", program="plot", code=2).stderr
 
 
 def test_a_lognormal_parameter_is_drawn_on_dates_and_a_logarithmic_axis(run):

@@ -1,6 +1,7 @@
 """Own models, operators, stages and observation files in cycling runs."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
@@ -91,6 +92,25 @@ def test_an_own_operator_with_locations_equals_the_stride(run):
 def test_a_faulty_model_is_named_before_the_first_cycle(run, step, message):
     with pytest.raises(ValueError, match=message):
         run(model={"step": step, "size": 3, "dt": 1}, observations=TWIN, ensemble_size=3)
+
+
+def test_a_function_for_the_other_shape_is_told_of_the_key(run):
+    def first_row_only(state):
+        return np.concatenate([state[:1], np.full_like(state[1:], np.nan)])
+
+    keys = {"observations": TWIN, "ensemble_size": 3}
+    with pytest.raises(ValueError, match=r"set model\.vectorized=false"):
+        run(model={"step": first_row_only, "size": 1, "dt": 1}, **keys)
+    with pytest.raises(ValueError, match=r"drop model\.vectorized=false"):
+        run(model={"step": lambda x: x[:, ::-1], "size": 1, "dt": 1, "vectorized": False}, **keys)
+
+
+def test_a_member_that_blows_up_but_stays_finite_is_warned_of(run):
+    table = pd.DataFrame({"time": [1], "value": [1.0]})
+    keys = {"model": {"step": lambda x: x * np.where(x > 2, 1e6, 1), "size": 1, "dt": 1}}
+    keys |= {"observations.file": table, "observations.variance": 1, "filter": "esrf"}
+    with pytest.warns(UserWarning, match="a member that has blown up"):
+        run(**keys, initial={"mean": 0, "spread": 1}, ensemble_size=200)
 
 
 def test_a_changing_irregular_network_equals_single_analyses(from_file):

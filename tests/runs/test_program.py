@@ -207,6 +207,11 @@ def test_a_member_that_fails_twice_ends_the_run_with_its_log(pond, fault, told):
         assert are_gone(pond.hanging())
 
 
+def test_a_program_that_lacks_a_file_is_told_of_its_new_folder(pond):
+    result = pond.run(**{"offline.advance": "cat namelist {input} {output}"})
+    assert "runs in a new folder" in result.scores["reason"]
+
+
 def test_a_second_try_changes_no_number_and_a_second_failure_is_replaced(pond):
     pond.fault(0, 2, "exit")
     pond.fault(3, 3, "nan exit")

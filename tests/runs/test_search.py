@@ -82,6 +82,7 @@ def test_the_shipped_search_takes_a_plain_filter():
         ("alpha=interval(1,0)", "lower end first"),
         ("beta=tag(log,interval(0,1))", "above 0"),
         ("alpha=interval(0,1) hydra.sweeper.storage=x", "not among Hydra's keys"),
+        ("alpha=interval(0,1) model.name=${typo}", "which is no key"),
         ("alpha=0.2", "nothing to search"),
         ("alpha=interval(0,1) hydra.sweeper.n_trials=0", "n_trials must be"),
         ("alpha=interval(0,1) hydra.sweeper.direction=maximize", "must be minimize"),

@@ -99,12 +99,12 @@ def plot_fit(config: dict[str, Any], forecasts: xr.Dataset) -> Figure:
         for axes, (number, rows) in zip(panels, all_series, strict=True):
             times = time.when(rows["time"])
             band = rows["quantile_05"], rows["mean"], rows["quantile_95"]
-            draw_band(axes, times, *band, COLOURS[0], "forecast", "5 to 95 % of it")
+            draw_band(axes, times, *band, COLOURS[0], "forecast", "5 to 95 % of the forecast")
             look: dict[str, Any] = {"fmt": "o", "color": COLOURS[3], "lw": 0.6, "capsize": 0}
             if len(rows) > _MOST_ERROR_BARS:
                 axes.errorbar(times, rows["value"], ms=1.8, label="observations", **look)
             else:
-                bars, label = NINETY_PER_CENT * rows["error"], "observations, ± 1.645 errors"
+                bars, label = NINETY_PER_CENT * rows["error"], "observations, with 90 % error bars"
                 axes.errorbar(times, rows["value"], bars, ms=3.5, label=label, **look)
             axes.set_ylabel(_series_name(config, int(number)))
             axes.margins(x=0.01)

@@ -76,7 +76,9 @@ def plot_scores(result: dict[str, Any], series: Series) -> Figure:
         if canvas.axes[0].get_legend_handles_labels()[0]:
             canvas.axes[0].legend(ncols=4, loc="lower right", bbox_to_anchor=(1, 0.97))
         for column, plot in enumerate(plots):
-            plot(canvas.add_subplot(grid[-1, column]), coarse)
+            # Alone, a panel over time is as wide as those above it, and must line up with them.
+            above = canvas.axes[0] if plots == [plot] and plot is not _plot_ranks else None
+            plot(canvas.add_subplot(grid[-1, column], sharex=above), coarse)
         config = result["config"]
         add_title(canvas, figure_title("Scores", config), run_caption(config), fine.remark())
     return canvas

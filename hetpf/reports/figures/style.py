@@ -6,6 +6,7 @@ import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,7 @@ SITE_STYLE: Any = {
 # Of text at 10 points. A legend's mark and gaps are as wide as so many characters.
 _CHARACTERS_PER_INCH, _LINE_HEIGHT, _MARK_WIDTH = 12, 0.17, 9
 _FOOTNOTE_POINTS = 7
+_has_captions = ContextVar("has_captions", default=True)
 _SETTINGS: Any = {
     # Users' names may hold a $, and stay text.
     "text.parse_math": False,
@@ -133,12 +135,24 @@ def grid_shape(panels: int) -> tuple[int, int]:
     return math.ceil(panels / columns), columns
 
 
+@contextmanager
+def without_captions() -> Iterator[None]:
+    """Figures drawn in this block have no title and no footnote, as a manuscript wants them."""
+    token = _has_captions.set(False)
+    try:
+        yield
+    finally:
+        _has_captions.reset(token)
+
+
 def add_title(canvas: Canvas, title: str, settings: str = "", remark: str = "") -> None:
     """A footnote has the `remark` and the first `settings`, and the metadata has them all."""
+    canvas.settings, canvas.remark = settings, remark
+    if not _has_captions.get():
+        return
     text = wrapped(title, int(_CHARACTERS_PER_INCH * 10 / 11 * canvas.get_figwidth()))
     canvas.suptitle(text, size=11)
     canvas.set_figheight(canvas.get_figheight() + _LINE_HEIGHT * text.count("\n"))
-    canvas.settings, canvas.remark = settings, remark
 
 
 def _add_footnote(canvas: Canvas) -> None:
@@ -146,7 +160,7 @@ def _add_footnote(canvas: Canvas) -> None:
     width = int(_CHARACTERS_PER_INCH * 11.5 / _FOOTNOTE_POINTS * canvas.get_figwidth())
     lines = textwrap.wrap(canvas.remark, width)
     lines += textwrap.wrap(canvas.settings, width, max_lines=2, placeholder=" …")
-    if not lines:
+    if not lines or not _has_captions.get():
         return
     inches = _LINE_HEIGHT * _FOOTNOTE_POINTS / 10 * len(lines) + 0.08
     canvas.set_figheight(canvas.get_figheight() + inches)

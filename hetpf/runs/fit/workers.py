@@ -29,7 +29,7 @@ from hetpf.settings.schema import Config
 
 # With this many values in its ensemble, a batch spends most of its time on numbers, not in Python.
 _BATCH_VALUES = 40_000
-# For a model that takes one member at a time, where no size of batch saves anything.
+# For a model that Python calls for each member, where no size of batch saves anything.
 _MEMBERS_ONE_BY_ONE = 32
 # Starting the workers takes a few seconds, and a fit has some dozens of passes.
 _SLOW_SECONDS = 0.5
@@ -52,7 +52,7 @@ class Passes:
 
     def __call__(self, points: Floats, members: int, draws: Draws) -> Weighed:
         model = self._problem.model
-        most = _BATCH_VALUES // model.size if model.config.vectorized else _MEMBERS_ONE_BY_ONE
+        most = _MEMBERS_ONE_BY_ONE if model.loops_in_python else _BATCH_VALUES // model.size
         count = min(math.ceil(len(points) * members / max(most, 1)), len(points))
         parts = enumerate(np.array_split(np.arange(len(points)), count))
         batches = [
@@ -73,7 +73,9 @@ class Passes:
 
     def _run_in_workers(self, batches: list[_Batch]) -> list[Weighed]:
         try:
-            return list(self._pool.map(_weigh_in_worker, batches))
+            # Not the pool's map: it cancels tasks at Ctrl-C, which makes the pool's end raise.
+            tasks = [self._pool.submit(_weigh_in_worker, batch) for batch in batches]
+            return [task.result() for task in tasks]
         except BrokenProcessPool:
             raise InputError(
                 "a process of the fit died, perhaps for lack of memory: give the same command "

@@ -89,7 +89,7 @@ class MemberTask:
         fault = run_program(words, folder / LOG, self.time_limit, self.token.exists)
         spans.append((started, time.time()))
         if fault is None and not written.is_file():
-            fault = f"it wrote no {written.name}"
+            fault = f"it wrote no {written.name}, the file that {{output}} names"
         if fault is not None:
             return fault
         # At once, so that a kill cannot lose it. It is checked whenever it is found there.
@@ -140,7 +140,8 @@ class MemberTask:
         if gap is not None:
             is_wrong = abs(gap) > _TIME_SLACK * length
         if is_wrong:
-            return f"its output states the time {_as_text(stated)}, and not {self.end.text}"
+            found = f"its output states the time {_as_text(stated)}, and not {self.end.text}"
+            return f"{found}, which is {{end}}"
         return None
 
 

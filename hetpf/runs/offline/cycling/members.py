@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from hetpf.errors import InputError
+from hetpf.errors import InputError, without_colours
 from hetpf.models.failures import beyond_share, most_replaced
 from hetpf.runs.offline.cycling.member import Advanced, MemberTask
 from hetpf.runs.offline.cycling.schedule import Moment
@@ -16,6 +16,7 @@ from hetpf.settings.schema import Config
 from hetpf.store.cycles import CycleFolder
 
 _LOG_LINES, _LOG_BYTES = 5, 600
+_LACKS_A_FILE = re.compile("no such file|not found|can(no|')t open", re.IGNORECASE)
 
 
 class Forecasted(NamedTuple):
@@ -120,6 +121,8 @@ class Members:
         cure = "set replace_failed"
         if share:
             cure = "raise replace_failed" + beyond_share(count, share, len(self._names))
+        if _LACKS_A_FILE.search(told):
+            told += ". It runs in a new folder, so it needs whole paths, in quotes if with spaces"
         return InputError(f"{told}. Mend that and give the same command again, or {cure}")
 
 
@@ -140,7 +143,7 @@ def _end_of(log: Path) -> str:
         return ""
     with log.open("rb") as file:
         file.seek(max(log.stat().st_size - _LOG_BYTES, 0))
-        text = re.sub(r"\x1b\[[\d;]*\w", "", file.read().decode(errors="replace"))  # colours
+        text = without_colours(file.read().decode(errors="replace"))
     lines = [" ".join(line.split()) for line in text.splitlines() if line.strip()]
     place = log.relative_to(Path.cwd()) if log.is_relative_to(Path.cwd()) else log
     if not lines:
