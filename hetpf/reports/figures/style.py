@@ -68,6 +68,8 @@ def line_style(number: int) -> dict[str, Any]:
 def styled() -> Iterator[None]:
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|constrained_layout not applied")
+        # A narrow panel then gets the widest interval between dates, as it should.
+        warnings.filterwarnings("ignore", "AutoDateLocator was unable")
         yield
 
 
