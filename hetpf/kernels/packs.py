@@ -173,6 +173,18 @@ def address_of(_: Any, array: Any) -> Any:
 
 
 @intrinsic
+def borrowed(_: Any, array: Any) -> Any:
+    """A view without reference counts. Take it only of an argument, which the caller keeps."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        view = context.make_array(array)(context, builder, values[0])
+        view.meminfo = view.meminfo.type(None)
+        return view._getvalue()
+
+    return array(array), lower
+
+
+@intrinsic
 def full(_: Any, number: Any) -> Any:
     """A pack with `number` in each lane."""
     return _pack(number), lambda *arguments: _as_packs(*arguments)[0]

@@ -19,10 +19,10 @@ from hetpf.errors import DivergenceError
 from hetpf.kernels import integrators
 from hetpf.kernels.compiling import Kernel, subroutine, uncached
 from hetpf.kernels.integrators import SPARE_ROW, midpoint_step, rk4_step
-from hetpf.kernels.packs import PACK, address_of, full, load, load_within, padded, store, total
+from hetpf.kernels.packs import PACK, address_of, borrowed, full, load, load_within, padded, store, total
 from hetpf.models.base import NOT_CONVERGED, NOT_FINITE, NotFiniteError
 
-# In a group of about so many values, counting the references to its arrays costs little.
+# A group of about so many values stays in the cache, and its steps cost little besides the slopes.
 _GROUP_VALUES = 1300
 
 
@@ -84,6 +84,26 @@ def loop_for(function: Any, arguments: Arguments, size: int, method: str) -> Com
     # Random numbers go to all members in each step, as they do without compiling.
     most = 2**62 if "rng" in arguments.offered else max(_GROUP_VALUES // stride, 1)
 
+    @subroutine
+    def take_steps(
+        work: Floats,
+        copy: Floats,
+        start: float,
+        dt: float,
+        rng: Any,
+        constants: Any,
+        estimates: Floats,
+        inputs: Floats,
+    ) -> bool:
+        # To count references in each stage would take longer than a member's slope.
+        rows, spare = borrowed(work), borrowed(copy)
+        own, by_step = borrowed(estimates), borrowed(inputs)
+        for step in range(len(by_step)):
+            context = spare, start + step * dt, dt, rng, constants, own, by_step[step]
+            if not take_step(context, rows[SPARE_ROW], rows, step, dt):
+                return False
+        return True
+
     @uncached
     def advance(
         ensemble: Floats,
@@ -106,11 +126,9 @@ def loop_for(function: Any, arguments: Arguments, size: int, method: str) -> Com
                     state[member * stride + entry] = ensemble[entry, first + member]
             own = estimates[first : first + count]
             for stretch in range(starts.size):
-                for step in range(inputs.shape[1]):
-                    time = starts[stretch] + step * dt
-                    context = copy, time, dt, rng, constants, own, inputs[stretch, step]
-                    if not take_step(context, state, work, step, dt):
-                        return integrators.NOT_CONVERGED
+                start, by_step = starts[stretch], inputs[stretch]
+                if not take_steps(work, copy, start, dt, rng, constants, own, by_step):
+                    return integrators.NOT_CONVERGED
                 for entry in range(size):
                     for member in range(count):
                         value = state[member * stride + entry]
