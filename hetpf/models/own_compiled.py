@@ -19,7 +19,17 @@ from hetpf.errors import DivergenceError
 from hetpf.kernels import integrators
 from hetpf.kernels.compiling import Kernel, subroutine, uncached
 from hetpf.kernels.integrators import SPARE_ROW, midpoint_step, rk4_step
-from hetpf.kernels.packs import PACK, address_of, borrowed, full, load, load_within, padded, store, total
+from hetpf.kernels.packs import (
+    PACK,
+    address_of,
+    borrowed,
+    full,
+    load,
+    load_within,
+    padded,
+    store,
+    total,
+)
 from hetpf.models.base import NOT_CONVERGED, NOT_FINITE, NotFiniteError
 
 # A group of about so many values stays in the cache, and its steps cost little besides the slopes.
