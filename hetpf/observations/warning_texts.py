@@ -9,8 +9,7 @@ from hetpf.observations.screening import USUAL_MISS
 
 # In standard deviations: of one observation that stands out, and of all of them together.
 _GROSS_MISS, _SUSPECT_MISS = 8.0, 4.0
-# A member that has blown up widens the spread as much as the miss, so no miss tells of it. A mean
-# of so many times the observed values does.
+# A forecast of so many times the observed values has blown up.
 _BLOWN_UP = 1e4
 # Weights have collapsed if their effective size is below both this share of M and this number.
 _COLLAPSED_SHARE, _COLLAPSED_SIZE = 0.3, 20.0
@@ -53,8 +52,7 @@ def misfit_warnings(log: ObservationLog, scores: dict[str, Any], has_spread: boo
     used = np.flatnonzero(log.statuses == STATUSES.index("used"))
     if log.table is None or not used.size:
         return []
-    variances, mean, spread, _, _, misses = log.numbers[:, used]
-    reached, observed = np.abs(mean).max(), (np.abs(log.table.values[used]) + variances**0.5).max()
+    _, mean, spread, _, _, misses = log.numbers[:, used]
     sizes, found = np.abs(misses), []
     gross = sizes > _GROSS_MISS * max(1.0, np.median(sizes) / USUAL_MISS)
     ratio = scores["innovation_ratio"] or 0.0
@@ -71,17 +69,27 @@ def misfit_warnings(log: ObservationLog, scores: dict[str, Any], has_spread: boo
             f"the observations miss the forecast by {ratio**0.5:.3g} times what its spread and "
             "their variance allow: check their units, places and time"
         )
-    elif reached > _BLOWN_UP * observed:
-        found.append(
-            f"the forecast reaches {reached:.3g} where the observations stay within "
-            f"{observed:.3g}: look for a member that has blown up"
-        )
     if has_spread and (spread <= 1e-14 * np.abs(mean)).all():
         found.append(
             "the forecast has no spread where it is observed, so the observations change nothing: "
             "perturb the members"
         )
     return found
+
+
+def blow_up_warnings(log: ObservationLog) -> list[str]:
+    """One member that blows up widens the spread as much as the miss, so no miss tells of it."""
+    used = np.flatnonzero(log.statuses == STATUSES.index("used"))
+    if log.table is None or not used.size:
+        return []
+    variances, mean = log.numbers[:2, used]
+    reached, observed = np.abs(mean).max(), (np.abs(log.table.values[used]) + variances**0.5).max()
+    if not reached > _BLOWN_UP * observed:
+        return []
+    return [
+        f"the forecast reaches {reached:.3g} where the observations stay within {observed:.3g}: "
+        "look for a member that has blown up, or check the units"
+    ]
 
 
 def collapse_warnings(size: float | None, members: int) -> list[str]:

@@ -55,7 +55,7 @@ def list_results(folder: Path) -> str:
     """What to print, with the newest last. It is empty if there are none."""
     rows = []
     for mark in sorted(_found(folder), key=lambda path: path.stat().st_mtime):
-        if mark.parent == folder:
+        if mark.parent == folder and mark.name not in (TABLE, MANIFEST, RESULT):
             raise InputError(f"the run in {folder} is not finished: give its command again")
         try:
             content = _content(mark)
