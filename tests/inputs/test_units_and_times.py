@@ -63,9 +63,11 @@ def test_a_fields_standard_name_counts_before_its_name(name, standard_name, assi
     assert rows["value"][0] == approx(assimilated)
 
 
-@pytest.mark.filterwarnings("ignore:the forecast reaches")
 def test_trillionths_against_thousandths_are_warned_of():
-    with pytest.warns(UserWarning, match="parts per trillion. For a salinity, write psu"):
+    with (
+        pytest.warns(UserWarning, match="check the units"),
+        pytest.warns(UserWarning, match="parts per trillion. For a salinity, write psu"),
+    ):
         analyse_files(xr.Dataset({"c": field("x", [1, 2], units="g/kg")}), "x,value [ppt]\n0,35\n")
 
 
