@@ -1,5 +1,5 @@
 #!/bin/sh
-# A twin experiment with the ocean model Veros, which this installs into veros_env/. It takes about a
+# A twin experiment with the ocean model Veros, which this installs into veros_env/. It takes up to a
 # quarter of an hour on two cores, and 1 GB of disk. After a kill, run it again to go on.
 set -e
 here=$(cd "$(dirname "$0")" && pwd)
