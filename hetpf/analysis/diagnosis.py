@@ -11,7 +11,6 @@ from hetpf.kernels.scores import score_observations
 from hetpf.observations.diagnostics import OBSERVATION_SCORES, ObservationLog
 from hetpf.observations.likelihood import Misfit
 from hetpf.observations.warning_texts import (
-    blow_up_warnings,
     collapse_warnings,
     impossible_warnings,
     misfit_warnings,
@@ -49,13 +48,11 @@ class Diagnosis:
         """Of the first `done` analyses, which have these `scores`."""
         tapers = self.recipe.tapers
         has_levels = tapers is not None and tapers.vertical_radius is not None
-        misfits = misfit_warnings(self.log, scores, all(self.watch.with_spread.values()))
-        if not misfits and not self.watch.huge:
-            misfits = blow_up_warnings(self.log)
+        has_spread = all(self.watch.with_spread.values())
         found = [
             *unused_warnings(self.log, done, self.in_km, has_levels),
             *impossible_warnings(self.log, are_rejected=not self.recipe.has_kalman_stage),
-            *misfits,
+            *misfit_warnings(self.log, scores, has_spread, bool(self.watch.huge)),
             *self.watch.warnings(),
         ]
         if not self.recipe.rule.sets_effective_size:

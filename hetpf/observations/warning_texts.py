@@ -44,15 +44,17 @@ def impossible_warnings(log: ObservationLog, are_rejected: bool) -> list[str]:
     ]
 
 
-def misfit_warnings(log: ObservationLog, scores: dict[str, Any], has_spread: bool) -> list[str]:
+def misfit_warnings(
+    log: ObservationLog, scores: dict[str, Any], has_spread: bool, has_huge_member: bool
+) -> list[str]:
     """Of observations that the forecast cannot explain. Simulated ones are beyond doubt.
 
-    `has_spread` is false if a whole field is known to have none, which is warned of elsewhere.
+    A whole field without spread, and a huge member, are warned of elsewhere.
     """
     used = np.flatnonzero(log.statuses == STATUSES.index("used"))
     if log.table is None or not used.size:
         return []
-    _, mean, spread, _, _, misses = log.numbers[:, used]
+    variances, mean, spread, _, _, misses = log.numbers[:, used]
     sizes, found = np.abs(misses), []
     gross = sizes > _GROSS_MISS * max(1.0, np.median(sizes) / USUAL_MISS)
     ratio = scores["innovation_ratio"] or 0.0
@@ -74,22 +76,16 @@ def misfit_warnings(log: ObservationLog, scores: dict[str, Any], has_spread: boo
             "the forecast has no spread where it is observed, so the observations change nothing: "
             "perturb the members"
         )
-    return found
-
-
-def blow_up_warnings(log: ObservationLog) -> list[str]:
-    """One member that blows up widens the spread as much as the miss, so no miss tells of it."""
-    used = np.flatnonzero(log.statuses == STATUSES.index("used"))
-    if log.table is None or not used.size:
-        return []
-    variances, mean = log.numbers[:2, used]
+    if found or has_huge_member:
+        return found
+    # One member that blows up widens the spread as much as the miss, so no miss tells of it.
     reached, observed = np.abs(mean).max(), (np.abs(log.table.values[used]) + variances**0.5).max()
-    if not reached > _BLOWN_UP * observed:
-        return []
-    return [
-        f"the forecast reaches {reached:.3g} where the observations stay within {observed:.3g}: "
-        "look for a member that has blown up, or check the units"
-    ]
+    if reached > _BLOWN_UP * observed:
+        found.append(
+            f"the forecast reaches {reached:.3g} where the observations stay within "
+            f"{observed:.3g}: look for a member that has blown up, or check the units"
+        )
+    return found
 
 
 def collapse_warnings(size: float | None, members: int) -> list[str]:
