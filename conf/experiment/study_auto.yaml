@@ -1,6 +1,6 @@
 # @package _global_
-# alpha=auto for each model and M of the paper, at its lengths, beside the best α of its figures.
-# Those used seed 0, so this uses another.
+# alpha=auto for each model and M of the paper, at its lengths, beside a tuned fixed α.
+# That was tuned on seed 0, so this uses another.
 hydra:
   mode: MULTIRUN
   sweeper:

@@ -164,7 +164,7 @@ def store_within(_: Any, array: Any, index: Any, pack: Any) -> Any:
 
 @intrinsic
 def address_of(_: Any, array: Any) -> Any:
-    """For `numba.carray`, whose views have no reference counts."""
+    """For `numba.carray`: unlike a slice, its view has a size that the compiler knows."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return context.make_array(signature.args[0])(context, builder, values[0]).data
