@@ -1,6 +1,8 @@
 """The ways in which work ends early without a fault of ours."""
 
 import re
+import traceback
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -24,6 +26,17 @@ def explain(error: BaseException) -> str | None:
     if isinstance(error, InputError | DivergenceError | OSError):
         return " ".join(str(error).split())
     return None
+
+
+def describe(error: BaseException, source: str | None) -> str:
+    """The error, and the last line of the user's file that it passed through."""
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if frame.filename == source]
+    place = f" at {Path(own[-1].filename).name} line {own[-1].lineno}" if own else ""
+    text = " ".join(without_colours(str(error)).split())
+    if isinstance(error, SystemExit):
+        text = f"it called sys.exit({text})"
+    return f"{type(error).__name__}{place}: {text}"
 
 
 def without_colours(text: str) -> str:

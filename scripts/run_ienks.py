@@ -29,7 +29,7 @@ from hetpf.cycle.statistics import block_means, standard_error
 from hetpf.cycle.summary import BATCHES
 from hetpf.errors import DivergenceError
 from hetpf.models.build import build_model
-from hetpf.runs.cycling.setup import set_up
+from hetpf.runs.online.setup import set_up
 from hetpf.settings.compose import make_config
 from hetpf.settings.schema import Config
 

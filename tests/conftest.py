@@ -11,7 +11,7 @@ from hypothesis import settings
 
 import hetpf
 import hetpf.run
-from hetpf.runs.cycling.setup import set_up
+from hetpf.runs.online.setup import set_up
 from hetpf.store.checkpoint import Checkpoint
 
 # No deadline: a first example may wait for the compiler.

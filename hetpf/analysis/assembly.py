@@ -13,7 +13,7 @@ from hetpf.geometry.subdomains import Subdomains
 from hetpf.memory import Memory
 from hetpf.observations.distributions import distribution_of
 from hetpf.observations.networks import NetworkBuilder, Search
-from hetpf.observations.screening import Screening
+from hetpf.observations.quality_control import Screening
 from hetpf.settings.observation_keys import ObservationsConfig
 from hetpf.settings.recipe import recipe_of
 from hetpf.settings.schema import AnalysisConfig

@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from hetpf.atomic import atomic_path
 from hetpf.errors import InputError
+from hetpf.files import atomic_path
 from hetpf.settings.paths import FILE_KEYS
 
 

@@ -14,9 +14,9 @@ from typing import Any
 from hetpf.api.data import DataFiles
 from hetpf.api.result import Result
 from hetpf.errors import DivergenceError, InputError
-from hetpf.progress import ProgressBar, progress_unit
-from hetpf.runs.cycling.run import CyclingResult
 from hetpf.runs.execute import execute, run_model
+from hetpf.runs.online.run import CyclingResult
+from hetpf.runs.progress import ProgressBar, progress_unit
 from hetpf.runs.single_step import run_single_step
 from hetpf.settings.chosen_keys import warn_of_ignored
 from hetpf.settings.compose import Composer, shipped_composer
@@ -142,7 +142,7 @@ def _result(
     )
     if run.trajectories is None:
         return result
-    from hetpf.runs.cycling.outputs import analysis_dataset, forecast_dataset, observed_dataset
+    from hetpf.runs.online.outputs import analysis_dataset, forecast_dataset, observed_dataset
 
     return replace(
         result,

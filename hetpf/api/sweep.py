@@ -12,15 +12,15 @@ from omegaconf.errors import OmegaConfBaseException
 
 from hetpf.api.experiment import Folder, advise_once, composer_for, data_files
 from hetpf.errors import InputError
-from hetpf.locks import owning
+from hetpf.files import owning
 from hetpf.runs.sweeps.launch import Sweep
 from hetpf.runs.sweeps.plan import Keys
 from hetpf.settings.compose import choices, dotted
-from hetpf.settings.object_digest import fixed_names
 from hetpf.settings.overrides import SWEEP_CALL, Interval, Values, parse_overrides, quoted
 from hetpf.settings.shipped import GROUPS
 from hetpf.store.stored_settings import KINDS
 from hetpf.store.sweeps import read_sweep
+from hetpf.user_code.object_digest import fixed_names
 
 if TYPE_CHECKING:
     import pandas

@@ -12,8 +12,8 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from hetpf.cli.messages import FAILED, one_line_errors, shown
-from hetpf.progress import ProgressBar, progress_unit
 from hetpf.reports.run_text import run_text
+from hetpf.runs.progress import ProgressBar, progress_unit
 from hetpf.settings.chosen_keys import warn_of_ignored
 from hetpf.settings.compose import Composer, as_typed
 from hetpf.settings.fingerprint import fingerprint

@@ -12,7 +12,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from hetpf.cli.messages import FAILED, shown
 from hetpf.cli.run_command import command_composer
-from hetpf.locks import owning
+from hetpf.files import owning
 from hetpf.runs.sweeps.job import Job
 from hetpf.runs.sweeps.launch import OWN_LAUNCHERS, Sweep
 from hetpf.settings.compose import choices

@@ -17,7 +17,7 @@ from hetpf.cycle.updates import CycleEnsembles, Start, Update
 from hetpf.filters.build import Filter
 from hetpf.models.base import Model
 from hetpf.observations.likelihood import Likelihood
-from hetpf.observations.screening import Screening
+from hetpf.observations.quality_control import Screening
 from hetpf.settings.schema import Config
 
 

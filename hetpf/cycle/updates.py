@@ -20,7 +20,7 @@ from hetpf.memory import Memory
 from hetpf.models.base import Model
 from hetpf.models.estimating import EstimatingModel
 from hetpf.observations.likelihood import Likelihood
-from hetpf.observations.screening import Screening
+from hetpf.observations.quality_control import Screening
 from hetpf.stateful import Stateful
 
 

@@ -9,9 +9,9 @@ from hetpf.arrays import Floats
 from hetpf.filters.build import Filter
 from hetpf.filters.phases import Sharing, first_stage, inflate, restore, second_stage, share
 from hetpf.memory import Memory
+from hetpf.observations.approximation import StandIn
 from hetpf.observations.likelihood import Likelihood, Misfit, Network
-from hetpf.observations.screening import Screening, Verdict
-from hetpf.observations.stand_in import StandIn
+from hetpf.observations.quality_control import Screening, Verdict
 
 
 @dataclass(slots=True)

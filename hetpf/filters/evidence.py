@@ -1,7 +1,7 @@
 """What the observations say about an ensemble, in the two forms that rules and stages use.
 
 Kalman stages see a tapered Gaussian, the `Evidence`. For other errors that is the stand-in of
-`observations/stand_in.py`. Particle stages see `Weights`, which come from the true likelihood.
+`observations/approximation.py`. Particle stages see `Weights`, which come from the true likelihood.
 """
 
 from collections.abc import Callable
@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats
-from hetpf.geometry.localization import Domains, Links
+from hetpf.geometry.localization import CSRMatrix, Domains
 from hetpf.kernels.threads import split
 from hetpf.kernels.weights import local_log_likelihood, normalize
+from hetpf.observations.approximation import StandIn, stand_in
 from hetpf.observations.distributions import Distribution
 from hetpf.observations.likelihood import Likelihood, Misfit, Network
-from hetpf.observations.stand_in import StandIn, stand_in
 
 
 @dataclass(slots=True)
@@ -29,7 +29,7 @@ class Evidence:
     network: Network
     anomalies: Floats
     innovation: Floats
-    particle_tapers: Links
+    particle_tapers: CSRMatrix
     true_logs: Callable[[], Floats] | None = None
     _log_likelihood: Floats | None = None
 
@@ -93,7 +93,7 @@ class SharedLikelihood:
 
     likelihood: Likelihood
     power: float
-    particle_tapers: Links
+    particle_tapers: CSRMatrix
     # Both are None for Gaussian errors. The stand-ins are fitted to the forecast, for both stages.
     distribution: Distribution | None
     stand_ins: StandIn | None

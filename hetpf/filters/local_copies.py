@@ -11,7 +11,7 @@ import numpy as np
 
 from hetpf.arrays import Floats, Integers
 from hetpf.filters.evidence import Evidence
-from hetpf.geometry.localization import Domains, Links
+from hetpf.geometry.localization import CSRMatrix, Domains
 from hetpf.kernels.local_misfits import copy_for_domains
 from hetpf.kernels.threads import split
 from hetpf.observations.likelihood import Likelihood, Network
@@ -52,7 +52,7 @@ class LocalCopies:
     def _lay_out(self, network: Network, size: int, members: int) -> None:
         # More than M − 1 observations can be condensed into that many.
         starts = np.append(0, np.cumsum(np.minimum(network.nearby.counts, members - 1)))
-        own = Links(starts, np.arange(starts[-1]), np.ones(starts[-1]))
+        own = CSRMatrix(starts, np.arange(starts[-1]), np.ones(starts[-1]))
         self._starts, self._domains = network.nearby.starts, network.domains
         self._network = replace(network, nearby=own, rows=size + own.targets, operator=None)
         self._scales = np.ones(starts[-1])

@@ -19,8 +19,8 @@ from hetpf.filters.evidence import Evidence, SharedLikelihood
 from hetpf.filters.rules import Shares
 from hetpf.geometry.localization import Domains
 from hetpf.memory import Memory
+from hetpf.observations.approximation import as_innovations
 from hetpf.observations.likelihood import Likelihood, Misfit, Network
-from hetpf.observations.stand_in import as_innovations
 
 # From an ensemble to its misfit.
 Observe = Callable[[Floats], Misfit]

@@ -170,7 +170,7 @@ class SampleFilters:
         return Likelihood(network, values, scales.ravel(), count_in_all=single.values.size)
 
     def _compare(self, observed: RecordedTime, part: slice) -> Booleans:
-        """Weigh single runs."""
+        """Evaluate the likelihood of single runs, which need no filter."""
         likelihood = self._likelihood(observed, part)
         network, distribution = likelihood.network, self._problem.assembly.distribution
         predicted = network.outputs(self.forecast[:, part].reshape(-1, 1))[network.rows]
@@ -244,16 +244,16 @@ class SampleFilters:
         return np.isfinite(sums)
 
 
-class Weighed(NamedTuple):
+class Evaluated(NamedTuple):
     log_likelihoods: Floats  # (samples,), −inf for those that failed
     first_failure: Failure | None
 
 
-def weigh(problem: Problem, points: Floats, members: int, draws: Draws) -> Weighed:
+def evaluate(problem: Problem, points: Floats, members: int, draws: Draws) -> Evaluated:
     """Run the filters of `points` (samples, priors) through the whole record."""
     filters = SampleFilters(problem, points, members, draws)
     # Overflow is found, and ends its sample.
     with np.errstate(all="ignore"):
         while filters.alive.size and filters.done < len(problem.record):
             filters.cycle()
-    return Weighed(filters.log_likelihoods, filters.first_failure)
+    return Evaluated(filters.log_likelihoods, filters.first_failure)

@@ -16,12 +16,12 @@ import numpy as np
 
 from hetpf.arrays import Floats, Integers
 from hetpf.fit.draws import Draws
-from hetpf.fit.filters import Failure, Weighed
+from hetpf.fit.filters import Evaluated, Failure
 from hetpf.fit.population import Population
 from hetpf.stateful import Stateful
 
 # From points (samples, priors), the members of each, and their draws, to their likelihoods.
-Weigh = Callable[[Floats, int, Draws], Weighed]
+Evaluate = Callable[[Floats, int, Draws], Evaluated]
 
 _MOST_POPULATIONS, _LEAST_SIZE = 4, 25
 # The noise is measured when all populations have reached these powers. Earlier, the samples are
@@ -101,22 +101,22 @@ class Sampler(Stateful):
         moves = max(population.passes_left(done) for population in self.populations)
         return self.passes + moves + len(_MEASURED_AT) - self.measurements
 
-    def step(self, weigh: Weigh) -> None:
+    def step(self, evaluate: Evaluate) -> None:
         if self._is_noise_due:
-            self._control_noise(weigh)
+            self._control_noise(evaluate)
             return
         # Those that have finished move on with the others, and only get better.
         points = np.vstack([population.propose() for population in self.living])
-        for population, logs in self._run_all(weigh, points):
+        for population, logs in self._run_all(evaluate, points):
             population.receive(logs)
 
-    def _run_all(self, weigh: Weigh, points: Floats) -> list[tuple[Population, Floats]]:
+    def _run_all(self, evaluate: Evaluate, points: Floats) -> list[tuple[Population, Floats]]:
         """A pass, with each living population's part of the log-likelihoods."""
         populations, origins = self.living, self.origins()
         draws = Draws([_PASS_STREAM, self._seed, self.passes])
         if self.shares_draws:
             draws = Draws([_SHARED_STREAM, self._seed], origins, len(populations))
-        logs = self._run(weigh, points, draws)
+        logs = self._run(evaluate, points, draws)
         self.passes += 1
         return [(each, logs[origins == number]) for number, each in enumerate(populations)]
 
@@ -125,19 +125,19 @@ class Sampler(Stateful):
         sizes = [population.size for population in self.living]
         return np.repeat(np.arange(len(sizes)), sizes)
 
-    def _run(self, weigh: Weigh, points: Floats, draws: Draws) -> Floats:
-        logs, failure = weigh(points, self.members, draws)
+    def _run(self, evaluate: Evaluate, points: Floats, draws: Draws) -> Floats:
+        logs, failure = evaluate(points, self.members, draws)
         self.tried += logs.size
         self.failed += int(np.isinf(logs).sum())
         self.failure = self.failure or failure
         return logs
 
-    def _control_noise(self, weigh: Weigh) -> None:
-        self.noise = noise = self._measure_noise(weigh, self.shares_draws)
+    def _control_noise(self, evaluate: Evaluate) -> None:
+        self.noise = noise = self._measure_noise(evaluate, self.shares_draws)
         shares_draws, members = self.shares_draws, self.members
         at_most_members = noise * math.sqrt(members / max(self.most_members, members))
         if at_most_members > TOLERATED_NOISE and not shares_draws:
-            if_shared = self._measure_noise(weigh, is_shared=True)
+            if_shared = self._measure_noise(evaluate, is_shared=True)
             if if_shared < noise / _LEAST_GAIN:
                 shares_draws, noise = True, if_shared
         if noise > TOLERATED_NOISE and members < self.most_members:
@@ -150,17 +150,17 @@ class Sampler(Stateful):
             # It is the same filter, so the samples are where they belong.
             self.shares_draws, self.noise = True, noise
             points = np.vstack([population.points for population in self.living])
-            for population, logs in self._run_all(weigh, points):
+            for population, logs in self._run_all(evaluate, points):
                 population.take_anew(logs)
 
-    def _measure_noise(self, weigh: Weigh, is_shared: bool) -> float:
+    def _measure_noise(self, evaluate: Evaluate, is_shared: bool) -> float:
         """By two fresh runs, since the values that the samples have kept are the lucky ones."""
         every = math.ceil(self._samples / _MOST_MEASURED)
         points = np.vstack([population.points for population in self.living])[::every]
         origins = self.origins()[::every]
         groups = origins if is_shared else None
         first, second = (
-            self._run(weigh, points, Draws(seed, groups, len(self.living)))
+            self._run(evaluate, points, Draws(seed, groups, len(self.living)))
             for seed in ([_NOISE_STREAM, self._seed, self.passes, repeat] for repeat in range(2))
         )
         changes = np.where(first == second, 0.0, first - second)

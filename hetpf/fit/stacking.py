@@ -18,7 +18,7 @@ import numpy as np
 from hetpf.arrays import Floats, Integers
 from hetpf.filters.bounds import Bounds
 from hetpf.fit.problem import Problem
-from hetpf.geometry.localization import Domains, Links
+from hetpf.geometry.localization import CSRMatrix, Domains
 from hetpf.observations.likelihood import Network, Operator
 
 
@@ -50,12 +50,12 @@ class Stack:
         """Those of the first sample, then those of the second, and so on."""
         return (entries * self.samples + np.arange(self.samples)[:, None]).ravel()
 
-    def _copies(self, links: Links, copy_targets: Callable[[Integers], Integers]) -> Links:
+    def _copies(self, links: CSRMatrix, copy_targets: Callable[[Integers], Integers]) -> CSRMatrix:
         counts = links.counts[: self._domains_each]
         own = slice(counts.sum())
         starts = np.append(0, np.cumsum(np.tile(counts, self.samples)))
         weights = np.tile(links.weights[own], self.samples)
-        return Links(starts, copy_targets(links.targets[own]), weights)
+        return CSRMatrix(starts, copy_targets(links.targets[own]), weights)
 
     def _operator(self, single: Operator) -> Operator:
         def operator(ensemble: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Links to points of a regular grid without a search: the taper around each is the same."""
+"""CSRMatrix to points of a regular grid without a search: the taper around each is the same."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hetpf.arrays import Floats, Integers
-from hetpf.geometry.localization import Links, gaspari_cohn
+from hetpf.geometry.localization import CSRMatrix, gaspari_cohn
 
 
 class LatticeTaper:
@@ -26,7 +26,7 @@ class LatticeTaper:
             squares.append(distances[distances < 2 * radius] ** 2)
         self._taper = gaspari_cohn(np.sqrt(sum(np.ix_(*squares))) / radius)
 
-    def links(self, entries: Integers) -> Links:
+    def links(self, entries: Integers) -> CSRMatrix:
         """Link each domain to the `entries` (count,) of any of the fields on this grid."""
         from scipy.sparse import csc_array
 
@@ -45,4 +45,6 @@ class LatticeTaper:
         starts = np.append(0, np.cumsum(inside.reshape(entries.size, -1).sum(axis=1)))
         weights = np.broadcast_to(self._taper, inside.shape)[inside]
         matrix = csc_array((weights, owners[inside], starts), (points, entries.size)).tocsr()
-        return Links(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data)
+        return CSRMatrix(
+            matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
+        )

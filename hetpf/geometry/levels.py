@@ -10,7 +10,7 @@ from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.errors import InputError
 from hetpf.geometry.fields import Axis, Evidence, Field, Levels, spread_over
 from hetpf.geometry.interpolation import SLACK, require_order
-from hetpf.units import conversion, measure_of, plain_unit
+from hetpf.geometry.units import conversion, measure_of, plain_unit
 
 _MEASURES = {"depth": "length", "height": "length", "pressure": "pressure"}
 # A column without a unit is as good as always in these.

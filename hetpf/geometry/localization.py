@@ -31,7 +31,7 @@ def slices_of(sizes: Mapping[str, int]) -> dict[str, slice]:
 
 
 @dataclass(frozen=True)
-class Links:
+class CSRMatrix:
     """A weighted list for each domain: entries `starts[k]:starts[k + 1]` belong to domain k."""
 
     starts: Integers
@@ -39,7 +39,9 @@ class Links:
     weights: Floats
 
     @classmethod
-    def collect(cls, domains: int, owners: Integers, targets: Integers, weights: Floats) -> "Links":
+    def collect(
+        cls, domains: int, owners: Integers, targets: Integers, weights: Floats
+    ) -> "CSRMatrix":
         """From (domain, target, weight) triples in any order. Zero weights are dropped."""
         kept = np.flatnonzero(weights > 0)
         kept = kept[np.argsort(owners[kept] * (targets.max(initial=0) + 1) + targets[kept])]
@@ -47,37 +49,37 @@ class Links:
         return cls(starts, targets[kept], weights[kept])
 
     @classmethod
-    def everything(cls, count: int) -> "Links":
+    def everything(cls, count: int) -> "CSRMatrix":
         """One domain that has all `count` targets."""
         return cls(np.array([0, count]), np.arange(count), np.ones(count))
 
     @classmethod
-    def of_no_domain(cls) -> "Links":
+    def of_no_domain(cls) -> "CSRMatrix":
         return cls(np.zeros(1, np.int64), np.empty(0, np.int64), np.empty(0))
 
     @classmethod
-    def one_each(cls, count: int) -> "Links":
+    def one_each(cls, count: int) -> "CSRMatrix":
         """`count` domains, each with its own target."""
         return cls(np.arange(count + 1), np.arange(count), np.ones(count))
 
-    def with_global(self, domains: int, count: int) -> "Links":
+    def with_global(self, domains: int, count: int) -> "CSRMatrix":
         """With so many more domains at the end, each of which has all `count` targets."""
         if not domains:
             return self
-        return Links(
+        return CSRMatrix(
             np.append(self.starts, self.starts[-1] + count * np.arange(1, domains + 1)),
             np.append(self.targets, np.tile(np.arange(count), domains)),
             np.append(self.weights, np.ones(domains * count)),
         )
 
-    def only(self, kept: Booleans) -> "Links":
+    def only(self, kept: Booleans) -> "CSRMatrix":
         """The links to the targets that are `kept`, which are numbered anew."""
         chosen = kept[self.targets]
         starts = np.append(0, np.cumsum(chosen))[self.starts]
-        return Links(starts, (np.cumsum(kept) - 1)[self.targets[chosen]], self.weights[chosen])
+        return CSRMatrix(starts, (np.cumsum(kept) - 1)[self.targets[chosen]], self.weights[chosen])
 
-    def weighted(self, weights: Floats) -> "Links":
-        return Links(self.starts, self.targets, weights)
+    def weighted(self, weights: Floats) -> "CSRMatrix":
+        return CSRMatrix(self.starts, self.targets, weights)
 
     @cached_property
     def arrays(self) -> tuple[Integers, Integers, Floats]:
@@ -85,7 +87,7 @@ class Links:
         return self.starts, self.targets, self.weights
 
     @cached_property
-    def narrowed(self) -> "Links":
+    def narrowed(self) -> "CSRMatrix":
         """The taper's fourth power is about half as wide."""
         return self.weighted(np.square(np.square(self.weights)))
 
@@ -120,7 +122,7 @@ def check_dimensions(grid: Grid, points: Floats) -> None:
         )
 
 
-def links_within(grid: Grid, points: Floats, radius: float) -> Links:
+def links_within(grid: Grid, points: Floats, radius: float) -> CSRMatrix:
     """Link each position of `grid` to the `points` (count, dimensions) within 2 × `radius`.
 
     This search, by k-d trees, serves any grid. Two others are several times quicker where they
@@ -140,7 +142,7 @@ def links_within(grid: Grid, points: Floats, radius: float) -> Links:
     distance = pairs["v"]
     if grid.spherical:
         distance = 2 * EARTH_RADIUS * np.arcsin(np.minimum(distance / 2, 1.0))
-    return Links.collect(centres.n, pairs["i"], pairs["j"], gaspari_cohn(distance / radius))
+    return CSRMatrix.collect(centres.n, pairs["i"], pairs["j"], gaspari_cohn(distance / radius))
 
 
 @dataclass(frozen=True)
@@ -150,8 +152,8 @@ class Domains:
     The last `global_count` domains lie nowhere on the grid, and every observation reaches them.
     """
 
-    rows: Links
-    cost: Links
+    rows: CSRMatrix
+    cost: CSRMatrix
     global_count: int = 0
 
     @cached_property
@@ -188,11 +190,11 @@ class Domains:
         targets = np.concatenate([self.rows.targets, np.arange(first, total)])
         starts = np.append(0, np.cumsum(np.bincount(all_owners, minlength=self.count)))
         order = np.argsort(all_owners, kind="stable")
-        return replace(self, rows=Links(starts, targets[order], np.ones(total)))
+        return replace(self, rows=CSRMatrix(starts, targets[order], np.ones(total)))
 
     def with_earlier_state(self, cost_share: float) -> "Domains":
         """With an earlier state below the present one, which has this share of the cost."""
-        cost = Links.collect(
+        cost = CSRMatrix.collect(
             self.count,
             np.tile(self.cost.owners, 2),
             np.concatenate([self.cost.targets, self.cost.targets + self.owners.size]),

@@ -11,7 +11,7 @@ import numpy as np
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.errors import InputError
 from hetpf.geometry.grid import Grid
-from hetpf.geometry.localization import MOST_LINKS, Domains, Links, links_within
+from hetpf.geometry.localization import MOST_LINKS, CSRMatrix, Domains, links_within
 from hetpf.kernels.neighbours import link_subdomains
 
 # In place of a row's point of the grid, for a parameter. Each is a global domain of its own.
@@ -29,7 +29,7 @@ class Subdomains:
 
     grid: Grid | None
     vertical_radius: float
-    rows: Links
+    rows: CSRMatrix
     # These are (domains,), and sorted by column.
     columns: Integers
     heights: Floats
@@ -40,7 +40,7 @@ class Subdomains:
     def whole(cls, size: int) -> "Subdomains":
         """A single domain of `size` rows."""
         first = np.zeros(1, np.int64)
-        return cls(None, math.inf, Links.everything(size), first, np.full(1, np.nan), first)
+        return cls(None, math.inf, CSRMatrix.everything(size), first, np.full(1, np.nan), first)
 
     @classmethod
     def of(
@@ -72,7 +72,7 @@ class Subdomains:
         return cls(
             grid=grid,
             vertical_radius=vertical_radius or math.inf,
-            rows=Links(np.append(np.flatnonzero(is_first), size), order, np.ones(size)),
+            rows=CSRMatrix(np.append(np.flatnonzero(is_first), size), order, np.ones(size)),
             columns=columns[firsts],
             heights=heights[firsts],
             groups=np.zeros(firsts.size, np.int64) if groups is None else groups[firsts],
@@ -85,11 +85,11 @@ class Subdomains:
 
     def links(
         self,
-        horizontal: Links,
+        horizontal: CSRMatrix,
         heights: Floats,
         kinds: Integers | None = None,
         allowed: Booleans | None = None,
-    ) -> Links:
+    ) -> CSRMatrix:
         """From the links of the columns to targets that have these `heights` and `kinds`.
 
         `allowed` (groups, kinds) says which kinds reach which groups. By default all do.
@@ -122,7 +122,7 @@ class Subdomains:
             targets,
             weights,
         )
-        return Links(starts, targets[: starts[-1]], weights[: starts[-1]])
+        return CSRMatrix(starts, targets[: starts[-1]], weights[: starts[-1]])
 
     def nearest(
         self, columns: Integers, heights: Floats, allowed: Booleans | None = None
@@ -144,12 +144,12 @@ class Subdomains:
             marked = cost_mask[rows.targets]
             kept = marked | ~np.logical_or.reduceat(marked, rows.starts[:-1])[rows.owners]
             starts = np.append(0, np.cumsum(kept))[rows.starts]
-            cost = Links(starts, rows.targets[kept], rows.weights[kept])
+            cost = CSRMatrix(starts, rows.targets[kept], rows.weights[kept])
         if cost_radius > 0 and self.grid is not None:
             cost = self._with_neighbours(self.grid, cost, cost_radius)
         return Domains(rows, cost, self.parameters)
 
-    def _with_neighbours(self, grid: Grid, cost: Links, radius: float) -> Links:
+    def _with_neighbours(self, grid: Grid, cost: CSRMatrix, radius: float) -> CSRMatrix:
         """They enter within a group, and by both tapers. A parameter has none."""
         placed = cost.targets.size - self.parameters
         owners = cost.owners[:placed]
@@ -158,7 +158,7 @@ class Subdomains:
         alike = np.eye(self.groups.max() + 1, dtype=np.bool_)
         near = self.links(near, self.heights[owners], self.groups[owners], alike)
         own = np.arange(placed, cost.targets.size)
-        return Links.collect(
+        return CSRMatrix.collect(
             self.columns.size,
             np.append(near.owners, cost.owners[own]),
             cost.targets[np.append(near.targets, own)],

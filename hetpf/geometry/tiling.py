@@ -6,7 +6,7 @@ import numpy as np
 
 from hetpf.arrays import Floats, Integers
 from hetpf.geometry.grid import EARTH_RADIUS, Grid
-from hetpf.geometry.localization import Links, links_within
+from hetpf.geometry.localization import CSRMatrix, links_within
 from hetpf.kernels.neighbours import count_within, link_within
 
 # Every point of a tile is compared with every site near the tile, so it must not have too many.
@@ -77,7 +77,7 @@ def _reach(grid: Grid, radius: float) -> float:
     return 2 * np.sin(radius / EARTH_RADIUS) if 2 * radius < np.pi * EARTH_RADIUS else np.inf
 
 
-def links_of_tile(grid: Grid, sites: Floats, radius: float) -> Links:
+def links_of_tile(grid: Grid, sites: Floats, radius: float) -> CSRMatrix:
     """As `links_within`, but much quicker if a good share of all pairs are links."""
     points = grid._points[grid._domains[0]]
     if len(points) * len(sites) > _MOST_PAIRS:
@@ -87,4 +87,4 @@ def links_of_tile(grid: Grid, sites: Floats, radius: float) -> Links:
     starts, room = np.empty(len(points) + 1, np.int64), count_within(*search) + 1
     targets, weights = np.empty(room, np.int64), np.empty(room)
     link_within(*search, radius, EARTH_RADIUS * grid.spherical, starts, targets, weights)
-    return Links(starts, targets[: starts[-1]], weights[: starts[-1]])
+    return CSRMatrix(starts, targets[: starts[-1]], weights[: starts[-1]])

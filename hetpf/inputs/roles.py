@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from hetpf.errors import InputError
+from hetpf.geometry.units import measure_of
 from hetpf.inputs.cf_time import counts_from_a_date
 from hetpf.inputs.netcdf import Variable, attribute
 from hetpf.inputs.text.delimited import quoted
-from hetpf.units import measure_of
 
 ROLES = {
     name: role

@@ -14,6 +14,7 @@ from typing import Any
 import numba
 from numba.core import event
 
+from hetpf.files import locked
 from hetpf.kernels.numba_internals import (
     WITHOUT_REFERENCE_COUNTS,
     WITHOUT_WRAPPERS,
@@ -21,7 +22,6 @@ from hetpf.kernels.numba_internals import (
     cache_in,
     wrap_compilation,
 )
-from hetpf.locks import locked
 
 Kernel = Callable[..., Any]
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from hetpf.arrays import Floats, Integers
 from hetpf.kernels.compiling import kernel
-from hetpf.kernels.packs import PACK, load, packed_dot, padded, store
+from hetpf.kernels.simd import LANES, load, padded, padded_dot, store
 from hetpf.kernels.vectors import add_multiple, at, centre, dot, mean, rescale
 
 ROWS_PER_BLOCK = 128
@@ -104,12 +104,12 @@ def orthonormal_anomalies(noise: Floats) -> None:
             centre(noise[row], rows[row])
         for row in range(count):
             vector = rows[row]
-            length = np.sqrt(packed_dot(vector, vector))
+            length = np.sqrt(padded_dot(vector, vector))
             shortest = min(shortest, length)
             rescale(vector, 0.0, 1 / length, 0.0, vector)
             for later in range(row + 1, count):
-                other, part = rows[later], packed_dot(vector, rows[later])
-                for first in range(0, members, PACK):
+                other, part = rows[later], padded_dot(vector, rows[later])
+                for first in range(0, members, LANES):
                     store(other, first, load(other, first) - part * load(vector, first))
             rescale(vector[:members], 0.0, 1.0, 0.0, noise[row])
         # If hardly anything was left of some row, a second pass removes the first one's rounding.

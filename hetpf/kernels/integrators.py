@@ -17,7 +17,7 @@ import numpy as np
 
 from hetpf.arrays import Floats
 from hetpf.kernels.compiling import Kernel, inlined, leaf, template
-from hetpf.kernels.packs import PACK, load, padded, round_up, store
+from hetpf.kernels.simd import LANES, load, padded, round_up, store
 
 TOLERANCE = 1e-10
 MOST_ITERATIONS = 200
@@ -36,8 +36,8 @@ _EXTRAPOLATION = np.array(
 @inlined
 def wrap(field: Floats, width: int, count: int) -> None:
     """Fill the ghosts of one periodic field."""
-    if width % PACK == 0:
-        for index in range(0, width, PACK):
+    if width % LANES == 0:
+        for index in range(0, width, LANES):
             store(field, index, load(field, count + index))
             store(field, width + index, load(field, count + width + index))
             store(field, count + 2 * width + index, load(field, 2 * width + index))
@@ -81,7 +81,7 @@ def _finish_midpoint(state: Floats, midpoint: Floats, work: Floats, step: int) -
     old, oldest, guess = work[_HISTORY + (step + 1) % 4], work[_HISTORY + step % 4], work[_GUESS]
     weights = _EXTRAPOLATION[min(step, 4)]
     now, one, two, three, four = weights[0], weights[1], weights[2], weights[3], weights[4]
-    for index in range(0, state.size, PACK):
+    for index in range(0, state.size, LANES):
         half = load(midpoint, index) - load(state, index)
         end = load(midpoint, index) + half
         past = one * load(newest, index) + two * load(older, index)
@@ -123,7 +123,7 @@ def rk4_step(relax: Kernel, context: Any, state: Floats, work: Floats, dt: float
 
 @template
 def run_groups(take_step: Kernel, fields: int, arguments: Any) -> int:
-    """Advance groups `start` to `stop` of the members. A group has at least PACK values.
+    """Advance groups `start` to `stop` of the members. A group has at least LANES values.
 
     `out` (records, rows, members) receives the ensemble after every `steps` steps. `parameters`
     has a row for each group, or one for all.

@@ -4,7 +4,7 @@ In a domain, let Y be the scaled observed anomalies, d the scaled innovation and
 of one row. In observation space, with G = YYᵀ and b = Ya, the mean moves by dᵀ(I + G)⁻¹b and the
 anomalies by Yᵀg(G)b, where g(λ) = ((1 + λ)^(−1/2) − 1)/λ. In ensemble space G = YᵀY acts on a
 itself. Either way only functions of G times one vector are needed. Each row of the state takes
-one lane of a pack, so that the recurrence serves eight rows at once.
+one lane of a SIMD vector, so that the recurrence serves eight rows at once.
 """
 
 import numpy as np
@@ -12,13 +12,13 @@ import numpy as np
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.kernels.chebyshev import BOUNDS
 from hetpf.kernels.compiling import inlined, kernel, leaf
-from hetpf.kernels.packs import (
-    PACK,
+from hetpf.kernels.simd import (
+    LANES,
     full,
     load,
     load_within,
-    packed_dot,
     padded,
+    padded_dot,
     store,
     store_within,
 )
@@ -31,15 +31,15 @@ def _gram_matrix(local: Floats, count: int, in_ensemble_space: bool, gram: Float
     squares = 0.0
     for row in range(gram.shape[0]):
         if in_ensemble_space:
-            for first in range(0, gram.shape[1], PACK):
+            for first in range(0, gram.shape[1], LANES):
                 sums = full(0.0)
                 for index in range(count):
                     sums += local[index, row] * load(local[index], first)
                 store(gram[row], first, sums)
-            squares += packed_dot(gram[row], gram[row])
+            squares += padded_dot(gram[row], gram[row])
         else:
             for column in range(row + 1):
-                product = packed_dot(local[row], local[column]) if row < count else 0.0
+                product = padded_dot(local[row], local[column]) if row < count else 0.0
                 gram[row, column] = gram[column, row] = product
                 squares += (1 + (column < row)) * product * product
     return np.sqrt(squares)
@@ -49,11 +49,13 @@ def _gram_matrix(local: Floats, count: int, in_ensemble_space: bool, gram: Float
 def _sum_series(grams: Floats, bound: float, coefficients: Floats, vectors: Floats) -> None:
     """Write both series of G, times `vectors[0]`, into `vectors[2]` and `vectors[3]`.
 
-    Each entry of a vector or of a row of `grams` is a pack. The first two vectors hold the last
+    Each entry of a vector or of a row of `grams` is a SIMD vector.
+
+    The first two vectors hold the last
     two terms.
     """
     for_mean, for_anomalies = vectors[2], vectors[3]
-    for row in range(0, vectors.shape[1], PACK):
+    for row in range(0, vectors.shape[1], LANES):
         store(vectors[1], row, full(0.0))
         store(for_mean, row, coefficients[0, 0] * load(vectors[0], row))
         store(for_anomalies, row, coefficients[0, 1] * load(vectors[0], row))
@@ -62,10 +64,10 @@ def _sum_series(grams: Floats, bound: float, coefficients: Floats, vectors: Floa
         factor = 1.0 if term == 1 else 2.0
         scale, first, second = 2.0 * factor / bound, coefficients[term, 0], coefficients[term, 1]
         for index in range(grams.shape[0]):
-            row, gram, even, odd = index * PACK, grams[index], full(0.0), full(0.0)
-            for column in range(0, last.size, 2 * PACK):
+            row, gram, even, odd = index * LANES, grams[index], full(0.0), full(0.0)
+            for column in range(0, last.size, 2 * LANES):
                 even += load(gram, column) * load(last, column)
-                odd += load(gram, column + PACK) * load(last, column + PACK)
+                odd += load(gram, column + LANES) * load(last, column + LANES)
             value = scale * (even + odd) - (factor * load(last, row) + load(new, row))
             store(new, row, value)
             store(for_mean, row, load(for_mean, row) + first * value)
@@ -74,7 +76,7 @@ def _sum_series(grams: Floats, bound: float, coefficients: Floats, vectors: Floa
 
 @inlined
 def _add_rows(out: Floats, shift: float, weights: Floats, rows: Floats, chosen: Integers) -> None:
-    for first in range(0, out.size, PACK):
+    for first in range(0, out.size, LANES):
         sums = full(shift)
         for index in range(chosen.size):
             sums += weights[index] * load_within(rows[at(chosen[index])], first, 0.0)
@@ -99,7 +101,7 @@ def update_by_series(
     start: int,
     stop: int,
 ) -> int:
-    """Update packs of `rows`, whose domains are `owners`, in place.
+    """Update groups of eight `rows`, whose domains are `owners`, in place.
 
     A domain whose spectrum may exceed the last of BOUNDS is left alone and marked in `too_wide`.
     Returns nonzero if there was one.
@@ -111,14 +113,14 @@ def update_by_series(
     misses, factors = np.empty(most_nearby), np.empty(most_nearby)
     gram, own = padded(rank, rank), local[most_nearby]
     # The same for each lane. Columns go two at a time.
-    by_lane = padded(rank + 4, (rank + rank % 2) * PACK)
+    by_lane = padded(rank + 4, (rank + rank % 2) * LANES)
     grams, vectors = by_lane[:rank], by_lane[rank:]
-    targets, lane_factors = np.empty((PACK, rank)), np.empty((PACK, most_nearby))
-    positions = np.empty(PACK, np.int64)
+    targets, lane_factors = np.empty((LANES, rank)), np.empty((LANES, most_nearby))
+    positions = np.empty(LANES, np.int64)
     skipped, domain, count, norm = 0, -1, 0, 0.0
-    for pack in range(start, stop):
+    for group in range(start, stop):
         lanes, widest = 0, 0.0
-        for position in range(pack * PACK, min(rows.size, (pack + 1) * PACK)):
+        for position in range(group * LANES, min(rows.size, (group + 1) * LANES)):
             if owners[position] != domain:
                 domain = owners[position]
                 count = starts[domain + 1] - starts[domain] if shares[domain] > 0.0 else 0
@@ -138,14 +140,14 @@ def update_by_series(
             centre(ensemble[rows[position]], own)
             for row in range(rank):
                 for column in range(rank):
-                    grams[row, column * PACK + lanes] = gram[row, column]
-                vectors[0, row * PACK + lanes] = own[row] if in_ensemble_space else 0.0
+                    grams[row, column * LANES + lanes] = gram[row, column]
+                vectors[0, row * LANES + lanes] = own[row] if in_ensemble_space else 0.0
                 targets[lanes, row] = 0.0
             for index in range(count):
                 if in_ensemble_space:
                     add_multiple(targets[lanes], misses[index], local[index, :members])
                 else:
-                    vectors[0, index * PACK + lanes] = packed_dot(local[index], own)
+                    vectors[0, index * LANES + lanes] = padded_dot(local[index], own)
                     targets[lanes, index] = misses[index]
                     lane_factors[lanes, index] = factors[index]
             positions[lanes], widest = position, max(widest, norm)
@@ -162,13 +164,13 @@ def update_by_series(
             out, owner = ensemble[rows[positions[lane]]], owners[positions[lane]]
             shift = 0.0
             for row in range(rank):
-                shift += targets[lane, row] * vectors[2, row * PACK + lane]
+                shift += targets[lane, row] * vectors[2, row * LANES + lane]
             if in_ensemble_space:
                 for member in range(members):
-                    out[member] += shift + vectors[3, member * PACK + lane]
+                    out[member] += shift + vectors[3, member * LANES + lane]
                 continue
             seen, weights = nearby[starts[owner] : starts[owner + 1]], lane_factors[lane]
             for index in range(seen.size):
-                weights[index] *= vectors[3, index * PACK + lane]
+                weights[index] *= vectors[3, index * LANES + lane]
             _add_rows(out, shift, weights, anomalies, seen)
     return skipped

@@ -10,7 +10,7 @@ import numpy as np
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.kernels.compiling import kernel
 from hetpf.kernels.gram import CHUNK, MOST_TRACE, gather
-from hetpf.kernels.packs import PACK, padded, store
+from hetpf.kernels.simd import LANES, padded, store
 from hetpf.kernels.square_roots import FLOORS
 from hetpf.kernels.tridiagonal import factorize, lane_dot, reflect, solve_sum, tridiagonalize
 from hetpf.kernels.vectors import mean
@@ -34,22 +34,22 @@ def update_by_tridiagonal(
     start: int,
     stop: int,
 ) -> int:
-    """Update packs of domains in place. Those beyond MOST_TRACE are only marked in `too_wide`.
+    """Update the domains in place, eight at a time.
 
-    Returns nonzero if there was one.
+    A domain beyond MOST_TRACE is only marked in `too_wide`. Returns nonzero if there was one.
     """
     members, most_nodes = ensemble.shape[1], node_starts[-2] - node_starts[-3]
     pull, local = padded(1, members)[0], padded(CHUNK, members).reshape(-1)
-    gram, matrix = padded(pull.size, members).reshape(-1), padded(members, members * PACK)
-    vectors = padded(4, (members + 1) * PACK)
+    gram, matrix = padded(pull.size, members).reshape(-1), padded(members, members * LANES)
+    vectors = padded(4, (members + 1) * LANES)
     below, pulls, vector, moves = vectors[0], vectors[1], vectors[2], vectors[3]
-    pivots, work = padded(members, most_nodes * PACK), padded(members + 1, most_nodes * PACK)
-    counts, means, skipped = np.zeros(PACK, np.int64), np.zeros(PACK), 0
-    for pack in range(start, stop):
+    pivots, work = padded(members, most_nodes * LANES), padded(members + 1, most_nodes * LANES)
+    counts, means, skipped = np.zeros(LANES, np.int64), np.zeros(LANES), 0
+    for group in range(start, stop):
         widest = 0.0
-        for lane in range(PACK):
-            domain = min(pack * PACK + lane, shares.size - 1)
-            active = domain == pack * PACK + lane and shares[domain] > 0.0
+        for lane in range(LANES):
+            domain = min(group * LANES + lane, shares.size - 1)
+            active = domain == group * LANES + lane and shares[domain] > 0.0
             first, last = starts[domain], starts[domain + 1] if active else starts[domain]
             gather(
                 anomalies,
@@ -70,9 +70,9 @@ def update_by_tridiagonal(
             for row in range(members):
                 line, source = matrix[row, lane:], gram[row * pull.size :]
                 for column in range(row + 1):
-                    line[column * PACK] = source[column]
-                line[row * PACK] += 1.0
-                pulls[row * PACK + lane] = pull[row]
+                    line[column * LANES] = source[column]
+                line[row * LANES] += 1.0
+                pulls[row * LANES + lane] = pull[row]
         if counts.max() == 0:
             continue
 
@@ -88,20 +88,20 @@ def update_by_tridiagonal(
         weights = node_weights[first:last] / np.sqrt(FLOORS[level])
 
         for position in range(counts.max()):
-            for lane in range(PACK):
+            for lane in range(LANES):
                 if position < counts[lane]:
-                    values = ensemble[rows[row_starts[pack * PACK + lane] + position]]
+                    values = ensemble[rows[row_starts[group * LANES + lane] + position]]
                     means[lane] = average = mean(values)
                     for member in range(members):
-                        vector[member * PACK + lane] = values[member] - average
+                        vector[member * LANES + lane] = values[member] - average
             reflect(matrix, vector, True)
             store(moves, 0, lane_dot(vector, pulls, members))
             solve_sum(below, pivots, weights, vector, work)
             reflect(matrix, vector, False)
-            for lane in range(PACK):
+            for lane in range(LANES):
                 if position < counts[lane]:
-                    values = ensemble[rows[row_starts[pack * PACK + lane] + position]]
+                    values = ensemble[rows[row_starts[group * LANES + lane] + position]]
                     average = means[lane] + moves[lane]
                     for member in range(members):
-                        values[member] = average + vector[member * PACK + lane]
+                        values[member] = average + vector[member * LANES + lane]
     return skipped

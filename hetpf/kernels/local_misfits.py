@@ -5,7 +5,7 @@ import numpy as np
 from hetpf.arrays import Floats, Integers
 from hetpf.kernels.compiling import kernel, leaf
 from hetpf.kernels.gram import CHUNK, MOST_TRACE, gather
-from hetpf.kernels.packs import PACK, full, load, padded, store
+from hetpf.kernels.simd import LANES, full, load, padded, store
 from hetpf.kernels.vectors import at, rescale
 
 # Of the trace: more than rounding can take from an eigenvalue of YᵀY.
@@ -37,7 +37,7 @@ def _triangulate(flat: Floats, count: int, pivots: int, factor: Floats, column: 
         scale = 1.0 / np.sqrt(squares) if squares > 0.0 else 0.0
         for index in range(count):
             column[index] *= scale
-        for first in range(pivot // PACK * PACK, width, PACK):
+        for first in range(pivot // LANES * LANES, width, LANES):
             even = odd = full(0.0)
             for index in range(0, count - 1, 2):
                 even += column[index] * load(flat, index * width + first)
@@ -59,17 +59,17 @@ def _cholesky(gram: Floats, pull: Floats, floor: float, factor: Floats) -> None:
     """
     members, width = factor.shape[0], pull.size
     for pivot in range(members - 1):
-        line, begin = factor[pivot], pivot // PACK * PACK
+        line, begin = factor[pivot], pivot // LANES * LANES
         for member in range(members):
             line[member] = gram[member * width + pivot] if member >= pivot else 0.0
         line[members] = pull[pivot]
-        for first in range(begin, members + 1, PACK):
+        for first in range(begin, members + 1, LANES):
             sums = load(line, first)
             for above in range(pivot):
                 sums = sums - factor[above, pivot] * load(factor[above], first)
             store(line, first, sums)
         root = np.sqrt(max(line[pivot] + floor, floor))
-        for first in range(begin, members + 1, PACK):
+        for first in range(begin, members + 1, LANES):
             store(line, first, load(line, first) / root)
         line[: pivot + 1], line[members - 1] = 0.0, 0.0
         line[pivot] = root

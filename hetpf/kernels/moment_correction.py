@@ -9,13 +9,13 @@ import numpy as np
 
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.kernels.compiling import kernel
-from hetpf.kernels.packs import (
-    PACK,
+from hetpf.kernels.simd import (
+    LANES,
     full,
     load,
     load_within,
-    packed_dot,
     padded,
+    padded_dot,
     sqrt,
     store,
     store_within,
@@ -47,27 +47,27 @@ def correct_moments(
         if not active[domain]:
             continue
         weight, rank = weights[domain], 0
-        for first in range(0, members, PACK):
+        for first in range(0, members, LANES):
             store(roots, first, sqrt(float(members) * load_within(weight, first, 0.0)))
         for position in range(row_starts[domain], row_starts[domain + 1]):
             row, new_wanted, new_moved = ensemble[rows[position]], wanted[rank], moved[rank]
             average = centre(prior[rows[position]], new_wanted)
             shift = dot(weight, new_wanted)
             centre(row, new_moved)
-            for first in range(0, members, PACK):
+            for first in range(0, members, LANES):
                 store(new_wanted, first, load(roots, first) * (load(new_wanted, first) - shift))
                 store_within(row, first, full(average + shift))
-            whole = packed_dot(new_wanted, new_wanted)
+            whole = padded_dot(new_wanted, new_wanted)
             for earlier in range(rank):
                 old_wanted, old_moved = wanted[earlier], moved[earlier]
-                factor, part = packed_dot(new_wanted, old_wanted), packed_dot(new_moved, old_moved)
-                for first in range(0, members, PACK):
-                    pack = load(old_moved, first)
+                factor, part = padded_dot(new_wanted, old_wanted), padded_dot(new_moved, old_moved)
+                for first in range(0, members, LANES):
+                    vector = load(old_moved, first)
                     rest = load(new_wanted, first) - factor * load(old_wanted, first)
                     store(new_wanted, first, rest)
-                    store(new_moved, first, load(new_moved, first) - part * pack)
-                    store_within(row, first, load_within(row, first, 0.0) + factor * pack)
-            left, left_moved = packed_dot(new_wanted, new_wanted), packed_dot(new_moved, new_moved)
+                    store(new_moved, first, load(new_moved, first) - part * vector)
+                    store_within(row, first, load_within(row, first, 0.0) + factor * vector)
+            left, left_moved = padded_dot(new_wanted, new_wanted), padded_dot(new_moved, new_moved)
             if min(left, left_moved) > _DEPENDENT * whole:
                 rescale(new_wanted, 0.0, 1 / np.sqrt(left), 0.0, new_wanted)
                 rescale(new_moved, 0.0, 1 / np.sqrt(left_moved), 0.0, new_moved)

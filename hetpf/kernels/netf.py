@@ -13,8 +13,8 @@ import numpy as np
 
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.kernels.compiling import inlined, kernel
-from hetpf.kernels.packs import (
-    PACK,
+from hetpf.kernels.simd import (
+    LANES,
     full,
     load,
     load_within,
@@ -43,13 +43,13 @@ def _transform_two(
     other_average = centre(other, others) + dot(weights, others)
     for node in range(factors.size):
         sums = other_sums = full(0.0)
-        for first in range(0, row.size, PACK):
+        for first in range(0, row.size, LANES):
             shape = load(shapes[node], first)
             sums += shape * load(anomalies, first)
             other_sums += shape * load(others, first)
         pulls[node, 0] = factors[node] * total(sums)
         pulls[node, 1] = factors[node] * total(other_sums)
-    for first in range(0, row.size, PACK):
+    for first in range(0, row.size, LANES):
         sums = load(diagonal, first) * load(anomalies, first)
         other_sums = load(diagonal, first) * load(others, first)
         for node in range(factors.size):
@@ -86,15 +86,15 @@ def transform_netf(
         while least < FLOORS[level] * largest:
             level += 1
         count = node_starts[level + 1] - node_starts[level]
-        for first in range(0, members, PACK):
+        for first in range(0, members, LANES):
             store(diagonal, first, full(0.0))
         root = np.sqrt(members * largest)
         for node in range(count):
             square = largest * nodes[node_starts[level] + node] ** 2
             factor, sums = root * node_weights[node_starts[level] + node], full(0.0)
-            for first in range(0, members, PACK):
-                pack = load_within(weight, first, 0.0)
-                shape = pack / (square + pack)
+            for first in range(0, members, LANES):
+                vector = load_within(weight, first, 0.0)
+                shape = vector / (square + vector)
                 store(shapes[node], first, shape)
                 store(diagonal, first, load(diagonal, first) + factor * shape)
                 sums += shape

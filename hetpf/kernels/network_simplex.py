@@ -13,7 +13,7 @@ import numpy as np
 
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.kernels.compiling import kernel, leaf
-from hetpf.kernels.packs import PACK, full, indices, least, lesser, load, padded, where_less
+from hetpf.kernels.simd import LANES, full, indices, least, lesser, load, padded, where_less
 from hetpf.kernels.transport import write_costs
 from hetpf.kernels.vectors import at
 
@@ -50,7 +50,7 @@ def _whole_masses(weights: Floats, masses: Integers) -> None:
 def _cheapest(costs: Floats, prices: Floats) -> int:
     """The source whose cost is least after its price. Both rows are padded."""
     best, places = full(np.inf), full(0.0)
-    for first in range(0, costs.size, PACK):
+    for first in range(0, costs.size, LANES):
         cost = load(costs, first) - load(prices, first)
         places = where_less(cost, best, first, places)
         best = lesser(cost, best)
@@ -175,7 +175,7 @@ def _optimize(
         saving, target, seen = tolerance, -1, 0
         while seen < members and (target < 0 or seen < _TARGETS_TO_SEE):
             line, best = costs[at(candidate)], full(np.inf)
-            for first in range(0, members, PACK):
+            for first in range(0, members, LANES):
                 best = lesser(load(line, first) - load(prices, first), best)
             gain = prices[at(members + candidate)] - least(best)
             target, saving = candidate if gain > saving else target, max(gain, saving)

@@ -4,7 +4,7 @@ import numpy as np
 
 from hetpf.arrays import Floats, Integers
 from hetpf.kernels.compiling import kernel, leaf
-from hetpf.kernels.packs import PACK, exp, full, load, packed_dot, padded, store, total
+from hetpf.kernels.simd import LANES, exp, full, load, padded, padded_dot, store, total
 from hetpf.kernels.vectors import add_multiple, dot
 from hetpf.kernels.weights import PADDING, solve_power
 
@@ -37,7 +37,7 @@ def _weigh(logs: Floats, members: int, least_size: float, weights: Floats) -> tu
     power, scale = 1.0, 1.0
     while True:
         sums = squares = full(0.0)
-        for index in range(0, logs.size, PACK):
+        for index in range(0, logs.size, LANES):
             weight = exp(scale * load(logs, index))
             store(weights, index, weight)
             sums += weight
@@ -61,9 +61,9 @@ def _log_mean_of_gaussian(rows: Floats, misses: Floats, count: int, factor: Floa
     """
     squares, log_determinant = 0.0, 0.0
     for row in range(count):
-        pivot = 1.0 + packed_dot(rows[row], rows[row])
+        pivot = 1.0 + padded_dot(rows[row], rows[row])
         for column in range(row):
-            entry = packed_dot(rows[row], rows[column])
+            entry = padded_dot(rows[row], rows[column])
             for earlier in range(column):
                 entry -= factor[row, earlier] * factor[column, earlier]
             factor[row, column] = entry * factor[column, column]
@@ -111,7 +111,7 @@ def block_log_densities(
             )
         power, of_members = 0.0, 0.0
         if size_for_each * count < members:
-            store(logs, logs.size - PACK, full(PADDING))
+            store(logs, logs.size - LANES, full(PADDING))
             if true_logs.size:
                 logs[:members] = 0.0
                 for row in range(first, first + count):

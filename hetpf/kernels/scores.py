@@ -6,8 +6,8 @@ import numpy as np
 
 from hetpf.arrays import Floats, Integers
 from hetpf.kernels.compiling import kernel, leaf, subroutine
-from hetpf.kernels.packs import (
-    PACK,
+from hetpf.kernels.simd import (
+    LANES,
     full,
     load_within,
     magnitude,
@@ -37,15 +37,15 @@ def _gaps(values: Floats) -> float:
             gaps += (2 * rank + 1 - count) * ordered[rank]
         return gaps
     sums = full(0.0)
-    for first in range(0, count, PACK):
-        pack = load_within(values, first, 0.0)
+    for first in range(0, count, LANES):
+        vector = load_within(values, first, 0.0)
         even = odd = own = full(0.0)
         for other in range(0, first, 2):
-            even += magnitude(pack - values[other])
-            odd += magnitude(pack - values[other + 1])
-        for other in range(first, min(first + PACK, count)):
-            own += magnitude(pack - values[at(other)])
-        # A pair within one pack is met twice.
+            even += magnitude(vector - values[other])
+            odd += magnitude(vector - values[other + 1])
+        for other in range(first, min(first + LANES, count)):
+            own += magnitude(vector - values[at(other)])
+        # A pair within one vector is met twice.
         sums += where_within(first, count, even + odd + 0.5 * own, 0.0)
     return total(sums)
 
@@ -60,10 +60,10 @@ def score_rows(
     for row in range(start, stop):
         miss = truth[row] - centre(analysis[row], anomalies)
         distances = below = full(0.0)
-        for first in range(0, members, PACK):
-            pack = load_within(anomalies, first, miss)
-            distances += magnitude(pack - miss)
-            below += where_less(pack, miss, 1.0, 0.0)
+        for first in range(0, members, LANES):
+            vector = load_within(anomalies, first, miss)
+            distances += magnitude(vector - miss)
+            below += where_less(vector, miss, 1.0, 0.0)
         out[row, 0] = miss**2
         out[row, 1] = (truth[row] - mean(forecast[row])) ** 2
         out[row, 2] = dot(anomalies, anomalies) / (members - 1)
@@ -193,7 +193,7 @@ def survey_field(forecast: Floats, analysis: Floats) -> tuple[float, float, bool
         low, high = extremes(forecast[row])
         before, after = min(before, low), min(after, extremes(analysis[row])[0])
         has_spread |= low != high
-        for first in range(0, members, PACK):
+        for first in range(0, members, LANES):
             size = magnitude(load_within(forecast[row], first, 0.0))
             peak = load_within(peaks, first, 0.0)
             store_within(peaks, first, where_less(peak, size, size, peak))

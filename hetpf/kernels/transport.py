@@ -4,7 +4,7 @@ import numpy as np
 
 from hetpf.arrays import Floats, Integers
 from hetpf.kernels.compiling import kernel, leaf
-from hetpf.kernels.packs import PACK, full, load, packed_dot, padded, store
+from hetpf.kernels.simd import LANES, full, load, padded, padded_dot, store
 from hetpf.kernels.vectors import add_multiple, centre
 
 
@@ -18,15 +18,15 @@ def write_costs(
     """
     members, mean = ensemble.shape[1], 0.0
     for source in range(members):
-        for first in range(0, members, PACK):
+        for first in range(0, members, LANES):
             store(costs[source], first, full(0.0))
     for link in range(rows.size):
         centre(ensemble[rows[link]], values)
         factor = factors[link]
-        mean += 2 * factor * packed_dot(values, values) / members
+        mean += 2 * factor * padded_dot(values, values) / members
         for source in range(members):
             line, value = costs[source], values[source]
-            for first in range(0, members, PACK):
+            for first in range(0, members, LANES):
                 gap = load(values, first) - value
                 store(line, first, load(line, first) + factor * gap * gap)
     return mean

@@ -4,8 +4,8 @@ import numpy as np
 
 from hetpf.arrays import Floats, Integers
 from hetpf.kernels.compiling import inlined, leaf, subroutine
-from hetpf.kernels.packs import (
-    PACK,
+from hetpf.kernels.simd import (
+    LANES,
     full,
     least,
     lesser,
@@ -25,7 +25,7 @@ at = np.uint64
 def mean(values: Floats) -> float:
     """The mean; exact if all values are equal, so that a collapsed ensemble has no anomalies."""
     first, sums = values[0], full(0.0)
-    for index in range(0, values.size, PACK):
+    for index in range(0, values.size, LANES):
         sums += load_within(values, index, first) - first
     return first + total(sums) / values.size
 
@@ -35,23 +35,23 @@ def extremes(values: Floats) -> tuple[float, float]:
     """The least and the largest."""
     first = values[0]
     lows, negated_highs = full(first), full(-first)
-    for index in range(0, values.size, PACK):
-        pack = load_within(values, index, first)
-        lows, negated_highs = lesser(pack, lows), lesser(0.0 - pack, negated_highs)
+    for index in range(0, values.size, LANES):
+        vector = load_within(values, index, first)
+        lows, negated_highs = lesser(vector, lows), lesser(0.0 - vector, negated_highs)
     return least(lows), -least(negated_highs)
 
 
 @inlined
 def dot(left: Floats, right: Floats) -> float:
     sums = full(0.0)
-    for index in range(0, left.size, PACK):
+    for index in range(0, left.size, LANES):
         sums += load_within(left, index, 0.0) * load_within(right, index, 0.0)
     return total(sums)
 
 
 @inlined
 def add_multiple(target: Floats, factor: float, values: Floats) -> None:
-    for index in range(0, values.size, PACK):
+    for index in range(0, values.size, LANES):
         sums = load_within(target, index, 0.0) + factor * load_within(values, index, 0.0)
         store_within(target, index, sums)
 
@@ -59,7 +59,7 @@ def add_multiple(target: Floats, factor: float, values: Floats) -> None:
 @inlined
 def rescale(values: Floats, origin: float, factor: float, shift: float, out: Floats) -> None:
     """Write (`values` − origin) × factor + shift. The padding of `out` gets `shift`."""
-    for index in range(0, values.size, PACK):
+    for index in range(0, values.size, LANES):
         store_within(out, index, (load_within(values, index, origin) - origin) * factor + shift)
 
 
@@ -84,15 +84,15 @@ def sort_order(values: Floats, order: Integers, ranks: Floats) -> None:
 
 @leaf
 def _order_by_counting(values: Floats, order: Integers, ranks: Floats) -> None:
-    # Two packs at a time, so that one sum need not wait for the other.
-    for first in range(0, values.size, 2 * PACK):
-        one, two = load_within(values, first, 0.0), load_within(values, first + PACK, 0.0)
+    # Two vectors at a time, so that one sum need not wait for the other.
+    for first in range(0, values.size, 2 * LANES):
+        one, two = load_within(values, first, 0.0), load_within(values, first + LANES, 0.0)
         below_one = below_two = full(0.0)
         for value in values:
             below_one = where_less(value, one, below_one + 1.0, below_one)
             below_two = where_less(value, two, below_two + 1.0, below_two)
         store_within(ranks, first, below_one)
-        store_within(ranks, first + PACK, below_two)
+        store_within(ranks, first + LANES, below_two)
     for index in range(values.size):
         order[index] = -1
     for index in range(values.size):

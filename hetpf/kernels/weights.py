@@ -4,8 +4,8 @@ import numpy as np
 
 from hetpf.arrays import Floats, Integers
 from hetpf.kernels.compiling import kernel, leaf
-from hetpf.kernels.packs import (
-    PACK,
+from hetpf.kernels.simd import (
+    LANES,
     exp,
     full,
     load,
@@ -19,7 +19,7 @@ from hetpf.kernels.packs import (
 from hetpf.kernels.vectors import at, dot, extremes, mean
 
 _MOST_ITERATIONS = 200
-# A log-weight that fills the last pack: its weight is 0, and its square is finite.
+# A log-weight that fills the last vector: its weight is 0, and its square is finite.
 PADDING = -1e150
 
 
@@ -39,12 +39,12 @@ def local_log_likelihood(
     The constant is the innovation's square, in which a far outlier would drown the members.
     """
     for domain in range(start, stop):
-        for first in range(0, out.shape[1], PACK):
+        for first in range(0, out.shape[1], LANES):
             sums = full(0.0)
             for link in range(starts[domain], starts[domain + 1]):
                 observation = at(nearby[at(link)])
-                pack = load_within(anomalies[observation], first, 0.0)
-                sums += tapers[at(link)] * pack * (innovation[observation] - 0.5 * pack)
+                vector = load_within(anomalies[observation], first, 0.0)
+                sums += tapers[at(link)] * vector * (innovation[observation] - 0.5 * vector)
             store_within(out[domain], first, sums)
 
 
@@ -58,13 +58,13 @@ def normalize(
     for domain in range(start, stop):
         logs, power = log_weights[domain], powers[domain]
         largest, sums, squares = extremes(logs)[1], full(0.0), full(0.0)
-        for index in range(0, members, PACK):
+        for index in range(0, members, LANES):
             scaled = power * (load_within(logs, index, largest) - largest)
             weight = where_within(index, members, exp(scaled), 0.0)
             store(work, index, weight)
             sums += weight
             squares += weight * weight
-        for index in range(0, members, PACK):
+        for index in range(0, members, LANES):
             store_within(weights[domain], index, load(work, index) / total(sums))
         sizes[domain] = total(sums) ** 2 / total(squares)
 
@@ -78,7 +78,7 @@ def _divergence(
     The measure is the Kullback-Leibler divergence, or else log(M / effective size).
     """
     sums = first = second = squares = squares_first = full(0.0)
-    for index in range(0, logs.size, PACK):
+    for index in range(0, logs.size, LANES):
         log = load(logs, index)
         weight = exp(power * log)
         sums += weight
@@ -146,7 +146,7 @@ def solve_alpha(
             alpha[domain] = highest
         else:
             # Scaled to [-1, 0], so that a far outlier overflows nothing.
-            for index in range(0, members, PACK):
+            for index in range(0, members, LANES):
                 scaled = (load_within(row, index, largest) - largest) / width
                 store(logs, index, where_within(index, members, scaled, PADDING))
             power = solve_power(logs, members, highest * width, limit, kullback_leibler)

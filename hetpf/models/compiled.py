@@ -1,8 +1,8 @@
 """The part that all built-in models share.
 
 A model's kernel advances the members in groups, which the threads share out. A group is small
-enough to stay in the cache, and is best a whole number of packs: the numbers that the processor
-handles in one instruction (see `kernels/packs.py`).
+enough to stay in the cache, and is best a whole number of SIMD vectors: the numbers that the
+processor handles in one instruction (see `kernels/simd.py`).
 """
 
 import copy
@@ -15,7 +15,7 @@ from hetpf.arrays import Floats
 from hetpf.errors import DivergenceError
 from hetpf.kernels import integrators
 from hetpf.kernels.compiling import Kernel
-from hetpf.kernels.packs import PACK
+from hetpf.kernels.simd import LANES
 from hetpf.kernels.threads import split
 from hetpf.models.base import NOT_CONVERGED, NOT_FINITE, Model, count_members
 from hetpf.settings.catalogue import EQUATIONS
@@ -27,8 +27,8 @@ _GROUP_VALUES = 320
 
 class CompiledModel(Model):
     kernel: Kernel
-    # Whether its kernel packs members only, never neighbouring points.
-    needs_whole_packs = False
+    # Whether its kernel fills a SIMD vector with members only, never with neighbouring points.
+    needs_whole_vectors = False
 
     def __init__(self, config: ModelConfig, parameters: dict[str, Any]) -> None:
         super().__init__(config, parameters)
@@ -73,9 +73,9 @@ class CompiledModel(Model):
         return states[:, :, 0]
 
     def _padded(self, width: int) -> int:
-        """Whole packs of members are quicker, unless most of each would be padding."""
-        if width > PACK // 2 or self.points < PACK or self.needs_whole_packs:
-            return math.ceil(width / PACK) * PACK
+        """Whole SIMD vectors of members are quicker, unless most of each would be padding."""
+        if width > LANES // 2 or self.points < LANES or self.needs_whole_vectors:
+            return math.ceil(width / LANES) * LANES
         return width
 
     def _run(

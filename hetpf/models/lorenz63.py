@@ -8,7 +8,7 @@ from typing import Any
 from hetpf.arrays import Floats
 from hetpf.kernels.compiling import kernel, leaf
 from hetpf.kernels.integrators import midpoint_step, rk4_step, run_groups
-from hetpf.kernels.packs import PACK, full, load, store, total
+from hetpf.kernels.simd import LANES, full, load, store, total
 from hetpf.models.compiled import CompiledModel
 
 
@@ -19,7 +19,7 @@ def _relax(
     parameters, width, _ = context
     sigma, rho, beta = parameters[0], parameters[1], parameters[2]
     change = full(0.0)
-    for first in range(2 * width, 3 * width, PACK):
+    for first in range(2 * width, 3 * width, LANES):
         second, third = first + width, first + 2 * width
         x, y, z = load(point, first), load(point, second), load(point, third)
         new_x = load(base, first) + scale * sigma * (y - x)

@@ -8,7 +8,7 @@ from typing import Any
 from hetpf.arrays import Floats
 from hetpf.kernels.compiling import inlined, kernel, leaf
 from hetpf.kernels.integrators import midpoint_step, rk4_step, run_groups, wrap
-from hetpf.kernels.packs import PACK, full, load, store, total
+from hetpf.kernels.simd import LANES, full, load, store, total
 from hetpf.models.compiled import CompiledModel
 
 
@@ -18,8 +18,8 @@ def _relax(
 ) -> float:
     parameters, width, count = context
     forcing, change = parameters[0], full(0.0)
-    for offset in range(0, count, PACK):
-        here = 2 * width + min(offset, count - PACK)  # the last pack may overlap the one before
+    for offset in range(0, count, LANES):
+        here = 2 * width + min(offset, count - LANES)  # the last vector may overlap the one before
         x, left = load(point, here), load(point, here - width)
         slope = (load(point, here + width) - load(point, here - 2 * width)) * left - x + forcing
         new = load(base, here) + scale * slope

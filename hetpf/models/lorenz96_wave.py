@@ -7,7 +7,7 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.kernels.compiling import kernel, leaf
 from hetpf.kernels.integrators import SPARE_ROW, midpoint_step, rk4_step, run_groups, wrap
-from hetpf.kernels.packs import PACK, full, load, store, total
+from hetpf.kernels.simd import LANES, full, load, store, total
 from hetpf.kernels.vectors import mean
 from hetpf.models.compiled import CompiledModel
 
@@ -22,8 +22,8 @@ def _relax_slow(
     """The equation for x, with h held fixed."""
     parameters, width, count, h = context
     forcing, coupling, change = parameters[_FORCING], parameters[_COUPLING], full(0.0)
-    for offset in range(0, count, PACK):
-        here = 2 * width + min(offset, count - PACK)  # the last pack may overlap the one before
+    for offset in range(0, count, LANES):
+        here = 2 * width + min(offset, count - LANES)  # the last vector may overlap the one before
         x, left = load(point, here), load(point, here - width)
         ahead = (1.0 - coupling) * load(point, here + width) + coupling * load(h, here + width)
         behind = (1.0 - coupling) * left + coupling * load(h, here - width)
@@ -41,7 +41,7 @@ def _kick(context: Any, state: Floats, keep: float, scale: float, rate: Floats) 
     parameters, width, count = context
     h = state[state.size // 3 :]
     stiffness, factor = parameters[_DISPERSION] ** 2, scale / parameters[_EPSILON] ** 2
-    for here in range(2 * width, 2 * width + count, PACK):
+    for here in range(2 * width, 2 * width + count, LANES):
         curvature = load(h, here - width) + load(h, here + width) - 2.0 * load(h, here)
         imbalance = load(state, here) - load(h, here) + stiffness * curvature
         store(rate, here, keep * load(rate, here) + factor * imbalance)
@@ -58,7 +58,7 @@ def _split_step(context: Any, state: Floats, work: Floats, step: int, dt: float)
     drag = 0.5 * dt * parameters[_DAMPING]
     keep, scale = (1.0 - drag) / (1.0 + drag), 0.5 * dt / (1.0 + drag)
     _kick(context, state, keep, scale, rate)
-    for index in range(0, size, PACK):
+    for index in range(0, size, LANES):
         drift = 0.5 * dt * load(rate, index)
         store(middle, index, load(h, index) + drift)
         store(h, index, load(middle, index) + drift)

@@ -20,11 +20,11 @@ from hetpf.models.failures import PartlyFailed
 from hetpf.models.inputs import ModelInputs
 from hetpf.models.own import OwnModel
 from hetpf.settings.schema import ModelConfig
-from hetpf.user_code import absolute
+from hetpf.user_code.loading import absolute
 
 
 class Workers(Protocol):
-    """`runs/cycling/member_workers.py` has them."""
+    """`runs/online/member_workers.py` has them."""
 
     count: int
 

@@ -25,7 +25,7 @@ from hetpf.models.base import NOT_CONVERGED, Model, require_finite
 from hetpf.models.inputs import ModelInputs
 from hetpf.models.own_compiled import Arguments, CompiledLoop, is_compiled, loop_for
 from hetpf.settings.schema import ModelConfig
-from hetpf.user_code import UserFunction
+from hetpf.user_code.calling import UserFunction
 
 _TIME_NAMES = ("time", "t")
 _OFFERED = (*_TIME_NAMES, "dt", "rng")

@@ -19,8 +19,8 @@ from hetpf.errors import DivergenceError
 from hetpf.kernels import integrators
 from hetpf.kernels.compiling import Kernel, subroutine, uncached
 from hetpf.kernels.integrators import SPARE_ROW, midpoint_step, rk4_step
-from hetpf.kernels.packs import (
-    PACK,
+from hetpf.kernels.simd import (
+    LANES,
     address_of,
     borrowed,
     full,
@@ -150,8 +150,8 @@ def loop_for(function: Any, arguments: Arguments, size: int, method: str) -> Com
 
 
 def _stride(size: int) -> int:
-    """Each member takes whole packs."""
-    return math.ceil(size / PACK) * PACK
+    """Each member takes whole SIMD vectors."""
+    return math.ceil(size / LANES) * LANES
 
 
 def _caller(function: Any, arguments: Arguments) -> Kernel:
@@ -186,13 +186,13 @@ def _stepper(call: Kernel, size: int, method: str) -> Kernel:
         for member in range(len(estimates)):
             # A copy, since the function may work in place.
             state, first = numba.carray(address_of(copy), size), member * stride
-            for index in range(0, size, PACK):
+            for index in range(0, size, LANES):
                 store(copy, index, load(point, first + index))
             returned = call(state, time + ahead, dt, rng, constants, estimates, member, inputs)
             result = np.ascontiguousarray(np.asarray(returned, np.float64))
             if result.size != size:
                 raise IndexError
-            for index in range(0, size, PACK):
+            for index in range(0, size, LANES):
                 new = load_within(result, index, 0.0)
                 if not is_step:
                     new = load(base, first + index) + scale * new

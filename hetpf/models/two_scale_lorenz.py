@@ -12,7 +12,7 @@ from hetpf.arrays import Floats
 from hetpf.errors import InputError
 from hetpf.kernels.compiling import kernel, leaf
 from hetpf.kernels.integrators import midpoint_step, rk4_step, run_groups
-from hetpf.kernels.packs import PACK, full, load, store, total
+from hetpf.kernels.simd import LANES, full, load, store, total
 from hetpf.models.compiled import CompiledModel
 from hetpf.settings.schema import ModelConfig
 
@@ -33,7 +33,7 @@ def _relax(
     slow = int(parameters[0]) * width
     fast, change = count - slow, full(0.0)
     each = fast // slow
-    for lane in range(0, width, PACK):
+    for lane in range(0, width, LANES):
         first_slow = 2 * width + lane
         first_fast = inner = first_slow + slow
         for here in range(first_slow, first_fast, width):
@@ -72,7 +72,7 @@ def _advance(*arguments: Any) -> int:
 
 class TwoScaleLorenz(CompiledModel):
     kernel = staticmethod(_advance)
-    needs_whole_packs = True
+    needs_whole_vectors = True
 
     def __init__(self, config: ModelConfig, parameters: dict[str, Any]) -> None:
         super().__init__(config, parameters)

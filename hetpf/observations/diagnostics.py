@@ -9,7 +9,7 @@ from hetpf.arrays import Booleans, Floats
 from hetpf.errors import DivergenceError, InputError
 from hetpf.kernels.scores import mean_and_spread, total_crps
 from hetpf.observations.likelihood import Network
-from hetpf.observations.screening import Verdict
+from hetpf.observations.quality_control import Verdict
 from hetpf.observations.table import ObservationTable
 from hetpf.stateful import Stateful
 

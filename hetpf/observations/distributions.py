@@ -20,7 +20,7 @@ from hetpf.arrays import Booleans, Floats
 from hetpf.errors import DivergenceError, InputError
 from hetpf.observations.likelihood import Likelihood
 from hetpf.settings.observation_keys import ObservationsConfig
-from hetpf.user_code import UserFunction
+from hetpf.user_code.calling import UserFunction
 
 # Stands in for the logarithm of zero, so that weights exist even if no member is possible.
 IMPOSSIBLE = -1e12

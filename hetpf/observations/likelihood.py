@@ -9,7 +9,7 @@ import numpy as np
 
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.errors import DivergenceError
-from hetpf.geometry.localization import Domains, Links
+from hetpf.geometry.localization import CSRMatrix, Domains
 from hetpf.kernels.ensemble import whiten
 from hetpf.kernels.threads import split
 
@@ -26,7 +26,7 @@ class Network:
     """
 
     domains: Domains
-    nearby: Links
+    nearby: CSRMatrix
     rows: Integers
     operator: Operator | None = None
     # For pictures of interpolated observations: their positions (observations, dimensions), and

@@ -9,8 +9,7 @@ import numpy as np
 from hetpf.arrays import Floats, Integers
 from hetpf.errors import InputError
 from hetpf.geometry.fields import Axis, Field
-from hetpf.observations.table import ObservationTable
-from hetpf.units import (
+from hetpf.geometry.units import (
     UnknownUnitError,
     UnlikeUnitsError,
     conversion,
@@ -18,6 +17,7 @@ from hetpf.units import (
     measure_of,
     plain_unit,
 )
+from hetpf.observations.table import ObservationTable
 
 
 def in_field_units(

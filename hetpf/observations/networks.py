@@ -7,12 +7,12 @@ import numpy as np
 
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.geometry.grid import Grid
-from hetpf.geometry.localization import Domains, Links, links_within
+from hetpf.geometry.localization import CSRMatrix, Domains, links_within
 from hetpf.geometry.subdomains import Subdomains
 from hetpf.observations.likelihood import Network, Operator
 
 # From a grid, the observations' sites and the radius, to the links of the grid's positions.
-Search = Callable[[Grid, Floats, float], Links]
+Search = Callable[[Grid, Floats, float], CSRMatrix]
 
 
 @dataclass(frozen=True)
@@ -64,14 +64,14 @@ class NetworkBuilder:
         """Of observations that are these `rows` of the operator's output, or of the ensemble."""
         grid = self.subdomains.grid
         if grid is None:
-            horizontal = Links.of_no_domain()
+            horizontal = CSRMatrix.of_no_domain()
         else:
             sites = grid.coordinates[:0] if reach.sites is None else reach.sites
             horizontal = self.search(grid, sites, self.radius)
         return self.from_links(horizontal, reach, rows, operator)
 
     def from_links(
-        self, horizontal: Links, reach: Reach, rows: Integers, operator: Operator | None = None
+        self, horizontal: CSRMatrix, reach: Reach, rows: Integers, operator: Operator | None = None
     ) -> Network:
         """As `network`, if the links of the grid's positions are known."""
         columns = horizontal.with_global(self.subdomains.columns_off_grid, reach.count)

@@ -8,7 +8,7 @@ from scipy.sparse import issparse
 from hetpf.arrays import Floats, as_floats
 from hetpf.errors import InputError
 from hetpf.observations.likelihood import Operator
-from hetpf.user_code import UserFunction
+from hetpf.user_code.calling import UserFunction
 
 
 def function_operator(reference: Any, size: int, outputs: int | None) -> Operator:

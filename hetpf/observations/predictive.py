@@ -22,9 +22,9 @@ import numpy as np
 from hetpf.arrays import Floats, Integers
 from hetpf.kernels.predictive import block_log_densities
 from hetpf.kernels.threads import split
+from hetpf.observations.approximation import StandIn, stand_in
 from hetpf.observations.distributions import Distribution
 from hetpf.observations.likelihood import Likelihood, Misfit
-from hetpf.observations.stand_in import StandIn, stand_in
 from hetpf.settings.recipe import MEMBERS_FOR_EACH_DIMENSION
 
 _NO_LOGS = np.empty((0, 0))

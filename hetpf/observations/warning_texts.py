@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hetpf.observations.diagnostics import OUT_OF_REACH, STATUSES, ObservationLog
-from hetpf.observations.screening import USUAL_MISS
+from hetpf.observations.quality_control import USUAL_MISS
 
 # In standard deviations: of one observation that stands out, and of all of them together.
 _GROSS_MISS, _SUSPECT_MISS = 8.0, 4.0

@@ -12,8 +12,8 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hetpf.atomic import write_text
 from hetpf.errors import InputError
+from hetpf.files import write_text
 from hetpf.reports.figures.comparison import plot_comparison
 from hetpf.reports.figures.curves import plot_curves
 from hetpf.reports.figures.heat_map import plot_heat_map, suits_heat_map

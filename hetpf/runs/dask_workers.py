@@ -16,8 +16,8 @@ import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from hetpf.allocator import keep_freed_memory
-from hetpf.atomic import naming_lack_of_room
 from hetpf.errors import InputError
+from hetpf.files import naming_lack_of_room
 
 _CONNECT_SECONDS = 15
 # Workers may come and go, so they are counted anew this often.

@@ -7,15 +7,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hetpf.allocator import keep_freed_memory
-from hetpf.atomic import remove_leftovers
 from hetpf.errors import InputError, StorageError
+from hetpf.files import owning, remove_leftovers
 from hetpf.kernels.compiling import compiler
 from hetpf.kernels.threads import using_threads
-from hetpf.locks import owning
 from hetpf.models.own import uncompiled
-from hetpf.runs.cycling.member_workers import using_workers
-from hetpf.runs.cycling.outputs import output_names, write_outputs
-from hetpf.runs.cycling.run import CyclingResult, Progress, run_cycles
+from hetpf.runs.online.member_workers import using_workers
+from hetpf.runs.online.outputs import output_names, write_outputs
+from hetpf.runs.online.run import CyclingResult, Progress, run_cycles
 from hetpf.runs.single_step import run_single_step
 from hetpf.runs.sweeps.plan import PlannedRun
 from hetpf.runs.user_files import InputWatch
@@ -183,7 +182,7 @@ def _run_offline(
             _set_aside(earlier)
             summary = run_offline(config, folder, progress, inputs, executors)
             return {"status": "ok"} | summary, config
-        from hetpf.runs.offline.cycling.run import ProgramRun
+        from hetpf.runs.offline.program.run import ProgramRun
 
         run = ProgramRun(config, folder, inputs, executors)
         is_extension = set_up_in(folder) == run.set_up

@@ -14,13 +14,13 @@ from hetpf.cycle.streams import FILTER, FIRST_ENSEMBLE, stream
 from hetpf.cycle.summary import BATCHES
 from hetpf.filters.analyse import analyse
 from hetpf.filters.build import build_filter
-from hetpf.geometry.localization import Domains, Links
+from hetpf.geometry.localization import CSRMatrix, Domains
 from hetpf.kernels.compiling import compiler
 from hetpf.kernels.threads import using_threads
 from hetpf.memory import Memory
 from hetpf.models.mixture import Mixture
 from hetpf.observations.likelihood import Likelihood, Network
-from hetpf.runs.cycling.run import Progress
+from hetpf.runs.online.run import Progress
 from hetpf.settings.recipe import recipe_of
 from hetpf.settings.schema import Config
 
@@ -41,7 +41,7 @@ def run_single_step(config: Config, progress: Progress) -> dict[str, Any]:
     with using_threads(1):
         for first in range(0, repeats, batch):
             count = min(batch, repeats - first)
-            own = Links.one_each(count)
+            own = CSRMatrix.one_each(count)
             network = Network(Domains(own, own), own, own.targets)
             values, scales = np.full(count, settings.observation), np.full(count, variance**-0.5)
             filter = build_filter(recipe_of(config), network.domains)

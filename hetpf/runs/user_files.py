@@ -10,8 +10,8 @@ from hetpf.errors import InputError
 from hetpf.settings.fingerprint import fingerprint, read_files
 from hetpf.settings.paths import named_inputs
 from hetpf.settings.schema import Config
-from hetpf.settings.source_files import file_digest, is_installed, source_files
-from hetpf.user_code import absolute, loaded_digest
+from hetpf.user_code.loading import absolute, loaded_digest
+from hetpf.user_code.source_files import file_digest, is_installed, source_files
 
 
 class InputWatch:

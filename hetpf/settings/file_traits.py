@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from hetpf.settings.source_files import file_digest
+from hetpf.user_code.source_files import file_digest
 
 _NETCDF_MARKS = (b"CDF", b"\x89HDF")
 _ZIP_MARK, _GZIP_MARK = b"PK\x03\x04", b"\x1f\x8b"

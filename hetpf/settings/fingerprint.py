@@ -14,10 +14,10 @@ from typing import Any
 
 from hetpf.settings.corrections import corrections_of
 from hetpf.settings.declaring import walk
-from hetpf.settings.object_digest import NamedObject, named_object, object_name
 from hetpf.settings.paths import named_inputs
 from hetpf.settings.schema import Config
-from hetpf.settings.source_files import file_digest, source_files
+from hetpf.user_code.object_digest import NamedObject, named_object, object_name
+from hetpf.user_code.source_files import file_digest, source_files
 
 # A change of this outdates every stored run. A correction belongs in corrections.py instead.
 _REVISION = 1

@@ -15,7 +15,7 @@ from hetpf.settings.declaring import FUNCTION, PATH, Kind, walk
 from hetpf.settings.numbered_names import natural_order, series_among
 from hetpf.settings.observation_keys import MEMORY_FILE
 from hetpf.settings.schema import Config, OfflineConfig
-from hetpf.settings.source_files import source_files
+from hetpf.user_code.source_files import source_files
 
 
 def _keys_that_take(kind: Kind) -> list[str]:

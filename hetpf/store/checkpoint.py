@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hetpf.atomic import atomic_path
+from hetpf.files import atomic_path
 from hetpf.store.results import check_version
 
 FORMAT_VERSION = 2

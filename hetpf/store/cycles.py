@@ -20,8 +20,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hetpf.atomic import atomic_path, naming_lack_of_room, write_text
 from hetpf.errors import InputError
+from hetpf.files import atomic_path, naming_lack_of_room, write_text
 from hetpf.store.checkpoint import Checkpoint
 from hetpf.store.observation_report import REPORT
 from hetpf.store.results import check_version, read_json, write_json

@@ -12,7 +12,7 @@ import netCDF4
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.atomic import atomic_path
+from hetpf.files import atomic_path
 
 if TYPE_CHECKING:
     import xarray

@@ -12,8 +12,8 @@ import netCDF4
 import numpy as np
 
 from hetpf.arrays import Floats, Integers
-from hetpf.atomic import atomic_path
 from hetpf.errors import InputError
+from hetpf.files import atomic_path
 from hetpf.memory import BY_DOMAIN, Memory
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hetpf.atomic import atomic_path
+from hetpf.files import atomic_path
 from hetpf.store.csv_cells import csv_cell
 
 FORMAT_VERSION = 1

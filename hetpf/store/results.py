@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from hetpf import __version__
-from hetpf.atomic import write_text
 from hetpf.errors import InputError
-from hetpf.settings.object_digest import object_name
+from hetpf.files import write_text
 from hetpf.settings.schema import Config
+from hetpf.user_code.object_digest import object_name
 
 FORMAT_VERSION = 1
 RESULT = "result.json"

@@ -12,8 +12,8 @@ from typing import Any, get_args
 
 import pandas as pd
 
-from hetpf.atomic import write_text
 from hetpf.errors import InputError
+from hetpf.files import write_text
 from hetpf.inputs.text.decoding import read_text
 from hetpf.settings.fingerprint import COSMETIC_KEYS
 from hetpf.store.csv_cells import TEXT_MARK, csv_cell, marked_cell, original_text

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.atomic import atomic_path
 from hetpf.errors import InputError
+from hetpf.files import atomic_path
 from hetpf.store.results import check_version
 
 FORMAT_VERSION = 1

@@ -22,8 +22,8 @@ from typing import Any
 import numpy as np
 
 from hetpf.arrays import Floats, Integers
-from hetpf.atomic import atomic_path, naming_lack_of_room, write_text
 from hetpf.errors import StorageError
+from hetpf.files import atomic_path, naming_lack_of_room, write_text
 
 FORMAT_VERSION = 1
 TILES = "unfinished-tiles"

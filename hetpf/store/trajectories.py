@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from hetpf.arrays import Floats, Integers
-from hetpf.atomic import atomic_path
 from hetpf.errors import InputError
+from hetpf.files import atomic_path
 from hetpf.inputs.classic_netcdf import require_complete
 from hetpf.inputs.netcdf import is_netcdf
 from hetpf.settings.schema import ModelConfig

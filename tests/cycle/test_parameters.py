@@ -14,7 +14,7 @@ from hetpf.cycle.parameter_limits import ParameterLimits
 from hetpf.models.build import build_model
 from hetpf.models.priors import Prior
 from hetpf.reports.run_text import run_text
-from hetpf.runs.cycling.setup import set_up
+from hetpf.runs.online.setup import set_up
 from hetpf.settings.compose import make_config
 
 RHO = {"rho": {"mean": 20, "spread": 5}}

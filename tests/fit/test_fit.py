@@ -13,7 +13,7 @@ from scipy import stats
 
 import hetpf
 from hetpf.fit.draws import Draws, SharingGenerator
-from hetpf.fit.filters import weigh
+from hetpf.fit.filters import evaluate
 from hetpf.fit.sampler import Sampler
 from hetpf.models.priors import Prior
 from hetpf.runs.fit import workers
@@ -115,7 +115,7 @@ def test_stacked_filters_score_as_cycling_runs_of_their_own(
     keys = keys | {"model": model, "cycles": 6, "spinup": 2, "beta": 0}
     keys |= {"initial.file": str(tmp_path / "first.npy"), f"truth.parameters.{name}": truth}
     problem = problem_of(make_config(**keys, **QUIET, estimate={name: {"spread": 1}}))
-    stacked = weigh(problem, np.array(values)[:, None] - truth, 12, Draws([0])).log_likelihoods
+    stacked = evaluate(problem, np.array(values)[:, None] - truth, 12, Draws([0])).log_likelihoods
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("warnings.warn", lambda *_, **__: None)
         alone = [run(**keys, **{f"model.parameters.{name}": value}) for value in values]
@@ -162,11 +162,11 @@ def test_a_stopped_fit_resumes_to_the_same_numbers(tmp_path, monkeypatch):
     keys = EXACT["linear"](10).keys | {"fit": {"samples": 100}, "filter": "esrf"}
     whole, step, steps = fit(**keys), Sampler.step, []
 
-    def stopping(sampler, weigh):
+    def stopping(sampler, evaluate):
         steps.append(sampler.passes)
         if len(steps) in (2, 13):
             raise KeyboardInterrupt
-        step(sampler, weigh)
+        step(sampler, evaluate)
 
     monkeypatch.setattr(Sampler, "step", stopping)
     for _ in range(2):

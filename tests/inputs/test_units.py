@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from hetpf.units import (
+from hetpf.geometry.units import (
     UnknownUnitError,
     UnlikeUnitsError,
     conversion,

@@ -9,10 +9,10 @@ from offline_tools import EAST, MEMBERS, NORTH, SQUARE, analyse_files, columns, 
 from pytest import approx
 
 from hetpf.errors import InputError
+from hetpf.geometry.units import compass_sign
 from hetpf.inputs.observation_files.reading import read_observations
 from hetpf.settings.declaring import fill
 from hetpf.settings.observation_keys import ObservationsConfig
-from hetpf.units import compass_sign
 
 pytestmark = [
     pytest.mark.usefixtures("in_empty_folder"),

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from hetpf.errors import DivergenceError
 from hetpf.filters.evidence import Weights
 from hetpf.filters.stages import etpf
-from hetpf.geometry.localization import Domains, Links, gaspari_cohn
+from hetpf.geometry.localization import CSRMatrix, Domains, gaspari_cohn
 from hetpf.kernels import chebyshev, pot_solvers, transport
 from hetpf.kernels.scores import score_rows
 from hetpf.kernels.sorted_transport import transport_sorted
@@ -49,7 +49,7 @@ def test_the_sorted_transport_handles_ties():
 
 def transported(ensemble, weights):
     """By the ETPF stage, on one domain of all rows."""
-    domains = Domains(Links.everything(len(ensemble)), Links.everything(len(ensemble)))
+    domains = Domains(CSRMatrix.everything(len(ensemble)), CSRMatrix.everything(len(ensemble)))
     moved = ensemble.copy()
     etpf.by_network_simplex(
         moved, Weights(None, domains, weights[None], None, np.ones(1, bool)), None

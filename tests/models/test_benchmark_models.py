@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 from scipy.sparse.linalg import factorized
 
 from hetpf.models.build import build_model
-from hetpf.runs.cycling.setup import set_up
+from hetpf.runs.online.setup import set_up
 from hetpf.settings.compose import make_config
 
 

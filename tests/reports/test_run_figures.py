@@ -14,8 +14,8 @@ from hetpf.cycle.trajectories import QUANTILES
 from hetpf.reports.figures.offline_maps import plot_offline
 from hetpf.reports.figures.style import without_captions
 from hetpf.reports.run_report import report_run
-from hetpf.runs.cycling.setup import set_up
 from hetpf.runs.execute import execute
+from hetpf.runs.online.setup import set_up
 from hetpf.settings.compose import make_config
 from hetpf.store.maps import Maps, read_maps
 from hetpf.store.results import config_values

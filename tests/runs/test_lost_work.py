@@ -12,12 +12,12 @@ import pytest
 
 import hetpf
 from hetpf.errors import StorageError
-from hetpf.locks import locked, owning
+from hetpf.files import locked, owning
 from hetpf.settings.compose import make_config
 from hetpf.settings.fingerprint import fingerprint
-from hetpf.settings.source_files import source_files
 from hetpf.store.checkpoint import Checkpoint
 from hetpf.store.sweeps import read_sweep
+from hetpf.user_code.source_files import source_files
 
 pytestmark = pytest.mark.filterwarnings("ignore:the filter lost")
 HERE = {"hydra/launcher": "basic"}
@@ -161,7 +161,7 @@ def test_a_run_goes_on_without_room_for_checkpoints(run, tmp_path):
     keys = {"ensemble_size": 2000, "filter": "esrf", "cycles": 3}
     expected = run(**keys).rmse
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("hetpf.runs.cycling.run._SECONDS_BETWEEN_REPORTS", -1)
+        patch.setattr("hetpf.runs.online.run._SECONDS_BETWEEN_REPORTS", -1)
         with pytest.warns(match="no room for .*checkpoint"), room_for(30_000):
             result = run(**keys, folder=tmp_path, output={"checkpoint_seconds": 0})
     assert (result.status, result.rmse) == ("ok", expected)

@@ -11,7 +11,7 @@ from offline_sea import sea_in_small_tiles
 from hetpf.errors import InputError
 from hetpf.runs.offline.tiles import task
 from hetpf.runs.user_files import UserCode, with_absolute_functions
-from hetpf.user_code import UserFunction
+from hetpf.user_code.calling import UserFunction
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import pytest
 
 from hetpf.errors import InputError
 from hetpf.settings.compose import Composer
-from hetpf.user_code import UserFunction
+from hetpf.user_code.calling import UserFunction
 
 
 @pytest.fixture

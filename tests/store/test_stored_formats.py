@@ -10,8 +10,8 @@ import xarray as xr
 import hetpf
 from hetpf.reports.run_report import report_run
 from hetpf.reports.sweep_report import report_sweep
-from hetpf.runs.cycling.run import run_cycles
 from hetpf.runs.offline.tiles import cutting, task
+from hetpf.runs.online.run import run_cycles
 from hetpf.settings.checks import check_config
 from hetpf.settings.compose import make_config
 from hetpf.settings.fingerprint import fingerprint

@@ -23,7 +23,7 @@ from hetpf.filters.evidence import Evidence
 from hetpf.filters.rules import Rule, Shares
 from hetpf.kernels.compiling import kernel
 from hetpf.kernels.local_misfits import tapered_sum
-from hetpf.kernels.packs import PACK, full, load_within, total
+from hetpf.kernels.simd import LANES, full, load_within, total
 from hetpf.kernels.threads import split
 from hetpf.kernels.vectors import dot
 from hetpf.kernels.weights import solve_alpha
@@ -56,7 +56,7 @@ def _limits(anomalies: Floats, links: Any, members_for_all: float) -> tuple[Floa
     for index in range(count):
         row = anomalies[index]
         squares, cubes = dot(row, row), full(0.0)
-        for first in range(0, members, PACK):
+        for first in range(0, members, LANES):
             scaled = load_within(row, first, 0.0) / max(np.sqrt(squares), 1e-300)
             cubes += scaled * scaled * scaled
         squared_skewness[index] = members * total(cubes) ** 2

@@ -17,7 +17,7 @@ from hetpf.geometry.localization import Domains
 from hetpf.kernels import chebyshev
 from hetpf.kernels.kalman_series import update_by_series
 from hetpf.kernels.kalman_tridiagonal import update_by_tridiagonal
-from hetpf.kernels.packs import PACK
+from hetpf.kernels.simd import LANES
 from hetpf.kernels.square_roots import quadratures
 from hetpf.kernels.threads import split
 from hetpf.settings.recipe import Recipe
@@ -26,7 +26,7 @@ from hetpf.settings.recipe import Recipe
 # rows × rank² in a domain the decomposition is quicker.
 _MOST_SERIES_WORK = 100_000
 # Beyond this, eight matrices of members by members no longer fit the processor's cache.
-_MOST_MEMBERS_IN_PACKS = 160
+_MOST_MEMBERS_IN_LANES = 160
 
 
 @functools.lru_cache
@@ -37,7 +37,7 @@ def _quickest_way(domains: int, rows: int, observations: int, members: int) -> s
     """
     series_work = rows * min(observations, members) ** 2
     is_dense = observations > members or 30 * series_work > (members + 4 * rows) * members**2
-    if is_dense and domains >= PACK and members <= _MOST_MEMBERS_IN_PACKS:
+    if is_dense and domains >= LANES and members <= _MOST_MEMBERS_IN_LANES:
         return "tridiagonal"
     return "series" if series_work <= _MOST_SERIES_WORK else "decomposition"
 
@@ -56,7 +56,7 @@ def square_root(
     if way == "series":
         any_left = split(
             update_by_series,
-            -(-rows.targets.size // PACK),
+            -(-rows.targets.size // LANES),
             ensemble,
             evidence.anomalies,
             evidence.innovation,
@@ -73,7 +73,7 @@ def square_root(
     elif way == "tridiagonal":
         any_left = split(
             update_by_tridiagonal,
-            -(-shares.size // PACK),
+            -(-shares.size // LANES),
             ensemble,
             evidence.anomalies,
             evidence.innovation,

@@ -11,7 +11,7 @@ from hetpf.arrays import Floats
 from hetpf.filters.evidence import Evidence
 from hetpf.filters.stages import GaussianTransform
 from hetpf.filters.stages.batches import batches, local_misfits
-from hetpf.user_code import UserFunction
+from hetpf.user_code.calling import UserFunction
 
 
 def own_stage(reference: Any) -> GaussianTransform:

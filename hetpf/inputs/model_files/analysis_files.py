@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hetpf.atomic import atomic_path
 from hetpf.errors import InputError
+from hetpf.files import atomic_path
 from hetpf.inputs import netcdf
 from hetpf.inputs.masking import declared_fills, is_packed, stored_type, valid_range
 from hetpf.inputs.model_files.pieces import PART_ENTRIES, EnsembleFiles, Piece

@@ -12,11 +12,11 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
 from hetpf.geometry.levels import counts_levels
+from hetpf.geometry.units import measure_of, plain_unit
 from hetpf.inputs import netcdf
 from hetpf.inputs.cf_time import counts_from_a_date
 from hetpf.inputs.model_files.view import FileVariable, ModelFile
 from hetpf.inputs.roles import kind_of_name, role_of
-from hetpf.units import measure_of, plain_unit
 
 DIRECTIONS = {"lon": "x", "lat": "y"}
 SPATIAL_ROLES = ("x", "y", "z", "lat", "lon")

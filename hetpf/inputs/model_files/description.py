@@ -5,6 +5,7 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
 from hetpf.geometry.fields import Axis, Field, Plane
+from hetpf.geometry.units import compass_sign, plain_unit
 from hetpf.inputs.model_files.coordinate_roles import (
     DIRECTIONS,
     SPATIAL_ROLES,
@@ -19,7 +20,6 @@ from hetpf.inputs.model_files.geography import find_coordinate, geography_of, re
 from hetpf.inputs.model_files.user_coordinates import Term, named_along, named_variables
 from hetpf.inputs.model_files.view import FileVariable, ModelFile
 from hetpf.inputs.roles import role_of
-from hetpf.units import compass_sign, plain_unit
 
 
 def describe_field(file: ModelFile, variable: FileVariable) -> Field:

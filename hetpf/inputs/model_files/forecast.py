@@ -10,6 +10,7 @@ import numpy as np
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.errors import InputError
 from hetpf.geometry.fields import Field
+from hetpf.geometry.units import plain_unit
 from hetpf.inputs.cf_time import counts_from_a_date
 from hetpf.inputs.masking import is_packed
 from hetpf.inputs.model_files.coordinate_roles import DIRECTIONS, role_of_variable
@@ -24,7 +25,6 @@ from hetpf.inputs.model_files.times import cures_for_several_times
 from hetpf.inputs.model_files.view import FileVariable, ModelFile
 from hetpf.observations.table import matching_names
 from hetpf.settings.observation_keys import OfflineConfig
-from hetpf.units import plain_unit
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
 from hetpf.geometry.fields import Evidence, spread_over
+from hetpf.geometry.units import compass_sign, plain_unit
 from hetpf.inputs.model_files.coordinate_roles import may_be_angle, role_of_variable, stated_role
 from hetpf.inputs.model_files.user_coordinates import named_along
 from hetpf.inputs.model_files.view import FileVariable, ModelFile
 from hetpf.inputs.roles import role_of
-from hetpf.units import compass_sign, plain_unit
 
 # What models call them without CF's attributes, such as XLAT, nav_lat, lat_rho or latCell.
 _USUAL_NAMES = {

@@ -13,9 +13,9 @@ import numpy as np
 
 from hetpf.arrays import Floats
 from hetpf.geometry.fields import Evidence, Levels
+from hetpf.geometry.units import conversion, measure_of, plain_unit
 from hetpf.inputs.model_files.coordinate_roles import is_parametric
 from hetpf.inputs.model_files.view import FileVariable, ModelFile
-from hetpf.units import conversion, measure_of, plain_unit
 
 Terms = Mapping[str, Floats]
 

@@ -13,6 +13,7 @@ from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.errors import InputError
 from hetpf.geometry.fields import Axis, Evidence, Field, Levels
 from hetpf.geometry.sphere import two_nearest
+from hetpf.geometry.units import conversion, measure_of, plain_unit
 from hetpf.inputs.masking import may_be_fill
 from hetpf.inputs.model_files.coordinate_roles import (
     by_sign,
@@ -33,7 +34,6 @@ from hetpf.inputs.model_files.user_coordinates import Sum, Term, named_sums
 from hetpf.inputs.model_files.view import FileVariable, ModelFile
 from hetpf.inputs.roles import kind_of_name
 from hetpf.settings.observation_keys import OfflineConfig
-from hetpf.units import conversion, measure_of, plain_unit
 
 _KINDS = ("depth", "height", "pressure")
 _GRAVITY = 9.80665  # m/s²

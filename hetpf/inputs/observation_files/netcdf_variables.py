@@ -7,6 +7,7 @@ import numpy as np
 
 from hetpf.errors import InputError
 from hetpf.geometry.fields import spread_over
+from hetpf.geometry.units import is_salinity
 from hetpf.inputs import netcdf
 from hetpf.inputs.cf_time import counts_from_a_date, model_times_of
 from hetpf.inputs.netcdf import Dataset, Variable, attribute
@@ -25,7 +26,6 @@ from hetpf.inputs.roles import (
 from hetpf.inputs.text.dates import Clock
 from hetpf.inputs.text.delimited import MAX_CELLS
 from hetpf.settings.observation_keys import ObservationsConfig
-from hetpf.units import is_salinity
 
 _IODA_PRESSURES = ("metadata/pressure", "metadata/air_pressure")
 

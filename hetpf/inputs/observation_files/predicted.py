@@ -16,12 +16,12 @@ import numpy as np
 
 from hetpf.arrays import Booleans, Floats
 from hetpf.errors import InputError
+from hetpf.geometry.units import conversion
 from hetpf.inputs.masking import is_known_fill
 from hetpf.inputs.observation_files.columns import Columns, Predictions
 from hetpf.inputs.roles import plain_name
 from hetpf.inputs.text.delimited import quoted
 from hetpf.settings.observation_keys import ObservationsConfig
-from hetpf.units import conversion
 
 
 class MemberColumns(NamedTuple):

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from hetpf.arrays import Floats, Integers
-from hetpf.atomic import write_text
 from hetpf.errors import InputError
+from hetpf.files import write_text
 from hetpf.inputs.netcdf import is_netcdf
 from hetpf.inputs.observation_files.columns import Columns
 from hetpf.inputs.observation_files.dart import is_dart, read_dart_columns

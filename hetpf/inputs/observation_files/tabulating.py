@@ -14,6 +14,7 @@ import numpy as np
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.errors import InputError
 from hetpf.geometry.levels import Vertical
+from hetpf.geometry.units import compass_sign, conversion, is_salinity, plain_unit, variance_factor
 from hetpf.inputs.observation_files.columns import Columns
 from hetpf.inputs.observation_files.predicted import in_value_unit, leave_out_unpredicted
 from hetpf.inputs.observation_files.row_checks import check_one_way_of_placing, check_rows
@@ -21,7 +22,6 @@ from hetpf.inputs.observation_files.stations import place_stations
 from hetpf.inputs.roles import AXES
 from hetpf.observations.table import ObservationTable, check_counts
 from hetpf.settings.observation_keys import ObservationsConfig
-from hetpf.units import compass_sign, conversion, is_salinity, plain_unit, variance_factor
 
 # In radians a pole is rounded, often upwards. This is 1.5708, to the fewest digits in use.
 _ROUNDED_POLE = 90.001

@@ -13,6 +13,7 @@ import numpy as np
 
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
+from hetpf.geometry.units import is_salinity, plain_unit
 from hetpf.inputs.cf_time import counts_from_a_date, model_times_of
 from hetpf.inputs.observation_files.columns import Columns, Predictions
 from hetpf.inputs.observation_files.flags import companion_flag_names
@@ -34,7 +35,6 @@ from hetpf.inputs.text.delimited import STARTS_AS_NUMBER, CellTable, quoted, rea
 from hetpf.inputs.text.number_cells import is_missing, looks_like_number, parse_numbers
 from hetpf.inputs.text.split_dates import date_parts, with_joined
 from hetpf.settings.observation_keys import ObservationsConfig
-from hetpf.units import is_salinity, plain_unit
 
 _NUMERIC = ("index", "value", "variance", "std", *AXES)
 _TEXTUAL = ("variable", "station", "quality", "unit", "withhold")

@@ -10,7 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from hetpf.arrays import Floats
-from hetpf.atomic import atomic_path
+from hetpf.files import atomic_path
 from hetpf.reports.figures.colours import Layer, alpha_look, signed_look, spread_look, state_look
 from hetpf.reports.figures.states import States
 from hetpf.reports.figures.style import SITE_STYLE, add_legend, add_title, figure, styled, varies

@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from hetpf.atomic import atomic_path
+from hetpf.files import atomic_path
 from hetpf.reports.tables.formats import wrapped
 
 # Okabe and Ito's colours, which the colour-blind can tell apart. Markers serve in grey print.

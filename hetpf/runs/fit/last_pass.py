@@ -22,8 +22,8 @@ from hetpf.fit.draws import Draws
 from hetpf.fit.filters import SampleFilters
 from hetpf.fit.problem import Problem
 from hetpf.observations.likelihood import Likelihood, Misfit
-from hetpf.runs.cycling.setup import Setup, lead_forecasts, set_up
 from hetpf.runs.fit.problem import takes_stated_variance
+from hetpf.runs.online.setup import Setup, lead_forecasts, set_up
 from hetpf.settings.fit_keys import MODEL_NOISE, OBSERVATION_VARIANCE
 from hetpf.settings.schema import Config
 

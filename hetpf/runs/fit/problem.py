@@ -14,9 +14,9 @@ from hetpf.models.base import Model
 from hetpf.models.estimating import EstimatingModel
 from hetpf.models.priors import Prior
 from hetpf.observations.likelihood import Likelihood
-from hetpf.runs.cycling.continuing import earlier_run
-from hetpf.runs.cycling.setup import Setup, set_up
-from hetpf.runs.cycling.start import draw_first_ensemble, keep_first_bounds, read_first_ensemble
+from hetpf.runs.online.continuing import earlier_run
+from hetpf.runs.online.setup import Setup, set_up
+from hetpf.runs.online.start import draw_first_ensemble, keep_first_bounds, read_first_ensemble
 from hetpf.settings.fit_keys import OBSERVATION_VARIANCE
 from hetpf.settings.schema import Config
 

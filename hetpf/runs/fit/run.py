@@ -17,10 +17,10 @@ from hetpf.fit.problem import Problem
 from hetpf.fit.sampler import Sampler
 from hetpf.kernels.compiling import compiler
 from hetpf.kernels.threads import using_threads
-from hetpf.runs.cycling.run import CyclingResult, Progress, run_cycles
 from hetpf.runs.fit.last_pass import PosteriorRun, set_up_last_pass
 from hetpf.runs.fit.problem import problem_of
 from hetpf.runs.fit.workers import Passes
+from hetpf.runs.online.run import CyclingResult, Progress, run_cycles
 from hetpf.runs.user_files import InputWatch
 from hetpf.settings.schema import Config
 from hetpf.store.checkpoint import Checkpoint
@@ -67,10 +67,10 @@ def _sample(
         sampler.restore(state["sampler"])
         seconds = state["seconds"]
     progress(sampler.passes, sampler.expected_passes())
-    with Passes(config, problem) as weigh:
+    with Passes(config, problem) as evaluate:
         while not sampler.is_finished:
             started = time.perf_counter() - compiler.seconds
-            sampler.step(weigh)
+            sampler.step(evaluate)
             seconds += time.perf_counter() - compiler.seconds - started
             if checkpoint is not None:
                 _save(checkpoint, {"sampler": sampler.snapshot(), "seconds": seconds})

@@ -18,12 +18,12 @@ from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
 from hetpf.fit.draws import Draws
-from hetpf.fit.filters import Weighed, weigh
+from hetpf.fit.filters import Evaluated, evaluate
 from hetpf.fit.problem import Problem
 from hetpf.kernels.compiling import compiler
 from hetpf.kernels.threads import using_threads
-from hetpf.runs.cycling.member_workers import workers
 from hetpf.runs.fit.problem import problem_of
+from hetpf.runs.online.member_workers import workers
 from hetpf.runs.processes import end_with_parent
 from hetpf.settings.schema import Config
 
@@ -42,7 +42,7 @@ class _Batch(NamedTuple):
 
 
 class Passes:
-    """Call it as `sampler.Weigh`. `config` is the one from which `problem` was set up."""
+    """Call it as `sampler.Evaluate`. `config` is the one from which `problem` was set up."""
 
     def __init__(self, config: Config, problem: Problem) -> None:
         self._config, self._problem = config, problem
@@ -50,7 +50,7 @@ class Passes:
         self._pool: Any = None
         self._pipe: tuple[Any, ...] = ()
 
-    def __call__(self, points: Floats, members: int, draws: Draws) -> Weighed:
+    def __call__(self, points: Floats, members: int, draws: Draws) -> Evaluated:
         model = self._problem.model
         most = _MEMBERS_ONE_BY_ONE if model.loops_in_python else _BATCH_VALUES // model.size
         count = min(math.ceil(len(points) * members / max(most, 1)), len(points))
@@ -61,20 +61,20 @@ class Passes:
         results = self._run_here(batches) if self._pool is None else self._run_in_workers(batches)
         failures = (result.first_failure for result in results if result.first_failure)
         logs = np.concatenate([result.log_likelihoods for result in results])
-        return Weighed(logs, next(failures, None))
+        return Evaluated(logs, next(failures, None))
 
-    def _run_here(self, batches: list[_Batch]) -> list[Weighed]:
+    def _run_here(self, batches: list[_Batch]) -> list[Evaluated]:
         started = time.perf_counter() - compiler.seconds
-        results = [weigh(self._problem, *batch) for batch in batches]
+        results = [evaluate(self._problem, *batch) for batch in batches]
         is_slow = time.perf_counter() - compiler.seconds - started > _SLOW_SECONDS
         if is_slow and min(self._cores, len(batches)) > 1:
             self._start_workers(batches[-1], results[-1])
         return results
 
-    def _run_in_workers(self, batches: list[_Batch]) -> list[Weighed]:
+    def _run_in_workers(self, batches: list[_Batch]) -> list[Evaluated]:
         try:
             # Not the pool's map: it cancels tasks at Ctrl-C, which makes the pool's end raise.
-            tasks = [self._pool.submit(_weigh_in_worker, batch) for batch in batches]
+            tasks = [self._pool.submit(_evaluate_in_worker, batch) for batch in batches]
             return [task.result() for task in tasks]
         except BrokenProcessPool:
             raise InputError(
@@ -82,14 +82,14 @@ class Passes:
                 "again to go on, if need be with threads=1"
             ) from None
 
-    def _start_workers(self, batch: _Batch, expected: Weighed) -> None:
+    def _start_workers(self, batch: _Batch, expected: Evaluated) -> None:
         """A worker imports the user's modules afresh, and may find other values in them."""
         self._pipe = Pipe(duplex=False)
         self._pool = ProcessPoolExecutor(
             self._cores, initializer=_start_worker, initargs=(self._config, self._pipe[0])
         )
         try:
-            found = self._pool.submit(_weigh_in_worker, batch).result()
+            found = self._pool.submit(_evaluate_in_worker, batch).result()
             if np.array_equal(found.log_likelihoods, expected.log_likelihoods):
                 return
             cause = "the model gives other numbers in a new process"
@@ -127,9 +127,9 @@ def _start_worker(config: Config, lifeline: Any) -> None:
         _problems.append(error)
 
 
-def _weigh_in_worker(batch: _Batch) -> Weighed:
+def _evaluate_in_worker(batch: _Batch) -> Evaluated:
     [problem] = _problems
     if isinstance(problem, Exception):
         raise problem
     with using_threads(1):
-        return weigh(problem, *batch)
+        return evaluate(problem, *batch)

@@ -26,7 +26,7 @@ from hetpf.runs.dask_workers import DaskWorkers
 from hetpf.runs.user_files import UserCode
 from hetpf.settings.paths import input_files
 from hetpf.settings.schema import Config
-from hetpf.settings.source_files import has_digest, remember_digest, stamp_of, take_digest
+from hetpf.user_code.source_files import has_digest, remember_digest, stamp_of, take_digest
 
 Result = TypeVar("Result")
 

@@ -9,6 +9,7 @@ from hetpf.arrays import Floats, Integers
 from hetpf.errors import InputError
 from hetpf.geometry.fields import Axis, Field
 from hetpf.geometry.grid import Grid
+from hetpf.geometry.units import measure_of, plain_unit
 from hetpf.inputs.model_files.forecast import Forecast
 from hetpf.inputs.model_files.pieces import EnsembleFiles
 from hetpf.inputs.model_files.survey import first_gap
@@ -19,7 +20,6 @@ from hetpf.runs.offline.one_cycle import Cycle
 from hetpf.settings.declaring import POSITIVE
 from hetpf.settings.priors import range_of, require_known
 from hetpf.settings.schema import Config
-from hetpf.units import measure_of, plain_unit
 
 
 def on_one_grid(forecast: Forecast, observed: set[str], config: Config) -> Forecast:

@@ -20,8 +20,8 @@ from typing import Any, NamedTuple
 import submitit
 from submitit.core.utils import FailedJobError, UncompletedJobError
 
-from hetpf.atomic import write_text
 from hetpf.errors import InputError
+from hetpf.files import write_text
 from hetpf.runs.sweeps.job import Job, Launch
 from hetpf.store.results import finished_result
 

@@ -11,10 +11,10 @@ from hetpf.errors import InputError, explain
 from hetpf.runs.sweeps.plan import PlannedRun
 from hetpf.settings.fingerprint import objects_in
 from hetpf.settings.memory_limit import check_memory
-from hetpf.settings.object_digest import NamedObject, data_digests, fixed_names
-from hetpf.settings.source_files import file_digest
 from hetpf.store.results import RESULT, write_json, write_result
 from hetpf.store.sweeps import ProgressFile
+from hetpf.user_code.object_digest import NamedObject, data_digests, fixed_names
+from hetpf.user_code.source_files import file_digest
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from hetpf.atomic import remove_leftovers
 from hetpf.errors import InputError
+from hetpf.files import remove_leftovers
 from hetpf.runs.sweeps.design import grid_design, search_design
 from hetpf.runs.sweeps.job import Job, Launch, make_jobs
 from hetpf.runs.sweeps.plan import Keys, PlannedRun, grids_of, plan_grids

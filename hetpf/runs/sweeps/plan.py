@@ -16,7 +16,7 @@ from hetpf.settings.migrations import with_first_adaptive
 from hetpf.settings.overrides import MOST_RUNS, Interval, Values, parse_overrides, quote_text
 from hetpf.settings.recipe import is_hybrid, stages_of
 from hetpf.settings.schema import RULE_KEYS, AnalysisConfig, Config, FilterConfig
-from hetpf.settings.source_files import file_digest
+from hetpf.user_code.source_files import file_digest
 
 # Dotted keys with their values, which may be `Values` or an `Interval`.
 Keys = dict[str, Any]

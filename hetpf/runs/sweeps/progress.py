@@ -3,7 +3,7 @@
 import threading
 from pathlib import Path
 
-from hetpf.progress import ProgressBar
+from hetpf.runs.progress import ProgressBar
 from hetpf.runs.sweeps.job import Job
 from hetpf.store.sweeps import read_progress
 

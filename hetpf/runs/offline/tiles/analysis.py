@@ -13,7 +13,7 @@ from hetpf import __version__
 from hetpf.analysis.assembly import Assembly, generator_for
 from hetpf.analysis.diagnosis import Diagnosis
 from hetpf.arrays import Floats
-from hetpf.geometry.localization import Links
+from hetpf.geometry.localization import CSRMatrix
 from hetpf.geometry.subdomains import Subdomains
 from hetpf.inputs.model_files.file_workers import Map
 from hetpf.inputs.model_files.forecast import Forecast
@@ -22,7 +22,7 @@ from hetpf.observations.diagnostics import ObservationLog
 from hetpf.observations.distributions import OwnDistribution
 from hetpf.observations.likelihood import Likelihood, Network
 from hetpf.observations.placement import Placement, warn_of_zeros_as_land
-from hetpf.observations.screening import Verdict
+from hetpf.observations.quality_control import Verdict
 from hetpf.runs.offline.executors import Executors
 from hetpf.runs.offline.one_cycle import Cycle
 from hetpf.runs.offline.reach import reach_of
@@ -120,7 +120,7 @@ class TiledAnalysis:
         self.totals.check_bounds()
         warn_of_zeros_as_land(self._placement, self.totals.beside_zeros)
         table, placed, rounds = self._placement.table, self._placed, self._rounds
-        everywhere = Links.everything(placed.size)
+        everywhere = CSRMatrix.everything(placed.size)
         offered = Likelihood(
             Network(Subdomains.whole(1).domains(), everywhere, everywhere.targets),
             table.values[placed],

@@ -11,7 +11,7 @@ from hetpf.inputs.model_files.forecast import Forecast
 from hetpf.kernels.scores import score_rows
 from hetpf.observations.distributions import Distribution
 from hetpf.observations.predictive import blocks_of, log_densities
-from hetpf.observations.screening import Verdict
+from hetpf.observations.quality_control import Verdict
 from hetpf.runs.offline.one_cycle import Cycle
 from hetpf.store.tiles import Outcome
 

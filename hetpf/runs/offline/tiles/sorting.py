@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetpf.arrays import Integers
-from hetpf.atomic import naming_lack_of_room
+from hetpf.files import naming_lack_of_room
 from hetpf.inputs.model_files.analysis_files import write_copy
 from hetpf.inputs.model_files.pieces import EnsembleFiles, Piece
 from hetpf.store.tiles import Scratch, name_of

@@ -16,7 +16,7 @@ from hetpf.analysis.assembly import Assembly
 from hetpf.arrays import Booleans, Floats
 from hetpf.filters import phases
 from hetpf.filters.analyse import of_reached
-from hetpf.geometry.localization import Links
+from hetpf.geometry.localization import CSRMatrix
 from hetpf.geometry.subdomains import NOWHERE, Subdomains
 from hetpf.geometry.tiling import links_of_tile
 from hetpf.memory import Memory
@@ -24,7 +24,7 @@ from hetpf.models.failures import Mix
 from hetpf.observations.likelihood import Likelihood, Network
 from hetpf.observations.networks import Reach
 from hetpf.observations.placement import beside_zeros
-from hetpf.observations.screening import learn_local_misses, near_astray_domains
+from hetpf.observations.quality_control import learn_local_misses, near_astray_domains
 from hetpf.runs.offline.tiles.cutting import Tile
 from hetpf.runs.offline.tiles.learning import DomainPlaces, learnt_outcome, memory_at
 from hetpf.runs.offline.tiles.scoring import Request, scored_outcome
@@ -248,7 +248,7 @@ class TileWork:
             builder = builder.carrying_predictions(task.rider_reach, columns)
         if task.cost_rows is not None:
             count, first = len(task.cost_rows), builder.domains.rows.targets.size
-            cost = replace(Links.everything(count), targets=first + np.arange(count))
+            cost = replace(CSRMatrix.everything(count), targets=first + np.arange(count))
             domains = builder.domains.with_riders(np.zeros(count, np.int64))
             builder = replace(builder, domains=replace(domains, cost=cost))
         return builder.network(task.reach, np.arange(task.reach.count))

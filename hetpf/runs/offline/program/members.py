@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from hetpf.errors import InputError, without_colours
 from hetpf.models.failures import beyond_share, most_replaced
-from hetpf.runs.offline.cycling.member import Advanced, MemberTask
-from hetpf.runs.offline.cycling.schedule import Moment
 from hetpf.runs.offline.executors import Executors
+from hetpf.runs.offline.program.member import Advanced, MemberTask
+from hetpf.runs.offline.program.schedule import Moment
 from hetpf.settings.command import filled, for_another_folder
 from hetpf.settings.schema import Config
 from hetpf.store.cycles import CycleFolder

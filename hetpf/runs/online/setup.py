@@ -23,11 +23,11 @@ from hetpf.models.base import Model
 from hetpf.models.estimating import EstimatingModel
 from hetpf.models.priors import Prior
 from hetpf.observations.diagnostics import ObservationLog
-from hetpf.runs.cycling.continuing import earlier_run, first_memory, with_earlier_estimates
-from hetpf.runs.cycling.driven_model import driven_model
-from hetpf.runs.cycling.model_networks import ModelNetworks, model_networks
-from hetpf.runs.cycling.noises import with_fixed_noises
-from hetpf.runs.cycling.start import (
+from hetpf.runs.online.continuing import earlier_run, first_memory, with_earlier_estimates
+from hetpf.runs.online.driven_model import driven_model
+from hetpf.runs.online.model_networks import ModelNetworks, model_networks
+from hetpf.runs.online.noises import with_fixed_noises
+from hetpf.runs.online.start import (
     draw_first_ensemble,
     first_parameters,
     keep_first_bounds,
@@ -35,7 +35,7 @@ from hetpf.runs.cycling.start import (
     typical_member,
     typical_state,
 )
-from hetpf.runs.cycling.twin import twin_source
+from hetpf.runs.online.twin import twin_source
 from hetpf.settings.memory_limit import check_memory
 from hetpf.settings.schema import Config
 
@@ -159,7 +159,7 @@ def _observed(
         exported = twin.count if config.output.export else 0
         return _Observed(config, twin, ObservationLog(twin.times.size), error_size, exported)
     # Not at the top: twin runs need not wait for pandas and xarray.
-    from hetpf.runs.cycling.from_file import file_source
+    from hetpf.runs.online.from_file import file_source
 
     config, source, log = file_source(config, model, networks, start, earlier)
     if log.table is None:

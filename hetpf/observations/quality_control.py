@@ -13,12 +13,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats
-from hetpf.geometry.localization import Links
+from hetpf.geometry.localization import CSRMatrix
 from hetpf.kernels.scores import mean_and_spread
 from hetpf.memory import Memory
+from hetpf.observations.approximation import as_innovations
 from hetpf.observations.distributions import Distribution, ValueDependent
 from hetpf.observations.likelihood import Likelihood
-from hetpf.observations.stand_in import as_innovations
 from hetpf.settings.observation_keys import ObservationsConfig
 from hetpf.settings.recipe import Recipe
 
@@ -149,14 +149,16 @@ def _overall_growth(sizes: Floats, recent: Floats) -> tuple[float, Floats]:
     return excess if excess > _ASTRAY else 1.0, pool[-_POOL:]
 
 
-def near_astray_domains(nearby: Links, count: int, memory: Memory) -> Booleans:
+def near_astray_domains(nearby: CSRMatrix, count: int, memory: Memory) -> Booleans:
     """Which of `count` observations are close to a domain whose earlier ones kept missing."""
     is_astray = np.broadcast_to(memory.local_misses, nearby.counts.size) > _LOCALLY_ASTRAY
     is_close = is_astray[nearby.owners] & (nearby.weights > 0.5)
     return np.bincount(nearby.targets, is_close, count) > 0
 
 
-def learn_local_misses(nearby: Links, misses: Floats, withheld: Booleans, memory: Memory) -> Memory:
+def learn_local_misses(
+    nearby: CSRMatrix, misses: Floats, withheld: Booleans, memory: Memory
+) -> Memory:
     """From all observations that are not `withheld`, the rejected ones included."""
     owners, domains = nearby.owners, nearby.counts.size
     earlier = np.broadcast_to(memory.local_misses, domains)

@@ -8,7 +8,7 @@ from hetpf.arrays import Floats
 from hetpf.errors import InputError
 from hetpf.inputs.model_files.times import is_same_time, only_time, record_at
 from hetpf.inputs.model_files.view import open_model_file
-from hetpf.runs.offline.cycling.schedule import Moment
+from hetpf.runs.offline.program.schedule import Moment
 
 
 def truth_at(path: Path, moment: Moment, name: str, dimensions: dict[str, int]) -> Floats:

@@ -19,12 +19,12 @@ from hetpf.inputs.model_files.analysis_files import analysis_paths
 from hetpf.inputs.model_files.members import find_members
 from hetpf.inputs.observation_files.window import analysis_time
 from hetpf.kernels.compiling import compiler
-from hetpf.runs.offline.cycling.history import record_of, series_of, summary_of_cycles
-from hetpf.runs.offline.cycling.members import Forecasted, Members
-from hetpf.runs.offline.cycling.schedule import make_schedule
-from hetpf.runs.offline.cycling.truth import truth_at
 from hetpf.runs.offline.executors import Executors
 from hetpf.runs.offline.one_cycle import Cycle
+from hetpf.runs.offline.program.history import record_of, series_of, summary_of_cycles
+from hetpf.runs.offline.program.members import Forecasted, Members
+from hetpf.runs.offline.program.schedule import make_schedule
+from hetpf.runs.offline.program.truth import truth_at
 from hetpf.runs.offline.run import analyse_files
 from hetpf.runs.offline.tiles.scoring import set_state
 from hetpf.runs.user_files import InputWatch

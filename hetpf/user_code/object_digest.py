@@ -28,7 +28,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any, NamedTuple
 
-from hetpf.settings.source_files import file_digest, is_installed
+from hetpf.user_code.source_files import file_digest, is_installed
 
 _LITERALS = (type(None), bool, int, float, complex, str)
 # With these, a function can reach values that its code does not name.

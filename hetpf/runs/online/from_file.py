@@ -15,7 +15,7 @@ from hetpf.inputs.text.dates import Clock
 from hetpf.models.base import Model
 from hetpf.observations.diagnostics import ObservationLog
 from hetpf.observations.likelihood import Likelihood
-from hetpf.runs.cycling.model_networks import ModelNetworks, place_in_model
+from hetpf.runs.online.model_networks import ModelNetworks, place_in_model
 from hetpf.settings.schema import Config
 from hetpf.store.last_ensemble import EarlierRun
 from hetpf.store.trajectories import read_truth

@@ -7,8 +7,8 @@ import numpy as np
 
 from hetpf.cycle.sources import TwinSource
 from hetpf.cycle.statistics import block_means
-from hetpf.runs.cycling.continuing import keys_of_estimate
-from hetpf.runs.cycling.setup import Setup
+from hetpf.runs.online.continuing import keys_of_estimate
+from hetpf.runs.online.setup import Setup
 from hetpf.settings.schema import Config
 from hetpf.store.observation_report import REPORT, write_report
 from hetpf.store.series import SERIES, write_series

@@ -1,4 +1,4 @@
-"""Load and call the user's functions, so that their faults become one-line messages.
+"""Load the user's functions.
 
 A function is named as file.py:name or package.module:name. A notebook or a worker outlives an edit
 of such a file, so each load checks the files' digests, and forgets the modules if one differs.
@@ -10,16 +10,12 @@ import importlib
 import importlib.util
 import os
 import sys
-import traceback
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from hetpf.arrays import Floats
-from hetpf.errors import DivergenceError, InputError, without_colours
-from hetpf.settings.source_files import file_digest, is_installed, source_files
+from hetpf.errors import InputError, describe
+from hetpf.user_code.source_files import file_digest, is_installed, source_files
 
 # The digest of each of the user's files when it was last loaded.
 _loaded: dict[Path, str] = {}
@@ -35,17 +31,6 @@ def absolute(reference: Any) -> Any:
     if isinstance(reference, str) and ".py:" in reference:
         return os.path.join(Path.cwd(), reference)  # noqa: PTH118 (it is no path to its end)
     return reference
-
-
-def _describe(error: BaseException, source: str | None) -> str:
-    """The error, and the last line of the user's file that it passed through."""
-    frames = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames if frame.filename == source]
-    place = f" at {Path(own[-1].filename).name} line {own[-1].lineno}" if own else ""
-    text = " ".join(without_colours(str(error)).split())
-    if isinstance(error, SystemExit):
-        text = f"it called sys.exit({text})"
-    return f"{type(error).__name__}{place}: {text}"
 
 
 def _forget_if_edited(source: str) -> None:
@@ -99,7 +84,7 @@ def _import_file(path: Path) -> Any:
     return sys.modules[name]
 
 
-def _load(key: str, reference: str) -> Callable[..., Any]:
+def load(key: str, reference: str) -> Callable[..., Any]:
     source, _, name = reference.rpartition(":")
     is_file = source.endswith(".py")
     if not is_file and source.lower().endswith(".py"):
@@ -109,42 +94,9 @@ def _load(key: str, reference: str) -> Callable[..., Any]:
         _forget_if_edited(source)
         module = _import_file(Path(source)) if is_file else importlib.import_module(source)
     except (Exception, SystemExit) as error:
-        raise InputError(f"{key}: cannot load {source}: {_describe(error, source)}") from error
+        raise InputError(f"{key}: cannot load {source}: {describe(error, source)}") from error
     function = getattr(module, name, None)
     if not callable(function):
         found = [other for other, value in vars(module).items() if callable(value)]
         raise InputError(f"{key}: {source} has no function {name}. It has: {', '.join(found)}")
     return function
-
-
-class UserFunction:
-    """A callable, or one named as file.py:name or package.module:name, given under `key`."""
-
-    def __init__(self, key: str, reference: Any) -> None:
-        self.function = reference if callable(reference) else _load(key, reference)
-        self.label = f"{key} {getattr(self.function, '__name__', '')}".strip()
-
-    def __call__(self, *arguments: Any, **keywords: Any) -> Floats:
-        try:
-            returned = self.function(*arguments, **keywords)
-        except (OverflowError, FloatingPointError) as error:
-            raise DivergenceError(f"{self.label} overflowed") from error
-        except (Exception, SystemExit) as error:
-            source = getattr(getattr(self.function, "__code__", None), "co_filename", None)
-            raise InputError(f"{self.label} raised {_describe(error, source)}") from error
-        try:
-            if returned is None or np.iscomplexobj(returned):
-                raise TypeError
-            # A copy, because the function may hand out one buffer again and again.
-            return np.array(returned, dtype=np.float64)
-        except (TypeError, ValueError):
-            kind = type(returned).__name__
-            raise InputError(f"{self.label} must return real numbers, not this {kind}") from None
-
-    def array(self, shape: tuple[int, ...], /, *arguments: Any, **keywords: Any) -> Floats:
-        """Call the function, and require a result of this shape."""
-        result = self(*arguments, **keywords)
-        if result.shape != shape:
-            turned = " (it is transposed)" if result.shape[::-1] == shape else ""
-            raise InputError(f"{self.label} returned shape {result.shape}, not {shape}{turned}")
-        return result

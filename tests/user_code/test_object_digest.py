@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import hetpf
-from hetpf.settings.object_digest import fixed_names, object_name
+from hetpf.user_code.object_digest import fixed_names, object_name
 
 KNOBS = """
 GAIN = 1.0

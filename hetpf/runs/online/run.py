@@ -14,9 +14,9 @@ from hetpf.cycle.streams import FORECAST, stream
 from hetpf.errors import DivergenceError, InputError, StorageError
 from hetpf.kernels.compiling import compiler
 from hetpf.kernels.threads import using_threads
-from hetpf.runs.cycling.lost_track import warnings_of
-from hetpf.runs.cycling.setup import Setup, set_up
-from hetpf.runs.cycling.signals import HeldSignals
+from hetpf.runs.online.lost_track import warnings_of
+from hetpf.runs.online.setup import Setup, set_up
+from hetpf.runs.online.signals import HeldSignals
 from hetpf.runs.user_files import InputWatch
 from hetpf.settings.schema import Config
 from hetpf.store.checkpoint import Checkpoint

@@ -12,8 +12,8 @@ from hetpf.arrays import Floats
 from hetpf.cycle.statistics import STATISTICS, row_statistics
 from hetpf.cycle.summary import NAMES, summary_of
 from hetpf.observations.diagnostics import withheld_scores
-from hetpf.runs.cycling.lost_track import warnings_of
 from hetpf.runs.offline.run import Analysis
+from hetpf.runs.online.lost_track import warnings_of
 from hetpf.store.cycles import Record
 
 _COUNTS = ("observations_used", "observations_rejected", "observations_withheld")

@@ -11,9 +11,9 @@ from hetpf.cycle.sources import TwinSource
 from hetpf.cycle.streams import OBSERVATIONS, PLACES, TRUTH, stream
 from hetpf.observations.distributions import Distribution
 from hetpf.observations.likelihood import Network
-from hetpf.runs.cycling.driven_model import driven_model
-from hetpf.runs.cycling.model_networks import ModelNetworks
-from hetpf.runs.cycling.start import settled, typical_truth
+from hetpf.runs.online.driven_model import driven_model
+from hetpf.runs.online.model_networks import ModelNetworks
+from hetpf.runs.online.start import settled, typical_truth
 from hetpf.settings.equations import truth_model
 from hetpf.settings.schema import Config
 

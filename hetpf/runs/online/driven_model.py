@@ -9,7 +9,7 @@ from hetpf.errors import InputError
 from hetpf.models.base import Model
 from hetpf.models.build import build_model
 from hetpf.models.own import named_arguments
-from hetpf.runs.cycling.member_workers import workers
+from hetpf.runs.online.member_workers import workers
 from hetpf.settings.observation_keys import ObservationsConfig
 from hetpf.settings.schema import ModelConfig
 

@@ -1,0 +1,42 @@
+"""Call the user's functions, so that their faults become one-line messages."""
+
+from typing import Any
+
+import numpy as np
+
+from hetpf.arrays import Floats
+from hetpf.errors import DivergenceError, InputError, describe
+from hetpf.user_code.loading import load
+
+
+class UserFunction:
+    """A callable, or one named as file.py:name or package.module:name, given under `key`."""
+
+    def __init__(self, key: str, reference: Any) -> None:
+        self.function = reference if callable(reference) else load(key, reference)
+        self.label = f"{key} {getattr(self.function, '__name__', '')}".strip()
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Floats:
+        try:
+            returned = self.function(*arguments, **keywords)
+        except (OverflowError, FloatingPointError) as error:
+            raise DivergenceError(f"{self.label} overflowed") from error
+        except (Exception, SystemExit) as error:
+            source = getattr(getattr(self.function, "__code__", None), "co_filename", None)
+            raise InputError(f"{self.label} raised {describe(error, source)}") from error
+        try:
+            if returned is None or np.iscomplexobj(returned):
+                raise TypeError
+            # A copy, because the function may hand out one buffer again and again.
+            return np.array(returned, dtype=np.float64)
+        except (TypeError, ValueError):
+            kind = type(returned).__name__
+            raise InputError(f"{self.label} must return real numbers, not this {kind}") from None
+
+    def array(self, shape: tuple[int, ...], /, *arguments: Any, **keywords: Any) -> Floats:
+        """Call the function, and require a result of this shape."""
+        result = self(*arguments, **keywords)
+        if result.shape != shape:
+            turned = " (it is transposed)" if result.shape[::-1] == shape else ""
+            raise InputError(f"{self.label} returned shape {result.shape}, not {shape}{turned}")
+        return result
