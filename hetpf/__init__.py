@@ -7,19 +7,38 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hetpf.api.analysis import analyse
+    from hetpf.api.analysis import Analysis, analyse
     from hetpf.api.experiment import run_experiment
+    from hetpf.api.result import Result
     from hetpf.api.sweep import run_sweep
+    from hetpf.errors import DivergenceError, InputError
+    from hetpf.filters.context import Context
     from hetpf.geometry.grid import Grid
     from hetpf.observations.user_arrays import Observations
 
 __version__ = "0.1.0"
-__all__ = ["Grid", "Observations", "analyse", "run_experiment", "run_sweep"]
+__all__ = [
+    "Analysis",
+    "Context",
+    "DivergenceError",
+    "Grid",
+    "InputError",
+    "Observations",
+    "Result",
+    "analyse",
+    "run_experiment",
+    "run_sweep",
+]
 
 # Loaded on first use: the command line answers --help without waiting for numba.
 _HOMES = {
+    "Analysis": "hetpf.api.analysis",
+    "Context": "hetpf.filters.context",
+    "DivergenceError": "hetpf.errors",
     "Grid": "hetpf.geometry.grid",
+    "InputError": "hetpf.errors",
     "Observations": "hetpf.observations.user_arrays",
+    "Result": "hetpf.api.result",
     "analyse": "hetpf.api.analysis",
     "run_experiment": "hetpf.api.experiment",
     "run_sweep": "hetpf.api.sweep",

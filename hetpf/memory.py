@@ -1,45 +1,59 @@
 """All that a filter learns in one analysis for the next.
 
-A memory goes into an analysis, and a new one comes out. Nothing else lasts from one analysis to the
-next, so a run that is taken up with its last memory goes on as if it had never stopped. It travels
-in checkpoints, in ensemble.nc, in an offline run's memory.nc, and in the result of `analyse`.
+Each part keeps what it learns in its own attributes. A `Memory` is all of that, by name, on its way
+from one filter to another: in ensemble.nc, in an offline run's memory.nc, and in the result of
+`analyse`. Nothing else lasts, so a run that is taken up with it goes on as if it had never stopped.
 """
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from hetpf.arrays import Floats
-
-# The entries that hold a value for each domain.
-BY_DOMAIN = ("extra_variance", "innovation_ratio", "local_misses")
+from hetpf.stateful import Stateful
 
 
-class Memory(NamedTuple):
-    """Those `BY_DOMAIN` are (domains,), or one number for all until something has been learnt.
+@dataclass(frozen=True)
+class Memory:
+    """The parts' state by its stored names. Its arrays are never changed in place."""
 
-    Its arrays are never changed in place, so memories may share them.
-    """
-
-    # Of inflation=auto: μ, the share of the forecast's variance that is missing.
-    extra_variance: Floats | float = 0.0
-    # Of recovery: r̄, a running mean of the squared innovation over its expectation.
-    innovation_ratio: Floats | float = 1.0
-    # Of the outlier limit: a running mean of the squared misses less 1, and the latest misses.
-    local_misses: Floats | float = 0.0
-    recent_misses: Floats = np.empty(0)
-    # How many analyses were screened. It makes each withhold other observations.
-    analyses: int = 0
+    # Arrays (domains,), with NaN in a domain that has learnt nothing yet.
+    by_domain: dict[str, Floats] = field(default_factory=dict)
+    # Numbers and arrays that hold for the whole state.
+    others: dict[str, Any] = field(default_factory=dict)
 
     @property
-    def by_domain(self) -> dict[str, Floats]:
-        """The arrays (domains,) that have been learnt."""
-        entries = {name: getattr(self, name) for name in BY_DOMAIN}
-        return {name: values for name, values in entries.items() if np.ndim(values)}
-
-    def with_arrays(self, arrays: Mapping[str, Any]) -> "Memory":
-        return self._replace(**arrays)
+    def analyses(self) -> int:
+        """How many analyses quality control has seen."""
+        return int(self.others.get("analyses", 0))
 
     def fits(self, domains: int) -> bool:
         return all(values.size == domains for values in self.by_domain.values())
+
+    def generator(self, seed: int) -> np.random.Generator:
+        """Seed a single analysis, so that those that follow each other draw new numbers."""
+        return np.random.default_rng([seed, self.analyses] if self.analyses else seed)
+
+
+class Learner(Stateful):
+    """A part whose `saved` attributes belong to the filter's memory.
+
+    Those that are also in `by_domain` start as one number, which the class holds, and become arrays
+    (domains,). A part replaces its arrays, and never changes them in place.
+    """
+
+    by_domain: tuple[str, ...] = ()
+
+    def remember(self, memory: Memory) -> None:
+        state = dict(memory.others)
+        for name in self.by_domain:
+            state[name] = first = getattr(type(self), name)
+            if name in memory.by_domain:
+                values = memory.by_domain[name]
+                state[name] = np.where(np.isnan(values), first, values)
+        self.restore(state)
+
+
+def for_each_domain(learnt: Floats | float, domains: int) -> Floats:
+    return learnt if isinstance(learnt, np.ndarray) else np.full(domains, learnt)

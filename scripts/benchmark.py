@@ -42,12 +42,12 @@ DAPPER_CYCLES = {"lorenz63": 400, "lorenz96": 80}
 PARTS = {
     "truth": ("sources.py", "batch"),
     "forecast": ("base.py", "forecast"),
-    "analysis": ("analyse.py", "analyse"),
-    "θ rule": ("theta.py", "rule"),
-    "weights": ("evidence.py", "weights"),
+    "analysis": ("filter.py", "analyse"),
+    "θ rule": ("theta.py", "alpha"),
+    "weights": ("split.py", "weights"),
     "sorting": ("etpf.py", "by_sorting"),
     "solver": ("etpf.py", "by_network_simplex"),
-    "Kalman stage": ("esrf.py", "square_root"),
+    "Kalman stage": ("esrf.py", "transform"),
     "scores": ("scores.py", "record"),
 }
 # Positions in an entry of pstats.

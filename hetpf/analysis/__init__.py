@@ -1,5 +1,5 @@
-"""An analysis as a whole, the same for a cycling run, an offline run and `analyse`.
+"""What is said of an analysis, the same for a cycling run, an offline run and `analyse`.
 
-`assembly.py` wires the screening, the networks, the bounds and the filter from the keys.
-`diagnosis.py` turns what happened into scores and warnings, with the help of `field_watch.py`.
+`scores.py` has the one list of scores. `diagnosis.py` turns what happened into warnings, with the
+help of `field_watch.py`.
 """

@@ -1,15 +1,16 @@
 """One analysis step on the user's own arrays."""
 
 import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hetpf.analysis.assembly import Assembly, generator_for
 from hetpf.analysis.diagnosis import OVERFLOW, Diagnosis
 from hetpf.analysis.field_watch import FieldWatch
+from hetpf.analysis.scores import recorded
 from hetpf.api.array_checks import (
     checked_bounds,
     checked_ensemble,
@@ -18,15 +19,19 @@ from hetpf.api.array_checks import (
     replace_failed,
 )
 from hetpf.arrays import Booleans, Floats
+from hetpf.cycle import streams
 from hetpf.errors import DivergenceError, InputError
-from hetpf.filters.analyse import analyse as analyse_in_memory
+from hetpf.filters.bounds import Bounds
+from hetpf.filters.filter import Filter
+from hetpf.filters.own import record_scores
+from hetpf.filters.workspace import Setting
 from hetpf.geometry.grid import Grid
 from hetpf.geometry.localization import check_dimensions
 from hetpf.geometry.subdomains import Subdomains
 from hetpf.memory import Memory
 from hetpf.observations.diagnostics import ObservationLog
 from hetpf.observations.likelihood import Likelihood, Network
-from hetpf.observations.networks import Reach
+from hetpf.observations.networks import NetworkBuilder, Reach
 from hetpf.observations.table import ObservationTable
 from hetpf.observations.user_arrays import Observations
 from hetpf.settings.compose import make_analysis_config
@@ -48,7 +53,8 @@ class Analysis:
     Attributes:
         ensemble: The analysis (members, state).
         alpha: The α (domains,) that was used, in the order in which the grid first has the domains.
-        scores: The counts and scores of the observations, as in an offline run's result.json.
+        scores: The counts and scores of the observations, as in an offline run's result.json,
+            with your own scores and what your parts have recorded.
     """
 
     ensemble: Floats
@@ -68,14 +74,14 @@ class Analysis:
 def analyse(
     ensemble: ArrayLike,
     observations: Observations,
-    filter: str | None = None,
+    filter: str | Mapping[str, Any] | None = None,
     *,
-    alpha: float | str | None = None,
+    alpha: float | str | Callable[..., Any] | None = None,
     theta: float | None = None,
     grid: Grid | None = None,
     loc_radius: float | None = None,
     beta: float | None = None,
-    inflation: float | str | None = None,
+    inflation: float | str | Callable[..., Any] | None = None,
     rng: np.random.Generator | int | None = None,
     cost_mask: ArrayLike | None = None,
     vertical_radius: float | None = None,
@@ -88,15 +94,16 @@ def analyse(
     Args:
         ensemble: The forecast (members, state), which is not modified.
         observations: Those of this time.
-        filter: A name as on the command line. The default is etpf_letkf with a grid, else
-            etpf_esrf.
-        alpha: The particle share of the likelihood, 0.3 by default, or a rule such as "skewness".
+        filter: A name as on the command line, or a dictionary such as `{"stages": [...]}`. The
+            default is etpf_letkf with a grid, else etpf_esrf.
+        alpha: The particle share of the likelihood, 0.3 by default, a rule such as "skewness",
+            or your own rule.
         theta: In place of alpha, the target of the effective sample size over M.
         grid: For localized filters.
         loc_radius: The taper reaches zero at twice this distance.
         beta: Rejuvenation. It is 0 unless the filter sets its own.
-        inflation: The factor on the forecast anomalies, "auto" or "fading". It is 1 unless the
-            filter sets its own.
+        inflation: The factor on the forecast anomalies, "auto" or "fading" for adaptive inflation,
+            or your own part. It is 1 unless the filter sets its own.
         rng: A generator or a seed, for rejuvenation and the stochastic stages. A seed also picks
             the withheld observations. With `previous`, one seed gives each analysis new draws.
         cost_mask: Booleans (state,), true for the entries in the transport cost. Default: all. The
@@ -105,13 +112,13 @@ def analyse(
         vertical_radius: Of a second taper, over the `vertical` of the grid and the observations.
         bounds: (low, high), each None, a number or an array (state,).
         previous: The result of the last analysis, or of a cycling run, on this grid. The filter
-            goes on from what it learnt there: the inflation, the recovery, and where the forecast
-            keeps missing.
+            goes on from what it learnt there: the adaptive inflation, the recovery, the limits of
+            quality control, and the state of your own parts.
         **options: The command line's other keys of one analysis, such as `second_stage`,
-            `relaxation`, `rotation`, `particle_stage` or `replace_failed`.
+            `relaxation`, `rotation`, `particle_stage`, `replace_failed` or `scores`.
 
     Raises:
-        ValueError: For bad input, with its cause and cure.
+        InputError: For bad input, with its cause and cure. It is a ValueError.
     """
     if not isinstance(observations, Observations) or not isinstance(grid, Grid | None):
         raise InputError("observations must be a hetpf.Observations, and grid a hetpf.Grid")
@@ -131,8 +138,6 @@ def analyse(
     if cost_mask is not None:
         chosen.append("cost_mask")
     warn_of_unused([config], chosen)
-    if not config.filter.localized:
-        grid = None
     return _analyse(config, ensemble, observations, grid, rng, cost_mask, memory)
 
 
@@ -145,47 +150,49 @@ def _analyse(
     cost_mask: ArrayLike | None,
     memory: Memory,
 ) -> Analysis:
-    """`grid` is None if the filter is not localized."""
-    seed = 0
+    seed, localized_on = 0, grid if config.filter.localized else None
     if isinstance(rng, int | np.integer):
-        seed, rng = int(rng), generator_for(int(rng), memory)
+        seed, rng = int(rng), memory.generator(int(rng))
     settings, table = observations._settings(), observations._table()
     check_distribution(config, settings.distribution)
     require_known(config.bounds, ["state"])
-    assembly = Assembly(config, settings, seed)
 
     # The rows are the state's entries, and below them any predictions that the user has made.
-    forecast = checked_ensemble(ensemble, grid)
+    forecast = checked_ensemble(ensemble, localized_on)
     size, members = forecast.shape
     if table.predicted is not None:
         table.check_members(members)
         forecast = np.vstack([forecast, table.predicted])
     mix = replace_failed(forecast, size, table, config.replace_failed, seed)
-    bounds = assembly.bounds({"state": size})
+    bounds = Bounds.of(config.bounds, {"state": size})
     if bounds is not None:
         bounds.check(forecast, "the forecast")
     mask = checked_mask(cost_mask, size)
-    network = _network(assembly, forecast[:size], observations, table, grid, mask)
+    network = _network(config, forecast[:size], observations, table, localized_on, mask)
     if not memory.fits(network.domains.count):
         raise InputError("previous is an analysis with other domains: keep the grid, or drop it")
 
-    filter = assembly.filter(network.domains, bounds)
-    offered = _likelihood(assembly, network, observations, table)
-    outcome = analyse_in_memory(
-        filter, assembly.screening, forecast, offered, memory, np.random.default_rng(rng)
+    filter = Filter(config, settings, seed, bounds)
+    filter.remember(memory)
+    offered = _likelihood(filter, network, observations, table)
+    outcome = filter.analyse(
+        forecast, offered, np.random.default_rng(rng), Setting(len(forecast), grid)
     )
     if not np.isfinite(outcome.ensemble).all():
         raise DivergenceError(OVERFLOW)
 
-    assert outcome.verdict is not None
+    assert outcome.flags is not None
     log, watch = ObservationLog(1, table), FieldWatch({"the state": size})
-    log.record(0, outcome.verdict, outcome.ensemble)
+    log.record(0, outcome.flags, outcome.ensemble)
     watch.record(forecast, outcome.ensemble)
-    in_km = grid is not None and grid.spherical
-    diagnosis = Diagnosis(assembly.recipe, log, watch, members, in_km)
-    scores = diagnosis.scores_of_one(
-        outcome.misfit, outcome.likelihood.scales, *outcome.of_reached()
-    )
+    in_km = localized_on is not None and localized_on.spherical
+    diagnosis = Diagnosis(filter, log, watch, members, in_km)
+    first, scales = outcome.first, outcome.likelihood.scales
+    scores = diagnosis.scores_of_one(None, first.prior, scales, *first.where_reached())
+    if filter.parts.scores:
+        own_rng = np.random.default_rng([streams.SCORES, seed, memory.analyses])
+        record_scores(filter.parts.scores, outcome, outcome.ensemble[:size], None, own_rng)
+    scores |= recorded(outcome)
     for message in diagnosis.warnings(scores):
         warnings.warn(message, stacklevel=3)
     if bounds is not None:
@@ -193,36 +200,36 @@ def _analyse(
     if config.replace_failed:
         scores["members_replaced"] = 0 if mix is None else mix.failed.size
     states = np.ascontiguousarray(outcome.ensemble[:size].T)
-    return Analysis(states, outcome.alpha, scores, log.report(), outcome.memory)
+    return Analysis(states, first.alpha, scores, log.report(), filter.memory())
 
 
 def _network(
-    assembly: Assembly,
+    config: AnalysisConfig,
     states: Floats,
     observations: Observations,
     table: ObservationTable,
     grid: Grid | None,
     cost_mask: Booleans | None,
 ) -> Network:
-    """`states` are (state, members)."""
+    """Link the observations to `states` (state, members). There is a `grid` if they are local."""
     present, size = table.indices, len(states)
     assert present is not None
-    reach = Reach.of(present.size, None)
+    sites = observations.locations
+    reach = Reach.of(present.size, None if sites is None else sites[present])
     if grid is None:
         subdomains = Subdomains.whole(size)
     else:
-        assert assembly.recipe.tapers is not None
-        vertical_radius = assembly.recipe.tapers.vertical_radius
+        vertical_radius = config.vertical_radius
         subdomains = Subdomains.of(grid, np.arange(size), grid.vertical, vertical_radius)
         reach = _reach(observations, grid, vertical_radius is not None).only(present)
-    builder = assembly.networks(subdomains, cost_mask)
+    builder = NetworkBuilder.of(config, subdomains, cost_mask)
     if table.predicted is None:
         return builder.network(reach, present, checked_operator(observations, states, present))
     columns = np.zeros(present.size, np.int64)
     if grid is not None and reach.sites is not None:
         columns = grid._tree.query(grid._embed(reach.sites))[1]
-    riders = size + np.arange(present.size)
-    return builder.carrying_predictions(reach, columns).network(reach, riders)
+    augmented = size + np.arange(present.size)
+    return builder.carrying_predictions(reach, columns).network(reach, augmented)
 
 
 def _reach(observations: Observations, grid: Grid, has_levels: bool) -> Reach:
@@ -238,11 +245,11 @@ def _reach(observations: Observations, grid: Grid, has_levels: bool) -> Reach:
 
 
 def _likelihood(
-    assembly: Assembly, network: Network, observations: Observations, table: ObservationTable
+    filter: Filter, network: Network, observations: Observations, table: ObservationTable
 ) -> Likelihood:
     if observations.noise.ndim == 1:
         return Likelihood(network, table.values, table.variances**-0.5)
-    if assembly.recipe.tapers is not None or assembly.distribution is not None:
+    if network.is_localized or filter.distribution is not None:
         raise InputError(
             "a full noise covariance needs Gaussian errors and an unlocalized filter: choose "
             "one such as etpf_esrf, or give variances"

@@ -136,8 +136,8 @@ def _result(
         result,
         series={"time": run.source.times[: run.done]} | run.series(),
         ensemble=run.last_states(),
-        parameters=run.last_parameters(),
-        _memory=run.main.memory,
+        parameters=run.main.parameter_values(),
+        _memory=run.main.filter.memory(),
         _samples=cycled.samples,
     )
     if run.trajectories is None:

@@ -49,7 +49,7 @@ def forecast_freely(update: Update, times: Floats, rng: np.random.Generator) -> 
         for start, end in pairwise(times.tolist()):
             update.begin(end)
             ensemble = model.forecast(ensemble, start, end, rng)
-            update.filter.hold(ensemble, counted=False)
+            update.filter.enforce_bounds(ensemble, counted=False)
             rows.append(row_statistics(ensemble[: model.size]))
     except (DivergenceError, InputError) as error:
         warnings.warn(f"the forecast ends early, at time {start:g}: {error}", stacklevel=2)

@@ -1,6 +1,6 @@
-"""Apply each cycle's transform to the ensemble of `lag` cycles ago, and forecast from there again.
+"""The fixed-lag smoother: transform the ensemble of `lag` cycles ago, and forecast from it again.
 
-The earlier ensemble rides through the filter below the present one. So does a stochastic model's
+The earlier ensemble augments the state, below the present one. So does a stochastic model's
 noise: for each cycle of the window, what it added to each member. A new forecast then replays that
 noise as the transform left it. Replaying the random numbers alone would lose all that the
 observations say about the noise.
@@ -14,29 +14,18 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.cycle.sources import ObservedTime
 from hetpf.cycle.updates import CycleEnsembles, Start, Update
-from hetpf.filters.build import Filter
+from hetpf.filters.filter import Filter
 from hetpf.models.base import Model
 from hetpf.observations.likelihood import Likelihood
-from hetpf.observations.quality_control import Screening
 from hetpf.settings.schema import Config
 
 
 class LaggedUpdate(Update):
     saved = (*Update.saved, "earlier", "window", "noises")
 
-    def __init__(
-        self,
-        model: Model,
-        filter: Filter,
-        screening: Screening | None,
-        start: Start,
-        config: Config,
-    ) -> None:
-        super().__init__(model, filter, screening, start)
+    def __init__(self, model: Model, filter: Filter, start: Start, config: Config) -> None:
+        super().__init__(model, filter, start)
         self._lag = config.lag
-        # Each share doubles, so the small ones come while the forecast is still far from linear.
-        powers = 2.0 ** np.arange(config.iterations)
-        self._powers = (powers / powers.sum()).tolist()
         self._fields, self._shape = len(config.model.fields), config.model.size or ()
         # In grid points a time unit.
         self._speed = config.drift / config.model.spacing
@@ -47,9 +36,8 @@ class LaggedUpdate(Update):
     def cycle(self, batch: ObservedTime, balances: bool) -> CycleEnsembles:
         model, window = self.model, [*self.window, batch.time]
         forecast, past = self._forecast(batch.time)
-        likelihood = batch.likelihood
         if model.is_stochastic:
-            likelihood = self._carrying_noise(likelihood, len(past) - 1)
+            batch = batch._replace(likelihood=self._carrying_noise(batch.likelihood, len(past) - 1))
         # Each part is moved to where its content has drifted by now.
         shifts = [round(self._speed * (batch.time - time)) for time in window]
 
@@ -61,7 +49,7 @@ class LaggedUpdate(Update):
             rows[: len(forecast)] = self._states(parts_of(rows), window)[-1]
 
         rows = np.concatenate([forecast, *map(self._shifted, past, shifts)])
-        outcome = self._analyse(rows, likelihood, balances, self._powers, forecast_again)
+        outcome = self._analyse(rows, batch, balances, forecast_again)
         past = parts_of(outcome.ensemble)
         self._settle(forecast, past[0], window[0], outcome, balances)
         states = self._states(past, window)
@@ -74,7 +62,7 @@ class LaggedUpdate(Update):
         return CycleEnsembles(forecast, self.ensemble, outcome, smoothed=states[0])
 
     def _forecast(self, time: float) -> tuple[Floats, list[Floats]]:
-        """With its past: the earliest ensemble, and a stochastic model's noises up to `time`."""
+        """Return the forecast with its past: the earliest ensemble, and any noises up to `time`."""
         self.begin(time)
         model, start, past = self.model, self.ensemble, [self.earlier, *self.noises]
         if model.replacer:  # a snapshot may share them
@@ -88,7 +76,7 @@ class LaggedUpdate(Update):
         return forecast, past
 
     def _states(self, past: list[Floats], window: list[float]) -> list[Floats]:
-        """The ensemble at each time of the window, from the first one and the noises."""
+        """Return the ensemble at each time of the window, from the first one and the noises."""
         states, noises = past[:1], past[1:]
         for index, (start, end) in enumerate(pairwise(window)):
             if noises:
@@ -97,7 +85,7 @@ class LaggedUpdate(Update):
                 later = self.model.forecast(states[-1], start, end, self.noise_rng)
             self._mend(*states, *noises)
             states.append(later + noises[index] if noises else later)
-            self.filter.hold(states[-1])
+            self.filter.enforce_bounds(states[-1])
         return states
 
     def _shifted(self, ensemble: Floats, points: int) -> Floats:
@@ -108,8 +96,8 @@ class LaggedUpdate(Update):
         return np.concatenate([np.roll(by_axis, points, axis=1).reshape(state.shape), parameters])
 
     def _carrying_noise(self, likelihood: Likelihood, count: int) -> Likelihood:
-        """With `count` more states in the domains, which hold the present and the earlier one."""
+        """Augment the domains, which hold the present and the earlier state, by `count` more."""
         domains = likelihood.network.domains
         owners = np.tile(domains.owners[: len(self.ensemble)], count)
-        network = replace(likelihood.network, domains=domains.with_riders(owners))
+        network = replace(likelihood.network, domains=domains.augmented(owners))
         return replace(likelihood, network=network)

@@ -81,7 +81,7 @@ class LeadForecasts(Stateful):
         longest = max(self._leads)
         if index > self._scored.start - longest:
             older = [self._lead_on(each, batch.time) for each in self.ensembles[: longest - 1]]
-            self.ensembles = [self._held(cycle.forecast.copy()), *older]
+            self.ensembles = [self._bounded(cycle.forecast.copy()), *older]
         cases = self.target.cases(index, batch) if index in self._scored else None
         row = index - self._scored.start
         if cases is not None and cases.values.size:
@@ -99,11 +99,11 @@ class LeadForecasts(Stateful):
     def _forecast(self, ensemble: Floats, end: float) -> Floats:
         if self._model.replacer:  # a new one, so that these failures do not count as the run's
             self._model.replacer = Replacer(self._model.replacer.share)
-        return self._held(self._model.forecast(ensemble, self.time, end, self.rng))
+        return self._bounded(self._model.forecast(ensemble, self.time, end, self.rng))
 
-    def _held(self, ensemble: Floats) -> Floats:
+    def _bounded(self, ensemble: Floats) -> Floats:
         if self._bounds is not None:
-            self._bounds.hold(ensemble, counted=False)
+            self._bounds.enforce(ensemble, counted=False)
         return ensemble
 
     def _lead_on(self, ensemble: Floats | None, end: float) -> Floats | None:

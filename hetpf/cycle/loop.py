@@ -36,25 +36,31 @@ class Assimilation(Stateful):
     @property
     def main(self) -> Update:
         """The update whose ensemble is the analysis."""
-        return self.update.main if isinstance(self.update, TunedUpdate) else self.update
+        return self.update.main
 
     def last_states(self) -> Floats:
-        """The last analysis (members, state)."""
+        """Return the last analysis (members, state)."""
         return self.main.ensemble[: self.main.model.size].T.copy()
 
-    def last_parameters(self) -> dict[str, Floats]:
-        """Its values (members,) of each estimated parameter."""
-        return self.parameters.model.values(self.main.ensemble) if self.parameters else {}
+    def unstorable(self) -> list[str]:
+        """Say why the state of the user's parts cannot be stored whole, if so."""
+        updates = [self.main]
+        if isinstance(self.update, TunedUpdate):
+            updates += [self.update.lower, self.update.higher]
+        found = (part.why_unstorable() for each in updates for part in each.filter.parts.own)
+        return list(dict.fromkeys(filter(None, found)))
 
     def series(self) -> dict[str, Floats]:
-        """Each score and estimate (done,), spin-up included."""
-        estimates = self.parameters.series(self.done) if self.parameters else {}
+        """Return each score and estimate (done,), spin-up included."""
+        estimates = (
+            self.parameters.series(self.done) if self.parameters and self.main.estimates else {}
+        )
         return self.scores.series(self.done) | estimates
 
     def summary(self, error_size: float) -> dict[str, Any]:
-        """What result.json says of the cycles done. `error_size` is the observations'."""
+        """Return what result.json says. `error_size` is the observations' usual error."""
         summary = self.scores.summary(self.done, error_size) | self.main.summary()
-        if self.parameters:
+        if self.parameters and self.main.estimates:
             summary["parameters"] = self.parameters.summary(self.main.ensemble)
             summary["warnings"] += self.parameters.warnings(self.main.ensemble)
         if self.leads:

@@ -1,8 +1,8 @@
 """Keep one observation from pinning a parameter's estimate for good.
 
-The filter moves a parameter's standard normal number z along a regression line. A miss of thirty
-spreads, such as a flood that the model lacks, takes z and the state thirty spreads along that line,
-far beyond any member. Near a prior's end all z mean the same value, so no later observation could
+The filter moves a parameter's standard normal number z along a regression line. A normalized
+innovation of thirty, as from a flood that the model lacks, takes z and the state thirty spreads
+along that line. Near a prior's end all z mean the same value, so no later observation could
 bring it back. Two limits are what a sound filter all but never exceeds:
 
     the step    Its variance is at most the forecast's, so it stays within three forecast spreads.
@@ -11,8 +11,8 @@ bring it back. Two limits are what a sound filter all but never exceeds:
 
 A normal prior has no end, and is left alone. So a linear model keeps its exact answer.
 
-In a particle stage, such a miss gives all weight to one member. No model renews a constant's spread
-after that, so the parameters get half of the forecast's back.
+In a particle stage, such an outlier gives all weight to one member. No model renews a constant's
+spread after that, so the parameters get half of the forecast's back.
 """
 
 import math
@@ -74,7 +74,7 @@ class ParameterLimits:
             if anomalies.std() > analysis[row].std():
                 analysis[row] = analysis[row].mean() + anomalies
 
-    def hold(self, ensemble: Floats) -> None:
+    def enforce(self, ensemble: Floats) -> None:
         """Shift each parameter's members, in place, until their mean is within its reach."""
         if self._has_end.any():
             means = ensemble[self._rows].mean(axis=1)

@@ -5,19 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from hetpf.analysis.assembly import Assembly
 from hetpf.analysis.diagnosis import Diagnosis
 from hetpf.analysis.field_watch import FieldWatch
+from hetpf.analysis.scores import SCORES, log_likelihood, recorded
 from hetpf.arrays import Floats
+from hetpf.cycle import streams
 from hetpf.cycle.sources import ObservedTime
-from hetpf.cycle.summary import NAMES, summary_of
+from hetpf.cycle.summary import summary_of, summary_of_records
 from hetpf.cycle.updates import CycleEnsembles
 from hetpf.errors import DivergenceError
+from hetpf.filters.filter import Filter
+from hetpf.filters.own import record_scores
 from hetpf.kernels.scores import mean_error, reduce_cycle, score_rows
 from hetpf.kernels.threads import split
 from hetpf.models.base import Model
 from hetpf.observations.diagnostics import ObservationLog
-from hetpf.observations.predictive import blocks_of, log_densities
 from hetpf.settings.schema import Config
 from hetpf.stateful import Stateful
 
@@ -31,13 +33,14 @@ class Scores(Stateful):
         "climate",
         "recent_truths",
         "log_likelihoods",
+        "records",
         "digest",
         "observations",
         "watch",
     )
 
     def __init__(
-        self, config: Config, assembly: Assembly, model: Model, observations: ObservationLog
+        self, config: Config, filter: Filter, model: Model, observations: ObservationLog
     ) -> None:
         """`config` has its ensemble size and lengths filled in."""
         members, cycles, spinup = config.ensemble_size, config.cycles, config.spinup
@@ -47,37 +50,42 @@ class Scores(Stateful):
         self._is_built_in = config.model.equations is not None
         sizes = {f"'{name}'": model.points for name in config.model.fields}
         self.watch = FieldWatch(sizes, signed=self._is_built_in)
-        self._diagnosis = Diagnosis(assembly.recipe, observations, self.watch, members)
-        self.names = (*NAMES, *model.diagnostics)
+        self._diagnosis = Diagnosis(filter, observations, self.watch, members)
+        self.names = (*SCORES, *model.diagnostics)
         if lag:
             self.names += ("smoother_rmse",)
         self.table = np.full((spinup + cycles, len(self.names)), np.nan)
         self.log_likelihoods = np.full(len(self.table), np.nan)
-        self._distribution = assembly.distribution
-        # Of the scored observations, so that a sweep can tell which runs may be compared by them.
+        # The user's own scores, and what their parts record: (cycles,) by name.
+        self.records: dict[str, Floats] = {}
+        self._own, self._seed, self._has_truth = filter.parts.scores, config.seed, config.has_truth
+        # A checksum of the scored observations, which tells a sweep the runs that they can compare.
         self.digest = 0
         self.ranks = np.zeros(members + 1, np.int64)
         self.climate = np.zeros((model.points, 2))
         self.recent_truths = np.zeros((lag, model.points))
         self._model, self._spinup, self._lag = model, spinup, lag
         self._rows = np.empty((model.points, 5))
-        self._even_sizes: Floats | None = None
+        # The effective sample size where no built-in stage has made weights.
+        self._plain_size = float(members) if filter.parts.knows_weights else np.nan
+        self._plain_sizes: Floats | None = None
 
     def record(self, index: int, batch: ObservedTime, cycle: CycleEnsembles) -> None:
         if index == self._spinup:
             self.ranks[:], self.climate[:] = 0, 0.0
         model, outcome, row = self._model, cycle.outcome, self.table[index]
-        if self._even_sizes is None:
-            self._even_sizes = np.full(outcome.alpha.size, self.ranks.size - 1.0)
+        first, flags = outcome.first, outcome.flags
+        if self._plain_sizes is None:
+            self._plain_sizes = np.full(first.alpha.size, self._plain_size)
         split(score_rows, model.points, cycle.forecast, cycle.analysis, batch.truth, self._rows)
         is_finite = reduce_cycle(
             self._rows,
             batch.truth,
-            outcome.misfit.anomalies,
-            outcome.misfit.innovation,
+            first.prior.anomalies,
+            first.prior.innovation,
             outcome.likelihood.scales,
-            outcome.alpha,
-            self._even_sizes if outcome.sizes is None else outcome.sizes,
+            first.alpha,
+            self._plain_sizes if first.sizes is None else first.sizes,
             outcome.likelihood.network.reached_domains,
             self.ranks,
             self.climate,
@@ -85,27 +93,26 @@ class Scores(Stateful):
         )
         if not is_finite:
             raise DivergenceError("the analysis is not finite")
-        if outcome.verdict is None:
-            offered = outcome.likelihood
-            self.observations.record_unscreened(batch.likelihood.network)
+        if self._own or outcome.records:
+            self._record_own(index, batch, cycle)
+        if flags is None:
+            self.observations.record_unchecked(batch.likelihood.network)
         else:
-            offered = outcome.verdict.judged
-            self.observations.record(index, outcome.verdict, cycle.analysis)
-        # Of all that was offered, or a run that rejects more would seem to forecast better.
-        misfit = outcome.misfit_to_all or outcome.misfit
-        blocks = blocks_of(*misfit.anomalies.shape)
-        densities = log_densities(
-            self._distribution, offered, misfit, blocks, is_score=True, fitted=outcome.stand_ins
+            self.observations.record(index, flags, cycle.analysis)
+        self.log_likelihoods[index] = log_likelihood(
+            outcome.distribution,
+            outcome.offered,
+            outcome.offered_innovations,
+            outcome.offered_approximation,
         )
-        self.log_likelihoods[index] = sum(densities.tolist())
         if index >= self._spinup:
-            self.digest = zlib.crc32(offered.values.tobytes(), self.digest)
-            if outcome.verdict is not None and outcome.verdict.withheld.any():
-                self.digest = zlib.crc32(outcome.verdict.withheld.tobytes(), self.digest)
+            self.digest = zlib.crc32(outcome.offered.values.tobytes(), self.digest)
+            if flags is not None and flags.withheld.any():
+                self.digest = zlib.crc32(flags.withheld.tobytes(), self.digest)
         if index == 0 or not self._is_built_in:
             self.watch.record(cycle.forecast, cycle.analysis)
         if model.diagnostics:
-            row[len(NAMES) :][: len(model.diagnostics)] = model.diagnose(
+            row[len(SCORES) :][: len(model.diagnostics)] = model.diagnose(
                 cycle.analysis, batch.truth
             )
         if self._lag:
@@ -114,13 +121,24 @@ class Scores(Stateful):
                 row[-1] = mean_error(cycle.smoothed, past)
             past[:] = batch.truth[: model.points]
 
+    def _record_own(self, index: int, batch: ObservedTime, cycle: CycleEnsembles) -> None:
+        if self._own:
+            rng = np.random.default_rng([streams.SCORES, self._seed, index])
+            truth = batch.truth if self._has_truth else None
+            record_scores(self._own, cycle.outcome, cycle.analysis, truth, rng)
+        for name, value in recorded(cycle.outcome).items():
+            if name not in self.records:
+                self.records[name] = np.full(len(self.table), np.nan)
+            self.records[name][index] = value
+
     def series(self, done: int) -> dict[str, Floats]:
-        """Each score (done,), spin-up included."""
+        """Return each score and record (done,), spin-up included."""
         columns = dict(zip(self.names, self.table[:done].T, strict=True))
-        return columns | {"log_likelihood": self.log_likelihoods[:done]}
+        records = {name: values[:done] for name, values in self.records.items()}
+        return columns | {"log_likelihood": self.log_likelihoods[:done]} | records
 
     def summary(self, done: int, error_size: float) -> dict[str, Any]:
-        """Time means, None where there is nothing to average. `error_size` is the observations'."""
+        """Return the time means and the warnings. `error_size` is the observations' usual error."""
         scored = {name: values[self._spinup :] for name, values in self.series(done).items()}
         summary = summary_of(
             scored,
@@ -131,10 +149,13 @@ class Scores(Stateful):
             climate=self._climate_spread(),
             error_size=error_size,
         )
+        summary |= summary_of_records(
+            {name: scored[name] for name in self.records if name not in SCORES}
+        )
         return summary | {"warnings": self._diagnosis.warnings(summary, done)}
 
     def _climate_spread(self) -> float | None:
-        """The error of always guessing the truth's time mean; None with too little truth."""
+        """Return the error of guessing the truth's time mean, or None with too little truth."""
         count = self.ranks.sum() / len(self.climate)
         if count < 100:
             return None

@@ -6,10 +6,7 @@ import numpy as np
 
 from hetpf.arrays import Floats, Integers
 from hetpf.cycle.statistics import average, block_means, standard_error
-from hetpf.observations.diagnostics import OBSERVATION_SCORES
 
-# In the order in which `reduce_cycle` writes them.
-NAMES = ("rmse", "forecast_rmse", "spread", "crps", *OBSERVATION_SCORES)
 BATCHES = 25
 _LOST_WINDOW, _LOST_RATIO, _LOST_SHARE = 25, 3.0, 0.1
 # An error below this share of the truth's own variation is no loss, however small the spread.
@@ -28,7 +25,7 @@ def summary_of(
     climate: float | None = None,
     error_size: float = 0.0,
 ) -> dict[str, Any]:
-    """Time means, None where there is nothing to average.
+    """Return the time means, with None where there is nothing to average.
 
     `scored` has each score (cycles,) after the spin-up, and `withheld` (cycles, 3) the sums of
     `ObservationLog`. `observed` is that log's summary, and `digest` stands for the observed values.
@@ -61,8 +58,17 @@ def summary_of(
     }
 
 
+def summary_of_records(records: dict[str, Floats]) -> dict[str, Any]:
+    """Return the time mean of each of the user's series (cycles,), its error and its batches."""
+    summary: dict[str, Any] = {"records": list(records)} if records else {}
+    for name, values in records.items():
+        summary[name], summary[f"{name}_stderr"] = average(values), standard_error(values)
+        summary[f"{name}_batches"] = block_means(values, BATCHES).tolist()
+    return summary
+
+
 def _withheld_errors(withheld: Floats) -> tuple[Floats, float | None]:
-    """The withheld observations' RMSE in each batch of cycles, and its standard error."""
+    """Return the withheld observations' RMSE in each batch of cycles, and its standard error."""
     counts, squares, _ = withheld[withheld[:, 0] > 0].T
     mean_square = squares.sum() / counts.sum()
     # Of a ratio of sums, and then of its root, to first order.
@@ -72,7 +78,7 @@ def _withheld_errors(withheld: Floats) -> tuple[Floats, float | None]:
 
 
 def _log_likelihood_summary(by_cycle: Floats) -> dict[str, Any]:
-    """The sum. For paired comparisons, each batch of cycles gives the sum at its own rate."""
+    """Return the sum. For paired comparisons, each batch of cycles gives it at its own rate."""
     # A checkpoint from before this score lacks it for its cycles.
     if not by_cycle.size or np.isnan(by_cycle).any():
         return {"log_likelihood": None, "log_likelihood_stderr": None}
@@ -92,7 +98,7 @@ def _lacks_skill(summary: dict[str, Any], climate: float, error_size: float) -> 
 
 
 def _lost_share(scored: dict[str, Floats], has_truth: bool, harmless: float) -> float:
-    """The share of stretches in which the error is far beyond what the ensemble expects."""
+    """Return the share of stretches in which the error is far beyond what the ensemble expects."""
     windows = max(1, scored["rmse"].size // _LOST_WINDOW)
     if has_truth:
         error, spread = (block_means(scored[name], windows) for name in ("rmse", "spread"))

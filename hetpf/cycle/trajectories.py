@@ -60,12 +60,12 @@ class Trajectories(Stateful):
         self._record_observations(batch, cycle)
 
     def _record_alpha(self, index: int, cycle: CycleEnsembles) -> None:
-        """For each entry that an observation reaches, if the filter is localized."""
+        """Keep α for each entry that an observation reaches, if the filter is localized."""
         network, shape = cycle.outcome.likelihood.network, self.arrays["analysis_mean"].shape
         if network.domains.count > 1:
             if "alpha" not in self.arrays:
                 self.arrays["alpha"] = np.full(shape, np.nan, np.float32)
-            alpha = np.where(network.reached, cycle.outcome.alpha, np.nan)
+            alpha = np.where(network.reached, cycle.outcome.first.alpha, np.nan)
             self.arrays["alpha"][index] = network.domains.by_row(alpha)[: shape[1]]
 
     def _record_observations(self, batch: ObservedTime, cycle: CycleEnsembles) -> None:
@@ -78,7 +78,7 @@ class Trajectories(Stateful):
         elif network.operator is None:
             new["entry"] = network.rows
         else:
-            innovation = cycle.outcome.misfit.innovation
+            innovation = cycle.outcome.first.prior.innovation
             new |= {"output": network.rows, "forecast": likelihood.values - innovation * errors}
         start, self.count = self.count, self.count + likelihood.values.size
         for name, values in new.items():

@@ -1,10 +1,12 @@
 """Ways to carry an ensemble through a cycle. They differ in when the filter's transform acts.
 
-To apply a transform to an earlier ensemble, that ensemble rides through the filter as extra rows
-of the same domains. So no transform is ever stored. `lag.py` has a third way.
+A transform reaches an earlier ensemble by state augmentation: that ensemble becomes further rows of
+the same domains. So no transform is ever stored. `lag.py` has a third way.
 """
 
-from collections.abc import Callable, Sequence
+import copy
+import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,13 +16,11 @@ from hetpf.cycle.calibration import Calibration
 from hetpf.cycle.parameter_limits import ParameterLimits
 from hetpf.cycle.sources import ObservedTime
 from hetpf.cycle.streams import FILTER, MODEL_NOISE, stream
-from hetpf.filters.analyse import Analysed, analyse
-from hetpf.filters.build import Filter
-from hetpf.memory import Memory
+from hetpf.filters.filter import Filter
+from hetpf.filters.workspace import Setting, Workspace
+from hetpf.geometry.grid import Grid
 from hetpf.models.base import Model
 from hetpf.models.estimating import EstimatingModel
-from hetpf.observations.likelihood import Likelihood
-from hetpf.observations.quality_control import Screening
 from hetpf.stateful import Stateful
 
 
@@ -29,8 +29,8 @@ class Start(NamedTuple):
 
     ensemble: Floats
     time: float
-    memory: Memory
     seed: int
+    grid: Grid | None
 
 
 class CycleEnsembles(NamedTuple):
@@ -38,12 +38,12 @@ class CycleEnsembles(NamedTuple):
 
     forecast: Floats
     analysis: Floats
-    outcome: Analysed
+    outcome: Workspace
     smoothed: Floats | None = None
 
 
 class Update(Stateful):
-    """The paper's: transform the forecast."""
+    """The paper's cycle: forecast the ensemble, and transform the forecast."""
 
     saved: tuple[str, ...] = (
         "ensemble",
@@ -54,12 +54,12 @@ class Update(Stateful):
         "bounds",
         "replacer",
     )
+    # Whether its parameters' rows are a running estimate, and not samples that stay as they are.
+    estimates = True
 
-    def __init__(
-        self, model: Model, filter: Filter, screening: Screening | None, start: Start
-    ) -> None:
-        self.model, self.filter, self.screening = model, filter, screening
-        self.ensemble, self.time, self.memory = start.ensemble, start.time, start.memory
+    def __init__(self, model: Model, filter: Filter, start: Start) -> None:
+        self.model, self.filter, self.grid = model, filter, start.grid
+        self.ensemble, self.time = start.ensemble, start.time
         self.filter_rng = stream(start.seed, FILTER)
         self.noise_rng = stream(start.seed, MODEL_NOISE)
         self.bounds, self.replacer = filter.bounds, model.replacer
@@ -68,11 +68,16 @@ class Update(Stateful):
             self.calibration = Calibration(self.ensemble[model.size :], model.walks, self.time)
             self._limits = ParameterLimits(model.priors, model.size)
 
+    @property
+    def main(self) -> "Update":
+        """The update whose ensemble is the analysis. Only a tuned one has others beside it."""
+        return self
+
     def cycle(self, batch: ObservedTime, balances: bool) -> CycleEnsembles:
         """With `balances`, the square-root filter stands in, and its analysis is put in balance."""
         self.begin(batch.time)
         forecast = self.model.forecast(self.ensemble, self.time, batch.time, self.noise_rng)
-        outcome = self._analyse(forecast, batch.likelihood, balances)
+        outcome = self._analyse(forecast, batch, balances)
         self.ensemble, self.time = outcome.ensemble, batch.time
         self._settle(forecast, self.ensemble, self.time, outcome, balances)
         return CycleEnsembles(forecast, self.ensemble, outcome)
@@ -85,26 +90,26 @@ class Update(Stateful):
     def _analyse(
         self,
         rows: Floats,
-        offered: Likelihood,
+        batch: ObservedTime,
         balances: bool,
-        powers: Sequence[float] = (1.0,),
         forecast_again: Callable[[Floats], None] | None = None,
-    ) -> Analysed:
-        filter = self.filter.kalman_only(offered.network.domains) if balances else self.filter
-        outcome = analyse(
-            filter,
-            self.screening,
-            rows,
-            offered,
-            self.memory,
-            self.filter_rng,
-            powers,
-            forecast_again,
+    ) -> Workspace:
+        forecast = functools.partial(self._forecast_aside, self.time, batch.time)
+        setting = Setting(
+            self.model.size, self.grid, batch.time, self.ensemble, forecast, forecast_again
         )
-        self.memory = outcome.memory
+        outcome = self.filter.analyse(rows, batch.likelihood, self.filter_rng, setting, balances)
         if self._limits and self._limits.shorten_step(rows, outcome.ensemble):
-            filter.hold(outcome.ensemble)
+            self.filter.enforce_bounds(outcome.ensemble)
         return outcome
+
+    def _forecast_aside(
+        self, start: float, end: float, ensemble: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """Forecast for a part of the filter. No member is replaced, or counted as the run's."""
+        model = copy.copy(self.model)
+        model.replacer = None
+        return model.forecast(ensemble, start, end, rng)
 
     def _mend(self, *earlier: Floats) -> None:
         """Members that the last forecast replaced get the past of their replacements, in place."""
@@ -112,22 +117,26 @@ class Update(Stateful):
             self.replacer.mend(*earlier)
 
     def _settle(
-        self, forecast: Floats, analysis: Floats, time: float, outcome: Analysed, balances: bool
+        self, forecast: Floats, analysis: Floats, time: float, outcome: Workspace, balances: bool
     ) -> None:
-        """What the model asks of an analysis before it goes on from there, in place."""
+        """Do what the model asks of an analysis before it goes on from there, in place."""
         if self._limits:
-            if outcome.sizes is not None:
-                sizes = outcome.likelihood.network.domains.by_row(outcome.sizes)
+            if outcome.first.sizes is not None:
+                sizes = outcome.likelihood.network.domains.by_row(outcome.first.sizes)
                 self._limits.revive(forecast, analysis, sizes)
-            self._limits.hold(analysis)
+            self._limits.enforce(analysis)
         if self.calibration is not None:
             self.calibration(analysis[self.model.size :], time, outcome.likelihood.values.size)
         if balances:
             self.model.balance(analysis)
-            self.filter.hold(analysis)
+            self.filter.enforce_bounds(analysis)
+
+    def parameter_values(self) -> dict[str, Floats]:
+        """Return the last analysis's values (members,) of each estimated parameter."""
+        return self.model.values(self.ensemble) if isinstance(self.model, EstimatingModel) else {}
 
     def summary(self) -> dict[str, Any]:
-        """How often the bounds acted, and which members were replaced."""
+        """Tell how often the bounds acted, and which members were replaced."""
         summary: dict[str, Any] = {}
         for part in self.bounds, self.replacer:
             if part is not None:
@@ -135,26 +144,25 @@ class Update(Stateful):
         return summary
 
     def snapshot(self) -> dict[str, Any]:
-        return super().snapshot() | {"memory": self.memory._asdict()}
+        return super().snapshot() | {"memory": self.filter.snapshot()}
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
-        self.memory = Memory(**state["memory"])
+        self.filter.restore(state["memory"])
 
 
 class IncrementalUpdate(Update):
-    """Run the last part of the forecast again, and add the increment bit by bit.
+    """The incremental analysis update (IAU) of Bloom and others (1996).
 
+    It runs the last part of the forecast again, and adds the increment bit by bit.
     The increment is that of the ensemble in the middle of this window, so it comes neither early
     nor late. A smooth bell of weights excites hardly any wave much faster than the window.
     The bell is a convolution square, so its response is nowhere negative: a negative one would
     turn the filter's damping of those waves into growth.
     """
 
-    def __init__(
-        self, model: Model, filter: Filter, screening: Screening | None, start: Start, window: float
-    ) -> None:
-        super().__init__(model, filter, screening, start)
+    def __init__(self, model: Model, filter: Filter, start: Start, window: float) -> None:
+        super().__init__(model, filter, start)
         self._window = window
 
     def cycle(self, batch: ObservedTime, balances: bool) -> CycleEnsembles:
@@ -172,7 +180,7 @@ class IncrementalUpdate(Update):
         self._mend(ensemble)
         forecast = advance(middle, half, half)
         self._mend(ensemble, middle)
-        outcome = self._analyse(np.concatenate([forecast, middle]), batch.likelihood, balances)
+        outcome = self._analyse(np.concatenate([forecast, middle]), batch, balances)
         transformed = outcome.ensemble[len(forecast) :]
         self._settle(forecast, transformed, batch.time, outcome, balances)
         increment = transformed - middle
@@ -183,6 +191,6 @@ class IncrementalUpdate(Update):
                 ensemble = advance(ensemble, 2 * half - done + 1, 1)
                 self._mend(increment)
             ensemble += weight * increment
-            self.filter.hold(ensemble)
+            self.filter.enforce_bounds(ensemble)
         self.ensemble, self.time = ensemble, batch.time
         return CycleEnsembles(forecast, ensemble, outcome)

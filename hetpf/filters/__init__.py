@@ -1,16 +1,19 @@
-"""The filter: stages that share a likelihood, and the rules that pick the shares.
+"""The filter: a short list of parts, each of which does one step of an analysis.
 
-There is one filter, and `settings/recipe.py` says what it is made of. `build.py` finds the code for
-a recipe. `phases.py` has the steps of an analysis, in the order of docs/reference/method.md.
-`analyse.py` runs them in a row on a state in memory, and `runs/offline/tiles/task.py` runs them on
-one tile.
+Start with `filter.py`, which builds that list from the keys and runs it. A run in tiles follows the
+same list. Inside the package an ensemble is (rows, members).
 
-    evidence.py       the likelihood as rules and stages see it: a tapered Gaussian, or weights
-    rules/            pick α for each domain
-    stages/           transform the ensemble by their share
+    parts.py          finds the stages, the rule and the inflation that the keys name
+    workspace.py      what the steps act on, and the base class of a step
+    split.py          the likelihood as rules and stages see it
+    splitting.py      the steps that prepare that split, and adjust it
+    rules/            pick α, the particle stage's exponent, for each domain
+    stages/           transform the ensemble by their factor of the likelihood
     local_copies.py   shows a second stage only its own domain's first transform
-    spread.py         inflation before the stages, and rejuvenation after them
+    inflation.py      multiplicative inflation before the stages, fixed or adaptive
+    spread.py         RTPS and rejuvenation after them
     rotation.py       mixes the members
-    plenty.py         says where they are many enough for transport, and spread control may fade
     bounds.py         keeps the members within their ranges
+    ensemble_size.py  counts the members per dimension, which the adaptive parts follow
+    own.py            puts the user's parts into the list; `context.py` is what they are shown
 """

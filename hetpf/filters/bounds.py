@@ -16,8 +16,8 @@ import numpy as np
 
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
+from hetpf.filters.workspace import Step, Workspace
 from hetpf.geometry.localization import slices_of
-from hetpf.stateful import Stateful
 
 # A smaller excess than this share of an entry's size is corrected, but not counted.
 _ROUNDING = 1e-12
@@ -30,14 +30,16 @@ class _Range(NamedTuple):
     high: Floats
 
 
-class Bounds(Stateful):
-    """`sizes` are the numbers of rows of all fields, in their order.
+class Bounds(Step):
+    """The step that enforces the bounds, and counts how often it has had to.
 
-    With `earlier`, an earlier state begins at that row, and has the same bounds. `counts` has for
-    each field how many of its entries were corrected, summed over the analyses. It is replaced,
-    never changed, so that a snapshot may share it.
+    `sizes` are the numbers of rows of all fields, in their order. With `earlier`, an earlier state
+    begins at that row, and has the same bounds. `counts` has for each field how many of its entries
+    were corrected, summed over the analyses. It is replaced, never changed, so that a snapshot may
+    share it.
     """
 
+    moves = True
     saved = ("analyses", "counts")
 
     def __init__(
@@ -52,13 +54,23 @@ class Bounds(Stateful):
         self.analyses, self.counts = 0, dict.fromkeys(self._ranges, 0)
         self._counted = {name: np.zeros(sizes[name], dtype=bool) for name in self._ranges}
 
+    @classmethod
+    def of(
+        cls, bounds: Mapping[str, Any], sizes: Mapping[str, int], earlier: int | None = None
+    ) -> "Bounds | None":
+        """Return None if none of the fields has bounds."""
+        return cls(bounds, sizes, earlier) if bounds.keys() & sizes.keys() else None
+
+    def __call__(self, work: Workspace) -> None:
+        self.enforce(work.ensemble)
+
     def begin(self) -> None:
         """Start an analysis, in which an entry counts once however often it is corrected."""
         self.analyses += 1
         for counted in self._counted.values():
             counted[:] = False
 
-    def hold(self, ensemble: Floats, counted: bool = True) -> None:
+    def enforce(self, ensemble: Floats, counted: bool = True) -> None:
         """Correct `ensemble` (rows, members) in place."""
         states = [ensemble] if self._earlier is None else [ensemble, ensemble[self._earlier :]]
         for name, (rows, low, high) in self._ranges.items():
@@ -91,7 +103,7 @@ class Bounds(Stateful):
                 )
 
     def summary(self) -> dict[str, Any]:
-        """For each field, the share of its entries that an analysis had to correct."""
+        """Return, for each field, the share of its entries that an analysis had to correct."""
         shares = {
             name: count / max(self.analyses * self._counted[name].size, 1)
             for name, count in self.counts.items()
@@ -100,7 +112,7 @@ class Bounds(Stateful):
 
 
 def corrected(values: Floats, low: Floats, high: Floats) -> Floats:
-    """`values` (entries, members) within `low` and `high` (entries,)."""
+    """Return `values` (entries, members) within `low` and `high` (entries,)."""
     low, high = low[:, None], high[:, None]
     wanted = np.clip(values.mean(axis=1, keepdims=True), low, high)
     clipped = np.clip(values, low, high)

@@ -5,22 +5,22 @@ copies. All rows get one rotation, observed or not, or their covariances would b
 
 A whole rotation leaves nothing but those two moments. So `rotation=fading` mixes only the share
 d/M + μ of the variance, while that is below 1/8 on average over the domains. d/M is what sampling
-loses in an analysis (`plenty.py`). μ is the model's error (`spread.py`): inflation adds its
-variance, but only noise gives the tails that weights need.
+loses in an analysis (`ensemble_size.py`). μ is the model's error (`inflation.py`): inflation adds
+its variance, but only noise gives the tails that weights need.
 """
 
 import functools
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
+from hetpf import kernels
 from hetpf.arrays import Floats
-from hetpf.filters.plenty import mean_where_reached, plenty
-from hetpf.filters.spread import model_error
-from hetpf.kernels.ensemble import orthonormal_anomalies, rotate, turn_in_threes
-from hetpf.memory import Memory
-from hetpf.observations.likelihood import Network
-from hetpf.settings.recipe import MEMBERS_FOR_EACH_DIMENSION, Recipe
+from hetpf.filters.ensemble_size import mean_where_reached, members_per_dimension
+from hetpf.filters.inflation import Inflation
+from hetpf.filters.workspace import Step, Workspace
+from hetpf.observations.likelihood import MEMBERS_FOR_EACH_DIMENSION
 
 # Beyond this, the M³ steps for a whole rotation outweigh all else in a small model's cycle.
 _MOST_MEMBERS_FOR_WHOLE = 128
@@ -28,34 +28,33 @@ _MOST_MEMBERS_FOR_WHOLE = 128
 
 @functools.cache
 def centred_basis(members: int) -> Floats:
-    """Orthonormal rows (members − 1, members) that each sum to zero."""
+    """Return orthonormal rows (members − 1, members) that each sum to zero."""
     from scipy.linalg import helmert
 
     return np.ascontiguousarray(helmert(members))
 
 
-def mix(
-    recipe: Recipe,
-    ensemble: Floats,
-    network: Network,
-    memory: Memory,
-    rng: np.random.Generator,
-    is_whole_state: bool,
-) -> None:
-    """`ensemble` (rows, members), in place."""
-    if recipe.spread.rotation_fades:
-        members = ensemble.shape[1]
-        share = plenty(recipe, network, members).loss
-        if share * MEMBERS_FOR_EACH_DIMENSION < 1:
-            share += mean_where_reached(network, model_error(recipe, network, members, memory))
-        if share * MEMBERS_FOR_EACH_DIMENSION < 1:
-            stir(ensemble, share, rng)
-            return
-    _rotate(ensemble, rng, is_whole_state)
+@dataclass(eq=False)
+class Rotation(Step):
+    fades: bool
+    # The filter's inflation, which knows μ.
+    inflation: Inflation
+
+    moves = True
+
+    def __call__(self, work: Workspace) -> None:
+        if self.fades:
+            network, members = work.likelihood.network, work.ensemble.shape[1]
+            share = members_per_dimension(network, members).loss
+            if share * MEMBERS_FOR_EACH_DIMENSION < 1:
+                share += mean_where_reached(network, self.inflation.model_error(network, members))
+            if share * MEMBERS_FOR_EACH_DIMENSION < 1:
+                return stir(work.ensemble, share, work.rng)
+        _rotate(work.ensemble, work.rng, work.is_whole_state)
 
 
 def _rotate(ensemble: Floats, rng: np.random.Generator, is_whole_state: bool) -> None:
-    """By a uniformly random rotation, in place."""
+    """Mix `ensemble` (rows, members) by a uniformly random rotation, in place."""
     rows, members = ensemble.shape
     if is_whole_state and members > max(_MOST_MEMBERS_FOR_WHOLE, 2 * rows):
         # From the first member, so that a row without spread stays exactly as it is.
@@ -65,12 +64,13 @@ def _rotate(ensemble: Floats, rng: np.random.Generator, is_whole_state: bool) ->
         factor = np.asarray(np.linalg.qr(anomalies.T, mode="r")).T
         ensemble += factor @ _random_directions(rows, members, rng) - anomalies
     else:
-        rotate(ensemble, centred_basis(members), _random_directions(members - 1, members, rng))
+        directions = _random_directions(members - 1, members, rng)
+        kernels.ensemble.rotate(ensemble, centred_basis(members), directions)
 
 
 def _random_directions(count: int, members: int, rng: np.random.Generator) -> Floats:
     directions = rng.standard_normal((count, members))
-    orthonormal_anomalies(directions)
+    kernels.ensemble.orthonormal_anomalies(directions)
     return directions
 
 
@@ -81,4 +81,4 @@ def stir(ensemble: Floats, share: float, rng: np.random.Generator) -> None:
     """
     members = ensemble.shape[1]
     threes = rng.permutation(members)[: members - members % 3].reshape(3, -1)
-    turn_in_threes(ensemble, threes, math.asin(math.sqrt(1.5 * share)))
+    kernels.ensemble.turn_in_threes(ensemble, threes, math.asin(math.sqrt(1.5 * share)))

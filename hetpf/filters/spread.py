@@ -1,179 +1,98 @@
-"""Keep the ensemble's spread in step with its error, before and after the stages.
+"""Give spread back to the ensemble after the stages. Both ways go by the inflated forecast."""
 
-For each observation, let v be the forecast's variance over the error's, s = v/(1 + v), and r the
-squared innovation over its expectation. Σ is a domain's tapered sum over its observations.
-
-    inflation=auto   factor² = 1 + Σ s(0.7 + 0.3(r − 1))/(M − 1) + μ
-                     μ ← μ + 0.003 Σ s(r − 1)/(1 + Σ s²)
-    recovery         β ← β + recovery × (r̄ − 1.5), where r̄ is a running mean of r
-    relaxation       σ ← σ + relaxation × (the forecast's σ − σ)
-
-Σ s counts the directions that the observations pin down. An analysis loses about that many M-ths of
-its variance to sampling error, so the first term of the factor needs no past. μ follows the slope
-of the innovations' likelihood, and so learns what else is missing, such as model error.
-
-μ and r̄ also move by chance, which would keep any number of members from the exact answer. So with
-`fading`, the model is blamed only on stronger evidence as they grow plentiful: with the p of
-`plenty.py`, μ counts only above 0.02 log p, and r̄ above 1.5 + 0.5 log p.
-"""
-
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
+from hetpf import kernels
 from hetpf.arrays import Floats
-from hetpf.filters.plenty import plenty
-from hetpf.kernels import ensemble as kernels
-from hetpf.kernels.compiling import kernel, subroutine
-from hetpf.kernels.local_misfits import tapered_sum
-from hetpf.kernels.threads import split
-from hetpf.kernels.vectors import dot
-from hetpf.memory import Memory
-from hetpf.observations.likelihood import Misfit, Network
-from hetpf.settings.recipe import Recipe
+from hetpf.filters.ensemble_size import members_per_dimension
+from hetpf.filters.inflation import inflate
+from hetpf.filters.workspace import Step, Workspace
+from hetpf.memory import for_each_domain
+from hetpf.observations.approximation import centred
 
-_SAMPLING_LOSS, _SURPRISE, _LEARNING_RATE = 0.7, 0.3, 0.003
-# So that one gross outlier does not inflate for hundreds of cycles.
-_MOST_RATIO = 16.0
-_RATIO_WEIGHT, _ALARM_RATIO = 0.1, 1.5
-# About how far chance takes μ and r̄ above their true values.
-_CHANCE_VARIANCE, _CHANCE_RATIO = 0.02, 0.5
+# About how far chance takes r̄ above its true value.
+_CHANCE_RATIO = 0.5
 
 
-def widen(ensemble: Floats, factors: Floats) -> None:
-    """Multiply the anomalies of `ensemble` (rows, members) by `factors` (rows,), in place."""
-    split(kernels.inflate, len(ensemble), ensemble, factors)
+@dataclass(eq=False)
+class RTPS(Step):
+    """Relaxation to prior spread, the posterior inflation of Whitaker and Hamill (2012).
 
-
-def estimate_inflation(
-    recipe: Recipe, network: Network, forecast: Misfit, memory: Memory
-) -> tuple[Floats, Memory]:
-    """The factors (rows,) of inflation=auto."""
-    logs = plenty(recipe, network, forecast.anomalies.shape[1]).logs
-    extra, factors = _learn_inflation(
-        forecast.anomalies,
-        forecast.innovation,
-        network.nearby.arrays,
-        _for_each(memory.extra_variance, logs.size),
-        _CHANCE_VARIANCE if recipe.spread.inflation_fades else 0.0,
-        logs,
-    )
-    return network.domains.by_row(factors), memory._replace(extra_variance=extra)
-
-
-@kernel
-def _learn_inflation(
-    anomalies: Floats, innovation: Floats, links: Any, earlier: Floats, chance: float, logs: Floats
-) -> tuple[Floats, Floats]:
-    """μ and the factors (domains,), from the `earlier` μ and the `logs` of p."""
-    variances, ratios = _variance_and_ratio(anomalies, innovation)
-    shares, surprises, squares = np.empty_like(ratios), np.empty_like(ratios), np.empty_like(ratios)
-    extra, factors = np.empty(logs.size), np.empty(logs.size)
-    for index in range(ratios.size):
-        share = variances[index] / (1 + variances[index])
-        surprise = share * (min(ratios[index], _MOST_RATIO) - 1)
-        shares[index], surprises[index], squares[index] = share, surprise, share * share
-    for domain in range(logs.size):
-        directions = tapered_sum(shares, links, domain)
-        slope = tapered_sum(surprises, links, domain)
-        step = _LEARNING_RATE * slope / (1 + tapered_sum(squares, links, domain))
-        extra[domain] = min(max(earlier[domain] + step, 0.0), 1.0)
-        sampling = (_SAMPLING_LOSS * directions + _SURPRISE * slope) / (anomalies.shape[1] - 1)
-        counted = extra[domain] if extra[domain] > chance * logs[domain] else 0.0
-        factors[domain] = np.sqrt(1 + min(sampling, 1.0) + counted)
-    return extra, factors
-
-
-def model_error(recipe: Recipe, network: Network, members: int, memory: Memory) -> Floats:
-    """The part of μ (domains,) that counts."""
-    logs = plenty(recipe, network, members).logs
-    if recipe.spread.inflation is not None:
-        return np.zeros(logs.size)
-    chance = _CHANCE_VARIANCE if recipe.spread.inflation_fades else 0.0
-    return np.where(memory.extra_variance > chance * logs, memory.extra_variance, 0.0)
-
-
-def raise_beta(
-    recipe: Recipe, network: Network, forecast: Misfit, memory: Memory
-) -> tuple[Floats, Memory]:
-    """β (rows,), with the recovery."""
-    settings, logs = recipe.spread, plenty(recipe, network, forecast.anomalies.shape[1]).logs
-    running, betas = _learn_recovery(
-        forecast.anomalies,
-        forecast.innovation,
-        network.nearby.arrays,
-        _for_each(memory.innovation_ratio, logs.size),
-        _CHANCE_RATIO if settings.recovery_fades else 0.0,
-        logs,
-        float(settings.beta),
-        float(settings.recovery),
-    )
-    return network.domains.by_row(betas), memory._replace(innovation_ratio=running)
-
-
-@kernel
-def _learn_recovery(
-    anomalies: Floats,
-    innovation: Floats,
-    links: Any,
-    earlier: Floats,
-    chance: float,
-    logs: Floats,
-    beta: float,
-    recovery: float,
-) -> tuple[Floats, Floats]:
-    """r̄ and β (domains,), from the `earlier` r̄ and the `logs` of p."""
-    ratios, ones = _variance_and_ratio(anomalies, innovation)[1], np.ones(innovation.size)
-    running, betas = np.empty(logs.size), np.empty(logs.size)
-    for domain in range(logs.size):
-        total, count = tapered_sum(ratios, links, domain), tapered_sum(ones, links, domain)
-        # A domain that only far observations reach learns slowly.
-        step = _RATIO_WEIGHT * (total - count * earlier[domain]) / max(count, 1.0)
-        running[domain] = earlier[domain] + step
-        # The mean lags. To go on once the spread has caught up would blow the ensemble up.
-        present = _ALARM_RATIO * total / max(count, 1e-300)
-        excess = min(running[domain], present) - _ALARM_RATIO
-        alarm = excess if excess > chance * logs[domain] else 0.0
-        # More than the forecast's own spread would throw the members off the attractor.
-        betas[domain] = min(beta + recovery * alarm, max(beta, 1.0))
-    return running, betas
-
-
-@subroutine
-def _variance_and_ratio(anomalies: Floats, innovation: Floats) -> tuple[Floats, Floats]:
-    """v and r (observations,)."""
-    variances, ratios = np.empty(innovation.size), np.empty(innovation.size)
-    for index in range(innovation.size):
-        variances[index] = dot(anomalies[index], anomalies[index]) / (anomalies.shape[1] - 1)
-        ratios[index] = innovation[index] ** 2 / (1 + variances[index])
-    return variances, ratios
-
-
-def _for_each(learnt: Floats | float, domains: int) -> Floats:
-    if isinstance(learnt, np.ndarray) and learnt.shape == (domains,):
-        return learnt
-    return np.full(domains, learnt)
-
-
-def relax(ensemble: Floats, before: Floats, network: Network, relaxation: float) -> None:
-    """Give each row back that share of what its spread has lost since `before` (rows,)."""
-    now = ensemble.std(axis=1)
-    active = network.reached_rows & (now > 0)
-    lost = np.divide(before - now, now, out=np.zeros(now.size), where=active)
-    widen(ensemble, 1 + relaxation * lost)
-
-
-def rejuvenate(
-    ensemble: Floats, forecast: Floats, betas: Floats, rng: np.random.Generator, is_whole: bool
-) -> None:
-    """Add random combinations of the forecast's anomalies, of size `betas` (rows,).
-
-    A state with few rows needs fewer random numbers. A part of a state must draw them all, so that
-    it gets the same combinations as the other parts.
+    σ ← σ + relaxation × (the forecast's σ − σ),  in each row
     """
-    rows, members = ensemble.shape
-    if is_whole and rows < members:
-        kernels.rejuvenate_few_rows(ensemble, forecast, betas, rng.standard_normal((rows, members)))
-    else:
-        blocks, noise = -(-rows // kernels.ROWS_PER_BLOCK), rng.standard_normal((members, members))
-        split(kernels.rejuvenate, blocks, ensemble, forecast, betas, noise)
+
+    relaxation: float
+
+    moves = True
+
+    def __call__(self, work: Workspace) -> None:
+        before, now = work.inflation * work.forecast.std(axis=1), work.ensemble.std(axis=1)
+        active = work.likelihood.network.reached_rows & (now > 0)
+        lost = np.divide(before - now, now, out=np.zeros(now.size), where=active)
+        inflate(work.ensemble, 1 + self.relaxation * lost)
+
+
+@dataclass(eq=False)
+class Rejuvenation(Step):
+    """Add random combinations of the forecast's anomalies A, with a mean of zero.
+
+    zⱼ ← zⱼ + β A ξⱼ / √(M − 1),  where ξⱼ is standard normal
+    """
+
+    beta: float
+
+    moves = True
+
+    def betas(self, work: Workspace) -> Floats | float:
+        """Return β: one number, or (rows,)."""
+        return self.beta
+
+    def __call__(self, work: Workspace) -> None:
+        betas = work.likelihood.network.where_reached(self.betas(work) * work.inflation, 0.0)
+        (rows, members), loops = work.ensemble.shape, kernels.ensemble
+        # A state with few rows needs fewer random numbers. A part of a state must draw them all, so
+        # that it gets the same combinations as the other parts.
+        if work.is_whole_state and rows < members:
+            noise = work.rng.standard_normal((rows, members))
+            loops.rejuvenate_few_rows(work.ensemble, work.forecast, betas, noise)
+        else:
+            noise = work.rng.standard_normal((members, members))
+            blocks = -(-rows // loops.ROWS_PER_BLOCK)
+            kernels.threads.split(
+                loops.rejuvenate, blocks, work.ensemble, work.forecast, betas, noise
+            )
+
+
+@dataclass(eq=False)
+class Recovery(Rejuvenation):
+    """Rejuvenate more while a domain's innovations point to filter divergence.
+
+        β ← β + recovery × (r̄ − 1.5)
+
+    r̄ is a running mean of the squared innovation over its expectation. It also moves by chance, so
+    if it `fades` it counts only above 1.5 + 0.5 log p, with the p of `ensemble_size.py`.
+    """
+
+    recovery: float
+    fades: bool
+    innovation_ratio: Floats | float = 1.0  # r̄
+
+    saved = by_domain = ("innovation_ratio",)
+
+    def betas(self, work: Workspace) -> Floats:
+        network = work.likelihood.network
+        prior = centred(work.distribution, work.likelihood, work.first.prior)
+        logs = members_per_dimension(network, work.forecast.shape[1]).logs
+        self.innovation_ratio, betas = kernels.adaptive.learn_recovery(
+            prior.anomalies,
+            prior.innovation,
+            network.nearby.arrays,
+            for_each_domain(self.innovation_ratio, logs.size),
+            self.fades * _CHANCE_RATIO,
+            logs,
+            self.beta,
+            self.recovery,
+        )
+        return network.domains.by_row(betas)

@@ -1,7 +1,7 @@
 """One filter for each of many samples, all run together.
 
 Their members are one array (state, samples, members). The model advances it as one ensemble, and
-`filters.analyse` transforms it as one state: see `stacking.py`. A sample's log-likelihood is the
+one `Filter` transforms it as one state: see `stacking.py`. A sample's log-likelihood is the
 score `log_likelihood` of its filter. The samples share the random numbers of rejuvenation and
 rotation, which leaves each sample's own distribution as it would be alone.
 
@@ -10,8 +10,8 @@ error seldom tells whose fault it is, so the work is halved again and again unti
 """
 
 import functools
+import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,13 +19,11 @@ import numpy as np
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.cycle import streams
 from hetpf.errors import DivergenceError, InputError
-from hetpf.filters.analyse import analyse
 from hetpf.fit.draws import Draws, SharingGenerator
 from hetpf.fit.problem import Problem, RecordedTime
-from hetpf.fit.stacking import Stack, can_stack
+from hetpf.fit.stacking import Stack
 from hetpf.memory import Memory
 from hetpf.models.base import NOT_FINITE, Model, NotFiniteError
-from hetpf.observations.distributions import ValueDependent
 from hetpf.observations.likelihood import Likelihood
 from hetpf.observations.predictive import blocks_of, log_densities
 from hetpf.settings.fit_keys import MODEL_NOISE, OBSERVATION_VARIANCE
@@ -63,9 +61,6 @@ class SampleFilters:
         self._learnt: dict[str, Floats] = {}
         self._stack = functools.lru_cache(4)(functools.partial(Stack, problem))
         self._last_model: tuple[bytes, Model] | None = None
-        # It only finds the variances that depend on the forecast: the record has nothing withheld.
-        screening = problem.assembly.screening
-        self._screening = replace(screening, settings=replace(screening.settings, withhold=0.0))
 
     def cycle(self) -> None:
         """Forecast to the next time of the record, and take in its observations."""
@@ -76,7 +71,7 @@ class SampleFilters:
         if observed.likelihood.values.size and self._members == 1:
             self._share_out(functools.partial(self._compare, observed), is_one_by_one=False)
         elif observed.likelihood.values.size:
-            is_one_by_one = not can_stack(self._problem)
+            is_one_by_one = not self._problem.can_stack
             self._share_out(functools.partial(self._analyse, observed), is_one_by_one)
         self.time, self.done = observed.time, self.done + 1
 
@@ -113,7 +108,7 @@ class SampleFilters:
             self.first_failure = Failure(f"{reason} ({where})", is_users)
 
     def _model(self, part: slice) -> Model:
-        """With the parameters of these samples. Some models are dear to build, so it is kept."""
+        """Give the model these samples' parameters. Some are dear to build, so it is kept."""
         problem, samples = self._problem, self.alive[part]
         if not problem.parameters:
             return problem.model
@@ -172,7 +167,7 @@ class SampleFilters:
     def _compare(self, observed: RecordedTime, part: slice) -> Booleans:
         """Evaluate the likelihood of single runs, which need no filter."""
         likelihood = self._likelihood(observed, part)
-        network, distribution = likelihood.network, self._problem.assembly.distribution
+        network, distribution = likelihood.network, self._problem.distribution
         predicted = network.outputs(self.forecast[:, part].reshape(-1, 1))[network.rows]
         if distribution is None:
             errors = likelihood.scales * (likelihood.values - predicted[:, 0])
@@ -185,32 +180,33 @@ class SampleFilters:
     def _analyse(self, observed: RecordedTime, part: slice) -> Booleans:
         problem, samples = self._problem, self.alive[part]
         offered, filter = self._likelihood(observed, part), self._stack(samples.size).filter
-        distribution = problem.assembly.distribution
-        screening = self._screening if isinstance(distribution, ValueDependent) else None
         balances = problem.model.has_balance and not self._is_scored
-        if balances:
-            filter = filter.kalman_only(offered.network.domains)
         learnt = {name: values[samples].ravel() for name, values in self._learnt.items()}
         forecast = np.ascontiguousarray(self.forecast[:, part]).reshape(-1, self._members)
-        memory, rng = Memory().with_arrays(learnt), self._generator(part, streams.FILTER)
-        outcome = analyse(filter, screening, forecast, offered, memory, rng)
+        filter.remember(Memory(learnt))
+        rng = self._generator(part, streams.FILTER)
+        outcome = filter.analyse(forecast, offered, rng, kalman_only=balances)
         if not np.isfinite(outcome.ensemble).all():
             raise DivergenceError("the analysis is not finite")
         states = outcome.ensemble.reshape(problem.model.size, samples.size, -1)
         if balances:
             self._balance(states, samples)
-            filter.hold(outcome.ensemble)
+            filter.enforce_bounds(outcome.ensemble)
 
         count = observed.likelihood.values.size
         own_starts = blocks_of(count, self._members)[:-1]
         starts = np.append(
             count * np.arange(samples.size)[:, None] + own_starts, offered.values.size
         )
-        judged = offered if outcome.verdict is None else outcome.verdict.judged
-        misfit = outcome.misfit_to_all or outcome.misfit
-        logs = log_densities(distribution, judged, misfit, starts, fitted=outcome.stand_ins)
+        prior, fitted = outcome.offered_innovations, outcome.offered_approximation
+        logs = log_densities(problem.distribution, outcome.offered, prior, starts, fitted=fitted)
+        for own in filter.parts.own:
+            if own.state():
+                warnings.warn(
+                    f"in a fit, {own.label} starts afresh in every analysis", stacklevel=2
+                )
         self.states[:, part] = states
-        self._remember(outcome.memory, outcome.alpha, part)
+        self._remember(filter.memory(), outcome.first.alpha, part)
         return self._add(logs, part)
 
     def _balance(self, states: Floats, samples: Integers) -> None:
@@ -228,7 +224,7 @@ class SampleFilters:
         self.alpha[samples] = alpha.reshape(samples.size, -1)
         for name, values in memory.by_domain.items():
             if name not in self._learnt:
-                self._learnt[name] = np.full(shape, getattr(Memory(), name))
+                self._learnt[name] = np.full(shape, np.nan)
             self._learnt[name][samples] = values.reshape(samples.size, -1)
 
     @property

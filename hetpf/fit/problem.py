@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetpf.analysis.assembly import Assembly
 from hetpf.arrays import Booleans, Floats
 from hetpf.models.base import Model
 from hetpf.models.priors import Prior
+from hetpf.observations.distributions import Distribution, distribution_of
 from hetpf.observations.likelihood import Likelihood
+from hetpf.settings.filters import parts_of
 from hetpf.settings.fit_keys import MODEL_NOISE
 from hetpf.settings.schema import Config
 
@@ -29,7 +30,6 @@ class Problem:
     """A *point* holds a sample's standard normal numbers (priors,): see `models/priors.py`."""
 
     config: Config
-    assembly: Assembly
     model: Model
     priors: list[Prior]
     # The names of the priors that are the model's parameters. The others are noises.
@@ -40,9 +40,22 @@ class Problem:
     record: list[RecordedTime]
 
     def values(self, points: Floats) -> dict[str, Floats]:
-        """The values (samples,) of `points` (samples, priors), by name."""
+        """Return the values (samples,) of `points` (samples, priors), by name."""
         pairs = zip(self.priors, points.T, strict=True)
         return {prior.name: prior.values(column) for prior, column in pairs}
+
+    @cached_property
+    def distribution(self) -> Distribution | None:
+        return distribution_of(self.config.observations)
+
+    @cached_property
+    def can_stack(self) -> bool:
+        """Whether one analysis serves many samples: not if its domains act together."""
+        config = self.config
+        shares_alpha = (
+            config.shared_alpha and config.filter.localized and not isinstance(config.alpha, float)
+        )
+        return all(stage.localizes for stage in parts_of(config).stages) and not shares_alpha
 
     @cached_property
     def fits_model_noise(self) -> bool:

@@ -12,13 +12,16 @@ With rows in this order, an array (state, samples, members) needs no copy to be 
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from hetpf.arrays import Floats, Integers
 from hetpf.filters.bounds import Bounds
+from hetpf.filters.filter import Filter
 from hetpf.fit.problem import Problem
 from hetpf.geometry.localization import CSRMatrix, Domains
+from hetpf.observations.distributions import ValueDependent
 from hetpf.observations.likelihood import Network, Operator
 
 
@@ -33,21 +36,29 @@ class Stack:
         is_state = np.arange(single.owners.size) < self._size
         rows, cost = single.rows.only(is_state), single.cost.only(is_state)
         self._domains = Domains(self._copies(rows, self._rows), self._copies(cost, self._rows))
-        self.filter = problem.assembly.filter(self._domains, _bounds(problem, samples))
+        # Quality control only finds the variances that depend on the forecast: the record has
+        # nothing withheld. The user's scores are for the last pass.
+        config, errors = (
+            replace(problem.config, scores=None),
+            replace(problem.config.observations, withhold=0.0),
+        )
+        self.filter = Filter(config, errors, config.seed, _bounds(problem, samples))
+        self.filter.checks_quality = isinstance(problem.distribution, ValueDependent)
         self._last: tuple[Network, Network] | None = None
 
     def network(self, single: Network) -> Network:
-        """From that of one sample. Most records keep one network from time to time."""
+        """Copy the network of one sample. Most records keep one network from time to time."""
         if self._last is None or self._last[0] is not single:
             count = single.rows.size
             firsts = count * np.arange(self.samples)[:, None]
             nearby = self._copies(single.nearby, lambda targets: (firsts + targets).ravel())
             operator = single.operator and self._operator(single.operator)
-            self._last = single, Network(self._domains, nearby, self._rows(single.rows), operator)
+            rows = self._rows(single.rows)
+            self._last = single, Network(self._domains, nearby, rows, operator, single.is_localized)
         return self._last[1]
 
     def _rows(self, entries: Integers) -> Integers:
-        """Those of the first sample, then those of the second, and so on."""
+        """Return the rows of these entries in the first sample, then in the second, and so on."""
         return (entries * self.samples + np.arange(self.samples)[:, None]).ravel()
 
     def _copies(self, links: CSRMatrix, copy_targets: Callable[[Integers], Integers]) -> CSRMatrix:
@@ -66,7 +77,7 @@ class Stack:
 
 
 def _bounds(problem: Problem, samples: int) -> Bounds | None:
-    """All fields as one, which is quicker. Nobody counts here how often each is corrected."""
+    """Treat all fields as one, which is quicker. Nobody counts here how often each is corrected."""
     config, points = problem.config, problem.model.points
     if not config.bounds.keys() & config.model.fields:
         return None
@@ -78,9 +89,3 @@ def _bounds(problem: Problem, samples: int) -> Bounds | None:
     )
     size = problem.model.size * samples
     return Bounds({"state": (low.repeat(samples), high.repeat(samples))}, {"state": size})
-
-
-def can_stack(problem: Problem) -> bool:
-    """Not if a stage knows only one domain, or if the domains share their α."""
-    recipe = problem.assembly.recipe
-    return all(traits.localizes for traits in recipe.all_traits) and not recipe.rule.is_shared

@@ -4,12 +4,16 @@ import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.errors import InputError
 from hetpf.geometry.grid import EARTH_RADIUS, Grid
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 # About 10 GB while the links are being found.
 MOST_LINKS = 150_000_000
@@ -106,12 +110,15 @@ class CSRMatrix:
     def owners(self) -> Integers:
         return np.repeat(np.arange(self.counts.size), self.counts)
 
-    def total(self, values: Floats) -> Floats:
-        """Weighted sums (domains, ...) of `values` (targets, ...)."""
+    def matrix(self, columns: int) -> "csr_array":
+        """Return it as SciPy's sparse array (domains, columns)."""
         from scipy.sparse import csr_array
 
-        shape = (self.counts.size, len(values))
-        return csr_array((self.weights, self.targets, self.starts), shape=shape) @ values
+        return csr_array((self.weights, self.targets, self.starts), (self.counts.size, columns))
+
+    def total(self, values: Floats) -> Floats:
+        """Return the weighted sums (domains, ...) of `values` (targets, ...)."""
+        return self.matrix(len(values)) @ values
 
 
 def check_dimensions(grid: Grid, points: Floats) -> None:
@@ -179,11 +186,11 @@ class Domains:
         """Each row's value (rows,), from those of the domains (domains,)."""
         return values[self.owners]
 
-    def with_riders(self, owners: Integers) -> "Domains":
-        """With one more row for each of `owners`, which belongs to that domain. The cost stays.
+    def augmented(self, owners: Integers) -> "Domains":
+        """Add a row for each of `owners`, which belongs to that domain but not to its cost.
 
-        No transform is ever stored. Whatever else must be transformed rides through the stages in
-        such rows: an earlier state, the model's noise, or predicted observations.
+        This is state augmentation. No transform is ever stored, so whatever else must be
+        transformed gets such rows: an earlier state, the model's noise, or predicted observations.
         """
         first, total = self.rows.targets.size, self.rows.targets.size + owners.size
         all_owners = np.concatenate([self.rows.owners, owners])
@@ -200,4 +207,4 @@ class Domains:
             np.concatenate([self.cost.targets, self.cost.targets + self.owners.size]),
             np.outer([1 - cost_share, cost_share], self.cost.weights).ravel(),
         )
-        return replace(self.with_riders(self.owners), cost=cost)
+        return replace(self.augmented(self.owners), cost=cost)

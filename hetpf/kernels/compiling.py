@@ -35,8 +35,7 @@ def _cache_folder() -> Path | None:
     numba alone would keep a cached caller whose callee, in another file, has changed.
     """
     package = Path(__file__).parent.parent
-    others = [*package.glob("models/*.py"), *package.glob("filters/**/*.py")]
-    with_kernels = [path for path in others if b"@kernel" in path.read_bytes()]
+    with_kernels = [path for path in package.glob("models/*.py") if b"@kernel" in path.read_bytes()]
     sources = sorted([*package.glob("kernels/*.py"), *with_kernels])
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111

@@ -1,14 +1,14 @@
-"""For each observation, the Gaussian one that has the same effect on its predicted value.
+"""The Gaussian approximation of each observation, which has its effect on the predicted value.
 
 A Kalman stage knows only Gaussian observations. So the mean and variance of each predicted value's
 posterior are computed, in one dimension, under the true likelihood. In units of the forecast's
-spread, let them be μ and σ². The stand-in then has
+spread, let them be μ and σ². The approximation then has
 
     precision λ = 1/σ² − 1          value μ(1 + λ)/λ
 
-This is one step of expectation propagation (Minka 2001). The forecast is taken for Gaussian, and
-integrated on a grid. The members' own weighted moments take over as their effective size grows
-beyond eight, so that the result becomes exact for any forecast.
+This is a site of expectation propagation (Minka 2001), after one step. The forecast is taken for
+Gaussian, and integrated on a grid. The members' own weighted moments take over as their effective
+sample size grows beyond eight, so that the result becomes exact for any forecast.
 
 A likelihood may widen the forecast, or move it without narrowing it. No Gaussian does that, so λ
 stays just above zero: the mean is matched, and the spread left as it is.
@@ -21,8 +21,7 @@ import numpy as np
 
 from hetpf.arrays import Booleans, Floats
 from hetpf.observations.distributions import IMPOSSIBLE, Distribution
-from hetpf.observations.likelihood import Likelihood, Misfit
-from hetpf.settings.recipe import MEMBERS_FOR_EACH_DIMENSION
+from hetpf.observations.likelihood import MEMBERS_FOR_EACH_DIMENSION, Innovations, Likelihood
 
 # A Gaussian is integrated to eight digits by steps of up to its standard deviation.
 _STEP = 0.5
@@ -31,10 +30,13 @@ _MOST_GRIDS = 10
 _LEAST_PRECISION, _MOST_PRECISION = 1e-8, 1e24
 
 
-class StandIn(NamedTuple):
-    """Arrays (observations,). `precision` and `shift` are in units of the forecast's spread."""
+class GaussianApproximation(NamedTuple):
+    """One Gaussian observation in the place of each true one. All arrays are (observations,).
 
-    # Of the forecast's predictions.
+    `precision` and `shift` are in units of the forecast's spread.
+    """
+
+    # The moments of the forecast's predictions.
     means: Floats
     spreads: Floats
     precision: Floats
@@ -49,34 +51,36 @@ class StandIn(NamedTuple):
 
     @property
     def log_heights(self) -> Floats:
-        """Of the factors on exp(−error²/2) with which each gives the forecast the true density."""
+        """The log of the factor on exp(−error²/2) that gives the forecast its true density."""
         surprise = self.innovation**2 / (1 + self.precision)
         return self.log_density + (surprise + np.log1p(self.precision)) / 2
 
-    def misfit(self, predicted: Floats, power: float = 1.0) -> Misfit:
-        """Of any predictions (observations, members), to the stand-ins to this power."""
+    def innovations(self, predicted: Floats, power: float = 1.0) -> Innovations:
+        """Compare any predictions (observations, members) with the approximation to this power."""
         scales = np.sqrt(power * self.precision) / np.where(self.spreads > 0, self.spreads, np.inf)
         means = predicted.mean(axis=1)
         innovation = power**0.5 * self.innovation - scales * (means - self.means)
-        return Misfit(predicted, scales[:, None] * (predicted - means[:, None]), innovation)
+        return Innovations(predicted, scales[:, None] * (predicted - means[:, None]), innovation)
 
 
 class _Moments(NamedTuple):
-    """Of the posterior, in units of the forecast's spread and from its mean (observations,)."""
+    """A posterior's moments (observations,), from the forecast's mean, in units of its spread."""
 
     mean: Floats
     variance: Floats
     log_density: Floats
 
 
-def stand_in(distribution: Distribution, likelihood: Likelihood, forecast: Misfit) -> StandIn:
+def approximate(
+    distribution: Distribution, likelihood: Likelihood, forecast: Innovations
+) -> GaussianApproximation:
     predicted = forecast.predicted
     means, spreads = predicted.mean(axis=1), predicted.std(axis=1, ddof=1)
     units = np.where(spreads > 0, spreads, 1.0)
     members = ((predicted - means[:, None]) / units[:, None]).T
 
     def log_density(points: Floats) -> Floats:
-        """At `points` (count, observations)."""
+        """Evaluate the likelihood at `points` (count, observations)."""
         return distribution.log_density_anywhere((means + spreads * points).T, likelihood).T
 
     stated = _as_if_gaussian(forecast, likelihood)
@@ -93,26 +97,30 @@ def stand_in(distribution: Distribution, likelihood: Likelihood, forecast: Misfi
     shift = np.clip(posterior.mean, low, high)
     precision = 1 / np.maximum(posterior.variance, 1 / _MOST_PRECISION) - 1
     least = _least_precision(shift, peak, likelihood.count_in_all or max(means.size, 1))
-    return StandIn(means, spreads, np.maximum(precision, least), shift, posterior.log_density)
+    return GaussianApproximation(
+        means, spreads, np.maximum(precision, least), shift, posterior.log_density
+    )
 
 
-def as_innovations(
-    distribution: Distribution | None, likelihood: Likelihood, forecast: Misfit
-) -> Misfit:
-    """The misfit by which to judge whether the forecast's spread fits its error.
+def centred(
+    distribution: Distribution | None, likelihood: Likelihood, forecast: Innovations
+) -> Innovations:
+    """Return the innovations by which to judge whether the forecast's spread fits its error.
 
     If the predicted value is not the observation's mean, their difference says nothing. The
-    stand-ins serve then, each with a tenth of the forecast's precision or more, or a pull that
-    does not narrow would look like a gross miss.
+    approximations serve then, each with a tenth of the forecast's precision or more, or a pull
+    that does not narrow would look like a gross outlier.
     """
     if distribution is None or distribution.is_centred:
         return forecast
-    fitted = stand_in(distribution, likelihood, forecast)
-    return fitted._replace(precision=np.maximum(fitted.precision, 0.1)).misfit(forecast.predicted)
+    fitted = approximate(distribution, likelihood, forecast)
+    return fitted._replace(precision=np.maximum(fitted.precision, 0.1)).innovations(
+        forecast.predicted
+    )
 
 
-def _as_if_gaussian(forecast: Misfit, likelihood: Likelihood) -> _Moments:
-    """With the stated variance. It is the first guess, and the answer if no better one is found."""
+def _as_if_gaussian(forecast: Innovations, likelihood: Likelihood) -> _Moments:
+    """Assume the stated variance, as a first guess and as the answer if none better is found."""
     precision, innovation = forecast.anomalies.var(axis=1, ddof=1), forecast.innovation
     variance = 1 / (1 + precision)
     exponent = innovation**2 * variance + np.log(2 * np.pi / variance)
@@ -123,8 +131,8 @@ def _as_if_gaussian(forecast: Misfit, likelihood: Likelihood) -> _Moments:
 def _on_grids(
     log_density: Callable[[Floats], Floats], guess: _Moments, observed: Floats
 ) -> tuple[_Moments, Floats, Booleans]:
-    """The posterior of a standard normal forecast, a point just beyond the likelihood's peak, and
-    whether they were found.
+    """Return the posterior of a standard normal forecast, a point just beyond the likelihood's
+    peak, and whether they were found.
 
     One grid covers the forecast and one the guess. If the posterior fits neither, a third is moved
     and refined until it does. Each observation keeps its first good answer, whatever the others.
@@ -178,7 +186,7 @@ def _integrate(points: Floats, logs: Floats, centres: Floats, widths: Floats) ->
 
 
 def _weighted(points: Floats, logs: Floats) -> _Moments:
-    """Along the first axis. `log_density` is that of the weights' sum."""
+    """Return the weighted moments along the first axis, with the log of the weights' sum."""
     largest = logs.max(axis=0)
     weights = np.exp(logs - largest)
     total = weights.sum(axis=0)
@@ -188,7 +196,7 @@ def _weighted(points: Floats, logs: Floats) -> _Moments:
 
 
 def _beyond_peak(points: Floats, logs: Floats) -> Floats:
-    """The node after the first at which the likelihood is highest, as seen from 0, or infinity."""
+    """Find the node after the first at which the likelihood is highest, seen from 0, or inf."""
     is_highest = logs >= logs.max(axis=0) - 1e-6
     nearest = np.where(is_highest, np.abs(points), np.inf).argmin(axis=0)
     best = points[nearest, np.arange(points.shape[1])]
@@ -207,9 +215,9 @@ def _with_members(posterior: _Moments, members: Floats, logs: Floats, wanted: Bo
 
 
 def _least_precision(shift: Floats, peak: Floats, count: int) -> Floats:
-    """So that `count` such observations together do not pull the mean far past the peak.
+    """Return the precision at which `count` such observations do not pull far past the peak.
 
-    Each stand-in is fitted alone, and pulls that do not narrow would add up without limit.
+    Each approximation is fitted alone, and pulls that do not narrow would add up without limit.
     """
     part = np.clip(np.divide(shift, peak, out=np.zeros(shift.size), where=peak != 0), 0.0, 0.5)
     return np.maximum((part - 1 / count) / (1 - part), _LEAST_PRECISION)

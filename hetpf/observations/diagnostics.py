@@ -9,18 +9,10 @@ from hetpf.arrays import Booleans, Floats
 from hetpf.errors import DivergenceError, InputError
 from hetpf.kernels.scores import mean_and_spread, total_crps
 from hetpf.observations.likelihood import Network
-from hetpf.observations.quality_control import Verdict
+from hetpf.observations.quality_control import QualityFlags
 from hetpf.observations.table import ObservationTable
 from hetpf.stateful import Stateful
 
-# In the order in which `score_observations` writes them.
-OBSERVATION_SCORES = (
-    "mean_alpha",
-    "effective_size",
-    "innovation_mean",
-    "innovation_rmse",
-    "innovation_ratio",
-)
 OUT_OF_REACH = "outside the radius of every grid point"
 STATUSES = ("unknown", "used", "withheld", "rejected", "out of reach")
 _NUMBERS = (
@@ -83,24 +75,24 @@ class ObservationLog(Stateful):
         self.numbers[0] = [] if table is None else table.variances
         self.statuses = np.where(self.reasons == "", 0, STATUSES.index("out of reach"))
 
-    def record_unscreened(self, network: Network) -> None:
-        """Simulated observations, all of which went to the filter."""
+    def record_unchecked(self, network: Network) -> None:
+        """Count simulated observations, all of which went to the filter."""
         self._offered_each_time = network.rows.size
         self.out_of_reach += network.out_of_reach
 
     def record(
-        self, time: int, verdict: Verdict, analysis: Floats, in_reach: Booleans | None = None
+        self, time: int, flags: QualityFlags, analysis: Floats, in_reach: Booleans | None = None
     ) -> None:
-        """`time` counts from 0, and `analysis` is what the verdict's network observes.
+        """`time` counts from 0, and `analysis` is what the flags' network observes.
 
         `in_reach` (observations,) stands in for the network's own, where tiles have found it.
         """
-        network, self._offered_each_time = verdict.judged.network, verdict.misses.size
+        network, self._offered_each_time = flags.judged.network, flags.normalized.size
         in_reach = network.in_reach if in_reach is None else in_reach
-        self.out_of_reach += int(np.count_nonzero(verdict.kept & ~in_reach))
-        self.rejected += int(np.count_nonzero(verdict.rejected))
-        self.impossible += int(np.count_nonzero(verdict.impossible))
-        verifies = verdict.withheld.any()
+        self.out_of_reach += int(np.count_nonzero(flags.accepted & ~in_reach))
+        self.rejected += int(np.count_nonzero(flags.rejected))
+        self.impossible += int(np.count_nonzero(flags.impossible))
+        verifies = flags.withheld.any()
         if self.table is None and not verifies:
             return
         try:
@@ -110,12 +102,12 @@ class ObservationLog(Stateful):
             outputs = np.full((network.rows.max(initial=0) + 1, analysis.shape[1]), np.nan)
         moments = mean_and_spread(outputs, network.rows)
         if verifies and np.isfinite(moments).all():
-            self._verify(time, verdict, outputs, moments[0])
+            self._verify(time, flags, outputs, moments[0])
         if self.table is not None:
-            self._keep_rows(time, verdict, moments, in_reach)
+            self._keep_rows(time, flags, moments, in_reach)
 
-    def _verify(self, time: int, verdict: Verdict, outputs: Floats, means: Floats) -> None:
-        judged, withheld = verdict.judged, verdict.withheld
+    def _verify(self, time: int, flags: QualityFlags, outputs: Floats, means: Floats) -> None:
+        judged, withheld = flags.judged, flags.withheld
         values, predicted = judged.values[withheld], outputs[judged.network.rows[withheld]]
         squares = ((values - means[withheld]) ** 2).sum()
         crps = total_crps(predicted, values, judged.variances[withheld])
@@ -123,18 +115,20 @@ class ObservationLog(Stateful):
             self.withheld = np.zeros((self._times, 3))
         self.withheld[time] = values.size, squares, crps
 
-    def _keep_rows(self, time: int, verdict: Verdict, analysis: Floats, in_reach: Booleans) -> None:
+    def _keep_rows(
+        self, time: int, flags: QualityFlags, analysis: Floats, in_reach: Booleans
+    ) -> None:
         rows = self._placed[self._starts[time] : self._starts[time + 1]]
-        forecast = verdict.forecast_mean, verdict.forecast_spread
-        self.numbers[1:, rows] = *forecast, *analysis, verdict.misses
-        if verdict.judged.stated is not None:
-            self.numbers[0, rows] = verdict.judged.variances
+        forecast = flags.forecast_mean, flags.forecast_spread
+        self.numbers[1:, rows] = *forecast, *analysis, flags.normalized
+        if flags.judged.stated is not None:
+            self.numbers[0, rows] = flags.judged.variances
         self.statuses[rows] = STATUSES.index("used")
         self.statuses[rows[~in_reach]] = STATUSES.index("out of reach")
-        self.statuses[rows[verdict.withheld]] = STATUSES.index("withheld")
-        self.statuses[rows[verdict.rejected]] = STATUSES.index("rejected")
-        if self.first_impossible is None and verdict.impossible.any():
-            self.first_impossible = int(rows[verdict.impossible][0])
+        self.statuses[rows[flags.withheld]] = STATUSES.index("withheld")
+        self.statuses[rows[flags.rejected]] = STATUSES.index("rejected")
+        if self.first_impossible is None and flags.impossible.any():
+            self.first_impossible = int(rows[flags.impossible][0])
 
     def unplaced(self, done: int) -> Counter[str]:
         """How many observations of the first `done` times cannot reach the state, by reason."""

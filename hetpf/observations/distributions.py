@@ -14,7 +14,6 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln
 
 from hetpf.arrays import Booleans, Floats
 from hetpf.errors import DivergenceError, InputError
@@ -38,10 +37,10 @@ class Distribution(ABC):
 
     @abstractmethod
     def log_density(self, predicted: Floats, likelihood: Likelihood) -> Floats:
-        """If `predicted` (observations, count) were true, with constants."""
+        """Return the log-density, with constants, given `predicted` (observations, count)."""
 
     def log_density_anywhere(self, points: Floats, likelihood: Likelihood) -> Floats:
-        """As `log_density`, for points that are no member's, and so may make no sense."""
+        """Return `log_density` at points that are no member's, and so may make no sense."""
         return self.log_density(points, likelihood)
 
     def rules_out_all(self, predicted: Floats, likelihood: Likelihood) -> Booleans:
@@ -49,11 +48,11 @@ class Distribution(ABC):
         return self.log_density(predicted, likelihood).max(axis=1) <= IMPOSSIBLE
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-        """Errors of variance 1."""
+        """Draw errors of variance 1."""
         raise InputError("a twin run cannot draw from an own likelihood: give observations.file")
 
     def observe(self, truth: Floats, variance: float, rng: np.random.Generator) -> Floats:
-        """Simulated observations of `truth`."""
+        """Simulate observations of `truth`."""
         return variance**0.5 * self.draw(rng, truth.shape) + truth
 
 
@@ -62,7 +61,7 @@ class Additive(Distribution):
 
     @abstractmethod
     def standard_log_density(self, errors: Floats) -> Floats:
-        """Of errors of variance 1."""
+        """Return the log-density of errors that have the variance 1."""
 
     def log_density(self, predicted: Floats, likelihood: Likelihood) -> Floats:
         scales = likelihood.scales[:, None]
@@ -100,7 +99,7 @@ class ValueDependent(Distribution):
 
     @abstractmethod
     def variances(self, predicted: Floats, stated: Floats) -> Floats:
-        """Those (observations,) that `predicted` (observations, members) make one expect."""
+        """Return the variances (observations,) that `predicted` (observations, members) imply."""
 
 
 class Counts(ValueDependent):
@@ -110,6 +109,8 @@ class Counts(ValueDependent):
         self.dispersion = dispersion
 
     def log_density(self, predicted: Floats, likelihood: Likelihood) -> Floats:
+        from scipy.special import gammaln  # here, so that the checks of a config need not wait
+
         counts, size = likelihood.values[:, None], self.dispersion
         rates = np.maximum(predicted, _LEAST_RATE)
         shared = counts * np.log(rates) - gammaln(counts + 1)
@@ -200,7 +201,7 @@ class OwnDistribution(Distribution):
 
 
 def distribution_of(settings: ObservationsConfig) -> Distribution | None:
-    """None stands for the Gaussian."""
+    """Return the errors' distribution, or None for the Gaussian."""
     match settings.distribution:
         case "gaussian":
             return None
@@ -220,7 +221,7 @@ def distribution_of(settings: ObservationsConfig) -> Distribution | None:
 def draw_observations(
     distribution: Distribution | None, truth: Floats, variance: float, rng: np.random.Generator
 ) -> Floats:
-    """Simulated observations of `truth` (times, observations)."""
+    """Simulate observations of `truth` (times, observations)."""
     if distribution is None:
         return np.add(variance**0.5 * rng.standard_normal(truth.shape), truth, order="C")
     return np.ascontiguousarray(distribution.observe(truth, variance, rng))

@@ -7,11 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hetpf import kernels
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.errors import DivergenceError
 from hetpf.geometry.localization import CSRMatrix, Domains
-from hetpf.kernels.ensemble import whiten
-from hetpf.kernels.threads import split
+
+# A mean and covariance that are estimated from fewer members for each of their dimensions are
+# mostly noise.
+MEMBERS_FOR_EACH_DIMENSION = 8
 
 # From an ensemble (state, members) to what is observed of it (outputs, members).
 Operator = Callable[[Floats], Floats]
@@ -29,19 +32,20 @@ class Network:
     nearby: CSRMatrix
     rows: Integers
     operator: Operator | None = None
-    # For pictures of interpolated observations: their positions (observations, dimensions), and
-    # the entries (observations,) that weigh most.
+    is_localized: bool = False
+    # The observations' positions (observations, dimensions), if they have any.
     sites: Floats | None = None
+    # For pictures of interpolated observations: the entries (observations,) that weigh most.
     entries: Integers | None = None
     # What was derived from it, by any key. Made anew, it would take much of a small model's cycle.
     derived: dict[Any, Any] = field(default_factory=dict, init=False)
 
     def outputs(self, ensemble: Floats) -> Floats:
-        """The array (outputs, members) in which `rows` are the members' predictions."""
+        """Return the array (outputs, members) in which `rows` are the members' predictions."""
         return ensemble if self.operator is None else self.operator(ensemble)
 
     def only(self, kept: Booleans) -> "Network":
-        """The network of some of the observations."""
+        """Return the network of some of the observations."""
         return replace(
             self,
             nearby=self.nearby.only(kept),
@@ -57,7 +61,7 @@ class Network:
 
     @cached_property
     def reached_domains(self) -> Integers:
-        """Those over which α is averaged, so without the global ones."""
+        """The local domains that an observation reaches, over which α is averaged."""
         return np.flatnonzero(self.reached & ~self.domains.is_global)
 
     @cached_property
@@ -69,7 +73,7 @@ class Network:
         return bool(self.reached.all())
 
     def where_reached(self, values: Floats | float, elsewhere: float) -> Floats:
-        """`values` in the rows (rows,) that an observation reaches. It must not be changed."""
+        """Return `values` in the rows (rows,) that an observation reaches. Do not change it."""
         if not isinstance(values, float):
             return values if self.reaches_all else np.where(self.reached_rows, values, elsewhere)
         if (values, elsewhere) not in self.derived:
@@ -86,8 +90,12 @@ class Network:
         return int(np.count_nonzero(~self.in_reach))
 
 
-class Misfit(NamedTuple):
-    """How an ensemble meets the observations. The last two are whitened: errors have variance 1."""
+class Innovations(NamedTuple):
+    """How an ensemble meets the observations.
+
+    `predicted` are the members' Hzᵢ. The other two are whitened, so that the errors have variance
+    1: `anomalies` are R^(−1/2)(Hzᵢ − mean(Hzᵢ)), and `innovation` is R^(−1/2)(y − mean(Hzᵢ)).
+    """
 
     predicted: Floats  # (observations, members)
     anomalies: Floats  # (observations, members)
@@ -114,7 +122,7 @@ class Likelihood:
     count_in_all: int | None = None
 
     def only(self, kept: Booleans) -> "Likelihood":
-        """The likelihood of some of the observations, none of which is set aside."""
+        """Return the likelihood of some of the observations, none of which is set aside."""
         if kept.all():
             return self
         factor = self.factor
@@ -130,26 +138,35 @@ class Likelihood:
     def variances(self) -> Floats:
         return self.scales**-2.0 if self.factor is None else (self.factor**2).sum(axis=1)
 
-    def observe(self, ensemble: Floats) -> Misfit:
+    def observe(self, ensemble: Floats) -> Innovations:
         """Evaluate the operator on `ensemble` (rows, members)."""
         operator = self.network.operator
         if operator is None:
-            return self.misfit(ensemble)
-        misfit = self.misfit(operator(ensemble))
-        if not np.isfinite(misfit.innovation).all():
+            return self.innovations(ensemble)
+        found = self.innovations(operator(ensemble))
+        if not np.isfinite(found.innovation).all():
             raise DivergenceError("the observation operator is not finite for some member")
-        return misfit
+        return found
 
-    def misfit(self, outputs: Floats) -> Misfit:
-        """From the operator's `outputs` (outputs, members), wherever they were computed."""
+    def innovations(self, outputs: Floats) -> Innovations:
+        """Compare the operator's `outputs` (outputs, members), wherever they were computed."""
         rows, count = self.network.rows, self.values.size
         predicted = outputs.take(rows, 0)
         anomalies, innovation = np.empty(predicted.shape), np.empty(count)
-        split(whiten, count, outputs, rows, self.values, self.scales, anomalies, innovation)
+        kernels.threads.split(
+            kernels.ensemble.whiten,
+            count,
+            outputs,
+            rows,
+            self.values,
+            self.scales,
+            anomalies,
+            innovation,
+        )
         if self.factor is not None and count:
             from scipy.linalg import solve_triangular
 
             both = np.column_stack([anomalies, innovation])
             both = solve_triangular(self.factor, both, lower=True)
             anomalies, innovation = np.ascontiguousarray(both[:, :-1]), both[:, -1].copy()
-        return Misfit(predicted, anomalies, innovation)
+        return Innovations(predicted, anomalies, innovation)

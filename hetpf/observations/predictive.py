@@ -22,17 +22,16 @@ import numpy as np
 from hetpf.arrays import Floats, Integers
 from hetpf.kernels.predictive import block_log_densities
 from hetpf.kernels.threads import split
-from hetpf.observations.approximation import StandIn, stand_in
+from hetpf.observations.approximation import GaussianApproximation, approximate
 from hetpf.observations.distributions import Distribution
-from hetpf.observations.likelihood import Likelihood, Misfit
-from hetpf.settings.recipe import MEMBERS_FOR_EACH_DIMENSION
+from hetpf.observations.likelihood import MEMBERS_FOR_EACH_DIMENSION, Innovations, Likelihood
 
 _NO_LOGS = np.empty((0, 0))
 
 
 @functools.lru_cache(64)
 def blocks_of(count: int, members: int) -> Integers:
-    """Where each block of `count` observations starts, and the last one ends."""
+    """Return where each block of `count` observations starts, and where the last one ends."""
     blocks = max(math.ceil(count / max(members // 4, 1)), 1)
     return np.arange(blocks + 1) * count // blocks
 
@@ -40,22 +39,22 @@ def blocks_of(count: int, members: int) -> Integers:
 def log_densities(
     distribution: Distribution | None,
     likelihood: Likelihood,
-    forecast: Misfit,
+    forecast: Innovations,
     starts: Integers,
     is_score: bool = False,
-    fitted: StandIn | None = None,
+    fitted: GaussianApproximation | None = None,
 ) -> Floats:
-    """Those (blocks,) of the observations `starts[k]:starts[k + 1]`, with uncorrelated errors.
+    """Return the log-density (blocks,) of the uncorrelated observations `starts[k]:starts[k + 1]`.
 
     The logarithm of a mean over members is too low by (1/effective size − 1/M)/2 on average. With
     `is_score` that is added. A sampler needs the density itself to be without bias.
-    `fitted` spares fitting the stand-ins, if the analysis has done so for this forecast.
+    `fitted` is the Gaussian approximation, if the analysis has made one for this forecast.
     """
     if distribution is None:
         gaussian, true_logs, constants = forecast, _NO_LOGS, likelihood.scales
     else:
-        fitted = fitted or stand_in(distribution, likelihood, forecast)
-        gaussian = fitted.misfit(forecast.predicted)
+        fitted = fitted or approximate(distribution, likelihood, forecast)
+        gaussian = fitted.innovations(forecast.predicted)
         true_logs = np.ascontiguousarray(distribution.log_density(forecast.predicted, likelihood))
         constants = fitted.log_heights
     out = np.empty(starts.size - 1)

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from hetpf.observations.diagnostics import OUT_OF_REACH, STATUSES, ObservationLog
-from hetpf.observations.quality_control import USUAL_MISS
+from hetpf.observations.quality_control import USUAL_SIZE
 
 # In standard deviations: of one observation that stands out, and of all of them together.
-_GROSS_MISS, _SUSPECT_MISS = 8.0, 4.0
+_GROSS, _SUSPECT = 8.0, 4.0
 # A forecast of so many times the observed values has blown up.
 _BLOWN_UP = 1e4
 # Weights have collapsed if their effective size is below both this share of M and this number.
@@ -54,9 +54,9 @@ def misfit_warnings(
     used = np.flatnonzero(log.statuses == STATUSES.index("used"))
     if log.table is None or not used.size:
         return []
-    variances, mean, spread, _, _, misses = log.numbers[:, used]
-    sizes, found = np.abs(misses), []
-    gross = sizes > _GROSS_MISS * max(1.0, np.median(sizes) / USUAL_MISS)
+    variances, mean, spread, _, _, normalized = log.numbers[:, used]
+    sizes, found = np.abs(normalized), []
+    gross = sizes > _GROSS * max(1.0, np.median(sizes) / USUAL_SIZE)
     ratio = scores["innovation_ratio"] or 0.0
     if gross.any():
         worst = sizes.argmax()
@@ -66,7 +66,7 @@ def misfit_warnings(
             f"{sizes[worst]:.3g} standard deviations from the forecast's {mean[worst]:.6g}"
             f"{others}. Check it, or set observations.outlier_limit"
         )
-    elif ratio > _SUSPECT_MISS**2:
+    elif ratio > _SUSPECT**2:
         found.append(
             f"the observations miss the forecast by {ratio**0.5:.3g} times what its spread and "
             "their variance allow: check their units, places and time"
@@ -78,7 +78,7 @@ def misfit_warnings(
         )
     if found or has_huge_member:
         return found
-    # One member that blows up widens the spread as much as the miss, so no miss tells of it.
+    # One member that blows up widens the spread as much as the innovation, which hides it.
     reached, observed = np.abs(mean).max(), (np.abs(log.table.values[used]) + variances**0.5).max()
     if reached > _BLOWN_UP * observed:
         found.append(

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 from pathlib import PurePath
 from typing import Any
 
-from hetpf.settings.catalogue import STAGES
 from hetpf.store.stored_settings import DEFAULTS
 
 _SYMBOLS = {
@@ -39,7 +38,7 @@ _ACRONYMS = {
     name.lower(): name
     for name in ("ESRF", "ETPF", "LETKF", "LETPF", "NETF", "SIR", "EnKF", "EnKPF", "RMSE", "CRPS")
 }
-_ONE_STAGE = {"letkf", "letpf", *(name for name, stage in STAGES.items() if stage.share != "both")}
+_ONE_STAGE = {"letkf", "letpf", "esrf", "enkf", "etpf", "netf", "sir"}
 
 
 def show(value: Any) -> str:
@@ -54,8 +53,8 @@ def show(value: Any) -> str:
 def key_name(key: str) -> str:
     if key in _SYMBOLS:
         return _SYMBOLS[key]
-    if key.startswith("model.parameters."):
-        name = key.removeprefix("model.parameters.")
+    if key.startswith(("model.parameters.", "filter.parameters.")):
+        name = key.split(".", 2)[2]
         # A parameter such as M or drift must not pass for the key that is shown by that name.
         return key if name in _SHOWN_KEYS else name
     return key.replace("observations.", "obs. ")
@@ -69,8 +68,8 @@ def axis_label(key: str) -> str:
 def score_name(score: str) -> str:
     if "." in score:  # it holds a name of the user's, as parameters.rho.mean does
         return score
-    if by_lead := re.fullmatch(r"(?:lead_)?(\w+)_(\d+)", score):
-        return f"{score_name(by_lead[1])} at lead {by_lead[2]}"
+    if by_lead := re.fullmatch(r"(lead_rmse|lead_crps|persistence_rmse)_(\d+)", score):
+        return f"{score_name(by_lead[1].removeprefix('lead_'))} at lead {by_lead[2]}"
     return _SCORES.get(score) or " ".join(_ACRONYMS.get(word, word) for word in score.split("_"))
 
 

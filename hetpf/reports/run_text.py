@@ -97,6 +97,9 @@ def run_text(result: dict[str, Any]) -> str:
             value = result[key]
             shown = f"{value:,}" if isinstance(value, int) else f"{float(value):.4g}"
             lines.append(f"  {score_name(key):<22} {shown}")
+    for name in result.get("records", []):
+        mean = None if result[name] is None else float(result[name])
+        lines.append(f"  {name:<22} {with_error(mean, result[f'{name}_stderr'])}")
     if result.get("model_seconds"):
         share = float(result["model_seconds"]) / float(result["seconds"])
         lines.append(f"  {'time in the model':<22} {100 * share:.1f} %")

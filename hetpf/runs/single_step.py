@@ -9,19 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from hetpf.cycle.statistics import block_means, standard_error
+from hetpf.cycle.statistics import average, block_means, standard_error
 from hetpf.cycle.streams import FILTER, FIRST_ENSEMBLE, stream
 from hetpf.cycle.summary import BATCHES
-from hetpf.filters.analyse import analyse
-from hetpf.filters.build import build_filter
+from hetpf.filters.filter import Filter
 from hetpf.geometry.localization import CSRMatrix, Domains
 from hetpf.kernels.compiling import compiler
 from hetpf.kernels.threads import using_threads
-from hetpf.memory import Memory
 from hetpf.models.mixture import Mixture
 from hetpf.observations.likelihood import Likelihood, Network
 from hetpf.runs.online.run import Progress
-from hetpf.settings.recipe import recipe_of
 from hetpf.settings.schema import Config
 
 _BATCH_VALUES = 50_000
@@ -44,19 +41,20 @@ def run_single_step(config: Config, progress: Progress) -> dict[str, Any]:
             own = CSRMatrix.one_each(count)
             network = Network(Domains(own, own), own, own.targets)
             values, scales = np.full(count, settings.observation), np.full(count, variance**-0.5)
-            filter = build_filter(recipe_of(config), network.domains)
+            filter = Filter(config, config.observations)
+            filter.checks_quality = False
             forecast = prior.draw(prior_rng, (count, members))
             likelihood = Likelihood(network, values, scales)
-            outcome = analyse(filter, None, forecast, likelihood, Memory(), filter_rng)
+            outcome = filter.analyse(forecast, likelihood, filter_rng)
             squares[first : first + count] = (outcome.ensemble.mean(axis=1) - exact) ** 2
-            alphas[first : first + count] = outcome.alpha
+            alphas[first : first + count] = outcome.first.alpha
             progress(first + count, repeats)
     rmse, error = float(np.sqrt(squares.mean())), standard_error(squares)
     return {
         "status": "ok",
         "rmse": rmse,
         "rmse_stderr": error and error / (2 * rmse),
-        "mean_alpha": float(alphas.mean()),
+        "mean_alpha": average(alphas),
         "posterior_mean": exact,
         "scored_cycles": repeats,
         "batch_means": np.sqrt(block_means(squares, BATCHES)).tolist(),

@@ -58,7 +58,7 @@ def _stamp(file: Path) -> tuple[int, ...] | None:
 
 
 def with_absolute_functions(config: Config) -> Config:
-    """Those of the stages and the likelihood."""
+    """Name the files of the stages and of the likelihood by their absolute paths."""
     stages = tuple(absolute(stage) for stage in config.filter.stages or ())
     distribution = absolute(config.observations.distribution)
     return replace(

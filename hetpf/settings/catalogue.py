@@ -1,52 +1,12 @@
-"""The built-in stages, rules and models. One entry here declares each.
+"""The built-in models. One entry here declares each.
 
-Its code is the file of the same name in `filters/stages/`, `filters/rules/` or `models/`. The
-entries stand apart from that code, so that a config can be checked without loading the compiler.
+Its code is the file of the same name in `models/`. The entries stand apart from that code, so that
+a config can be checked without loading the compiler.
 """
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from hetpf.settings.declaring import NON_NEGATIVE, NUMBER, POSITIVE, Kind, whole
-
-
-class StageTraits(NamedTuple):
-    # Which share of the likelihood it takes: 1 − α, α, all of it, or what the other stage leaves.
-    # A "particle" stage is handed weights, and all others a Gaussian likelihood.
-    share: Literal["kalman", "particle", "both", "left"]
-    localizes: bool = True
-    # Whether it solves a transport problem, and so has a cost.
-    transports: bool = False
-    # Whether that transport is smoothed by `sinkhorn_epsilon`.
-    is_entropic: bool = False
-    # Whether it then corrects the covariance, for which it needs all rows of a domain at once.
-    corrects: bool = False
-
-
-STAGES = {
-    "esrf": StageTraits("kalman"),
-    "enkf": StageTraits("kalman", localizes=False),
-    "etpf": StageTraits("particle", transports=True),
-    "second_order": StageTraits("particle", transports=True, corrects=True),
-    "sinkhorn": StageTraits("particle", transports=True, is_entropic=True, corrects=True),
-    "netf": StageTraits("particle"),
-    "auto": StageTraits("particle", transports=True),
-    "sir": StageTraits("particle", localizes=False),
-    "enkpf": StageTraits("both", localizes=False),
-}
-OWN_STAGE = StageTraits("left")
-
-
-class RuleTraits(NamedTuple):
-    # Whether a particle stage that comes first gets a narrower taper.
-    narrows_taper: bool = False
-
-
-# Chosen as alpha=NAME. A rule that takes a number is declared by its key in schema.py instead.
-NAMED_RULES = {
-    "moments": RuleTraits(),
-    "skewness": RuleTraits(narrows_taper=True),
-    "growing": RuleTraits(narrows_taper=True),
-}
 
 
 class Equations(NamedTuple):

@@ -10,12 +10,17 @@ from hetpf.errors import InputError
 from hetpf.settings.command import check_command
 from hetpf.settings.declaring import fill
 from hetpf.settings.equations import check_model, truth_model
-from hetpf.settings.filters import check_distribution, require_one_step, resolve_filter
+from hetpf.settings.filters import (
+    check_distribution,
+    parts_of,
+    refuse_whole_ensemble_parts,
+    require_one_step,
+    resolve_filter,
+)
 from hetpf.settings.fit_checks import check_fit
 from hetpf.settings.observation_keys import BUILT_IN_DISTRIBUTIONS, BUILT_IN_OPERATORS
 from hetpf.settings.paths import input_files
 from hetpf.settings.priors import check_estimates
-from hetpf.settings.recipe import recipe_of
 from hetpf.settings.schema import CONFIG_VERSION, Config
 
 DEFAULT_ENSEMBLE_SIZE = 30
@@ -87,6 +92,7 @@ def _check_offline(config: Config) -> Config:
     _require(config, "offline.forecast", "the NetCDF file or files of the forecast ensemble")
     _require(config, "observations.file", "a CSV or NetCDF file")
     config = resolve_filter(config, True, "")
+    refuse_whole_ensemble_parts(config, "an offline run analyses its files in tiles")
     config = _check_program(config) if config.runs_program else _check_one_step(config)
     if config.offline.may_change and not config.filter.localized:
         raise InputError(
@@ -103,7 +109,7 @@ def _check_program(config: Config) -> Config:
         "lag": (config.lag, again),
         "iterations": (config.iterations > 1, again),
         "update_window": (config.update_window, again),
-        "alpha=auto": (recipe_of(config).rule.is_tuned, again),
+        "alpha=auto": (config.alpha == "auto", again),
         "forecast_leads": (config.forecast_leads, again),
         "forecast_time": (config.forecast_time, "is left to your program, from the last analysis"),
         "estimate": (
@@ -131,9 +137,10 @@ def _check_single_step(config: Config) -> Config:
     if not len(prior.weights) == len(prior.means) == len(prior.variances):
         raise InputError("single_step.weights, .means and .variances must be equally long")
     config = _check_one_step(resolve_filter(config, False, "another experiment"))
+    refuse_whole_ensemble_parts(config, "the single step analyses many repeats at once")
     if config.bounds:
         raise InputError("the single step's prior is a sum of Gaussians: drop bounds")
-    if not all(stage.traits.localizes for stage in recipe_of(config).stages):
+    if not all(stage.localizes for stage in parts_of(config).stages):
         raise InputError(f"filter={config.filter.name} cannot be batched: choose etpf_esrf")
     if config.observations.distribution != "gaussian" or config.observations.file:
         raise InputError("the single step has one Gaussian observation: single_step.observation")
@@ -228,7 +235,7 @@ def _check_lag(config: Config) -> None:
         raise InputError("iterations and drift act on an earlier state: set lag=1, or drop them")
     if config.iterations > MOST_ITERATIONS:
         raise InputError(
-            f"iterations must be at most {MOST_ITERATIONS}: each share is twice the last"
+            f"iterations must be at most {MOST_ITERATIONS}: each power is twice the last"
         )
     if config.drift and config.filter.localized and (config.model.grid or ())[0] != "periodic":
         raise InputError("drift needs a grid whose first axis is periodic: drop it")

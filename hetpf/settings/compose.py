@@ -175,9 +175,14 @@ def make_config(**keys: Any) -> Config:
     return config
 
 
-def make_analysis_config(filter: Any, has_grid: bool, values: dict[str, Any]) -> AnalysisConfig:
-    defaults = _analysis_defaults(str(filter or "auto"))
-    config = resolve_filter(fill(AnalysisConfig, defaults | values), has_grid, "give grid")
+def make_analysis_config(filter: Any, has_grid: bool, keys: dict[str, Any]) -> AnalysisConfig:
+    """Check the keys of one analysis. `filter` is a name, a dictionary or None."""
+    if isinstance(filter, Mapping):
+        filter, keys = EMPTY, {"filter": filter} | keys
+    values = _analysis_defaults(str(filter or "auto"))
+    for key, value in keys.items():
+        values = _merged(values, key, value)
+    config = resolve_filter(fill(AnalysisConfig, values), has_grid, "give grid")
     require_one_step(config)
     return config
 

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from hetpf.settings import file_traits
+from hetpf.settings.declaring import is_function
 from hetpf.settings.equations import truth_model
 from hetpf.settings.observation_keys import BUILT_IN_DISTRIBUTIONS
 from hetpf.settings.paths import forecast_files, input_files
@@ -69,8 +70,8 @@ def _is_plain_kalman(config: Config) -> bool:
     return set(config.filter.stages or ()) <= {"esrf", "enkf"}
 
 
-def _has_stand_ins(config: Config) -> bool:
-    """A plain Kalman filter has them only for an own likelihood."""
+def _has_approximation(config: Config) -> bool:
+    """A plain Kalman filter has a Gaussian approximation only for an own likelihood."""
     distribution = config.observations.distribution
     if _is_plain_kalman(config):
         return distribution not in BUILT_IN_DISTRIBUTIONS
@@ -97,7 +98,7 @@ CORRECTIONS: dict[str, Callable[[Config], bool]] = {
     "units and calendars of observations": lambda config: file_traits.may_have_units_in_header(
         config.observations.file
     ),
-    "a stage for any likelihood": _has_stand_ins,
+    "a stage for any likelihood": _has_approximation,
     "parameters beside an offline grid": _has_offline_parameter,
     "units and reference times as in UDUNITS": _states_units,
     "stated coordinates before names": _states_coordinates,
@@ -118,6 +119,9 @@ CORRECTIONS: dict[str, Callable[[Config], bool]] = {
     "quasi-geostrophic tracks along x": lambda config: (
         config.observations.moving is not None
         and truth_model(config).equations == "quasi_geostrophic"
+    ),
+    "the state, α and weights of an own stage": lambda config: any(
+        map(is_function, config.filter.stages or ())
     ),
 }
 

@@ -36,6 +36,7 @@ class Kind:
     text: str = ""
     is_list: bool = False
     is_mapping: bool = False
+    takes_numbers: bool = False
 
     def __or__(self, other: "Kind") -> "Kind":
         def convert(value: Any) -> Any:
@@ -50,6 +51,7 @@ class Kind:
             self.text or other.text,
             self.is_list or other.is_list,
             self.is_mapping or other.is_mapping,
+            self.takes_numbers or other.takes_numbers,
         )
 
     def where(self, description: str, holds: Callable[[Any], bool]) -> "Kind":
@@ -82,7 +84,9 @@ def _whole(value: Any) -> int:
 
 
 def whole(least: int) -> Kind:
-    return Kind("", _whole).where(f"a whole number of at least {least}", lambda n: n >= least)
+    return Kind("", _whole, takes_numbers=True).where(
+        f"a whole number of at least {least}", lambda n: n >= least
+    )
 
 
 def choice(*names: str) -> Kind:
@@ -115,8 +119,26 @@ def _function(value: Any) -> Any:
     return _path(value)
 
 
+def is_function(value: Any) -> bool:
+    """Tell the user's own function from the name of a built-in one, and from a number."""
+    return callable(value) or (isinstance(value, str) and ":" in value)
+
+
+def own_parameters(group: str, parameters: dict[str, Any]) -> dict[str, Any]:
+    """Check those of the user's own code. They may be anything, but YAML leaves some as text."""
+    checked = dict(parameters)
+    for name, value in parameters.items():
+        if isinstance(value, str) and re.fullmatch(r"[-+]?inf|[-+]\.\d+", value):
+            checked[name] = float(value)
+        elif isinstance(value, str) and re.fullmatch(r"[-+]?[\d.]+ *(/|\*+|\^) *-?[\d.]+", value):
+            raise InputError(
+                f"{group}.parameters.{name} is the text '{value}': write it as a decimal"
+            )
+    return checked
+
+
 ANYTHING = Kind("anything", lambda value: value)
-REAL = Kind("a number", _real)
+REAL = Kind("a number", _real, takes_numbers=True)
 NUMBER = REAL.where("a finite number", math.isfinite)
 POSITIVE = NUMBER.where("a number above 0", lambda value: value > 0)
 NON_NEGATIVE = NUMBER.where("a number of at least 0", lambda value: value >= 0)
@@ -134,11 +156,6 @@ def key(kind: Kind, default: Any, doc: str) -> Any:
     if isinstance(default, dict):
         return dataclasses.field(default_factory=dict, metadata=metadata)
     return dataclasses.field(default=default, metadata=metadata)
-
-
-def rule(kind: Kind, doc: str) -> Any:
-    """A key that, if set, picks α by the file of its name in filters/rules/."""
-    return dataclasses.field(default=None, metadata={"kind": kind, "doc": doc, "is_rule": True})
 
 
 def section(schema: type) -> Any:

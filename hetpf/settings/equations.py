@@ -1,12 +1,11 @@
 """Check the keys of a model, and of a truth that has other equations."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
 from hetpf.errors import InputError
 from hetpf.settings.catalogue import EQUATIONS
-from hetpf.settings.declaring import convert, fill, unknown_key
+from hetpf.settings.declaring import convert, fill, own_parameters, unknown_key
 from hetpf.settings.schema import Config, ModelConfig
 
 # The keys that give a model its dynamics.
@@ -58,8 +57,8 @@ def check_model(config: Config) -> Config:
             raise InputError("model.inputs drives an own model.rhs or model.step: drop it")
         config = _check_equations(config)
     else:
-        model = replace(model, parameters=_own_parameters("model", model.parameters))
-        truth = replace(config.truth, parameters=_own_parameters("truth", config.truth.parameters))
+        model = replace(model, parameters=own_parameters("model", model.parameters))
+        truth = replace(config.truth, parameters=own_parameters("truth", config.truth.parameters))
         config = replace(config, model=model, truth=truth)
     assert model.size is not None
     if model.grid is not None:
@@ -72,19 +71,6 @@ def check_model(config: Config) -> Config:
             grid *= len(model.size)
         config = replace(config, model=replace(config.model, grid=grid))
     return config
-
-
-def _own_parameters(group: str, parameters: dict[str, Any]) -> dict[str, Any]:
-    """They may be anything, but YAML leaves some numbers as text."""
-    checked = dict(parameters)
-    for name, value in parameters.items():
-        if isinstance(value, str) and re.fullmatch(r"[-+]?inf|[-+]\.\d+", value):
-            checked[name] = float(value)
-        elif isinstance(value, str) and re.fullmatch(r"[-+]?[\d.]+ *(/|\*+|\^) *-?[\d.]+", value):
-            raise InputError(
-                f"{group}.parameters.{name} is the text '{value}': write it as a decimal"
-            )
-    return checked
 
 
 def truth_model(config: Config) -> ModelConfig:

@@ -1,21 +1,37 @@
 """Check that the keys of an analysis step agree, and fill in those that follow from others."""
 
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from hetpf.errors import InputError
+from hetpf.settings.declaring import is_function, own_parameters
 from hetpf.settings.migrations import with_first_adaptive
 from hetpf.settings.priors import checked_bounds
-from hetpf.settings.recipe import StageRecipe, is_hybrid, recipe_of, stages_of
-from hetpf.settings.schema import FADING, RULE_KEYS, AnalysisConfig, FilterConfig
+from hetpf.settings.schema import DEFAULT_ALPHA, FADING, RULE_KEYS, AnalysisConfig
+
+if TYPE_CHECKING:
+    from hetpf.filters.parts import Parts
 
 SomeConfig = TypeVar("SomeConfig", bound=AnalysisConfig)
+
+
+def parts_of(config: AnalysisConfig) -> "Parts":
+    """Build the filter's parts, to ask them for their traits."""
+    from hetpf.filters.parts import Parts  # here, so that a mistyped key need not wait for NumPy
+
+    return Parts(config)
+
+
+def parameters_taken(config: AnalysisConfig) -> list[str]:
+    from hetpf.filters.parts import parameter_names
+
+    return list(dict.fromkeys(parameter_names(config)))
 
 
 def resolve_filter(
     config: SomeConfig, has_grid: bool, grid_cure: str, cycles: bool = False
 ) -> SomeConfig:
-    """The config with all that was left to the filter made explicit, and without an unused radius.
+    """Make all explicit that was left to the filter, and drop an unused radius.
 
     `grid_cure` tells the user how to give a grid, and `cycles` whether our own forecast follows.
     """
@@ -26,10 +42,12 @@ def resolve_filter(
         filter = replace(filter, name=name, stages=("etpf", "esrf"), localized=has_grid)
     if filter.localized == "auto":
         filter = replace(filter, localized=has_grid)
-    assert filter.stages is not None
-    stages = stages_of(filter.stages, config.particle_stage)
-    _check_stages(filter, stages, config.particle_stage)
-    alpha = _alpha(config, filter, stages)
+    filter = replace(filter, parameters=own_parameters("filter", filter.parameters))
+    config = replace(config, filter=filter)
+    _check_parameters(config)
+    parts = parts_of(config)
+    _check_stages(config, parts)
+    alpha = _alpha(config, parts)
     if filter.localized and not has_grid:
         raise InputError(
             f"filter={filter.name} is localized, but there is no grid: choose an unlocalized "
@@ -43,67 +61,96 @@ def resolve_filter(
         # After one analysis, the members must still match what the user did not hand us of them.
         config = replace(config, rotation=False)
     # Its own α has been used, and no longer tells two runs apart.
-    filter = FilterConfig(filter.name, filter.stages, filter.localized)
-    return replace(config, filter=filter, alpha=alpha, bounds=checked_bounds(config.bounds))
+    filter = replace(filter, alpha=DEFAULT_ALPHA)
+    config = replace(config, filter=filter, alpha=alpha, bounds=checked_bounds(config.bounds))
+    _check_parameters(config)
+    return config
 
 
-def _check_stages(
-    filter: FilterConfig, stages: tuple[StageRecipe, ...], particle_stage: str
-) -> None:
-    shares = [stage.traits.share for stage in stages]
-    most = 1 if "both" in shares else 2
-    if len(stages) > most or shares.count("kalman") > 1 or shares.count("particle") > 1:
-        raise InputError("filter.stages must be one stage, or a Kalman and a particle stage")
-    for stage in stages:
-        if filter.localized and not stage.traits.localizes:
+def _check_parameters(config: AnalysisConfig) -> None:
+    taken = parameters_taken(config) if config.filter.parameters else []
+    for name in config.filter.parameters:
+        if name not in taken:
+            cure = f"they take {', '.join(taken)}" if taken else "name it in a part of your own"
+            raise InputError(f"no part of the filter takes filter.parameters.{name}: {cure}")
+
+
+def _check_stages(config: AnalysisConfig, parts: "Parts") -> None:
+    filter, kinds = config.filter, sorted(stage.kind for stage in parts.stages)
+    references = filter.stages or ()
+    if len(kinds) > 1 and kinds != ["kalman", "particle"]:
+        has_own = any(map(is_function, references))
+        hint = '. Your own is a particle stage if it has kind = "particle"' if has_own else ""
+        raise InputError(f"filter.stages must be one stage, or a Kalman and a particle stage{hint}")
+    for reference, stage in zip(references, parts.stages, strict=True):
+        if filter.localized and not stage.localizes:
             raise InputError(
-                f"the stage {stage.reference} cannot be localized: set filter.localized=false"
+                f"the stage {reference} cannot be localized: set filter.localized=false"
             )
-    is_used = any(stage.inner or stage.reference == particle_stage for stage in stages)
-    if particle_stage != "etpf" and not is_used:
+    is_used = any(each in ("etpf", "enkpf", config.particle_stage) for each in references)
+    if config.particle_stage != "etpf" and not is_used:
         raise InputError(
-            f"particle_stage={particle_stage} does not apply to filter={filter.name}: "
+            f"particle_stage={config.particle_stage} does not apply to filter={filter.name}: "
             "drop it, or choose a filter with an ETPF stage"
         )
+    is_whole = any(not stage.is_by_domain for stage in parts.stages)
+    if is_whole and len(kinds) == 2 and config.second_stage == "local":
+        raise InputError("your stage gets the whole ensemble: set second_stage=global")
+    names = [part.name for part in parts.scores]
+    if len(set(names)) < len(names):
+        raise InputError("two of the scores have the same name: give each its own")
 
 
-def _alpha(
-    config: AnalysisConfig, filter: FilterConfig, stages: tuple[StageRecipe, ...]
-) -> float | str | None:
-    """None if another of the rule keys is set."""
-    given = [key for key in RULE_KEYS if getattr(config, key) is not None]
+def _alpha(config: AnalysisConfig, parts: "Parts") -> Any:
+    """Return None if another of the rule keys is set, or if α cannot be known."""
+    filter, given = config.filter, [key for key in RULE_KEYS if getattr(config, key) is not None]
     if len(given) > 1:
         raise InputError(
             f"{given[0]} and {given[1]} are both set: give one, or add {given[0]}=null"
         )
-    if is_hybrid(stages):
+    if parts.is_hybrid:
         return config.alpha if given else filter.alpha
-    only_share = float(stages[0].takes_alpha)
-    if given and config.alpha != only_share:
+    fitting = (0.0, 1.0) if parts.only_alpha is None else (parts.only_alpha,)
+    if given and config.alpha not in fitting:
         raise InputError(
             f"filter={filter.name} has one stage, so {given[0]} does not apply: set it to "
             f"null, or choose a hybrid such as etpf_{'letkf' if filter.localized else 'esrf'}"
         )
-    return only_share
+    return parts.only_alpha
 
 
 def check_distribution(config: AnalysisConfig, distribution: Any) -> None:
     if distribution == "gaussian":
         return
-    recipe = recipe_of(config)
-    if recipe.has_local_second_stage and recipe.stages[1].takes_alpha:
+    stages = parts_of(config).stages
+    if len(stages) == 2 and config.second_stage == "local" and stages[0].kind == "kalman":
         raise InputError(
             "second_stage=local needs Gaussian errors if the Kalman stage comes first: choose a "
             "filter such as etpf_letkf"
         )
-    for stage in recipe.stages:
-        if stage.takes_alpha and stage.traits.share != "particle":
-            raise InputError(
-                f"filter={config.filter.name} needs Gaussian errors: choose one with a built-in "
-                "particle stage, such as etpf_esrf"
-            )
+    if any(stage.kind != "kalman" and stage.needs_gaussian_errors for stage in stages):
+        raise InputError(
+            f"filter={config.filter.name} needs Gaussian errors: choose one such as etpf_esrf, or "
+            "write the particle stage as stage(ensemble, context)"
+        )
 
 
 def require_one_step(config: AnalysisConfig) -> None:
-    if recipe_of(config).rule.is_tuned:
+    if config.alpha == "auto":
         raise InputError("alpha=auto learns over many cycles: for one step give a number or theta")
+
+
+def refuse_whole_ensemble_parts(
+    config: AnalysisConfig, reason: str, has_scores: bool = False
+) -> None:
+    """Refuse the user's parts of the form part(ensemble, context), where there is no such ensemble.
+
+    With `has_scores`, scores are let through.
+    """
+    parts = parts_of(config)
+    for part in parts.own:
+        if not (part.is_by_domain or (has_scores and part in parts.scores)):
+            raise InputError(
+                f"{part.label} needs the whole ensemble, but {reason}: use it in a cycling run or "
+                "in hetpf.analyse"
+            )

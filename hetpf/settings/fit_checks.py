@@ -1,9 +1,9 @@
 """Check the keys of a fit, after those that it shares with a cycling run."""
 
 from hetpf.errors import InputError
+from hetpf.settings.filters import refuse_whole_ensemble_parts
 from hetpf.settings.fit_keys import OBSERVATION_VARIANCE
 from hetpf.settings.observation_keys import COUNTS
-from hetpf.settings.recipe import recipe_of
 from hetpf.settings.schema import Config
 
 
@@ -21,7 +21,8 @@ def check_fit(config: Config) -> None:
             )
     if config.has_earlier_state:
         raise InputError("experiment=fit runs the plain filter: drop lag and update_window")
-    if recipe_of(config).rule.is_tuned:
+    refuse_whole_ensemble_parts(config, "a fit analyses many samples at once", has_scores=True)
+    if config.alpha == "auto":
         raise InputError("alpha=auto is for a cycling run: in a fit give a number or theta")
     if config.observations.outlier_limit is not None:
         raise InputError(

@@ -13,7 +13,7 @@ _GROUPS = {
         "alpha theta ensemble_size loc_radius beta inflation cycles seed output.trajectories"
     ),
     "The filter's stages and their shares": (
-        "kl_limit shared_alpha particle_stage sinkhorn_epsilon second_stage filter."
+        "kl_limit shared_alpha particle_stage sinkhorn_epsilon second_stage filter. scores"
     ),
     "Its spread and its transport cost": "recovery relaxation rotation cost_radius cost_fields",
     "Smoothing and balance": "lag iterations drift cost_lag update_window",
@@ -23,7 +23,7 @@ _GROUPS = {
         "observations.interval observations.stride observations.indices observations.moving "
         "observations.operator observations.locations"
     ),
-    "Errors of the observations, and their checks": (
+    "Errors of the observations, and quality control": (
         "observations.variance observations.distribution observations.degrees_of_freedom "
         "observations.dispersion observations.relative_error observations.outlier_limit "
         "observations.withhold"

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 from hetpf.errors import InputError
-from hetpf.settings.recipe import Recipe, recipe_of
+from hetpf.settings.filters import parts_of
 from hetpf.settings.schema import Config
 
 
@@ -39,12 +39,11 @@ def _numbers_by_cure(config: Config) -> dict[str, int]:
     members, model = config.ensemble_size or 2, config.model
     size = math.prod(model.size or [1]) * len(model.fields)
     cycles = (config.cycles or 0) + (config.spinup or 0)
-    recipe = recipe_of(config)
     ensemble_copies = 12 if config.has_earlier_state else 6
-    if recipe.rule.is_tuned:
+    if config.alpha == "auto":
         ensemble_copies *= 2
     numbers = {"lower ensemble_size or model.size": (ensemble_copies * members + 60) * size}
-    if _needs_transport_matrix(recipe, size):
+    if _needs_transport_matrix(config, size):
         numbers["lower ensemble_size"] = 7 * members**2
     numbers["lower lag"] = config.lag * size * (members if model.noise else 1)
     if config.task == "fit":  # whose last pass holds all samples' members
@@ -59,8 +58,8 @@ def _numbers_by_cure(config: Config) -> dict[str, int]:
     return numbers
 
 
-def _needs_transport_matrix(recipe: Recipe, size: int) -> bool:
-    """One of members by members. Transport by sorting needs none."""
-    corrects = any(traits.corrects for traits in recipe.all_traits)
-    sorts = (recipe.tapers is not None or size == 1) and not corrects
-    return recipe.transports and not sorts
+def _needs_transport_matrix(config: Config, size: int) -> bool:
+    """Tell whether there is one of members by members. Transport by sorting needs none."""
+    parts = parts_of(config)
+    sorts = (config.filter.localized or size == 1) and not parts.corrects
+    return parts.transports and not sorts

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import TypeVar
 
-from hetpf.settings.schema import AnalysisConfig, FilterConfig
+from hetpf.settings.schema import AnalysisConfig
 
 SomeConfig = TypeVar("SomeConfig", bound=AnalysisConfig)
 
@@ -14,6 +14,6 @@ def with_first_adaptive(config: SomeConfig, cycles: bool) -> SomeConfig:
         return config
     return replace(
         config,
-        filter=FilterConfig("adaptive", ("netf", "esrf"), localized="auto", alpha="skewness"),
+        filter=replace(config.filter, stages=("netf", "esrf"), localized="auto", alpha="skewness"),
         rotation=cycles if config.rotation is None else config.rotation,
     )

@@ -11,7 +11,7 @@ from typing import Any
 
 from hetpf.errors import InputError
 from hetpf.settings.command import COMMAND, code_files, with_paths
-from hetpf.settings.declaring import FUNCTION, PATH, Kind, walk
+from hetpf.settings.declaring import FUNCTION, PATH, Kind, is_function, walk
 from hetpf.settings.numbered_names import natural_order, series_among
 from hetpf.settings.observation_keys import MEMORY_FILE
 from hetpf.settings.schema import Config, OfflineConfig
@@ -136,7 +136,7 @@ def named_inputs(config: Config) -> list[tuple[str, Any]]:
         for item in items:
             if key not in _FUNCTION_KEYS:
                 named.append((key, Path(item)))
-            elif callable(item) or ":" in item:
+            elif is_function(item):
                 named.append((key, item))
     for name in ("rhs", "step"):
         if function := config.truth.model.get(name):

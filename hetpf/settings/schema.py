@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from hetpf.settings.catalogue import EQUATIONS, NAMED_RULES, STAGES
+from hetpf.settings.catalogue import EQUATIONS
 from hetpf.settings.declaring import (
     FLAG,
     FUNCTION,
@@ -18,9 +18,7 @@ from hetpf.settings.declaring import (
     choice,
     key,
     list_of,
-    rule,
     section,
-    walk,
     whole,
 )
 from hetpf.settings.fit_keys import FitConfig
@@ -31,10 +29,9 @@ DEFAULT_ALPHA = 0.3
 FADING = "fading"
 CONFIG_VERSION = 1
 
-_FOR_ETPF = [
-    name for name, stage in STAGES.items() if stage.share == "particle" and stage.localizes
-]
-_ALPHA = SHARE | choice("auto", *NAMED_RULES)
+_FOR_ETPF = ("etpf", "second_order", "sinkhorn", "netf", "auto")
+_ALPHA = SHARE | choice("auto", "moments", "skewness", "growing") | FUNCTION
+_STAGE = FUNCTION | TEXT.where("the name of a built-in stage", lambda name: ":" not in name)
 _SPREADS = list_of(NON_NEGATIVE)
 ADDRESS = TEXT.where("an address such as tcp://host:8786", lambda text: ":" in text)
 RADIUS = REAL.where("a number above 0 (inf is allowed)", lambda value: value > 0)
@@ -75,14 +72,15 @@ class ModelConfig:
 class FilterConfig:
     name: str = key(TEXT, "own", "label in tables")
     stages: tuple[Function, ...] | None = key(
-        list_of(choice(*STAGES) | FUNCTION),
-        None,
-        "the stages, in order",
+        list_of(_STAGE), None, "the stages in order, such as [etpf,esrf] or [file.py:name]"
     )
     localized: bool | str = key(
         FLAG | choice("auto"), False, "one transform for each grid point; auto: if there is a grid"
     )
-    alpha: float | str = key(_ALPHA, DEFAULT_ALPHA, "what alpha defaults to")
+    alpha: float | Function = key(_ALPHA, DEFAULT_ALPHA, "what alpha defaults to")
+    parameters: dict[str, Any] = key(
+        MAPPING, {}, "passed by name to your own parts, such as filter.parameters.rate=0.02"
+    )
 
 
 @dataclass(frozen=True)
@@ -146,16 +144,16 @@ class AnalysisConfig:
     """The keys that define one analysis step."""
 
     filter: FilterConfig = section(FilterConfig)
-    alpha: float | str | None = key(
+    alpha: float | Function | None = key(
         _ALPHA,
         None,
         f"particle share of the likelihood (default {DEFAULT_ALPHA}), or a rule such as growing",
     )
-    theta: float | None = rule(
-        SHARE, "or pick α in each cycle, for an effective sample size of theta × M"
+    theta: float | None = key(
+        SHARE, None, "or pick α in each cycle, for an effective sample size of theta × M"
     )
-    kl_limit: float | None = rule(
-        NON_NEGATIVE, "pick α so that the weights have this Kullback-Leibler divergence"
+    kl_limit: float | None = key(
+        NON_NEGATIVE, None, "pick α so that the weights have this Kullback-Leibler divergence"
     )
     shared_alpha: bool = key(FLAG, False, "all grid points get the mean of the α that a rule picks")
     loc_radius: float | None = key(
@@ -170,10 +168,12 @@ class AnalysisConfig:
         0.0,
         "more rejuvenation while the innovations are too large, or fading",
     )
-    inflation: float | str = key(
-        POSITIVE | choice("auto", FADING), 1.0, "factor on the forecast anomalies, auto or fading"
+    inflation: float | Function = key(
+        POSITIVE | choice("auto", FADING) | FUNCTION,
+        1.0,
+        "factor on the forecast anomalies; auto or fading for adaptive inflation",
     )
-    relaxation: float = key(SHARE, 0.0, "share of the lost spread that is given back")
+    relaxation: float = key(SHARE, 0.0, "RTPS: share of the lost spread that is given back")
     rotation: bool | str | None = key(
         FLAG | choice(FADING), None, "mix the members, keeping their covariance; or fading"
     )
@@ -189,13 +189,13 @@ class AnalysisConfig:
     cost_radius: float = key(NON_NEGATIVE, 0.0, "neighbours this near enter the transport cost")
     bounds: dict[str, Any] = key(MAPPING, {}, "ranges by name, such as bounds.rain=[0,null]")
     replace_failed: float = key(SHARE, 0.0, "replace members that fail, up to this share at a time")
+    scores: tuple[Function, ...] | None = key(
+        list_of(FUNCTION), None, "your own scores of each analysis, such as [file.py:name]"
+    )
 
 
-# The keys that set α. A run has exactly one of them.
-RULE_KEYS = (
-    "alpha",
-    *(name for name, field in walk(AnalysisConfig) if "is_rule" in field.metadata),
-)
+# The keys that set α. A run has at most one of them.
+RULE_KEYS = ("alpha", "theta", "kl_limit")
 
 
 @dataclass(frozen=True)
@@ -211,11 +211,13 @@ class Config(AnalysisConfig):
     cost_fields: tuple[str, ...] | None = key(
         list_of(TEXT), None, "fields in the transport cost (default: all)"
     )
-    lag: int = key(whole(0), 0, "apply the transform this many cycles back, and forecast again")
-    iterations: int = key(whole(1), 1, "with lag: shares of the likelihood, each forecast anew")
+    lag: int = key(
+        whole(0), 0, "fixed-lag smoother: transform this many cycles back, and forecast again"
+    )
+    iterations: int = key(whole(1), 1, "with lag: MDA, in so many powers of the likelihood")
     drift: float = key(NUMBER, 0.0, "with lag: speed at which domains move along the first axis")
     cost_lag: float = key(SHARE, 0.0, "with lag: share of the earlier state in the transport cost")
-    update_window: float = key(SHARE, 0.0, "spread the increment over this share of a cycle")
+    update_window: float = key(SHARE, 0.0, "IAU: spread the increment over this share of a cycle")
     estimate: dict[str, Any] = key(
         MAPPING, {}, "priors of parameters, such as estimate.rho={mean:20,spread:5}"
     )
@@ -251,7 +253,7 @@ class Config(AnalysisConfig):
 
     @property
     def has_earlier_state(self) -> bool:
-        """Whether one rides through the filter below the forecast."""
+        """Whether the forecast is augmented by an earlier state."""
         return bool(self.lag or self.update_window)
 
     @property

@@ -7,8 +7,8 @@ import warnings
 from collections.abc import Iterable, Sequence
 
 from hetpf.settings.catalogue import EQUATIONS
+from hetpf.settings.filters import parts_of
 from hetpf.settings.observation_keys import COUNTS
-from hetpf.settings.recipe import recipe_of
 from hetpf.settings.schema import AnalysisConfig, Config
 
 # A condition, the reason in words, and the keys that are idle if it holds. A key that ends in a
@@ -29,11 +29,11 @@ _READING = (
 
 
 def _filter_cases(config: AnalysisConfig) -> list[Case]:
-    recipe = recipe_of(config)
-    is_localized = recipe.tapers is not None
+    parts, is_localized = parts_of(config), config.filter.localized
+    is_fixed = isinstance(config.alpha, float) or config.alpha == "auto" or not parts.is_hybrid
     return [
         (
-            not recipe.transports,
+            not parts.transports,
             "the filter has no transport",
             ["cost_radius", "cost_lag", "cost_fields", "cost_mask"],
         ),
@@ -42,10 +42,10 @@ def _filter_cases(config: AnalysisConfig) -> list[Case]:
             "the filter is not localized",
             ["loc_radius", "vertical_radius", "cost_radius", "drift"],
         ),
-        (len(recipe.stages) < 2, "the filter has one stage", ["second_stage"]),
-        (recipe.rule.is_fixed or not is_localized, "α is not local", ["shared_alpha"]),
+        (len(parts.stages) < 2, "the filter has one stage", ["second_stage"]),
+        (is_fixed or not is_localized, "α is not local", ["shared_alpha"]),
         (
-            not any(traits.is_entropic for traits in recipe.all_traits),
+            "sinkhorn" not in (config.particle_stage, *(config.filter.stages or ())),
             "the filter has no sinkhorn stage",
             ["sinkhorn_epsilon"],
         ),

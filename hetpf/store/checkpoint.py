@@ -11,7 +11,7 @@ import numpy as np
 from hetpf.files import atomic_path
 from hetpf.store.results import check_version
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,8 @@ class Checkpoint:
             return None
         if tree["format_version"] == 1:
             _upgrade_from_first_version(tree["state"])
+        if tree["format_version"] <= 2:
+            _upgrade_from_second_version(tree["state"])
         return tree["state"]
 
 
@@ -70,3 +72,12 @@ def _upgrade_from_first_version(state: dict[str, Any]) -> None:
         each["memory"] = screened | {"extra_variance": extra_variance, "innovation_ratio": ratio}
         if each.get("bounds"):
             each["bounds"] = dict(zip(("analyses", "counts"), each["bounds"], strict=True))
+
+
+def _upgrade_from_second_version(state: dict[str, Any]) -> None:
+    """In place. What alpha=auto had learnt lay beside the memories of its three filters."""
+    update = state.get("update", {})
+    if "rung" in update:
+        tuned = {"alpha_rung": update.pop("rung"), "alpha_leads": update.pop("leads")}
+        for name in "lower", "main", "higher":
+            update[name]["memory"] |= tuned

@@ -1,7 +1,8 @@
 """A filter's memory as NetCDF: a group of ensemble.nc, or an offline run's memory.nc.
 
-Its arrays by domain are variables along `domain`. In memory.nc each domain also says where it lies,
-because the next analysis may cut its tiles otherwise, and its masks and levels may have changed.
+Each entry is a variable, and those by domain lie along `domain`. The state of one of the user's
+parts is the bytes of an .npz file. In memory.nc each domain also says where it lies, because the
+next analysis may cut its tiles otherwise, and its masks and levels may have changed.
 """
 
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ import numpy as np
 from hetpf.arrays import Floats, Integers
 from hetpf.errors import InputError
 from hetpf.files import atomic_path
-from hetpf.memory import BY_DOMAIN, Memory
+from hetpf.memory import Memory
 
 if TYPE_CHECKING:
     import xarray
@@ -23,9 +24,13 @@ FORMAT_VERSION = 1
 _PLACES = ("column", "height", "group")
 
 
-def _variables(memory: Memory) -> dict[str, tuple[str, np.ndarray]]:
-    variables = {name: ("domain", values) for name, values in memory.by_domain.items()}
-    return variables | {"recent_misses": ("recent", memory.recent_misses)}
+def _variables(memory: Memory) -> dict[str, tuple[list[str], np.ndarray]]:
+    variables = {name: (["domain"], values) for name, values in memory.by_domain.items()}
+    for name, values in memory.others.items():
+        axes = [f"{name}_{axis}" for axis in range(np.ndim(values))]
+        variables[name] = axes, np.asarray(values)
+    variables.pop("analyses", None)
+    return variables
 
 
 def _attributes(memory: Memory) -> dict[str, Any]:
@@ -39,10 +44,12 @@ def memory_dataset(memory: Memory) -> "xarray.Dataset":
 
 
 def memory_from(dataset: "xarray.Dataset") -> Memory:
-    arrays = {
-        name: dataset[name].to_numpy() for name in (*BY_DOMAIN, "recent_misses") if name in dataset
-    }
-    return Memory(**arrays, analyses=int(dataset.attrs["analyses"]))
+    memory = Memory(others={"analyses": int(dataset.attrs["analyses"])})
+    for name, variable in dataset.data_vars.items():
+        if name not in (*_PLACES, "field_group"):
+            entries = memory.by_domain if variable.dims == ("domain",) else memory.others
+            entries[str(name)] = variable.to_numpy() if variable.ndim else variable.item()
+    return memory
 
 
 @dataclass(frozen=True)
@@ -50,7 +57,7 @@ class PlacedMemory:
     """A memory whose domains are known by their places, and sorted by column."""
 
     memory: Memory
-    # These are (domains,). They are empty if nothing has been learnt by domain.
+    # The places (domains,). They are empty if nothing has been learnt by domain.
     columns: Integers
     heights: Floats
     groups: Integers
@@ -61,15 +68,16 @@ class PlacedMemory:
 
     def write(self, path: Path) -> None:
         places = dict(zip(_PLACES, (self.columns, self.heights, self.groups), strict=True))
-        variables = _variables(self.memory) | {"field_group": ("field", self.field_groups)}
-        variables |= {name: ("domain", values) for name, values in places.items()}
+        variables = _variables(self.memory) | {"field_group": (["field"], self.field_groups)}
+        variables |= {name: (["domain"], values) for name, values in places.items()}
         # Without xarray, whose import would take as long as a small analysis.
         with atomic_path(path) as temporary, netCDF4.Dataset(temporary, "w") as file:
             file.setncatts(_attributes(self.memory) | {"state": self.state})
-            for name, (dimension, values) in variables.items():
-                if dimension not in file.dimensions:
-                    file.createDimension(dimension, values.size)
-                file.createVariable(name, values.dtype, [dimension])[:] = values
+            for name, (axes, values) in variables.items():
+                for axis, size in zip(axes, values.shape, strict=True):
+                    if axis not in file.dimensions:
+                        file.createDimension(axis, size)
+                file.createVariable(name, values.dtype, axes)[:] = values
 
     @classmethod
     def read(cls, path: Path) -> "PlacedMemory":

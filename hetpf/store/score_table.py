@@ -84,7 +84,7 @@ def recorded_design(table: pd.DataFrame) -> Design | None:
 
 def score_table(sweep: StoredSweep) -> pd.DataFrame:
     """The rows and columns of rmse.csv."""
-    runs = list(map(_with_a_score_for_each_lead, sweep.results))
+    runs = [_with_records_apart(_with_a_score_for_each_lead(run)) for run in sweep.results]
     table = pd.concat([_setting_columns(runs), _result_columns(runs)], axis=1)
     table["experiment"] = sweep.experiment
     if sweep.design:
@@ -106,6 +106,14 @@ def _with_a_score_for_each_lead(result: dict[str, Any]) -> dict[str, Any]:
         for ending in ("", "_stderr", "_batches"):
             for lead, value in zip(leads, run.pop(score + ending, ()), strict=False):
                 run[f"{score}_{lead}{ending}"] = value
+    return run
+
+
+def _with_records_apart(run: dict[str, Any]) -> dict[str, Any]:
+    """Rename a record such as `inflation`, whose name is that of a key's column."""
+    for name in set(run.get("records", ())) & KINDS.keys():
+        for ending in ("", "_stderr", "_batches"):
+            run[f"recorded_{name}{ending}"] = run.pop(name + ending)
     return run
 
 
@@ -199,7 +207,7 @@ def _cell(column: str, value: Any) -> str:
 def _holds_only_text(column: str) -> bool:
     if column in _LABEL_COLUMNS or _holds_batches(column) or column.startswith(VERSION_OF):
         return True
-    return column in KINDS and bool(KINDS[column].text)
+    return column in KINDS and bool(KINDS[column].text) and not KINDS[column].takes_numbers
 
 
 def _is_number(text: str) -> bool:

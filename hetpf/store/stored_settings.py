@@ -50,12 +50,19 @@ def flatten(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
         if isinstance(value, dict):
             flat |= flatten(value, f"{key}.")
         elif not isinstance(value, list | tuple):
-            flat[key] = getattr(value, "__name__", value)  # a function, in a config in memory
+            flat[key] = _named(value)
         elif len(value) == 1 and not isinstance(value[0], list | tuple):
-            flat[key] = value[0]
+            flat[key] = _named(value[0])
         else:
-            flat[key] = json.dumps(value, default=str, ensure_ascii=False)
+            flat[key] = json.dumps(
+                value, default=lambda item: str(_named(item)), ensure_ascii=False
+            )
     return flat
+
+
+def _named(value: Any) -> Any:
+    """Put its name in the place of a function, which a config in memory may hold."""
+    return getattr(value, "__name__", type(value).__name__) if callable(value) else value
 
 
 DEFAULTS = flatten(asdict(Config()))
@@ -85,7 +92,9 @@ def changed_options(settings: dict[str, Any]) -> list[str]:
     return [
         key
         for key, value in settings.items()
-        if key not in ignored and not _in_section(key) and value != DEFAULTS.get(key)
+        if key not in ignored
+        and (not _in_section(key) or key.startswith("filter.parameters."))
+        and value != DEFAULTS.get(key)
     ]
 
 

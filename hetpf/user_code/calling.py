@@ -1,5 +1,8 @@
 """Call the user's functions, so that their faults become one-line messages."""
 
+import inspect
+from pathlib import Path
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -9,20 +12,37 @@ from hetpf.errors import DivergenceError, InputError, describe
 from hetpf.user_code.loading import load
 
 
+def code_of(function: Any) -> CodeType | None:
+    """Find the Python code behind a function, a compiled or partial one, an object or a class."""
+    function = inspect.unwrap(getattr(function, "func", function))
+    method = (function if isinstance(function, type) else type(function)).__call__
+    return getattr(function, "__code__", None) or getattr(inspect.unwrap(method), "__code__", None)
+
+
 class UserFunction:
     """A callable, or one named as file.py:name or package.module:name, given under `key`."""
 
-    def __init__(self, key: str, reference: Any) -> None:
+    def __init__(self, key: str, reference: Any, label: str = "") -> None:
         self.function = reference if callable(reference) else load(key, reference)
-        self.label = f"{key} {getattr(self.function, '__name__', '')}".strip()
+        self.label = label or f"{key} {getattr(self.function, '__name__', '')}".strip()
+
+    @property
+    def located(self) -> str:
+        """The label, with the file and the line at which the function begins."""
+        code = code_of(self.function)
+        if code is None:
+            return self.label
+        return f"{self.label} ({Path(code.co_filename).name} line {code.co_firstlineno})"
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Floats:
         try:
             returned = self.function(*arguments, **keywords)
+        except DivergenceError:
+            raise
         except (OverflowError, FloatingPointError) as error:
             raise DivergenceError(f"{self.label} overflowed") from error
         except (Exception, SystemExit) as error:
-            source = getattr(getattr(self.function, "__code__", None), "co_filename", None)
+            source = getattr(code_of(self.function), "co_filename", None)
             raise InputError(f"{self.label} raised {describe(error, source)}") from error
         try:
             if returned is None or np.iscomplexobj(returned):
@@ -31,12 +51,12 @@ class UserFunction:
             return np.array(returned, dtype=np.float64)
         except (TypeError, ValueError):
             kind = type(returned).__name__
-            raise InputError(f"{self.label} must return real numbers, not this {kind}") from None
+            raise InputError(f"{self.located} must return real numbers, not this {kind}") from None
 
     def array(self, shape: tuple[int, ...], /, *arguments: Any, **keywords: Any) -> Floats:
         """Call the function, and require a result of this shape."""
         result = self(*arguments, **keywords)
         if result.shape != shape:
             turned = " (it is transposed)" if result.shape[::-1] == shape else ""
-            raise InputError(f"{self.label} returned shape {result.shape}, not {shape}{turned}")
+            raise InputError(f"{self.located} returned shape {result.shape}, not {shape}{turned}")
         return result

@@ -90,10 +90,15 @@ def fixed_names(known: list[NamedObject]) -> Iterator[None]:
         _fixed.reset(token)
 
 
+def digest_of(value: Any) -> str | None:
+    """Digest all that `value` reaches as it is now, or return None if that cannot be read."""
+    return _Reader().digest_if_readable(value)
+
+
 def data_digests(module: str) -> dict[str, str | None]:
     """For each variable of a module that is neither a function nor a class nor a module."""
     return {
-        f"{module}.{name}": _Reader().digest_if_readable(value)
+        f"{module}.{name}": digest_of(value)
         for name, value in vars(importlib.import_module(module)).copy().items()
         if not (name.startswith("__") or callable(value) or isinstance(value, ModuleType))
     }

@@ -140,7 +140,7 @@ def test_a_run_with_nothing_to_do_is_refused(run, fitted):
 def test_a_domain_takes_over_from_its_column_level_and_field():
     # Column 3 has two fields apart, the first on two levels. Column 7 has no level.
     stored = PlacedMemory(
-        Memory(innovation_ratio=np.array([2.0, 3.0, 4.0, 5.0, 6.0]), analyses=9),
+        Memory({"innovation_ratio": np.array([2.0, 3.0, 4.0, 5.0, 6.0])}, {"analyses": 9}),
         columns=np.array([1, 3, 3, 3, 7]),
         heights=np.array([0, 10, 50, 10, np.nan]),
         groups=np.array([0, 0, 0, 1, 0]),
@@ -153,7 +153,8 @@ def test_a_domain_takes_over_from_its_column_level_and_field():
         fields=np.array([0, 0, 1, 0, 0]),
     )
     memory = memory_at(part_for(stored, np.array([3, 5, 7])), now)
-    assert memory.innovation_ratio.tolist() == [4, 3, 5, 1, 6] and memory.analyses == 9
+    assert_array_equal(memory.by_domain["innovation_ratio"], [4, 3, 5, np.nan, 6])
+    assert memory.analyses == 9
 
 
 def test_an_offline_previous_that_does_not_fit_is_refused(rng):

@@ -12,8 +12,8 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import hetpf
-from hetpf.analysis.assembly import generator_for
-from hetpf.cycle import calibration, updates
+from hetpf.cycle import calibration
+from hetpf.filters.filter import Filter
 from hetpf.runs.offline.tiles import cutting
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -60,8 +60,8 @@ def recipes(draw):
     if name == "letpf" or keys.get("alpha") == 1.0:
         # After a collapse of the weights, it would widen differences that are only rounding.
         keys.pop("relaxation", None)
-    screening = {"outlier_limit": st.just(2.0), "withhold": st.just(0.2)}
-    return keys, errors | draw(st.fixed_dictionaries({}, optional=screening))
+    checks = {"outlier_limit": st.just(2.0), "withhold": st.just(0.2)}
+    return keys, errors | draw(st.fixed_dictionaries({}, optional=checks))
 
 
 def step(states, gain=0.0, rng=None):
@@ -147,13 +147,13 @@ class Problem:
 @contextlib.contextmanager
 def alike(tile_numbers):
     """Without what only a cycling run has: its own random stream, and the calibration."""
-    analyse = updates.analyse
+    analyse = Filter.analyse
 
-    def with_same_numbers(filter, screening, rows, offered, memory, _, *rest):
-        return analyse(filter, screening, rows, offered, memory, generator_for(0, memory), *rest)
+    def with_same_numbers(filter, rows, offered, _, *rest):
+        return analyse(filter, rows, offered, filter.memory().generator(0), *rest)
 
     with pytest.MonkeyPatch.context() as patch, tempfile.TemporaryDirectory() as folder:
-        patch.setattr(updates, "analyse", with_same_numbers)
+        patch.setattr(Filter, "analyse", with_same_numbers)
         patch.setattr(calibration.Calibration, "__call__", lambda *_: None)
         patch.setattr(cutting, "TILE_NUMBERS", tile_numbers)
         patch.chdir(Path(folder))

@@ -10,7 +10,7 @@ from scipy import signal, stats
 
 from hetpf.cycle.statistics import standard_error
 from hetpf.cycle.tuning import predictive_score
-from hetpf.observations.likelihood import Misfit
+from hetpf.observations.likelihood import Innovations
 
 with (Path(__file__).parents[1] / "data/rmse.csv").open() as file:
     REFERENCE = list(csv.DictReader(file))
@@ -185,7 +185,7 @@ def test_an_incremental_update_keeps_the_balance(run, damping):
 @pytest.mark.filterwarnings("ignore:the filter lost")
 @pytest.mark.parametrize("start, members, low, high", [(0, 40, 0.1, 0.7), (7, 12, 0, 0.4)])
 def test_auto_leaves_a_bad_start(run, monkeypatch, start, members, low, high):
-    monkeypatch.setattr("hetpf.cycle.tuning.first_rung", lambda members: start)
+    monkeypatch.setattr("hetpf.filters.rules.tuned.first_rung", lambda members: start)
     # About one run in eight has not got there yet.
     runs = [run(alpha="auto", ensemble_size=members, cycles=10_000, seed=seed) for seed in range(3)]
     first, last = np.median([each.series["mean_alpha"][[0, -1]] for each in runs], axis=0)
@@ -195,5 +195,5 @@ def test_auto_leaves_a_bad_start(run, monkeypatch, start, members, low, high):
 def test_the_predictive_score_is_the_crps():
     anomalies, line = np.array([[-1.0, 1.0]]), np.linspace(-20, 20, 400_001)
     squares = (stats.norm.cdf(line, scale=3**0.5) - (line >= 0.7)) ** 2
-    misfit = Misfit(anomalies, anomalies, np.array([0.7]))
-    assert predictive_score(misfit) == pytest.approx(squares.sum() * 1e-4, 1e-3)
+    prior = Innovations(anomalies, anomalies, np.array([0.7]))
+    assert predictive_score(prior) == pytest.approx(squares.sum() * 1e-4, 1e-3)

@@ -29,7 +29,7 @@ def test_dry_members_stay_dry_and_other_entries_untouched():
     bounds = Bounds({"rain": [0, None]}, {"rain": 2, "wind": 1})
     for _ in range(2):
         bounds.begin()
-        bounds.hold(ensemble)
+        bounds.enforce(ensemble)
     assert ensemble.tolist() == [[0, 0, 1.75, 5.25], [0, 0, 0.1, 0.3], [-1, -2, 3, 4]]
     assert bounds.summary() == {"bounds_acted": {"rain": 0.25}}
 

@@ -10,7 +10,7 @@ from numpy.polynomial.chebyshev import chebval
 from numpy.testing import assert_allclose
 
 from hetpf.errors import DivergenceError
-from hetpf.filters.evidence import Weights
+from hetpf.filters.split import Weights
 from hetpf.filters.stages import etpf
 from hetpf.geometry.localization import CSRMatrix, Domains, gaspari_cohn
 from hetpf.kernels import chebyshev, pot_solvers, transport
@@ -51,9 +51,7 @@ def transported(ensemble, weights):
     """By the ETPF stage, on one domain of all rows."""
     domains = Domains(CSRMatrix.everything(len(ensemble)), CSRMatrix.everything(len(ensemble)))
     moved = ensemble.copy()
-    etpf.by_network_simplex(
-        moved, Weights(None, domains, weights[None], None, np.ones(1, bool)), None
-    )
+    etpf.by_network_simplex(moved, Weights(None, domains, weights[None], np.ones(1, bool)))
     return moved
 
 

@@ -12,7 +12,7 @@ from pytest import approx
 from scipy import integrate, stats
 
 from hetpf import Grid, Observations, analyse, run_experiment
-from hetpf.observations.diagnostics import OBSERVATION_SCORES
+from hetpf.analysis.scores import OBSERVATION_SCORES
 from hetpf.settings.compose import make_config
 
 SIZE = 12
@@ -181,7 +181,7 @@ def test_a_broken_sensor_stays_rejected(run):
     assert (result.scores["observations_rejected"], result.scores["observations_used"]) == (20, 80)
 
 
-def test_screening_resumes_from_a_checkpoint(whole_and_resumed):
+def test_quality_control_resumes_from_a_checkpoint(whole_and_resumed):
     settings = {"withhold": 0.3, "outlier_limit": 1.5}
     config = make_config(model="lorenz96", cycles=12, spinup=0, observations=settings)
     whole, resumed = whole_and_resumed(config, 5)

@@ -8,27 +8,24 @@ members can show.
 
 import numpy as np
 
-from hetpf.filters.evidence import Evidence
-from hetpf.filters.rules import Rule, Shares
-from hetpf.settings.recipe import Recipe
+from hetpf.arrays import Floats
+from hetpf.filters.rules.base import Rule
+from hetpf.filters.split import Split
 
 
-def moments(evidence: Evidence) -> Shares:
-    members, nearby = evidence.anomalies.shape[1], evidence.network.nearby
-    spread = evidence.anomalies.std(axis=1, keepdims=True)
-    scaled = evidence.anomalies / np.where(spread > 0, spread, 1.0)
-    squares = scaled * scaled
-    skewness = (squares * scaled).mean(axis=1)
-    kurtosis = (squares * squares).mean(axis=1) - 3 * squares.mean(axis=1)
-    sums = nearby.total(np.abs(np.column_stack([skewness, kurtosis, np.ones_like(skewness)])))
-    shape = np.maximum(sums[:, 0] / np.sqrt(members), sums[:, 1] / members)
-    shape /= np.maximum(sums[:, 2], 1e-300)
+class Moments(Rule):
+    def alpha(self, split: Split) -> Floats:
+        anomalies, taper = split.innovations.anomalies, split.network.nearby
+        members, spread = anomalies.shape[1], anomalies.std(axis=1, keepdims=True)
+        scaled = anomalies / np.where(spread > 0, spread, 1.0)
+        squares = scaled * scaled
+        skewness = (squares * scaled).mean(axis=1)
+        kurtosis = (squares * squares).mean(axis=1) - 3 * squares.mean(axis=1)
+        sums = taper.total(np.abs(np.column_stack([skewness, kurtosis, np.ones_like(skewness)])))
+        shape = np.maximum(sums[:, 0] / np.sqrt(members), sums[:, 1] / members)
+        shape /= np.maximum(sums[:, 2], 1e-300)
 
-    logs = evidence.log_likelihood()
-    weights = np.exp(logs - logs.max(axis=1, keepdims=True))
-    sizes = weights.sum(axis=1) ** 2 / (weights * weights).sum(axis=1)
-    return Shares.of(np.minimum(shape, np.minimum(sizes / members, 1.0)))
-
-
-def build(recipe: Recipe) -> Rule:
-    return moments
+        logs = split.log_likelihood()
+        weights = np.exp(logs - logs.max(axis=1, keepdims=True))
+        sizes = weights.sum(axis=1) ** 2 / (weights * weights).sum(axis=1)
+        return np.minimum(shape, np.minimum(sizes / members, 1.0))

@@ -1,31 +1,49 @@
-"""The paper's rule: keep an effective sample size of θM.
-
-α is the largest in [0, 1] with 1 / Σ wᵢ(α)² ≥ θM
-"""
+"""The paper's rules: the largest α that leaves the weights even enough."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from hetpf.filters.evidence import Evidence
-from hetpf.filters.rules import Rule, Shares
-from hetpf.kernels.threads import split
-from hetpf.kernels.weights import solve_alpha
-from hetpf.settings.recipe import Recipe
+from hetpf import kernels
+from hetpf.arrays import Floats
+from hetpf.filters.rules.base import Rule
+from hetpf.filters.split import Split
 
 
-def build(recipe: Recipe) -> Rule:
-    theta = recipe.rule.number
-    return limited(-math.log(theta) if theta else math.inf, by_kullback_leibler=False)
+@dataclass(eq=False)
+class Theta(Rule):
+    """α is the largest in [0, 1] with an effective sample size 1 / Σ wᵢ(α)² ≥ θM."""
+
+    theta: float
+
+    sets_effective_size = True
+
+    def alpha(self, split: Split) -> Floats:
+        limits = np.full(split.domains.count, -math.log(self.theta) if self.theta else math.inf)
+        return largest_alpha(split, limits, np.ones(limits.size))
 
 
-def limited(limit: float, by_kullback_leibler: bool) -> Rule:
-    """The largest α at which log(M / effective size), or the divergence, is at most `limit`."""
+@dataclass(eq=False)
+class KullbackLeibler(Rule):
+    """α is the largest in [0, 1] with Σ wᵢ(α) log(Mwᵢ(α)) ≤ `limit`."""
 
-    def rule(evidence: Evidence) -> Shares:
-        count, logs = evidence.network.domains.count, evidence.log_likelihood()
-        limits, most, alpha = np.full(count, limit), np.ones(count), np.empty(count)
-        split(solve_alpha, count, logs, limits, most, by_kullback_leibler, alpha)
-        return Shares.of(alpha)
+    limit: float
 
-    return rule
+    def alpha(self, split: Split) -> Floats:
+        limits = np.full(split.domains.count, self.limit)
+        return largest_alpha(split, limits, np.ones(limits.size), by_divergence=True)
+
+
+def largest_alpha(
+    split: Split, limits: Floats, most: Floats, by_divergence: bool = False
+) -> Floats:
+    """Solve for α up to `most`, with log(M / effective sample size) or the divergence in `limits`.
+
+    All three are (domains,).
+    """
+    alpha, logs = np.empty(most.size), split.log_likelihood()
+    kernels.threads.split(
+        kernels.weights.solve_alpha, alpha.size, logs, limits, most, by_divergence, alpha
+    )
+    return alpha

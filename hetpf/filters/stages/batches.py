@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats, Integers
-from hetpf.filters.evidence import Evidence
+from hetpf.filters.split import Split
 from hetpf.geometry.localization import Domains
 
 _MOST_VALUES = 1_000_000
@@ -27,16 +27,17 @@ def batches(
             yield batch, rows.targets[rows.starts[batch, None] + np.arange(size)]
 
 
-def local_misfits(evidence: Evidence, domains: Integers, shares: Floats) -> tuple[Floats, Floats]:
-    """Anomalies (batch, nearby, members) and innovations (batch, nearby), padded with zeros.
+def local_innovations(split: Split, domains: Integers, exponents: Floats) -> tuple[Floats, Floats]:
+    """Return anomalies (batch, nearby, members) and innovations (batch, nearby), padded with zeros.
 
-    Both are scaled by the root of the domain's share times the taper.
+    Both are scaled by the root of the domain's exponent times the taper.
     """
-    nearby = evidence.network.nearby
-    counts = nearby.counts[domains, None]
+    taper, (_, anomalies, innovation) = split.kalman_taper, split.innovations
+    counts = taper.counts[domains, None]
     slots = np.arange(counts.max())
-    links = nearby.starts[domains, None] + np.minimum(slots, counts - 1)
-    factors = np.where(slots < counts, np.sqrt(shares[domains, None] * nearby.weights[links]), 0.0)
-    observations = nearby.targets[links]
-    anomalies, innovation = evidence.anomalies[observations], evidence.innovation[observations]
-    return factors[..., None] * anomalies, factors * innovation
+    links = taper.starts[domains, None] + np.minimum(slots, counts - 1)
+    factors = np.where(
+        slots < counts, np.sqrt(exponents[domains, None] * taper.weights[links]), 0.0
+    )
+    observations = taper.targets[links]
+    return factors[..., None] * anomalies[observations], factors * innovation[observations]

@@ -6,34 +6,38 @@ The plan T ≥ 0 minimizes Σ Tᵢⱼ‖zᵢ − zⱼ‖², with row sums wᵢ a
 over the domain's cost rows. With a single one, sorting finds T.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from hetpf import kernels
 from hetpf.arrays import Floats
 from hetpf.errors import DivergenceError
-from hetpf.filters.evidence import Weights
-from hetpf.filters.stages import WeightedTransform
-from hetpf.geometry.localization import Domains
-from hetpf.kernels.network_simplex import transport_domains
-from hetpf.kernels.pot_solvers import Solver, exact_plan
-from hetpf.kernels.sorted_transport import transport_sorted
-from hetpf.kernels.threads import split
-from hetpf.kernels.transport import apply_plan, transport_cost
-from hetpf.settings.recipe import Recipe
+from hetpf.filters.split import Weights
+from hetpf.filters.stages.base import ParticleStage
+
+# From the weights (members,) and the cost (members, members) to the plan.
+Solver = Callable[[Floats, Floats], Floats]
 
 # For each pair of members. Problems of every size have needed less than one.
 _MOST_PIVOTS = 100
 
 
-def build(recipe: Recipe, domains: Domains) -> WeightedTransform:
-    return by_sorting if domains.has_scalar_cost else by_network_simplex
+class ETPF(ParticleStage):
+    transports = True
+
+    def resample(self, ensemble: Floats, weights: Weights, rng: np.random.Generator) -> None:
+        if weights.domains.has_scalar_cost:
+            by_sorting(ensemble, weights)
+        else:
+            by_network_simplex(ensemble, weights)
 
 
-def by_sorting(ensemble: Floats, weights: Weights, rng: np.random.Generator) -> None:
+def by_sorting(ensemble: Floats, weights: Weights) -> None:
     domains = weights.domains
-    split(
-        transport_sorted,
+    kernels.threads.split(
+        kernels.sorted_transport.transport_sorted,
         domains.count,
         ensemble,
         weights.values,
@@ -44,12 +48,12 @@ def by_sorting(ensemble: Floats, weights: Weights, rng: np.random.Generator) -> 
     )
 
 
-def by_network_simplex(ensemble: Floats, weights: Weights, rng: np.random.Generator) -> None:
-    """What it cannot solve goes to POT."""
+def by_network_simplex(ensemble: Floats, weights: Weights) -> None:
+    """Use our compiled solver, and POT for any domain that it cannot solve."""
     rows, cost = weights.domains.rows, weights.domains.cost
     prior, unsolved = _prior(ensemble, weights), np.zeros(weights.domains.count, np.bool_)
-    any_unsolved = split(
-        transport_domains,
+    any_unsolved = kernels.threads.split(
+        kernels.network_simplex.transport_domains,
         weights.domains.count,
         ensemble,
         prior,
@@ -64,10 +68,12 @@ def by_network_simplex(ensemble: Floats, weights: Weights, rng: np.random.Genera
         unsolved,
     )
     if any_unsolved:
-        _solve_each(exact_plan, ensemble, prior, replace(weights, active=unsolved))
+        _solve_each(
+            kernels.pot_solvers.exact_plan, ensemble, prior, replace(weights, active=unsolved)
+        )
 
 
-def by_solver(solver: Solver, ensemble: Floats, weights: Weights, rng: np.random.Generator) -> None:
+def by_solver(solver: Solver, ensemble: Floats, weights: Weights) -> None:
     _solve_each(solver, ensemble, _prior(ensemble, weights), weights)
 
 
@@ -80,7 +86,11 @@ def _solve_each(solver: Solver, ensemble: Floats, prior: Floats, weights: Weight
     rows, cost = weights.domains.rows, weights.domains.cost
     for domain in weights.active.nonzero()[0].tolist():
         links, weight = cost.of(domain), weights.values[domain]
-        distances = transport_cost(prior, cost.targets[links], cost.weights[links])
+        distances = kernels.transport.transport_cost(
+            prior, cost.targets[links], cost.weights[links]
+        )
         if not np.isfinite(weight.sum() + distances.sum()):  # POT would not say so
             raise DivergenceError("the particle weights or the transport cost overflowed")
-        apply_plan(ensemble, solver(weight, distances), rows.targets[rows.of(domain)])
+        kernels.transport.apply_plan(
+            ensemble, solver(weight, distances), rows.targets[rows.of(domain)]
+        )

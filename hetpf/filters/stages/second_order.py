@@ -2,46 +2,54 @@
 
     z̄ ← Σ wᵢzᵢ     A ← FΩ,  where F has the columns √(Mwᵢ) (zᵢ − z̄)
 
-Of the rotations Ω that keep the mean, it takes the one that comes nearest to the ETPF's result.
+FFᵀ/M is the wanted covariance, and so it is for F times any rotation Ω that keeps the mean. The one
+that comes nearest to the ETPF's result solves a Procrustes problem. Each row counts by its own
+spread there, so the units of a field do not matter. See Acevedo, de Wiljes and Reich (2017).
 """
 
-import functools
+from dataclasses import dataclass
 
 import numpy as np
 
+from hetpf import kernels
 from hetpf.arrays import Floats
-from hetpf.filters.evidence import Weights
 from hetpf.filters.rotation import centred_basis
-from hetpf.filters.stages import WeightedTransform, etpf
+from hetpf.filters.split import Weights
 from hetpf.filters.stages.batches import batches
-from hetpf.geometry.localization import Domains
-from hetpf.settings.recipe import Recipe
+from hetpf.filters.stages.etpf import ETPF, by_solver
 
 
-def corrected(
-    transport: WeightedTransform, ensemble: Floats, weights: Weights, rng: np.random.Generator
-) -> None:
-    """Of all ensembles with those two moments, take the nearest to the result of `transport`.
+class SecondOrderETPF(ETPF):
+    corrects = True
 
-    With F the weighted anomalies, F Fᵀ/M is the wanted covariance, and so it is for F times any
-    rotation. The nearest rotation solves a Procrustes problem. Each row counts by its own spread,
-    so the units of a field do not matter.
+    def transport(self, ensemble: Floats, weights: Weights, rng: np.random.Generator) -> None:
+        super().resample(ensemble, weights, rng)
+
+    def resample(self, ensemble: Floats, weights: Weights, rng: np.random.Generator) -> None:
+        prior, members = ensemble.copy(), ensemble.shape[1]
+        self.transport(ensemble, weights, rng)
+        basis = centred_basis(members)
+        for batch, rows in batches(weights.domains, weights.active, members):
+            local, weight = prior[rows], weights.values[batch, None]
+            mean = (local * weight).sum(axis=2, keepdims=True)
+            wanted = (local - mean) * np.sqrt(members * weight)
+            units = np.linalg.norm(wanted, axis=2, keepdims=True)
+            units[units == 0] = 1.0
+            left, singular, _ = np.linalg.svd(wanted / units, full_matrices=False)
+            factor = (left * singular[:, None])[..., : members - 1]
+            moved = (ensemble[rows] - mean) / units @ basis.T
+            outer, _, inner = np.linalg.svd(factor.mT @ moved, full_matrices=False)
+            ensemble[rows] = mean + units * (factor @ outer @ inner @ basis)
+
+
+@dataclass(eq=False)
+class SinkhornETPF(SecondOrderETPF):
+    """The same with the entropic transport of Cuturi (2013), which alone would shrink the spread.
+
+    T minimizes Σ Tᵢⱼ(cᵢⱼ + ε mean(c) log Tᵢⱼ),  where cᵢⱼ = ‖zᵢ − zⱼ‖²
     """
-    prior, members = ensemble.copy(), ensemble.shape[1]
-    transport(ensemble, weights, rng)
-    basis = centred_basis(members)
-    for batch, rows in batches(weights.domains, weights.active, members):
-        local, weight = prior[rows], weights.values[batch, None]
-        mean = (local * weight).sum(axis=2, keepdims=True)
-        wanted = (local - mean) * np.sqrt(members * weight)
-        units = np.linalg.norm(wanted, axis=2, keepdims=True)
-        units[units == 0] = 1.0
-        left, singular, _ = np.linalg.svd(wanted / units, full_matrices=False)
-        factor = (left * singular[:, None])[..., : members - 1]
-        moved = (ensemble[rows] - mean) / units @ basis.T
-        outer, _, inner = np.linalg.svd(factor.mT @ moved, full_matrices=False)
-        ensemble[rows] = mean + units * (factor @ outer @ inner @ basis)
 
+    epsilon: float
 
-def build(recipe: Recipe, domains: Domains) -> WeightedTransform:
-    return functools.partial(corrected, etpf.build(recipe, domains))
+    def transport(self, ensemble: Floats, weights: Weights, rng: np.random.Generator) -> None:
+        by_solver(kernels.pot_solvers.sinkhorn_solver(self.epsilon), ensemble, weights)

@@ -1,4 +1,4 @@
-"""Sequential importance resampling (SIR), by systematic resampling. It is not localized.
+"""Sequential importance resampling (SIR), by systematic resampling.
 
     zⱼ ← zᵢ, for the first i with w₁ + … + wᵢ > (j − 1 + u)/M
 
@@ -8,18 +8,15 @@ One u, uniform on [0, 1), serves all members.
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.filters.evidence import Weights
-from hetpf.filters.stages import WeightedTransform
-from hetpf.geometry.localization import Domains
-from hetpf.settings.recipe import Recipe
+from hetpf.filters.split import Weights
+from hetpf.filters.stages.base import ParticleStage
 
 
-def resample(ensemble: Floats, weights: Weights, rng: np.random.Generator) -> None:
-    members = ensemble.shape[1]
-    edges = np.cumsum(weights.values[0])
-    points = (np.arange(members) + rng.random()) / members
-    ensemble[:] = ensemble[:, np.searchsorted(edges[:-1], points, side="right")]
+class SIR(ParticleStage):
+    localizes = False
 
-
-def build(recipe: Recipe, domains: Domains) -> WeightedTransform:
-    return resample
+    def resample(self, ensemble: Floats, weights: Weights, rng: np.random.Generator) -> None:
+        members = ensemble.shape[1]
+        edges = np.cumsum(weights.values[0])
+        points = (np.arange(members) + rng.random()) / members
+        ensemble[:] = ensemble[:, np.searchsorted(edges[:-1], points, side="right")]

@@ -5,25 +5,26 @@ forecasts as ever, and its bands hold the uncertainty of the parameters as well 
 """
 
 import copy
-from dataclasses import fields, replace
+import functools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.cycle.loop import Assimilation
 from hetpf.cycle.sources import ObservedTime
 from hetpf.cycle.statistics import STATISTICS, row_statistics
 from hetpf.cycle.streams import FILTER
 from hetpf.cycle.updates import CycleEnsembles, Start, Update
 from hetpf.errors import DivergenceError
-from hetpf.filters.analyse import Analysed
+from hetpf.filters.split import Split
+from hetpf.filters.workspace import Setting, Workspace
 from hetpf.fit.draws import Draws
 from hetpf.fit.filters import SampleFilters
 from hetpf.fit.problem import Problem
-from hetpf.observations.likelihood import Likelihood, Misfit
+from hetpf.observations.likelihood import Innovations, Likelihood
 from hetpf.runs.fit.problem import takes_stated_variance
-from hetpf.runs.online.setup import Setup, lead_forecasts, set_up
+from hetpf.runs.online.setup import Setup, set_up
 from hetpf.settings.fit_keys import MODEL_NOISE, OBSERVATION_VARIANCE
 from hetpf.settings.schema import Config
 
@@ -35,22 +36,28 @@ _COLUMNS = ("time", "series", "value", "error", *STATISTICS)
 class PosteriorUpdate(Update):
     """Its `ensemble` is (state and parameters, samples). The noises count with their medians."""
 
-    def __init__(self, setup: Setup, problem: Problem, points: Floats, members: int) -> None:
-        plain, seed = setup.assimilation.main, problem.config.seed
-        start = Start(plain.ensemble, plain.time, plain.memory, seed)
-        super().__init__(copy.copy(plain.model), plain.filter, plain.screening, start)
+    estimates = False
+
+    def __init__(
+        self, problem: Problem, points: Floats, members: int, plain: Update, config: Config
+    ) -> None:
+        seed = problem.config.seed
+        start = Start(plain.ensemble, plain.time, seed, plain.grid)
+        super().__init__(copy.copy(plain.model), plain.filter, start)
         self.calibration = None
-        self._config, self._problem, self._points = setup.config, problem, points
+        self._config, self._problem, self._points = config, problem, points
         self._filters = SampleFilters(problem, points, members, Draws([FILTER, seed]))
-        self._medians = {name: float(np.median(each)) for name, each in self.values().items()}
+        self._medians = {
+            name: float(np.median(each)) for name, each in self.parameter_values().items()
+        }
         if problem.fits_model_noise:
             self.model.noise = self._medians[MODEL_NOISE]
         self.ensemble = self._shown(self._filters.states)
         self._series: list[int] = []
         self._forecasts = [np.empty((len(_COLUMNS), 0))]
 
-    def values(self) -> dict[str, Floats]:
-        """Those (samples,) of the members that are shown."""
+    def parameter_values(self) -> dict[str, Floats]:
+        """Return the values (samples,) of the members that are shown, the noises included."""
         return self._problem.values(self._shown_points())
 
     def _shown_points(self) -> Floats:
@@ -58,7 +65,7 @@ class PosteriorUpdate(Update):
         return self._points[np.resize(self._filters.alive, len(self._points))]
 
     def _shown(self, states: Floats) -> Floats:
-        """From the filters' members (state, samples alive, members)."""
+        """Pick what is shown from the filters' members (state, samples alive, members)."""
         _, alive, members = states.shape
         numbers, names = np.arange(len(self._points)), list(self._medians)
         columns = [names.index(name) for name in self._problem.parameters]
@@ -78,20 +85,32 @@ class PosteriorUpdate(Update):
             offered = replace(offered, scales=np.where(is_free, scale, offered.scales))
         return CycleEnsembles(forecast, self.ensemble, self._outcome(forecast, offered))
 
-    def _outcome(self, forecast: Floats, offered: Likelihood) -> Analysed:
-        """As if one analysis had led from `forecast` to the ensemble."""
-        verdict, used = None, offered
-        if self.screening is not None:
-            verdict, self.memory = self.screening.screen(offered, forecast, self.memory)
-            offered, used = verdict.judged, verdict.judged.only(verdict.kept)
-        to_all = offered.observe(forecast)
-        self._keep_forecasts(offered, to_all)
-        alpha = np.zeros(offered.network.domains.count)
-        alpha[: self._filters.alpha.shape[1]] = self._filters.alpha.mean(axis=0)
-        misfit = used.observe(forecast)
-        return Analysed(self.ensemble, self.memory, used, misfit, verdict, to_all, alpha, None)
+    def _outcome(self, forecast: Floats, offered: Likelihood) -> Workspace:
+        """Describe the cycle as if one analysis had led from `forecast` to the ensemble."""
+        flags, used = None, offered
+        if self.filter.checks_quality:
+            flags = self.filter.quality_control(offered, forecast)
+            offered, used = flags.judged, flags.judged.only(flags.accepted)
+        work = Workspace(
+            forecast,
+            self.ensemble,
+            used,
+            offered,
+            self.filter.distribution,
+            self.filter_rng,
+            used.observe,
+        )
+        work.setting, work.flags = Setting(self.model.size, self.grid, self.time), flags
+        work.first, work.offered_innovations = (
+            Split(used, used.observe(forecast)),
+            offered.observe(forecast),
+        )
+        work.first.alpha = np.zeros(offered.network.domains.count)
+        work.first.alpha[: self._filters.alpha.shape[1]] = self._filters.alpha.mean(axis=0)
+        self._keep_forecasts(offered, work.offered_innovations)
+        return work
 
-    def _keep_forecasts(self, offered: Likelihood, misfit: Misfit) -> None:
+    def _keep_forecasts(self, offered: Likelihood, prior: Innovations) -> None:
         network = offered.network
         series = network.rows if network.entries is None else network.entries
         if len(self._series) < _MOST_SERIES:
@@ -99,10 +118,10 @@ class PosteriorUpdate(Update):
         kept = np.isin(series, self._series)
         times = np.full(series.size, self.time)
         observed = np.array([times, series, offered.values, 1 / offered.scales])[:, kept]
-        self._forecasts.append(np.vstack([observed, row_statistics(misfit.predicted[kept])]))
+        self._forecasts.append(np.vstack([observed, row_statistics(prior.predicted[kept])]))
 
     def forecasts(self) -> dict[str, Floats]:
-        """A table of some observations, each with the statistics of its forecast."""
+        """Return a table of some observations, each with the statistics of its forecast."""
         return dict(zip(_COLUMNS, np.hstack(self._forecasts), strict=True))
 
     def summary(self) -> dict[str, Any]:
@@ -110,27 +129,8 @@ class PosteriorUpdate(Update):
         return {"effective_size": None}
 
 
-class PosteriorRun(Assimilation):
-    """Its parameters stay as they are, so it has nothing to say of a running estimate."""
-
-    update: PosteriorUpdate
-
-    def series(self) -> dict[str, Floats]:
-        return Assimilation.series(replace(self, parameters=None))
-
-    def summary(self, error_size: float) -> dict[str, Any]:
-        return Assimilation.summary(replace(self, parameters=None), error_size)
-
-    def last_parameters(self) -> dict[str, Floats]:
-        return self.update.values()
-
-
 def set_up_last_pass(problem: Problem, points: Floats, members: int, config: Config) -> Setup:
-    """`config` is the one from which `problem` was set up."""
-    setup = set_up(config, problem.first_states.take(range(len(points)), axis=1, mode="wrap"))
-    parts = {part.name: getattr(setup.assimilation, part.name) for part in fields(Assimilation)}
-    run = PosteriorRun(**parts)
-    run.update = PosteriorUpdate(setup, problem, points, members)
-    if run.leads is not None:
-        run.leads = lead_forecasts(setup.config, problem.assembly, run, run.scores.observations)
-    return replace(setup, config=problem.config, assimilation=run)
+    """Set up that cycling run. `config` is the one from which `problem` was set up."""
+    first_states = problem.first_states.take(range(len(points)), axis=1, mode="wrap")
+    update = functools.partial(PosteriorUpdate, problem, points, members)
+    return replace(set_up(config, first_states, update), config=problem.config)

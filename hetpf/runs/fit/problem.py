@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from hetpf.analysis.assembly import Assembly
 from hetpf.arrays import Booleans, Floats
 from hetpf.cycle.build import model_bounds
 from hetpf.errors import InputError
@@ -40,16 +39,14 @@ def problem_of(given: Config) -> Problem:
     model = setup.assimilation.main.model
     if isinstance(model, EstimatingModel):
         model = model.inner
-    assembly = Assembly(config, config.observations, config.seed)
     _warn_of_earlier_values(config)
     return Problem(
         config=config,
-        assembly=assembly,
         model=model,
         priors=[Prior(name, keys, config.bounds) for name, keys in config.estimate.items()],
         parameters=parameters,
         start=setup.start,
-        first_states=_first_states(setup, assembly, model),
+        first_states=_first_states(setup, model),
         record=_record(setup, fits_variance),
     )
 
@@ -65,8 +62,8 @@ def _warn_of_earlier_values(config: Config) -> None:
         )
 
 
-def _first_states(setup: Setup, assembly: Assembly, model: Model) -> Floats:
-    """In a random order: neighbours in a file or in a free run may be alike."""
+def _first_states(setup: Setup, model: Model) -> Floats:
+    """Return many first states, shuffled: neighbours in a file or a free run may be alike."""
     config = setup.config
     states, _ = read_first_ensemble(replace(config, ensemble_size=None), model)
     if states is None:
@@ -77,21 +74,21 @@ def _first_states(setup: Setup, assembly: Assembly, model: Model) -> Floats:
         states = draw_first_ensemble(
             replace(config, ensemble_size=count), model, truth, setup.start
         )
-    bounds = model_bounds(config, assembly, model, model.size)
+    bounds = model_bounds(config, model, model.size)
     if bounds is not None:
         keep_first_bounds(config, bounds, states)
     return states[:, np.random.default_rng(config.seed).permutation(states.shape[1])]
 
 
 def _record(setup: Setup, fits_variance: bool) -> list[RecordedTime]:
-    """Without the observations that the cycling run would withhold."""
+    """List the observations, without those that the cycling run would withhold."""
     run, record = setup.assimilation, []
-    screening, memory = run.main.screening, run.main.memory
+    check = run.main.filter.quality_control
     for index in range(run.source.times.size):
         time, likelihood, _ = run.source.batch(index)
-        if screening and (screening.settings.withhold or likelihood.set_aside is not None):
-            verdict, memory = screening.screen(likelihood, run.main.ensemble, memory)
-            likelihood = replace(likelihood.only(~verdict.withheld), set_aside=None)
+        if check.settings.withhold or likelihood.set_aside is not None:
+            flags = check(likelihood, run.main.ensemble)
+            likelihood = replace(likelihood.only(~flags.withheld), set_aside=None)
         is_free = takes_stated_variance(setup.config, likelihood) if fits_variance else None
         record.append(RecordedTime(time, likelihood, is_free))
     if not any(each.likelihood.values.size for each in record[run.spinup :]):

@@ -17,7 +17,7 @@ from hetpf.fit.problem import Problem
 from hetpf.fit.sampler import Sampler
 from hetpf.kernels.compiling import compiler
 from hetpf.kernels.threads import using_threads
-from hetpf.runs.fit.last_pass import PosteriorRun, set_up_last_pass
+from hetpf.runs.fit.last_pass import PosteriorUpdate, set_up_last_pass
 from hetpf.runs.fit.problem import problem_of
 from hetpf.runs.fit.workers import Passes
 from hetpf.runs.online.run import CyclingResult, Progress, run_cycles
@@ -113,8 +113,9 @@ def _summary(problem: Problem, sampler: Sampler, posterior: Posterior) -> dict[s
 def _samples(problem: Problem, posterior: Posterior, last: CyclingResult) -> Samples:
     forecasts = xr.Dataset()
     if last.setup is not None:
-        assert isinstance(last.setup.assimilation, PosteriorRun)
-        forecasts = forecasts_dataset(last.setup.assimilation.update.forecasts())
+        update = last.setup.assimilation.update
+        assert isinstance(update, PosteriorUpdate)
+        forecasts = forecasts_dataset(update.forecasts())
     values = problem.values(posterior.points)
     table = samples_dataset(values, posterior.log_likelihoods, posterior.populations)
     return Samples(table, forecasts)

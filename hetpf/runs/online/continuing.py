@@ -61,8 +61,8 @@ def first_memory(config: Config, earlier: "EarlierRun | None", domains: int) -> 
     if earlier.memory.fits(domains):
         return earlier.memory
     warnings.warn(
-        f"the filter behind {config.initial.file} had other domains, so what it had learnt of "
-        "inflation and outliers is not used",
+        f"the filter behind {config.initial.file} had other domains, so what it had learnt "
+        "is not used",
         stacklevel=2,
     )
-    return Memory(analyses=earlier.memory.analyses)
+    return Memory(others={"analyses": earlier.memory.analyses})

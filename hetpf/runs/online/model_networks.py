@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hetpf.analysis.assembly import Assembly
 from hetpf.arrays import Floats, Integers
 from hetpf.errors import InputError
 from hetpf.geometry.fields import regular_fields
@@ -38,7 +37,8 @@ class ModelNetworks:
     builder: NetworkBuilder
     # The indices that a twin run observes.
     twin_indices: Integers
-    # Where each index lies (indices, dimensions), if the filter is localized.
+    # The model's grid, if it has one, and where each index lies on it (indices, dimensions).
+    grid: Grid | None
     sites: Floats | None
     operator: Operator | None = None
     # Spares the search for neighbours, where the observed entries change in every cycle.
@@ -51,39 +51,40 @@ class ModelNetworks:
         return self.builder.network(reach, indices, self.operator)
 
     def for_placed(self, placement: "Placement", rows: Integers) -> Network:
-        """The network of these rows of a table, all of which have a place."""
+        """Return the network of these rows of a table, all of which have a place."""
         matrix = placement.matrix[rows]
         sites = None if placement.sites is None else placement.sites[rows]
 
         def operator(ensemble: Floats) -> Floats:
-            # Rows beyond the state ride along, such as those of an earlier ensemble.
+            # Rows beyond the state augment it, such as those of an earlier ensemble.
             return matrix @ ensemble[: matrix.shape[1]]
 
         network = self.builder.network(Reach.of(rows.size, sites), np.arange(rows.size), operator)
         by_weight = np.lexsort([matrix.data, np.repeat(network.rows, np.diff(matrix.indptr))])
         entries = matrix.indices[by_weight[matrix.indptr[1:] - 1]].astype(np.int64)
-        return replace(network, sites=sites, entries=entries)
+        return replace(network, entries=entries)
 
 
-def model_networks(config: Config, assembly: Assembly, probe: Floats) -> ModelNetworks:
+def model_networks(config: Config, probe: Floats) -> ModelNetworks:
     """`probe` (state,) is a state on which to try the user's operator."""
     observations, shape = config.observations, config.model.size or ()
-    builder = _network_builder(config, assembly)
-    grid = builder.subdomains.grid
+    grid = _grid(config)
+    builder = _network_builder(config, grid)
     if isinstance(observations.operator, str) and observations.operator in ENTRYWISE:
         operator = function_operator(ENTRYWISE[observations.operator], probe.size, probe.size)
         sites = None if grid is None else grid.coordinates
-        return ModelNetworks(builder, np.arange(probe.size), sites, operator)
+        return ModelNetworks(builder, np.arange(probe.size), grid, sites, operator)
     if observations.operator is not None:
         outputs = count_outputs(observations.operator, probe)
-        sites = None if grid is None else np.array(observations.locations)
-        if sites is not None and len(sites) != outputs:
+        sites = None if observations.locations is None else np.array(observations.locations)
+        if config.filter.localized and sites is not None and len(sites) != outputs:
             raise InputError(
                 f"observations.operator has {outputs} outputs, but there are "
                 f"{len(sites)} observations.locations: give one each"
             )
+        sites = sites if sites is not None and len(sites) == outputs else None
         operator = function_operator(observations.operator, probe.size, outputs)
-        return ModelNetworks(builder, np.arange(outputs), sites, operator)
+        return ModelNetworks(builder, np.arange(outputs), grid, sites, operator)
 
     if observations.indices is not None:
         indices = np.array(sorted(observations.indices))
@@ -91,27 +92,34 @@ def model_networks(config: Config, assembly: Assembly, probe: Floats) -> ModelNe
         every = tuple(slice(None, None, observations.stride) for _ in shape)
         indices = np.arange(math.prod(shape)).reshape(shape)[every].flatten()
     if grid is None:
-        return ModelNetworks(builder, indices, None)
-    lattice = (
-        LatticeTaper(*grid_axes(config.model), builder.radius) if observations.moving else None
-    )
-    return ModelNetworks(builder, indices, grid.coordinates, lattice=lattice)
+        return ModelNetworks(builder, indices, None, None)
+    lattice = None
+    if observations.moving and builder.radius is not None:
+        lattice = LatticeTaper(*grid_axes(config.model), builder.radius)
+    return ModelNetworks(builder, indices, grid, grid.coordinates, lattice=lattice)
 
 
-def _network_builder(config: Config, assembly: Assembly) -> NetworkBuilder:
+def _grid(config: Config) -> Grid | None:
+    if config.model.grid is None:
+        return None
+    axes, periods = grid_axes(config.model)
+    mesh = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+    return Grid(np.tile(mesh, (len(config.model.fields), 1)), periods)
+
+
+def _network_builder(config: Config, grid: Grid | None) -> NetworkBuilder:
     """The rows are the fields one after another, then the parameters, then any earlier state."""
     model, parameters = config.model, len(config.estimate)
     points = math.prod(model.size or ())
     size = points * len(model.fields)
-    if assembly.recipe.tapers is None:
+    if not config.filter.localized:
         subdomains = Subdomains.whole(size + parameters)
     else:
-        axes, periods = grid_axes(model)
-        mesh = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(points, -1)
-        grid = Grid(np.tile(mesh, (len(model.fields), 1)), periods)
         subdomains = Subdomains.of(grid, np.append(np.arange(size), np.full(parameters, NOWHERE)))
     in_cost = np.isin(model.fields, config.cost_fields or model.fields).repeat(points)
-    builder = assembly.networks(subdomains, np.append(in_cost, np.ones(parameters, dtype=bool)))
+    builder = NetworkBuilder.of(
+        config, subdomains, np.append(in_cost, np.ones(parameters, dtype=bool))
+    )
     if config.has_earlier_state:
         return replace(builder, domains=builder.domains.with_earlier_state(config.cost_lag))
     return builder

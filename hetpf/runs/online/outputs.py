@@ -41,7 +41,8 @@ def analysis_dataset(setup: Setup) -> "xarray.Dataset":
     arrays = {name: array[: run.done] for name, array in run.trajectories.arrays.items()}
     arrays.pop("observed", None)
     dataset = states_dataset(setup.config.model, "time", arrays, time=run.source.times[: run.done])
-    scores = {name: ("time", values) for name, values in run.series().items()}
+    taken = {*dataset.variables, *dataset.dims}  # the user may have named a record so
+    scores = {name: ("time", values) for name, values in run.series().items() if name not in taken}
     return dataset.assign(scores).assign_attrs(_clock(setup.config), spinup=run.spinup)
 
 
@@ -107,11 +108,11 @@ def _write_states(setup: Setup, folder: Path) -> None:
     last = states_dataset(config.model, "member", members, time=run.update.time)
     history = run.main.calibration.history() if run.main.calibration else {}
     estimates = {}
-    for row, (name, values) in enumerate(run.last_parameters().items()):
+    for row, (name, values) in enumerate(run.main.parameter_values().items()):
         own = {key: numbers.item(row) for key, numbers in history.items()}
         estimates[name] = Estimate(values, own, keys_of_estimate(config, name))
     last = last.assign_attrs(_clock(config))
-    write_last_ensemble(folder / ENSEMBLE, last, estimates, run.main.memory)
+    write_last_ensemble(folder / ENSEMBLE, last, estimates, run.main.filter.memory())
     forecast = forecast_dataset(setup)
     if forecast is not None:
         write_dataset(folder / FORECAST, forecast)

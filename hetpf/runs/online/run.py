@@ -83,7 +83,7 @@ def run_cycles(
             reason = f"{status} in cycle {cycle} of {run.source.times.size}{phase}: {error}"
             summary = {"status": status, "reason": reason, "stopped_cycle": cycle}
         summary |= run.summary(setup.error_size)
-    summary["warnings"] = warnings_of(summary)
+    summary["warnings"] = warnings_of(summary) + ([] if checkpoint is None else run.unstorable())
     return CyclingResult(summary, setup, fault)
 
 
@@ -111,6 +111,8 @@ def _drive(setup: Setup, progress: Progress, checkpoint: Checkpoint | None) -> N
 
 
 def _save(setup: Setup, checkpoint: Checkpoint, is_stopping: bool) -> None:
+    if setup.assimilation.unstorable():  # to start again is better than to restore half
+        return
     try:
         checkpoint.save(setup.assimilation.snapshot())
     except StorageError:

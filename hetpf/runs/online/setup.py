@@ -1,11 +1,11 @@
 """Put the parts of a cycling run together."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from hetpf.analysis.assembly import Assembly
 from hetpf.arrays import Floats
 from hetpf.cycle.build import build_update, model_bounds
 from hetpf.cycle.free_forecast import FreeForecast, forecast_times
@@ -18,11 +18,12 @@ from hetpf.cycle.scores import Scores
 from hetpf.cycle.sources import NoObservations, Source
 from hetpf.cycle.streams import LEAD_ERRORS, LEAD_NOISE, stream
 from hetpf.cycle.trajectories import Trajectories
-from hetpf.cycle.updates import Start
+from hetpf.cycle.updates import Start, Update
 from hetpf.models.base import Model
 from hetpf.models.estimating import EstimatingModel
 from hetpf.models.priors import Prior
 from hetpf.observations.diagnostics import ObservationLog
+from hetpf.observations.distributions import distribution_of
 from hetpf.runs.online.continuing import earlier_run, first_memory, with_earlier_estimates
 from hetpf.runs.online.driven_model import driven_model
 from hetpf.runs.online.model_networks import ModelNetworks, model_networks
@@ -65,8 +66,16 @@ class _Observed(NamedTuple):
     exported: int = 0
 
 
-def set_up(config: Config, first_states: Floats | None = None) -> Setup:
-    """`first_states` (state, members) take the place of the config's first ensemble."""
+def set_up(
+    config: Config,
+    first_states: Floats | None = None,
+    wrap: Callable[[Update, Config], Update] | None = None,
+) -> Setup:
+    """Build the run that a config describes.
+
+    A fit's last pass gives `first_states` (state, members) in the place of the first ensemble, and
+    a function to `wrap` the update that the config describes into its own.
+    """
     config, earlier = with_fixed_noises(config, earlier_run(config))
     if earlier is not None:
         config = with_earlier_estimates(config, earlier)
@@ -76,11 +85,8 @@ def set_up(config: Config, first_states: Floats | None = None) -> Setup:
     ensemble, time = read_first_ensemble(config, model)
     probe = typical_state(config, model) if ensemble is None else typical_member(ensemble)
     model.check(probe, time)
-    assembly = Assembly(config, config.observations, config.seed)
-    networks = model_networks(config, assembly, probe)
-    config, source, log, error_size, exported = _observed(
-        config, assembly, model, networks, time, earlier
-    )
+    networks = model_networks(config, probe)
+    config, source, log, error_size, exported = _observed(config, model, networks, time, earlier)
     last = source.times.item(-1) if source.times.size else time
     model.require_inputs(time, last + config.forecast_time)
 
@@ -91,10 +97,10 @@ def set_up(config: Config, first_states: Floats | None = None) -> Setup:
     members, cycles = ensemble.shape[1], source.times.size
     config = replace(config, ensemble_size=members)
     check_memory(config)
-    bounds = model_bounds(config, assembly, model, len(ensemble))
+    bounds = model_bounds(config, model, len(ensemble))
     if bounds is not None:
         keep_first_bounds(config, bounds, ensemble)
-    scores, parameters = Scores(config, assembly, model, log), None
+    plain_model, parameters = model, None
     if priors:
         model.prepare_estimates(list(config.estimate), probe, time)
         model = EstimatingModel(model, priors)
@@ -104,32 +110,33 @@ def set_up(config: Config, first_states: Floats | None = None) -> Setup:
         )
         parameters = ParameterLog(model, cycles)
 
-    domains = networks.builder.domains
-    start = Start(ensemble, time, first_memory(config, earlier, domains.count), config.seed)
+    memory = first_memory(config, earlier, networks.builder.domains.count)
     history = earlier.history(list(config.estimate)) if earlier else None
+    start = Start(ensemble, time, config.seed, networks.grid)
+    update = build_update(config, model, start, memory, history)
+    if wrap is not None:
+        update = wrap(update.main, config)
     trajectories = None
     if config.stores_states:
         trajectories = Trajectories(cycles, model.size, config.has_truth, config.lag, exported)
     assimilation = Assimilation(
         source=source,
-        update=build_update(config, assembly, model, domains, start, history),
-        scores=scores,
+        update=update,
+        scores=Scores(config, update.main.filter, plain_model, log),
         trajectories=trajectories,
         spinup=config.spinup or 0,
         balances=model.has_balance,
         parameters=parameters,
     )
     if config.forecast_leads:
-        assimilation.leads = lead_forecasts(config, assembly, assimilation, log)
+        assimilation.leads = _lead_forecasts(config, assimilation, log)
     ahead = None
     if config.forecast_time:
         ahead = forecast_times(model, time, source.times, config.forecast_time)
     return Setup(config, assimilation, time, error_size, ahead)
 
 
-def lead_forecasts(
-    config: Config, assembly: Assembly, run: Assimilation, log: ObservationLog
-) -> LeadForecasts:
+def _lead_forecasts(config: Config, run: Assimilation, log: ObservationLog) -> LeadForecasts:
     leads = config.forecast_leads or ()
     scored = scored_cycles(leads, run.spinup, run.source.times.size)
     target: AgainstTruth | AgainstObservations
@@ -139,13 +146,12 @@ def lead_forecasts(
         assert log.table is not None
         persistence = Persistence(log.table, log.reasons == "")
         rng = stream(config.seed, LEAD_ERRORS)
-        target = AgainstObservations(leads, scored, persistence, assembly.distribution, rng)
+        target = AgainstObservations(leads, scored, persistence, run.main.filter.distribution, rng)
     return LeadForecasts(leads, scored, run.main, target, stream(config.seed, LEAD_NOISE))
 
 
 def _observed(
     config: Config,
-    assembly: Assembly,
     model: Model,
     networks: ModelNetworks,
     start: float,
@@ -154,7 +160,7 @@ def _observed(
     if config.cycles == 0:
         return _Observed(config, NoObservations(), ObservationLog(0))
     if config.observations.file is None:
-        twin = twin_source(config, networks, assembly.distribution, start)
+        twin = twin_source(config, networks, distribution_of(config.observations), start)
         error_size = (config.observations.variance or 0.0) ** 0.5
         exported = twin.count if config.output.export else 0
         return _Observed(config, twin, ObservationLog(twin.times.size), error_size, exported)

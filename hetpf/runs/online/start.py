@@ -92,7 +92,7 @@ def keep_first_bounds(config: Config, bounds: Bounds, ensemble: Floats) -> None:
         bounds.check(ensemble, initial.file)
     elif initial.mean is not None and initial.free_run_interval is None:
         bounds.check(np.resize(initial.mean, (len(ensemble), 1)), "initial.mean", tolerated=0.0)
-    bounds.hold(ensemble)
+    bounds.enforce(ensemble)
 
 
 def first_parameters(

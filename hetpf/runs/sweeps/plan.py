@@ -10,12 +10,12 @@ from typing import Any
 
 from hetpf.errors import InputError
 from hetpf.settings.compose import Composer
-from hetpf.settings.declaring import fill
+from hetpf.settings.declaring import fill, is_function
+from hetpf.settings.filters import parameters_taken
 from hetpf.settings.fingerprint import fingerprint, input_versions, read_files
 from hetpf.settings.migrations import with_first_adaptive
 from hetpf.settings.overrides import MOST_RUNS, Interval, Values, parse_overrides, quote_text
-from hetpf.settings.recipe import is_hybrid, stages_of
-from hetpf.settings.schema import RULE_KEYS, AnalysisConfig, Config, FilterConfig
+from hetpf.settings.schema import RULE_KEYS, AnalysisConfig, Config
 from hetpf.user_code.source_files import file_digest
 
 # Dotted keys with their values, which may be `Values` or an `Interval`.
@@ -42,8 +42,10 @@ class PlannedRun:
     def folder(self) -> str:
         """Below the sweep's. It depends on the config alone, so any sweep finds the run again."""
         config = self.config
-        rule = next(key for key in RULE_KEYS if getattr(config, key) is not None)
-        words = f"{config.filter.name}-{rule}{getattr(config, rule)}-M{config.ensemble_size or ''}"
+        rules = {key: getattr(config, key) for key in RULE_KEYS}
+        shown = [f"{key}{value}" for key, value in rules.items() if value is not None]
+        words = "-".join([config.filter.name, *([] if is_function(config.alpha) else shown)])
+        words += f"-M{config.ensemble_size or ''}"
         return (
             "runs/" + re.sub(r"[^\w.-]", "_", words, flags=re.ASCII)[:60] + f"-{self.fingerprint}"
         )
@@ -54,7 +56,9 @@ def grids_of(composer: Composer, sweeper: Mapping[str, Any], given: Keys) -> dic
     replaced = set(RULE_KEYS) if given.keys() & set(RULE_KEYS) else set()
     # An experiment's values of α are for its own hybrid, not for a plain filter in its place.
     filters = values_of(given["filter"]) if "filter" in given else ()
-    if {_need_of_alpha(composer, given | {"filter": one}) for one in filters} == {_PLAIN}:
+    if {_need_of_alpha(_filter_keys(composer, given | {"filter": one})) for one in filters} == {
+        _PLAIN
+    }:
         replaced |= set(_HYBRID_KEYS)
     grids = {}
     for label, grid in (sweeper["grids"] or {"": {}}).items():
@@ -88,8 +92,10 @@ def expand(composer: Composer, keys: Keys, swept: Iterable[str]) -> list[Keys]:
     if not 0 < math.prod(map(len, axes.values())) <= MOST_RUNS:
         raise InputError(f"a grid must have from 1 to {MOST_RUNS:,} runs: change its ranges")
     points = [keys | dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
+    configs = [_filter_keys(composer, point) for point in points]
+    _drop_idle_parameters(points, configs)
     # In a sweep over filters, those that need no α are the others' baseline, and join it once.
-    needs = [_need_of_alpha(composer, point) for point in points]
+    needs = list(map(_need_of_alpha, configs))
     greatest = max(needs)
     # So does one that tunes itself: the values that are tried for the others are not for it.
     tried = [key for key in _SELF_TUNED if isinstance(keys.get(key), Values | Interval)]
@@ -103,14 +109,31 @@ def expand(composer: Composer, keys: Keys, swept: Iterable[str]) -> list[Keys]:
     return points
 
 
-def _need_of_alpha(composer: Composer, point: Keys) -> int:
+def _filter_keys(composer: Composer, point: Keys) -> AnalysisConfig:
+    """Read the keys that name a point's parts. They are not yet checked against each other."""
     fixed = {key: value for key, value in point.items() if not isinstance(value, Values | Interval)}
-    written = composer.values(fixed).get("filter", {})
-    config = AnalysisConfig(filter=fill(FilterConfig, written, "filter."))
-    filter = with_first_adaptive(config, cycles=True).filter
-    if filter.stages and not is_hybrid(stages_of(filter.stages)):
+    values = composer.values(fixed)
+    named = {
+        key: values[key] for key in ("filter", "alpha", "inflation", "scores") if key in values
+    }
+    return with_first_adaptive(fill(AnalysisConfig, named), cycles=True)
+
+
+def _need_of_alpha(config: AnalysisConfig) -> int:
+    stages = config.filter.stages
+    if stages and len(stages) == 1 and stages != ("enkpf",):
         return _PLAIN
-    return _SETS_OWN_ALPHA if isinstance(filter.alpha, str) else _HYBRID
+    return _HYBRID if isinstance(config.filter.alpha, float) else _SETS_OWN_ALPHA
+
+
+def _drop_idle_parameters(points: list[Keys], configs: list[AnalysisConfig]) -> None:
+    """Let a rival join a sweep over the parameters of another filter's parts, and only once."""
+    for key in [key for key in points[0] if key.startswith("filter.parameters.")]:
+        name = key.removeprefix("filter.parameters.")
+        takes = [name in parameters_taken(config) for config in configs]
+        for point, is_taken in zip(points, takes, strict=True):
+            if any(takes) and not is_taken:
+                del point[key]
 
 
 def plan_run(composer: Composer, group: str, keys: Keys) -> PlannedRun:

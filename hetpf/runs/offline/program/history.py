@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from hetpf.analysis.scores import SCORES
 from hetpf.arrays import Floats
 from hetpf.cycle.statistics import STATISTICS, row_statistics
-from hetpf.cycle.summary import NAMES, summary_of
+from hetpf.cycle.summary import summary_of
 from hetpf.observations.diagnostics import withheld_scores
 from hetpf.runs.offline.run import Analysis
 from hetpf.runs.online.lost_track import warnings_of
@@ -21,11 +22,10 @@ _MOST_NOTES = 5
 
 
 def record_of(analysis: Analysis) -> Record:
-    """All in plain numbers, since thousands of small arrays would be slow to store."""
+    """Describe a cycle in plain numbers, since thousands of arrays would be slow to store."""
     scoring, summary = analysis.tiled.scoring, analysis.summary
     assert scoring is not None
-    scores = summary | scoring.scores()
-    series = {name: scores[name] for name in (*NAMES, "log_likelihood")}
+    series = {name: summary[name] for name in SCORES} | {"log_likelihood": scoring.log_likelihood}
     for name, values in analysis.parameters().items():
         statistics = zip(STATISTICS, row_statistics(values[None])[:, 0].tolist(), strict=True)
         series |= {f"parameters.{name}.{statistic}": value for statistic, value in statistics}
@@ -47,8 +47,8 @@ def record_of(analysis: Analysis) -> Record:
 
 
 def series_of(records: list[Record]) -> dict[str, Floats]:
-    """Each (cycles,), spin-up included."""
-    names = dict.fromkeys([*NAMES, "log_likelihood"])
+    """Return each score (cycles,), spin-up included."""
+    names = dict.fromkeys([*SCORES, "log_likelihood"])
     names |= dict.fromkeys(name for record in records for name in record["series"])
     return {
         name: np.array([record["series"].get(name) for record in records], float) for name in names
@@ -67,7 +67,7 @@ def summary_of_cycles(
     }
     counts |= {"observations_unused": unused.total(), "observations_unused_by_reason": dict(unused)}
     summary = summary_of(
-        {name: series[name][spinup:] for name in (*NAMES, "log_likelihood")},
+        {name: series[name][spinup:] for name in (*SCORES, "log_likelihood")},
         ranks=np.sum([record["ranks"] for record in scored], axis=0),
         digest=zlib.crc32(str([record["offered"] for record in scored]).encode()),
         observed=counts | withheld_scores(withheld),
@@ -103,7 +103,7 @@ def _last_parameters(series: dict[str, Floats]) -> dict[str, Any]:
 
 
 def _notes(records: list[Record]) -> list[str]:
-    """Of the members that failed."""
+    """List the first few notes on members that failed."""
     notes = [
         f"in cycle {cycle}, {note}"
         for cycle, record in enumerate(records, 1)
@@ -115,7 +115,7 @@ def _notes(records: list[Record]) -> list[str]:
 
 
 def _warnings(records: list[Record]) -> list[str]:
-    """Those that differ only in their numbers are given once."""
+    """List the cycles' warnings, and give those that differ only in their numbers once."""
     alike: dict[str, list[tuple[int, str]]] = {}
     for cycle, record in enumerate(records, 1):
         for message in record["warnings"]:

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from hetpf import __version__
-from hetpf.analysis.assembly import Assembly, generator_for
 from hetpf.analysis.diagnosis import Diagnosis
 from hetpf.arrays import Floats
+from hetpf.filters.bounds import Bounds
+from hetpf.filters.filter import Filter
 from hetpf.geometry.localization import CSRMatrix
 from hetpf.geometry.subdomains import Subdomains
 from hetpf.inputs.model_files.file_workers import Map
@@ -22,16 +23,16 @@ from hetpf.observations.diagnostics import ObservationLog
 from hetpf.observations.distributions import OwnDistribution
 from hetpf.observations.likelihood import Likelihood, Network
 from hetpf.observations.placement import Placement, warn_of_zeros_as_land
-from hetpf.observations.quality_control import Verdict
+from hetpf.observations.quality_control import QualityFlags
 from hetpf.runs.offline.executors import Executors
 from hetpf.runs.offline.one_cycle import Cycle
 from hetpf.runs.offline.reach import reach_of
 from hetpf.runs.offline.state import replacement_of_broken
 from hetpf.runs.offline.tiles.cutting import Tile, Tiling
 from hetpf.runs.offline.tiles.learning import Learning, first_memory
-from hetpf.runs.offline.tiles.rounds import Rounds, rounds_of_filter
+from hetpf.runs.offline.tiles.rounds import Rounds
 from hetpf.runs.offline.tiles.scoring import Scoring
-from hetpf.runs.offline.tiles.task import Round
+from hetpf.runs.offline.tiles.task import Round, rounds_of
 from hetpf.runs.offline.tiles.totals import Totals
 from hetpf.runs.offline.tiles.transfer import Transfer
 from hetpf.runs.user_files import InputWatch, with_absolute_functions
@@ -58,7 +59,9 @@ class TiledAnalysis:
     ) -> None:
         self._config, self._placement, self._progress = config, placement, progress
         self._inputs, self._executors = inputs, executors
-        self._assembly = Assembly(config, config.observations, config.seed)
+        # Each tile builds a filter of its own. This one tells the rounds and words the warnings.
+        bounds = Bounds.of(config.bounds, {field.name: 0 for field in forecast.fields})
+        self._filter = Filter(config, config.observations, config.seed, bounds)
         self._placed = np.flatnonzero(placement.reasons == "")
         predictions, operator = placement.table.predicted, None
         mix = replacement_of_broken(config, forecast, placement.table, cycle)
@@ -68,22 +71,21 @@ class TiledAnalysis:
             predictions = predictions.copy()
             mix.apply(predictions)
         reach = reach_of(config, placement, [field.name for field in forecast.fields])
-        self._tiling = Tiling(config, self._assembly.recipe, forecast, reach, operator)
+        self._tiling = Tiling(config, forecast, reach, operator)
         self.memory = first_memory(config, forecast)
         self.scoring = None if cycle is None else Scoring(cycle, forecast)
         self._rounds = Rounds(
             config=with_absolute_functions(config),
             code=inputs.code,
-            recipe=self._assembly.recipe,
             tiling=self._tiling,
             reach=reach,
             user_predictions=predictions,
             mix=mix,
             memory=self.memory,
-            rng=generator_for(config.seed, self.memory.memory) if cycle is None else cycle.rng,
+            rng=self.memory.memory.generator(config.seed) if cycle is None else cycle.rng,
             scored=None if self.scoring is None else self.scoring.request,
         )
-        self._filter_rounds = rounds_of_filter(self._assembly.recipe, bool(config.bounds))
+        self._filter_rounds = [name for name, _ in rounds_of(self._filter.steps)]
         self._files: list[TileFiles] = []
         self._learning = Learning()
         self.totals = Totals(config, self._tiling, reach.count)
@@ -103,20 +105,20 @@ class TiledAnalysis:
             self._transfer.fill_truth(self.scoring.field.name, self.scoring.truth)
         inputs.require_unchanged()
         self._round("observe", None, workers)
-        verdict = self._screen(workers)
+        flags = self._control_quality(workers)
         for round in self._filter_rounds:
-            self._round(round, verdict, workers)
+            self._round(round, flags, workers)
         fields = len(self._tiling.forecast.fields)
         self.memory = self._learning.gathered(self.memory, self._rounds.reach, fields)
-        return self._diagnose(verdict)
+        return self._diagnose(flags)
 
     def write(self, copies: Sequence[Path], report: Path) -> None:
-        """Copies of the forecast files with the analysis, and the report of the observations."""
+        """Write the analysis into copies of the forecast files, and the observation report."""
         reporting = functools.partial(write_report, report, self.log.report())
         self._transfer.write(copies, reporting, self._advance("write"))
 
-    def _screen(self, workers: Map) -> Verdict:
-        """On all observations at once, as the rows of an array of their predictions."""
+    def _control_quality(self, workers: Map) -> QualityFlags:
+        """Flag all observations at once, as the rows of an array of their predictions."""
         self.totals.check_bounds()
         warn_of_zeros_as_land(self._placement, self.totals.beside_zeros)
         table, placed, rounds = self._placement.table, self._placed, self._rounds
@@ -127,33 +129,34 @@ class TiledAnalysis:
             table.variances[placed] ** -0.5,
             set_aside=None if table.withheld is None else table.withheld[placed],
         )
-        facts = offered, rounds.predictions["observe"], self.memory.memory
+        facts = offered, rounds.predictions["observe"], rounds.in_reach, rounds.diverged
         # A user's likelihood may be slow, or need the workers' machines, so only they call it.
-        where = workers if isinstance(self._assembly.distribution, OwnDistribution) else map
-        [(verdict, memory)] = where(
-            _judge, [(rounds.config, *facts, rounds.in_reach, rounds.astray)]
-        )
+        where = workers if isinstance(self._filter.distribution, OwnDistribution) else map
+        [(flags, memory)] = where(_judge, [(rounds.config, self.memory.memory, *facts)])
         self.memory = replace(self.memory, memory=memory)
-        return verdict
+        return flags
 
-    def _diagnose(self, verdict: Verdict) -> tuple[dict[str, Any], list[str]]:
+    def _diagnose(self, flags: QualityFlags) -> tuple[dict[str, Any], list[str]]:
         rounds, predictions = self._rounds, self._rounds.predictions
-        self.log.record(0, verdict, predictions["last"], rounds.in_reach)
+        self.log.record(0, flags, predictions["last"], rounds.in_reach)
         inflated = predictions.get("inflate", predictions["observe"])
         predictions.clear()  # they can be the largest arrays of all
         grid, members = self._tiling.tiles[0].grid, inflated.shape[1]
         in_km = grid is not None and grid.spherical
-        diagnosis = Diagnosis(self._assembly.recipe, self.log, self.totals.watch(), members, in_km)
-        used = verdict.judged.only(verdict.kept)
+        diagnosis = Diagnosis(self._filter, self.log, self.totals.watch(), members, in_km)
+        used = flags.judged.only(flags.accepted)
         alpha, size = np.array([rounds.alpha]), np.array([rounds.effective_size])
-        scores = diagnosis.scores_of_one(used.misfit(inflated), used.scales, alpha, size)
+        sums = None if self.scoring is None else self.scoring.sums
+        scores = diagnosis.scores_of_one(sums, used.innovations(inflated), used.scales, alpha, size)
         if self.scoring is not None:
-            self.scoring.add_density(self._assembly.distribution, verdict, inflated)
+            self.scoring.add_density(self._filter.distribution, flags, inflated)
         if self._config.replace_failed:
             scores["members_replaced"] = 0 if rounds.mix is None else rounds.mix.failed.size
-        return scores | self.totals.bounds_summary(), diagnosis.warnings(scores)
+        return scores | self.totals.bounds_summary(), diagnosis.warnings(
+            scores
+        ) + self.totals.warnings
 
-    def _round(self, round: Round, verdict: Verdict | None, workers: Map) -> None:
+    def _round(self, round: Round, flags: QualityFlags | None, workers: Map) -> None:
         advance = self._advance(round)
 
         def collect(tile: Tile, outcome: Outcome) -> None:
@@ -163,17 +166,20 @@ class TiledAnalysis:
                 self.scoring.add(outcome)
             advance((tile.number + 1) / len(self._files))
 
-        self._rounds.run(round, verdict, self._files, workers, collect)
+        self._rounds.run(round, flags, self._files, workers, collect)
 
     def _advance(self, step: str) -> Callable[[float], None]:
-        """A function that is told which share of this step is done."""
+        """Return a function that is told which share of this step is done."""
         steps, tiles = ["read", "observe", *self._filter_rounds, "write"], len(self._tiling.tiles)
         efforts = [_EFFORTS[each] for each in steps]
         before, own, total = sum(efforts[: steps.index(step)]), _EFFORTS[step], sum(efforts)
         return lambda share: self._progress(tiles * ((before + share * own) / total), tiles)
 
 
-def _judge(work: tuple[Any, ...]) -> tuple[Verdict, Memory]:
-    """`work` is the config, and then the arguments of `Screening.judge`."""
-    config, *arguments = work
-    return Assembly(config, config.observations, config.seed).screening.judge(*arguments)
+def _judge(work: tuple[Any, ...]) -> tuple[QualityFlags, Memory]:
+    """Run quality control. `work` is the config, the memory, and the arguments of its `judge`."""
+    config, memory, *arguments = work
+    filter = Filter(config, config.observations, config.seed)
+    filter.remember(memory)
+    flags = filter.quality_control.judge(*arguments)
+    return flags, replace(memory, others=filter.memory().others)

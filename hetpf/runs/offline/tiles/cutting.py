@@ -15,10 +15,9 @@ from hetpf.inputs.model_files.forecast import Forecast
 from hetpf.inputs.model_files.pieces import PART_ENTRIES, Part
 from hetpf.observations.networks import Reach
 from hetpf.runs.offline.state import Columns, grid_of
-from hetpf.settings.catalogue import OWN_STAGE
+from hetpf.settings.filters import parts_of
 from hetpf.settings.memory_limit import physical_memory
 from hetpf.settings.observation_keys import BUILT_IN_DISTRIBUTIONS
-from hetpf.settings.recipe import Recipe
 from hetpf.settings.schema import Config
 
 # The numbers of 8 bytes that the work on one tile may hold.
@@ -29,7 +28,7 @@ _COPIES = 6
 
 @dataclass
 class Tile:
-    """Its rows are its entries that are not masked, part after part, and then its riders."""
+    """Its rows are its entries that are not masked, part after part, and then its predictions."""
 
     number: int
     columns: Integers  # (points,) their numbers among all columns
@@ -41,7 +40,7 @@ class Tile:
     touched: Integers
     matrix: sparse.csr_array
     # If the user gave the predictions: the points (observed,) with which they ride.
-    rider_points: Integers | None = None
+    prediction_points: Integers | None = None
 
 
 class SortedPart(NamedTuple):
@@ -65,17 +64,16 @@ class Tiling:
     def __init__(
         self,
         config: Config,
-        recipe: Recipe,
         forecast: Forecast,
         reach: Reach,
         operator: sparse.csr_array | None,
     ) -> None:
         self.forecast, self.columns = forecast, Columns(forecast)
-        self._recipe, self._members = recipe, forecast.files.members
+        self._config, self._members = config, forecast.files.members
         parts = {field.name: forecast.files.parts(field) for field in forecast.fields}
         self.parts = [part for own in parts.values() for part in own]
         self.field_parts = slices_of({name: len(own) for name, own in parts.items()})
-        reason = one_tile_reason(config, recipe)
+        reason = one_tile_reason(config)
         if reason is not None:
             _require_room(reason, int(self.columns.rows.sum()) * self._members)
         cuts = self._cut(reach, may_cut=reason is None)
@@ -101,7 +99,7 @@ class Tiling:
                 Tile(number, columns, grid, near, counts[number], observed, touched, matrix)
             )
         if operator is None:
-            self._add_riders(reach)
+            self._add_predictions(reach)
 
     def sort(self, part: Part) -> SortedPart:
         valid = part.view(self.forecast.valid(part.field)).ravel()
@@ -112,7 +110,7 @@ class Tiling:
 
     def _cut(self, reach: Reach, may_cut: bool) -> list[_Cut]:
         has_rows = self.columns.rows > 0
-        is_on_grid = self.columns.has_place & (self._recipe.tapers is not None)
+        is_on_grid = self.columns.has_place & bool(self._config.filter.localized)
         placed, others = (
             np.flatnonzero(is_on_grid & has_rows),
             np.flatnonzero(~is_on_grid & has_rows),
@@ -124,19 +122,16 @@ class Tiling:
         return cuts
 
     def _cut_grid(self, columns: Integers, reach: Reach, may_cut: bool) -> list[_Cut]:
-        grid, tapers = (
-            grid_of(self.forecast, self.columns.coordinates(columns)),
-            self._recipe.tapers,
-        )
-        if tapers is None or not may_cut:
+        grid, config = grid_of(self.forecast, self.columns.coordinates(columns)), self._config
+        if config.loc_radius is None or not may_cut:
             return [_Cut(columns, grid, np.arange(reach.count))]
         members, rows = self._members, self.columns.rows[columns]
         domains = np.full(columns.size, float(reach.group_count))
-        if tapers.vertical_radius:
+        if config.vertical_radius:
             domains *= self.columns.levels[columns]
         # The numbers that a domain needs for its weights, and for its own copy of the observations.
         for_domain = 4 * members
-        if self._recipe.has_local_second_stage:
+        if config.second_stage == "local" and len(config.filter.stages or ()) == 2:
             for_domain += members * members
         for_column, for_link = _COPIES * members * rows + for_domain * domains, 2 * domains
         loads = for_column / TILE_NUMBERS, for_link / TILE_NUMBERS
@@ -147,7 +142,7 @@ class Tiling:
                 Grid(grid.coordinates[own], grid.period, spherical=grid.spherical),
                 near,
             )
-            for own, near in cut_into_tiles(grid, sites, tapers.radius, rows, members, loads)
+            for own, near in cut_into_tiles(grid, sites, config.loc_radius, rows, members, loads)
         ]
 
     def _cut_evenly(self, columns: Integers, reach: Reach, may_cut: bool) -> list[_Cut]:
@@ -182,7 +177,7 @@ class Tiling:
                 filled += counts[:, number]
         return counts, owners, rows
 
-    def _add_riders(self, reach: Reach) -> None:
+    def _add_predictions(self, reach: Reach) -> None:
         """Each given prediction becomes one more row, in the column that is nearest to it."""
         grids = [tile.grid for tile in self.tiles if tile.grid is not None]
         nearest = np.full(reach.count, self.tiles[0].columns[0])
@@ -196,22 +191,23 @@ class Tiling:
         for tile, own in zip(
             self.tiles, _by_owner(self._tile_of[nearest], self._count), strict=True
         ):
-            tile.observed, tile.rider_points = own, self.point_of[nearest[own]]
+            tile.observed, tile.prediction_points = own, self.point_of[nearest[own]]
             tile.touched = tile.counts.sum() + np.arange(own.size)
             tile.matrix = sparse.eye_array(own.size, format="csr")
 
 
-def one_tile_reason(config: Config, recipe: Recipe) -> str | None:
-    """Why the state cannot be cut, if so."""
-    if recipe.tapers is not None and recipe.transports and recipe.tapers.cost_radius:
+def one_tile_reason(config: Config) -> str | None:
+    """Say why the state cannot be cut, if so."""
+    parts, is_localized = parts_of(config), config.filter.localized
+    if is_localized and parts.transports and config.cost_radius:
         return "cost_radius joins neighbouring columns"
-    if recipe.tapers is None and recipe.transports:
+    if not is_localized and parts.transports:
         if config.bounds:
             return "bounds change the transport cost of a filter that is not localized"
-        if any(traits.corrects for traits in recipe.all_traits):
+        if parts.corrects:
             return "the second-order correction is not localized"
     has_own_likelihood = config.observations.distribution not in BUILT_IN_DISTRIBUTIONS
-    if OWN_STAGE in recipe.all_traits or has_own_likelihood:
+    if parts.own or has_own_likelihood:
         return "an own stage or likelihood may count on the order of domains and observations"
     return None
 

@@ -14,7 +14,7 @@ from hetpf.arrays import Floats, Integers
 from hetpf.errors import InputError
 from hetpf.geometry.subdomains import choices_in_columns
 from hetpf.inputs.model_files.forecast import Forecast
-from hetpf.memory import BY_DOMAIN, Memory
+from hetpf.memory import Memory
 from hetpf.observations.networks import Reach
 from hetpf.settings.observation_keys import MEMORY_FILE
 from hetpf.settings.schema import Config
@@ -26,7 +26,7 @@ _NO_LEVEL = 1e300
 
 
 class DomainPlaces(NamedTuple):
-    """(domains,) each."""
+    """The column, the height and the first field of each domain, as arrays (domains,)."""
 
     columns: Integers
     heights: Floats
@@ -34,7 +34,7 @@ class DomainPlaces(NamedTuple):
 
 
 def first_memory(config: Config, forecast: Forecast) -> PlacedMemory:
-    """That of offline.previous, or one that has learnt nothing."""
+    """Read the memory of offline.previous, or make one that has learnt nothing."""
     shapes = ", ".join(f"{field.name}{list(field.shape)}" for field in forecast.fields)
     state = f"{shapes}, localized" if config.filter.localized else f"{shapes}, not localized"
     none = np.empty(0, np.int64)
@@ -44,8 +44,7 @@ def first_memory(config: Config, forecast: Forecast) -> PlacedMemory:
     earlier = PlacedMemory.read(Path(config.offline.previous, MEMORY_FILE))
     if earlier.memory.by_domain and earlier.state != state:
         if config.runs_program:  # whose variables join as they gain spread
-            forgotten = {name: Memory._field_defaults[name] for name in BY_DOMAIN}
-            return replace(fresh, memory=earlier.memory.with_arrays(forgotten))
+            return replace(fresh, memory=Memory(others=earlier.memory.others))
         raise InputError(
             f"offline.previous analysed {earlier.state}, but this run has {state}: keep the "
             "variables and the kind of filter, or drop offline.previous"
@@ -54,14 +53,14 @@ def first_memory(config: Config, forecast: Forecast) -> PlacedMemory:
 
 
 def part_for(placed: PlacedMemory, columns: Integers) -> PlacedMemory:
-    """That of the domains in these ascending `columns`."""
+    """Return the memory of the domains in these ascending `columns`."""
     first = np.searchsorted(placed.columns, columns, "left")
     counts = np.searchsorted(placed.columns, columns, "right") - first
     own = np.repeat(first - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
     learnt = {name: values[own] for name, values in placed.memory.by_domain.items()}
     return replace(
         placed,
-        memory=placed.memory.with_arrays(learnt),
+        memory=Memory(learnt, placed.memory.others),
         columns=placed.columns[own],
         heights=placed.heights[own],
         groups=placed.groups[own],
@@ -82,9 +81,9 @@ def memory_at(placed: PlacedMemory, places: DomainPlaces) -> Memory:
     nearest = choices[:, 0] + gaps.argmin(axis=1)
     learnt = {}
     for name, values in placed.memory.by_domain.items():
-        learnt[name] = np.full(is_known.size, Memory._field_defaults[name])
+        learnt[name] = np.full(is_known.size, np.nan)
         learnt[name][is_known] = values[nearest]
-    return placed.memory.with_arrays(learnt)
+    return Memory(learnt, placed.memory.others)
 
 
 def learnt_outcome(memory: Memory, places: DomainPlaces) -> Outcome:
@@ -99,21 +98,21 @@ class Learning:
         self._parts: dict[str, list[np.ndarray]] = {}
 
     def add(self, outcome: Outcome) -> None:
-        for name in (*BY_DOMAIN, *DomainPlaces._fields):
-            if f"memory {name}" in outcome:
-                self._parts.setdefault(name, []).append(outcome[f"memory {name}"])
+        for name in outcome:
+            if name.startswith("memory "):
+                self._parts.setdefault(name.removeprefix("memory "), []).append(outcome[name])
 
-    def gathered(self, screened: PlacedMemory, reach: Reach, fields: int) -> PlacedMemory:
-        """`screened` has what is not by domain."""
+    def gathered(self, checked: PlacedMemory, reach: Reach, fields: int) -> PlacedMemory:
+        """Join the tiles' parts. `checked` has what is not by domain."""
         if not self._parts:
-            return screened
+            return checked
         whole = {name: np.concatenate(parts) for name, parts in self._parts.items()}
         order = np.argsort(whole["columns"], kind="stable")
-        learnt = {name: whole[name][order] for name in BY_DOMAIN if name in whole}
+        learnt = {name: whole[name][order] for name in whole if name not in DomainPlaces._fields}
         field_groups = np.zeros(fields, np.int64) if reach.groups is None else reach.groups
         return replace(
-            screened,
-            memory=screened.memory.with_arrays(learnt),
+            checked,
+            memory=Memory(learnt, checked.memory.others),
             columns=whole["columns"][order],
             heights=whole["heights"][order],
             groups=field_groups[whole["fields"][order]],

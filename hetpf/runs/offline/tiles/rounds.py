@@ -10,28 +10,16 @@ from hetpf.arrays import Booleans, Floats
 from hetpf.inputs.model_files.file_workers import Map
 from hetpf.models.failures import Mix
 from hetpf.observations.networks import Reach
-from hetpf.observations.quality_control import Verdict
+from hetpf.observations.quality_control import QualityFlags
 from hetpf.runs.offline.tiles.cutting import Tile, Tiling
 from hetpf.runs.offline.tiles.learning import part_for
 from hetpf.runs.offline.tiles.scoring import Request
-from hetpf.runs.offline.tiles.task import Round, Screened, Task, condensed, run_task
+from hetpf.runs.offline.tiles.task import Checked, Round, Task, condensed, run_task
 from hetpf.runs.user_files import UserCode
-from hetpf.settings.recipe import Recipe
+from hetpf.settings.filters import parts_of
 from hetpf.settings.schema import Config
 from hetpf.store.memory import PlacedMemory
 from hetpf.store.tiles import Outcome, TileFiles
-
-
-def rounds_of_filter(recipe: Recipe, has_bounds: bool) -> list[Round]:
-    """One ends after each phase whose result the next phase needs from all tiles."""
-    rounds: list[Round] = []
-    if recipe.spread.inflation != 1.0 or has_bounds:
-        rounds.append("inflate")
-    if recipe.rule.is_shared:
-        rounds.append("share")
-    if recipe.observes_between_stages:
-        rounds.append("first")
-    return [*rounds, "last"]
 
 
 @dataclass(kw_only=True)
@@ -40,7 +28,6 @@ class Rounds:
 
     config: Config
     code: UserCode
-    recipe: Recipe
     tiling: Tiling
     reach: Reach
     user_predictions: Floats | None  # (observations, members)
@@ -50,7 +37,7 @@ class Rounds:
     scored: Request | None
     # By round: the predictions (observations, members) that it ended with.
     predictions: dict[str, Floats] = field(default_factory=dict)
-    # Of the domains that are reached: their mean α and effective size.
+    # The mean α and effective sample size of the domains that are reached.
     alpha: float = math.nan
     effective_size: float = math.nan
     _shared_alpha: float | None = None
@@ -58,33 +45,37 @@ class Rounds:
 
     def __post_init__(self) -> None:
         self._members = self.tiling.forecast.files.members
-        if len(self.tiling.tiles) > 1 and self.recipe.tapers is None and self.recipe.transports:
+        if (
+            len(self.tiling.tiles) > 1
+            and not self.config.filter.localized
+            and parts_of(self.config).transports
+        ):
             self._cost_rows = np.empty((0, self._members))
-        # (observations,) whether each reaches any domain, and whether one that has gone astray.
-        self.in_reach, self.astray = np.zeros((2, self.reach.count), np.bool_)
+        # (observations,) whether each reaches any domain, and whether one that has diverged.
+        self.in_reach, self.diverged = np.zeros((2, self.reach.count), np.bool_)
 
     def run(
         self,
         round: Round,
-        verdict: Verdict | None,
+        flags: QualityFlags | None,
         files: Sequence[TileFiles],
         workers: Map,
         collect: Callable[[Tile, Outcome], None],
     ) -> None:
-        """There is no `verdict` before the forecast has been observed."""
+        """There are no `flags` before the forecast has been observed."""
         tiles = self.tiling.tiles
-        kept = np.ones(self.reach.count, np.bool_) if verdict is None else verdict.kept
-        assimilated = int(np.count_nonzero(kept))
+        accepted = np.ones(self.reach.count, np.bool_) if flags is None else flags.accepted
+        assimilated = int(np.count_nonzero(accepted))
         tasks = (
-            self._task(round, tile, files[tile.number], verdict, kept, assimilated)
+            self._task(round, tile, files[tile.number], flags, accepted, assimilated)
             for tile in tiles
         )
         predicted, domains = np.zeros((self.reach.count, self._members)), np.zeros(3)
         for tile, outcome in zip(tiles, workers(run_task, tasks), strict=True):
             predicted[tile.observed] += outcome.get("predicted", 0.0)
             domains += outcome.get("domains", 0.0)
-            self.in_reach[tile.near[kept[tile.near]]] |= outcome.get("in_reach", False)
-            self.astray[tile.near] |= outcome.get("astray", False)
+            self.in_reach[tile.near[accepted[tile.near]]] |= outcome.get("in_reach", False)
+            self.diverged[tile.near] |= outcome.get("diverged", False)
             if "cost_rows" in outcome and self._cost_rows is not None:
                 self._cost_rows = condensed(np.vstack([self._cost_rows, outcome["cost_rows"]]))
             collect(tile, outcome)
@@ -104,26 +95,26 @@ class Rounds:
         round: Round,
         tile: Tile,
         files: TileFiles,
-        verdict: Verdict | None,
-        kept: Booleans,
+        flags: QualityFlags | None,
+        accepted: Booleans,
         count: int,
     ) -> Task:
-        near, screened = tile.near, None
-        if verdict is not None:
-            judged = verdict.judged
-            screened = Screened(
+        near, checked = tile.near, None
+        if flags is not None:
+            judged = flags.judged
+            checked = Checked(
                 values=judged.values[near],
                 scales=judged.scales[near],
                 stated=None if judged.stated is None else judged.stated[near],
-                misses=verdict.misses[near],
-                withheld=verdict.withheld[near],
-                kept=kept[near],
+                normalized=flags.normalized[near],
+                withheld=flags.withheld[near],
+                accepted=accepted[near],
                 count_in_all=count,
             )
-        carried, riders = tile.observed[:0], np.empty((0, self._members))
+        carried, predictions = tile.observed[:0], np.empty((0, self._members))
         if self.user_predictions is not None:
-            carried, riders = tile.observed, self.user_predictions[tile.observed]
-        is_localized = self.recipe.tapers is not None
+            carried, predictions = tile.observed, self.user_predictions[tile.observed]
+        is_localized = self.config.filter.localized
         return Task(
             round=round,
             config=self.config,
@@ -135,10 +126,10 @@ class Rounds:
             mix=self.mix,
             memory=part_for(self.memory, tile.columns) if is_localized else self.memory,
             reach=self.reach.only(near),
-            screened=screened,
+            checked=checked,
             predictions={name: each[near] for name, each in self.predictions.items()},
-            riders=riders,
-            rider_reach=self.reach.only(carried),
+            carried=predictions,
+            carried_reach=self.reach.only(carried),
             cost_rows=self._cost_rows,
             shared_alpha=self._shared_alpha,
             rng=self.rng,

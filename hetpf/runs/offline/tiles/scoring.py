@@ -5,29 +5,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetpf.analysis.scores import log_likelihood, state_sums
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
 from hetpf.inputs.model_files.forecast import Forecast
-from hetpf.kernels.scores import score_rows
 from hetpf.observations.distributions import Distribution
-from hetpf.observations.predictive import blocks_of, log_densities
-from hetpf.observations.quality_control import Verdict
+from hetpf.observations.quality_control import QualityFlags
 from hetpf.runs.offline.one_cycle import Cycle
 from hetpf.store.tiles import Outcome
 
-# Of the numbers that `state_of` gives, this one counts the draws.
+# Among the numbers that `state_of` gives, this one counts the draws.
 _COUNTER = 3
 
 
 class Request(NamedTuple):
-    """To each tile."""
+    """Tells each tile which field to score."""
 
     field: str
     has_truth: bool
 
 
 def state_of(rng: np.random.Generator) -> np.ndarray:
-    """Of a generator of `cycle/streams.py`, as six whole numbers."""
+    """Return the state of a generator of `cycle/streams.py` as six whole numbers."""
     state = rng.bit_generator.state
     return np.array([*state["state"]["state"], state["has_uint32"], state["uinteger"]], np.uint64)
 
@@ -44,18 +43,13 @@ def set_state(rng: np.random.Generator, numbers: list[int]) -> None:
 def scored_outcome(
     forecast: Floats, analysis: Floats, truth: Floats, rng: np.random.Generator
 ) -> Outcome:
-    """Of a tile's rows of the scored field. `truth` (rows,) is NaN if there is none."""
-    by_row = np.empty((truth.size, 5))
-    score_rows(forecast, analysis, truth, by_row, 0, truth.size)
-    return {
-        "scores": np.append(by_row[:, :4].sum(axis=0), truth.size),
-        "ranks": np.bincount(by_row[:, 4].astype(np.int64), minlength=analysis.shape[1] + 1),
-        "generator": state_of(rng),
-    }
+    """Score a tile's rows of the scored field. `truth` (rows,) is NaN if there is none."""
+    sums, ranks = state_sums(forecast, analysis, truth)
+    return {"scores": sums, "ranks": ranks, "generator": state_of(rng)}
 
 
 class Scoring:
-    """Told of each tile's outcome."""
+    """Adds up the tiles' outcomes."""
 
     def __init__(self, cycle: Cycle, forecast: Forecast) -> None:
         named = [field for field in forecast.fields if field.name == cycle.scored]
@@ -70,35 +64,23 @@ class Scoring:
         self.request = Request(self.field.name, self.truth is not None)
         self.ranks = np.zeros(forecast.files.members + 1, np.int64)
         self.generator = state_of(cycle.rng)
-        self._sums, self._log_likelihood = np.zeros(5), 0.0
-        # Of the observations, so that a sweep can tell which runs may be compared by them.
+        self.sums, self.log_likelihood = np.zeros(5), 0.0
+        # A checksum of the observations, which tells a sweep the runs that they can compare.
         self.digest = 0
 
     def add(self, outcome: Outcome) -> None:
         if "scores" not in outcome:
             return
-        self._sums += outcome["scores"]
+        self.sums += outcome["scores"]
         self.ranks += outcome["ranks"]
         # A tile that no observation reaches may have drawn less.
         if outcome["generator"][_COUNTER] > self.generator[_COUNTER]:
             self.generator = outcome["generator"]
 
     def add_density(
-        self, distribution: Distribution | None, verdict: Verdict, predicted: Floats
+        self, distribution: Distribution | None, flags: QualityFlags, predicted: Floats
     ) -> None:
         """`predicted` (observations, members) are those of the inflated forecast."""
-        offered, blocks = verdict.judged, blocks_of(*predicted.shape)
-        densities = log_densities(distribution, offered, offered.misfit(predicted), blocks, True)
-        self._log_likelihood = float(densities.sum())
-        self.digest = zlib.crc32(offered.values.tobytes() + verdict.withheld.tobytes())
-
-    def scores(self) -> dict[str, float]:
-        with np.errstate(invalid="ignore"):
-            error, forecast_error, variance, crps = (self._sums[:4] / self._sums[4]).tolist()
-        return {
-            "rmse": error**0.5,
-            "forecast_rmse": forecast_error**0.5,
-            "spread": variance**0.5,
-            "crps": crps,
-            "log_likelihood": self._log_likelihood,
-        }
+        offered = flags.judged
+        self.log_likelihood = log_likelihood(distribution, offered, offered.innovations(predicted))
+        self.digest = zlib.crc32(offered.values.tobytes() + flags.withheld.tobytes())

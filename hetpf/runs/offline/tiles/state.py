@@ -38,18 +38,18 @@ class TileState:
         """Each row's value (rows,), from those of the fields (fields,)."""
         return np.repeat(by_field, list(self.sizes.values()))
 
-    def forecast(self, riders: Floats) -> Floats:
-        """(rows, members), with `riders` (riders, members) below."""
-        forecast = np.empty((self.size + len(riders), self._files.members))
+    def forecast(self, augmented: Floats) -> Floats:
+        """Read the forecast (rows, members), and put the `augmented` rows below it."""
+        forecast = np.empty((self.size + len(augmented), self._files.members))
         for part in self._parts:
             to_rows(self._files.forecast.read(part), forecast[self._firsts[part] :])
         if self._mix is not None:
             self._mix.apply(forecast[: self.size])
-        forecast[self.size :] = riders
+        forecast[self.size :] = augmented
         return forecast
 
     def some_rows(self, rows: Integers) -> Floats:
-        """Of the forecast, in ascending order."""
+        """Read these ascending rows of the forecast."""
         values = np.empty((rows.size, self._files.members))
         cuts = np.searchsorted(rows, self._firsts)
         for part in np.flatnonzero(np.diff(cuts)).tolist():
@@ -60,7 +60,7 @@ class TileState:
         return values
 
     def summarize(self, forecast: Floats, analysis: Floats, alpha: Floats) -> Outcome:
-        """For each field, what `summarize_rows` finds, and each column's sum of the analysis mean.
+        """Return each field's `summarize_rows`, and each column's sum of the analysis mean.
 
         `alpha` is (rows,).
         """
@@ -84,7 +84,7 @@ class TileState:
         return {"sums": sums, "extremes": extremes, "analysis_sums": means}
 
     def store(self, forecast: Floats, analysis: Floats) -> None:
-        """Only what differs from the files' own values. It spoils `forecast`."""
+        """Write only what differs from the files' own values. It spoils `forecast`."""
         if self._mix is not None:
             forecast[:, self._mix.failed] = np.nan
         stored, blocks = self._files.analysis, []

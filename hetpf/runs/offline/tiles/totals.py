@@ -22,12 +22,15 @@ class Totals:
         self._corrected = np.zeros(len(self._fields))
         # The fields whose spread the analysis has changed.
         self.changed: set[str] = set()
+        self.warnings: list[str] = []
 
     def add(self, tile: Tile, outcome: Outcome) -> None:
         if "beside_zeros" in outcome:
             self.beside_zeros[tile.observed] |= outcome["beside_zeros"]
             for name, means in self._means.items():
                 means.append(outcome[f"means of {name}"])
+        if "has_state" in outcome and not self.warnings:
+            self.warnings.append("offline, your stage starts afresh in every analysis")
         if "sums" not in outcome:
             return
         self._corrected += outcome["corrected"]

@@ -1,4 +1,4 @@
-"""How plentiful the members are for each domain. All settings that follow their number ask here.
+"""The members per dimension of each domain. All parts that follow the ensemble size ask here.
 
     p = M / 8d,  and at least 1
 
@@ -11,30 +11,30 @@ from typing import NamedTuple
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.observations.likelihood import Network
-from hetpf.settings.recipe import MEMBERS_FOR_EACH_DIMENSION, Recipe
+from hetpf.observations.likelihood import MEMBERS_FOR_EACH_DIMENSION, Network
 
 
-class Plenty(NamedTuple):
+class MembersPerDimension(NamedTuple):
     ratios: Floats  # (domains,) p
     logs: Floats  # (domains,) log p
-    is_anywhere: bool  # whether any p is above 1
+    is_ample: bool  # whether any p is above 1
     loss: float  # the mean of d/M over the domains that an observation reaches
 
 
-def plenty(recipe: Recipe, network: Network, members: int) -> Plenty:
-    key = Plenty, recipe.tapers is None, members
+def members_per_dimension(network: Network, members: int) -> MembersPerDimension:
+    key = MembersPerDimension, members
     if key not in network.derived:
         dimensions = network.domains.rows.counts
-        if recipe.tapers is not None:
+        if network.is_localized:
             dimensions = dimensions + network.nearby.counts
         ratios = np.maximum(members / MEMBERS_FOR_EACH_DIMENSION / dimensions, 1.0)
         loss = mean_where_reached(network, dimensions / members)
-        network.derived[key] = Plenty(ratios, np.log(ratios), bool((ratios > 1).any()), loss)
+        is_ample = bool((ratios > 1).any())
+        network.derived[key] = MembersPerDimension(ratios, np.log(ratios), is_ample, loss)
     return network.derived[key]
 
 
 def mean_where_reached(network: Network, values: Floats) -> float:
-    """Of `values` (domains,), or of them all if no observation reaches any."""
+    """Average `values` (domains,) where an observation reaches, or everywhere if none does."""
     reached = network.reached_domains
     return float((values[reached] if reached.size else values).mean())
