@@ -30,7 +30,7 @@ _ACTIONS = {
 
 
 def split_override(argument: str) -> tuple[str, str]:
-    """Key and value, or two empty strings if this is no override."""
+    """Split an override into key and value. Any other argument gives two empty strings."""
     override = _OVERRIDE.fullmatch(argument)
     if override and not argument.startswith("-"):
         return override[1], override[2]
@@ -63,7 +63,7 @@ def prepare_arguments(arguments: list[str]) -> list[str]:
 
 
 def _prepared_flag(argument: str, previous: str) -> list[str]:
-    """For a flag, or for the value of the flag before it."""
+    """Check a flag, or the value of the flag before it, and return what Hydra should get."""
     flag, equals, value = argument.partition("=")
     name = flag.lstrip("-").replace("-", "_")
     if flag.startswith("--") and (name in _FIELDS or name in GROUPS):
@@ -96,7 +96,7 @@ def config_dir(prepared: list[str]) -> Path | None:
 
 
 def folder_names(arguments: list[str]) -> dict[str, str]:
-    """Names under outputs/ for this command as a run, and as a sweep."""
+    """Name this command's folder under outputs/, both as a run and as a sweep."""
     given = {
         key: value
         for key, value in map(split_override, arguments)

@@ -37,6 +37,6 @@ def help_text() -> str:
 
 
 def _choices(group: str) -> str:
-    """The field's many set-ups are told apart by their authors, and come last."""
+    """List a config group's options, with the set-ups named after a paper last."""
     names = sorted(options(group), key=lambda name: (name[-4:].isdecimal(), name))
     return textwrap.fill(f"  {group + '=':<12}{', '.join(names)}", 100, subsequent_indent=" " * 14)

@@ -30,7 +30,7 @@ def interrupt_on_termination() -> None:
 
 @contextmanager
 def one_line_errors() -> Iterator[None]:
-    """Set HETPF_TRACEBACK=1 to see where an error arose."""
+    """Print errors and warnings as one line each. HETPF_TRACEBACK=1 shows where errors arise."""
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

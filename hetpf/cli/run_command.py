@@ -24,7 +24,7 @@ from hetpf.store.results import RESULT, finished_result
 
 
 def command_composer(hydra: Any) -> Composer:
-    """With the command's flags, such as --config-dir."""
+    """Build the config composer that honours the command's flags, such as --config-dir."""
     folders = {source.provider: source.path for source in hydra.runtime.config_sources}
     # A worker of a sweeper that is not ours has no loader.
     state = GlobalHydra.instance()
@@ -33,7 +33,7 @@ def command_composer(hydra: Any) -> Composer:
 
 
 def run_command(_: DictConfig) -> float | None:
-    """Returns the RMSE, for Hydra's callbacks and for other sweepers."""
+    """Run one experiment, and return its RMSE for Hydra's callbacks and other sweepers."""
     hydra = HydraConfig.get()
     folder = Path(hydra.runtime.output_dir)
     with one_line_errors():  # or Hydra would add a line of its own
@@ -62,7 +62,7 @@ def run_command(_: DictConfig) -> float | None:
 
 
 def _remove_if_empty(folder: Path) -> None:
-    """Hydra made the folder, and outputs/ above it. Bad input leaves them empty."""
+    """Remove the folders that Hydra made for a run, if bad input has left them empty."""
     with contextlib.suppress(OSError):
         folder.rmdir()
         if folder.parent.name == "outputs":

@@ -59,7 +59,7 @@ def _through_hydra(context: Any, config: DictConfig, jobs: list[Job]) -> None:
 
 
 def _as_overrides(job: Job) -> list[str]:
-    """Enough for a callback to tell the runs apart. The job itself holds its whole config."""
+    """List enough overrides for a callback to tell the jobs apart. A job has its own config."""
     numbers = {key: value for key, value in job.run.keys.items() if isinstance(value, int | float)}
     return [*choices(job.run.keys), *(f"++{key}={value}" for key, value in numbers.items())]
 

@@ -1,4 +1,4 @@
-"""Random numbers that many samples have in common.
+"""Common random numbers for the filters of many samples.
 
 Over a long record, a filter's likelihood may scatter far too much for any affordable ensemble. But
 most of that comes from the draws of the model's noise, and is alike for similar parameters. If all
@@ -22,14 +22,14 @@ class Draws(NamedTuple):
     group_count: int = 0
 
     def of_part(self, number: int, samples: Integers) -> "Draws":
-        """For one of the parts into which the samples are cut."""
+        """Return the draws of part `number` of the samples, whose indices are `samples`."""
         if self.groups is None:
             return Draws([*self.seed, number])
         return self._replace(groups=self.groups[samples])
 
 
 class SharingGenerator(np.random.Generator):
-    """For a model whose members are those of several samples, one sample after another.
+    """Common random numbers for an ensemble that holds several samples' members in a row.
 
     In an array of normal or uniform numbers with an axis for these members, the samples of a group
     get the same. Any other draw is as ever, which is just as valid, but keeps its noise.
@@ -67,7 +67,7 @@ class SharingGenerator(np.random.Generator):
 
 
 def _shape(size: Any, first: Any, second: Any) -> Any:
-    """As NumPy has it: without a size, that of the distribution's arguments."""
+    """Return the shape of a draw: `size`, or as in NumPy that of the distribution's arguments."""
     if size is None:
         return np.broadcast_shapes(np.shape(first), np.shape(second)) or None
     return size

@@ -1,9 +1,9 @@
 """One population of samples, led from the prior to the posterior by tempering.
 
-At each *level* the samples follow prior × likelihood^power. To reach the next, the power is raised
-as far as leaves half of the effective size, and the samples are resampled by their weights. They
-then make Metropolis moves until they have forgotten where the resampling put them. The product of
-the levels' mean weights estimates the evidence. See Del Moral, Doucet and Jasra (2006).
+At each *level* the samples follow prior × likelihood^power. To reach the next, this tempering
+exponent is raised as far as leaves half of the effective sample size, and the samples are resampled
+by their weights. They then make Metropolis moves until they have forgotten where that put them. The
+product of the levels' mean weights estimates the evidence. See Del Moral, Doucet and Jasra (2006).
 
 A filter's likelihood is random. A sample keeps the value with which it was accepted, so the samples
 follow the posterior under that likelihood's mean (Andrieu and Roberts 2009).
@@ -34,7 +34,7 @@ _MOST_LEVELS, _MOST_DRAWS = 100, 10
 
 
 class Population(Stateful):
-    """`points` (samples, priors) and their `logs` (samples,) are fewer until the first level."""
+    """The `points` (samples, priors) of one SMC sampler, and their log-likelihoods `logs`."""
 
     saved = (
         "rng",
@@ -53,7 +53,7 @@ class Population(Stateful):
     def __init__(self, size: int, dimensions: int, rng: np.random.Generator) -> None:
         self.size, self.rng = size, rng
         self.points, self.logs = np.empty((0, dimensions)), np.empty(0)
-        # How often it has drawn from the prior, and the power of each level so far.
+        # How often it has drawn from the prior, and each level's tempering exponent so far.
         self.draws, self.log_evidence = 0, 0.0
         self.powers: list[float] = []
         # Of the present level: where the samples began, the moves made, and the lowest so far of
@@ -94,7 +94,7 @@ class Population(Stateful):
         return self.moves >= (_LAST_LEAST_MOVES if is_mixed else _LAST_MOST_MOVES)
 
     def propose(self) -> Floats:
-        """The points (size, priors) whose likelihoods it needs next."""
+        """Return the points (size, priors) whose likelihoods are needed next."""
         if self._is_level_over and self.power < 1:
             self._begin_level()
         if not self.powers:
@@ -108,7 +108,7 @@ class Population(Stateful):
         return proposal.points
 
     def receive(self, logs: Floats) -> None:
-        """The log-likelihoods (size,) of the points that it has just proposed."""
+        """Take in the log-likelihoods (size,) of the points that were just proposed."""
         if isinstance(self._pending, tuple):
             self._move(*self._pending, logs)
             return
@@ -144,13 +144,13 @@ class Population(Stateful):
             self.visited = [*self.visited[1 - _LAST_LEAST_MOVES :], present]
 
     def take_anew(self, logs: Floats) -> None:
-        """The log-likelihoods (size,) of its present points, now that they are found otherwise."""
+        """Replace the points' log-likelihoods (size,), after a change of the random numbers."""
         if np.isfinite(logs).any():
             self.logs = np.maximum(logs, logs[np.isfinite(logs)].min())
         self.anchors, self.moves, self.correlation, self.visited = self.points, 0, 1.0, []
 
     def passes_left(self, done: int) -> int:
-        """A guess, after so many passes: the power goes on growing by the same factor."""
+        """Guess the passes to come, if the tempering exponent keeps growing by one factor."""
         if self.is_finished:
             return 0
         each = max(done / len(self.powers), 2.0) if self.powers else 4.0
@@ -162,7 +162,7 @@ class Population(Stateful):
 
 
 def _largest_rise(logs: Floats, most: float) -> float:
-    """Of the power, up to `most`, that keeps the wanted share of the effective size."""
+    """Find the exponent's largest rise, up to `most`, that keeps half of the effective size."""
 
     def excess(log_rise: float) -> float:
         weights = softmax(math.exp(log_rise) * (logs - logs.max()))
@@ -174,15 +174,15 @@ def _largest_rise(logs: Floats, most: float) -> float:
 
 
 def resample(log_weights: Floats, count: int, rng: np.random.Generator) -> Integers:
-    """Systematically, so the chosen come in order."""
+    """Draw indices (count,) by systematic resampling. They come in ascending order."""
     edges = np.cumsum(softmax(log_weights))
     return np.searchsorted(edges[:-1], (np.arange(count) + rng.random()) / count, side="right")
 
 
 def _largest_correlation(before: Floats, after: Floats) -> float:
-    """Over the parameters, of points (samples, priors). Copies of one point count as unmixed."""
+    """Return the largest correlation of any parameter between two arrays (samples, priors)."""
     before, after = before - before.mean(axis=0), after - after.mean(axis=0)
     norms = np.sqrt((before**2).sum(axis=0) * (after**2).sum(axis=0))
     if len(np.unique(after, axis=0)) < len(after) / 2 or not norms.all():
-        return 1.0
+        return 1.0  # copies of a few points have not mixed
     return float(((before * after).sum(axis=0) / norms).max())

@@ -30,7 +30,7 @@ _MOST_FAILED_SHARE = 0.01
 
 @dataclass(frozen=True)
 class Posterior:
-    """The samples are in a random order, so the first few of them are a fair choice."""
+    """A fit's samples, in random order so that the first few of them are a fair choice."""
 
     points: Floats  # (samples, priors)
     log_likelihoods: Floats  # (samples,)
@@ -41,7 +41,7 @@ class Posterior:
 
 
 def pool(sampler: Sampler, problem: Problem, rng: np.random.Generator) -> Posterior:
-    """Of a finished sampler in which some population has lived."""
+    """Pool the populations of a finished sampler, of which at least one must be living."""
     living = sampler.living
     visited = [np.vstack(population.visited) for population in living]
     points, logs = np.vstack(visited)[:, :-1], np.vstack(visited)[:, -1]
@@ -69,13 +69,13 @@ def pool(sampler: Sampler, problem: Problem, rng: np.random.Generator) -> Poster
 
 
 def _distances(values: Floats) -> Floats:
-    """Squared, from the mean and in spreads, for `values` (parameters, points)."""
+    """Return the squared standardized distances (points,) of `values` (parameters, points)."""
     anomalies = values - values.mean(axis=1, keepdims=True)
     return (anomalies**2 / np.maximum(anomalies.var(axis=1, keepdims=True), 1e-300)).sum(axis=0)
 
 
 def _disagreements(populations: list[Population], names: list[str]) -> list[str]:
-    """The parameters on which they disagree."""
+    """Name the parameters on whose mean the populations disagree."""
     if len(populations) < 2:
         return []
     means = np.array([population.points.mean(axis=0) for population in populations])

@@ -30,8 +30,9 @@ class Proposal(NamedTuple):
 
 
 def propose(points: Floats, steps: Floats, rng: np.random.Generator) -> Proposal:
-    """`steps` (samples,) are the s. Copies of one sample are neighbours, and stay out together."""
+    """Propose a move of size s = `steps` (samples,) for each of `points` (samples, priors)."""
     count, dimensions = points.shape
+    # Copies of one sample are neighbours, and so are left out of a fit together.
     centres, factors = np.empty(points.shape), np.empty((count, dimensions, dimensions))
     for group in np.array_split(np.arange(count), min(_GROUPS, count)):
         centres[group], factors[group] = _fit(np.delete(points, group, axis=0))
@@ -45,7 +46,7 @@ def propose(points: Floats, steps: Floats, rng: np.random.Generator) -> Proposal
 
 
 def _fit(points: Floats) -> tuple[Floats, Floats]:
-    """μ and L. If too few points differ to span the space, L is the prior's."""
+    """Return the mean μ and covariance root L. If the points span no volume, L is the prior's."""
     centre, dimensions = points.mean(axis=0), points.shape[1]
     if len(np.unique(points, axis=0)) <= dimensions + 1:
         return centre, np.eye(dimensions)

@@ -24,8 +24,8 @@ from hetpf.stateful import Stateful
 Evaluate = Callable[[Floats, int, Draws], Evaluated]
 
 _MOST_POPULATIONS, _LEAST_SIZE = 4, 25
-# The noise is measured when all populations have reached these powers. Earlier, the samples are
-# so far off that their noise says little of that at the posterior.
+# The noise is measured when all populations reach these tempering exponents. Earlier, the samples
+# are so far off that their noise says little of that at the posterior.
 _MEASURED_AT = (0.1, 1.0)
 _MOST_MEASURED = 60
 _WANTED_NOISE, TOLERATED_NOISE = 1.0, 1.5
@@ -38,7 +38,7 @@ _POPULATION_STREAM, _PASS_STREAM, _SHARED_STREAM, _NOISE_STREAM = range(200, 204
 
 
 class Sampler(Stateful):
-    """Each `step` is a pass, or a control of the noise. Between any two, the state can be saved."""
+    """A tempered SMC sampler. Each `step` is a pass or a noise check, and can then be saved."""
 
     saved = (
         "members",
@@ -111,7 +111,7 @@ class Sampler(Stateful):
             population.receive(logs)
 
     def _run_all(self, evaluate: Evaluate, points: Floats) -> list[tuple[Population, Floats]]:
-        """A pass, with each living population's part of the log-likelihoods."""
+        """Evaluate `points`, and pair each living population with its log-likelihoods."""
         populations, origins = self.living, self.origins()
         draws = Draws([_PASS_STREAM, self._seed, self.passes])
         if self.shares_draws:
@@ -121,7 +121,7 @@ class Sampler(Stateful):
         return [(each, logs[origins == number]) for number, each in enumerate(populations)]
 
     def origins(self) -> Integers:
-        """The number of each sample's population (samples,), among the living."""
+        """Return the index (samples,) of each sample's population among the living ones."""
         sizes = [population.size for population in self.living]
         return np.repeat(np.arange(len(sizes)), sizes)
 
@@ -154,7 +154,7 @@ class Sampler(Stateful):
                 population.take_anew(logs)
 
     def _measure_noise(self, evaluate: Evaluate, is_shared: bool) -> float:
-        """By two fresh runs, since the values that the samples have kept are the lucky ones."""
+        """Estimate the log-likelihood's noise from two fresh runs: kept values are biased high."""
         every = math.ceil(self._samples / _MOST_MEASURED)
         points = np.vstack([population.points for population in self.living])[::every]
         origins = self.origins()[::every]

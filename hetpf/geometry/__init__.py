@@ -4,7 +4,7 @@
 - `interpolation`, `levels`, `sphere`: the neighbours of a position along an axis, between levels,
   and on latitude and longitude.
 - `grid`: the positions of a state's entries, between which distances are measured.
-- `localization`: the taper, the local domains, and their links to nearby points. `lattice`
-  finds those links more quickly on a regular grid, and `tiling` for a tile.
+- `localization`: the taper as a CSR matrix from domains to nearby points, and the domains.
+  `lattice` builds that matrix more quickly on a regular grid, and `tiling` for a tile.
 - `subdomains`: which rows form a domain, by position, level and variable.
 """

@@ -11,7 +11,7 @@ from hetpf.arrays import Booleans, Floats, Integers
 
 
 class Evidence(enum.IntEnum):
-    """Why a variable is taken as a coordinate. Where several could serve, the lowest does."""
+    """The reason why a variable is taken as a coordinate. Among several, the lowest wins."""
 
     NAMED = 0  # by the user
     STATED = 1  # by the file's attributes
@@ -55,7 +55,7 @@ class Plane:
 
 @dataclass(frozen=True)
 class Field:
-    """A variable of one member."""
+    """The axes and coordinates of one variable of one member, without its values."""
 
     name: str
     axes: tuple[Axis, ...]
@@ -83,7 +83,7 @@ class Field:
 
     @property
     def other_axes(self) -> list[Axis]:
-        """Those along which distance does not count."""
+        """The axes along which horizontal distance does not count, such as the levels."""
         names = [axis.name for axis in self.horizontal]
         return [axis for axis in self.axes if axis.name not in names]
 
@@ -97,7 +97,7 @@ class Field:
         return tuple(sorted(axis.role or axis.name for axis in self.horizontal))
 
     def positions(self) -> Sequence[Floats]:
-        """For each name of `space`, an array that broadcasts against the field."""
+        """Return each coordinate of `space`, as an array that broadcasts against the field."""
         if self.plane is not None:
             return self.plane.x, self.plane.y
         if self.geography is not None:
@@ -108,7 +108,7 @@ class Field:
         ]
 
     def coordinates(self, entries: Integers | None = None) -> Floats:
-        """Horizontal position (entries, len(space)) of these entries, or of all."""
+        """Return the horizontal positions (entries, len(space)) of these entries, or of all."""
         columns = [np.broadcast_to(column, self.shape) for column in self.positions()]
         return np.column_stack(
             [column.ravel() if entries is None else column.flat[entries] for column in columns]
@@ -121,7 +121,7 @@ class Field:
 def regular_fields(
     names: Sequence[str], coordinates: Sequence[Floats], periods: Sequence[float | None]
 ) -> list[Field]:
-    """The fields of a Python model, whose axes are called x, y and z in their order."""
+    """Describe the fields of a Python model, whose axes are called x, y and z in order."""
     labels = ["x", "y", "z", *(f"z{number}" for number in range(1, len(coordinates)))]
     axes = tuple(
         Axis(label, None, values, period=period)

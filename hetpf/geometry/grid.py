@@ -53,7 +53,7 @@ class Grid:
         self._points = self._embed(self.coordinates)
 
     def _embed(self, points: Floats) -> Floats:
-        """Points in the space that is searched: inside the periodic box, or on the unit sphere."""
+        """Map points into the k-d tree's space: the periodic box, or the unit sphere."""
         if self.spherical:
             if (np.abs(points[:, 0]) > 90).any():
                 raise InputError("a latitude lies beyond ±90°: give (latitude, longitude) pairs")
@@ -86,7 +86,7 @@ class Grid:
 
 
 def as_points(name: str, value: ArrayLike) -> Floats:
-    """A checked array of (points, dimensions)."""
+    """Check the user's coordinates, and return them as (points, dimensions)."""
     points = as_floats(name, value)
     if points.ndim > 2 or not np.isfinite(points).all():
         raise InputError(f"{name} must be finite numbers of shape (count,) or (count, dimensions)")
@@ -94,7 +94,7 @@ def as_points(name: str, value: ArrayLike) -> Floats:
 
 
 def as_heights(value: ArrayLike, count: int) -> Floats:
-    """A checked array (count,) of vertical positions."""
+    """Check the user's vertical positions, and return them as (count,)."""
     heights = as_floats("vertical", value)
     if heights.shape not in [(), (count,)] or np.isinf(heights).any():
         raise InputError(

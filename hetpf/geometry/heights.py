@@ -9,7 +9,7 @@ from hetpf.geometry.levels import Vertical, comparable_levels, in_terms_of, rank
 
 
 def vertical_scale(fields: Sequence[Field]) -> Vertical:
-    """That of the first field with levels: its depths, heights or pressures if it knows them."""
+    """Choose the vertical coordinate from the first field with levels, a physical one if known."""
     for field in fields:
         if axis := vertical_axis(field):
             choices = ranked_levels(field, axis, axis.kind)
@@ -21,7 +21,7 @@ def vertical_scale(fields: Sequence[Field]) -> Vertical:
 
 
 def entry_positions(field: Field, scale: Vertical) -> Floats | None:
-    """Shaped to broadcast against the field, or None if that has no levels."""
+    """Return heights on `scale` that broadcast against the field, or None if it has no levels."""
     if (axis := vertical_axis(field)) is None:
         return None
     for levels in ranked_levels(field, axis, scale.kind):
@@ -37,7 +37,7 @@ def entry_positions(field: Field, scale: Vertical) -> Floats | None:
 def stated_positions(
     fields: Sequence[Field], given: Vertical, z: Floats, latitude: Floats | None, scale: Vertical
 ) -> Floats:
-    """The column z (N,) of observations that are not interpolated from any field."""
+    """Convert to `scale` the `z` (N,) of observations that are not interpolated from a field."""
     field, axis = next((field, axis) for field in fields if (axis := vertical_axis(field)))
     levels, positions = comparable_levels(field, axis, given, z, latitude)
     if _scale_of(levels).measure != scale.measure:

@@ -17,7 +17,7 @@ SLACK = 1e-4
 
 
 class Neighbours(NamedTuple):
-    """For N positions, K points along an axis and their weights, which are 0 beyond its ends."""
+    """The K points of an axis around each of N positions. Beyond its ends the weights are 0."""
 
     indices: Integers  # (N, K)
     weights: Floats  # (N, K)
@@ -32,7 +32,7 @@ def require_order(axis: Axis) -> None:
 
 
 def neighbours_along(axis: Axis, positions: Floats) -> Neighbours:
-    """The points on either side of `positions` (N,). An end point serves all of its cell."""
+    """Find the points on either side of `positions` (N,). An end point serves its whole cell."""
     require_order(axis)
     order = np.argsort(axis.coordinates)
     nodes, period = axis.coordinates[order], axis.period
@@ -62,7 +62,7 @@ def neighbours_along(axis: Axis, positions: Floats) -> Neighbours:
 
 
 def cell_corners(sides: Sequence[Neighbours], count: int) -> tuple[list[Integers], Floats]:
-    """All combinations of neighbours: each axis's indices (count, K), and the weights."""
+    """Combine the axes' neighbours into K corners: indices and weights, each (count, K)."""
     corners = list(itertools.product(*(range(side.indices.shape[1]) for side in sides)))
     picks = [[corner[number] for corner in corners] for number in range(len(sides))]
     pairs = list(zip(sides, picks, strict=True))

@@ -1,4 +1,4 @@
-"""CSRMatrix to points of a regular grid without a search: the taper around each is the same."""
+"""The localization taper on a regular grid, which needs no search: it is alike everywhere."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from hetpf.geometry.localization import CSRMatrix, gaspari_cohn
 
 
 class LatticeTaper:
-    """For a grid with these evenly spaced `axes`, in which each point is a domain."""
+    """The taper of a grid with evenly spaced `axes`, in which each point is a domain."""
 
     def __init__(
         self, axes: Sequence[Floats], periods: Sequence[float | None], radius: float
@@ -27,7 +27,7 @@ class LatticeTaper:
         self._taper = gaspari_cohn(np.sqrt(sum(np.ix_(*squares))) / radius)
 
     def links(self, entries: Integers) -> CSRMatrix:
-        """Link each domain to the `entries` (count,) of any of the fields on this grid."""
+        """Return the taper (domains, count) to `entries` (count,) of any field on this grid."""
         from scipy.sparse import csc_array
 
         points, rank = math.prod(self._shape), len(self._shape)

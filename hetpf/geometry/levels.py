@@ -32,13 +32,13 @@ class Vertical(NamedTuple):
         return measure_of(self.unit) or _MEASURES.get(self.kind or "")
 
     def in_words(self) -> str:
-        """Such as "depth in m"."""
+        """Describe the coordinate for a message, as in "depth in m"."""
         name = self.kind or self.measure or "z"
         return f"{name} in {self.unit}" if self.unit else name
 
 
 class Bracket(NamedTuple):
-    """For N positions in K columns each: the two levels around them. All are (N, K, 2)."""
+    """The two levels around N positions in each of K columns. All arrays are (N, K, 2)."""
 
     indices: Integers
     weights: Floats  # 0 above and below the column
@@ -48,7 +48,7 @@ class Bracket(NamedTuple):
 def comparable_levels(
     field: Field, axis: Axis, given: Vertical, positions: Floats, latitude: Floats | None
 ) -> tuple[Levels, Floats]:
-    """The levels that `positions` (N,) can be compared with, and the positions in their terms."""
+    """Pick levels that `positions` (N,) can be compared with, and convert these to their unit."""
     own = _of_axis(field, axis)
     if given.kind == "number":
         numbers = np.arange(own.values.size, dtype=np.float64).reshape(own.values.shape)
@@ -95,7 +95,7 @@ def comparable_levels(
 
 
 def _unlike_levels(field: Field, own: Levels, given: Vertical) -> InputError:
-    """`own` are those of the field's axis."""
+    """Word the error for positions that cannot be compared with the axis's `own` levels."""
     role = given.kind or ("pressure" if given.measure == "pressure" else "height")
     cure = f"name the variable that holds each point's {role} in offline.coordinates.{role}"
     if field.formula_problem:
@@ -120,13 +120,13 @@ def counts_levels(values: Floats) -> bool:
 
 
 def ranked_levels(field: Field, axis: Axis, kind: str | None) -> list[Levels]:
-    """All that the field says of its levels. The best evidence comes first, and then `kind`."""
+    """List the field's vertical coordinates: the surest first, and among equals this `kind`."""
     choices = [_of_axis(field, axis), *field.levels]
     return sorted(choices, key=lambda levels: (levels.evidence, levels.kind != kind))
 
 
 def depth_of_sea_pressure(decibars: Floats, latitude: Floats | float) -> Floats:
-    """In metres, by Saunders's formula for a standard ocean."""
+    """Convert sea pressure to depth in metres, by Saunders's formula for a standard ocean."""
     linear = 1 - 5.92e-3 - 5.25e-3 * np.sin(np.radians(latitude)) ** 2
     return linear * decibars - 2.21e-6 * decibars**2
 
@@ -175,11 +175,11 @@ def in_terms_of(wanted: Vertical, given: Vertical, positions: Floats) -> Floats:
 def between_levels(
     field: Field, axis: Axis, levels: Levels, columns: list[Integers], positions: Floats
 ) -> Bracket:
-    """`columns` holds the indices (N, K) along each other axis; `positions` is (N,)."""
+    """Interpolate to `positions` (N,), in `columns` given by indices (N, K) on each other axis."""
     number = field.dimensions.index(axis.name)
 
     def in_columns(values: Floats) -> Floats:
-        """(N, K, levels), with a length of 1 where the values are the same."""
+        """Gather `values` as (N, K, levels), with a length of 1 where they are all the same."""
         values = np.moveaxis(np.array(values, ndmin=len(field.axes), copy=None), number, -1)
         if values.size == values.shape[-1]:
             return values.reshape(1, 1, -1)
@@ -211,7 +211,7 @@ def between_levels(
 
 
 def _continued(profiles: Floats) -> Floats:
-    """Where a column's levels are missing below the sea floor, the first of them is made up.
+    """Extrapolate the first level that is missing below the sea floor in each column.
 
     It is a step beyond the last known one, whose cell then ends halfway.
     """
@@ -228,7 +228,7 @@ def _continued(profiles: Floats) -> Floats:
 
 
 def _cell_faces(axis: Axis) -> Floats:
-    """(levels, 2). Unless stated, a cell ends halfway to the next level, or sooner if thin."""
+    """Return the faces (levels, 2): as stated, or halfway to the next level, sooner if thin."""
     if axis.bounds is not None:
         return axis.bounds
     steps = np.diff(axis.coordinates)

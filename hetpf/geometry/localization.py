@@ -11,12 +11,12 @@ from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.errors import InputError
 from hetpf.geometry.grid import EARTH_RADIUS, Grid
 
-# About 10 GB while the links are being found.
+# About 10 GB while the taper's nonzero entries are being found.
 MOST_LINKS = 150_000_000
 
 
 def gaspari_cohn(distance: Floats) -> Floats:
-    """The paper's taper, of the distance over the radius. It is 1 at 0, and 0 from 2 on."""
+    """Evaluate the Gaspari-Cohn taper at distance over radius. It is 1 at 0, and 0 from 2 on."""
     near, far = np.minimum(distance, 1.0), np.clip(distance, 1.0, 2.0)
     inner = 1 + near**2 * (-5 / 3 + near * (5 / 8 + near * (1 / 2 - near / 4)))
     # Factored, so that rounding cannot make it negative near 2.
@@ -25,24 +25,24 @@ def gaspari_cohn(distance: Floats) -> Floats:
 
 
 def slices_of(sizes: Mapping[str, int]) -> dict[str, slice]:
-    """Where each lies, if things of these `sizes` follow one another."""
+    """Return each name's slice of an array in which blocks of these `sizes` follow one another."""
     ends = itertools.accumulate(sizes.values())
     return {name: slice(end - sizes[name], end) for name, end in zip(sizes, ends, strict=True)}
 
 
 @dataclass(frozen=True)
 class CSRMatrix:
-    """A weighted list for each domain: entries `starts[k]:starts[k + 1]` belong to domain k."""
+    """A sparse matrix (domains, targets) in compressed rows. Targets are rows or observations."""
 
-    starts: Integers
-    targets: Integers
-    weights: Floats
+    starts: Integers  # (domains + 1,) domain k has the entries starts[k]:starts[k + 1]
+    targets: Integers  # (entries,) their column indices
+    weights: Floats  # (entries,) their values
 
     @classmethod
     def collect(
         cls, domains: int, owners: Integers, targets: Integers, weights: Floats
     ) -> "CSRMatrix":
-        """From (domain, target, weight) triples in any order. Zero weights are dropped."""
+        """Build it from (domain, target, weight) triples in any order, dropping zero weights."""
         kept = np.flatnonzero(weights > 0)
         kept = kept[np.argsort(owners[kept] * (targets.max(initial=0) + 1) + targets[kept])]
         starts = np.searchsorted(owners[kept], np.arange(domains + 1))
@@ -50,7 +50,7 @@ class CSRMatrix:
 
     @classmethod
     def everything(cls, count: int) -> "CSRMatrix":
-        """One domain that has all `count` targets."""
+        """Build a matrix of ones (1, count)."""
         return cls(np.array([0, count]), np.arange(count), np.ones(count))
 
     @classmethod
@@ -59,11 +59,11 @@ class CSRMatrix:
 
     @classmethod
     def one_each(cls, count: int) -> "CSRMatrix":
-        """`count` domains, each with its own target."""
+        """Build the identity matrix (count, count)."""
         return cls(np.arange(count + 1), np.arange(count), np.ones(count))
 
     def with_global(self, domains: int, count: int) -> "CSRMatrix":
-        """With so many more domains at the end, each of which has all `count` targets."""
+        """Append so many `domains`, each with a weight of 1 for all `count` targets."""
         if not domains:
             return self
         return CSRMatrix(
@@ -73,7 +73,7 @@ class CSRMatrix:
         )
 
     def only(self, kept: Booleans) -> "CSRMatrix":
-        """The links to the targets that are `kept`, which are numbered anew."""
+        """Keep only the targets that are `kept` (targets,), and number them anew."""
         chosen = kept[self.targets]
         starts = np.append(0, np.cumsum(chosen))[self.starts]
         return CSRMatrix(starts, (np.cumsum(kept) - 1)[self.targets[chosen]], self.weights[chosen])
@@ -83,12 +83,12 @@ class CSRMatrix:
 
     @cached_property
     def arrays(self) -> tuple[Integers, Integers, Floats]:
-        """For kernels."""
+        """The three arrays as a tuple, which is how kernels take the matrix."""
         return self.starts, self.targets, self.weights
 
     @cached_property
     def narrowed(self) -> "CSRMatrix":
-        """The taper's fourth power is about half as wide."""
+        """The weights to the fourth power, which makes a taper about half as wide."""
         return self.weighted(np.square(np.square(self.weights)))
 
     def of(self, domain: int) -> slice:
@@ -107,7 +107,7 @@ class CSRMatrix:
         return np.repeat(np.arange(self.counts.size), self.counts)
 
     def total(self, values: Floats) -> Floats:
-        """Weighted sums (domains, ...) of `values` (targets, ...)."""
+        """Multiply the matrix by `values` (targets, ...), which gives (domains, ...)."""
         from scipy.sparse import csr_array
 
         shape = (self.counts.size, len(values))
@@ -123,7 +123,7 @@ def check_dimensions(grid: Grid, points: Floats) -> None:
 
 
 def links_within(grid: Grid, points: Floats, radius: float) -> CSRMatrix:
-    """Link each position of `grid` to the `points` (count, dimensions) within 2 × `radius`.
+    """Return the taper (domains, count) from `grid` to `points` (count, dimensions).
 
     This search, by k-d trees, serves any grid. Two others are several times quicker where they
     apply: `tiling.links_of_tile` and `lattice.LatticeTaper`.
@@ -176,13 +176,13 @@ class Domains:
         return owners
 
     def by_row(self, values: np.ndarray) -> np.ndarray:
-        """Each row's value (rows,), from those of the domains (domains,)."""
+        """Give each row the value of its domain: from (domains,) to (rows,)."""
         return values[self.owners]
 
     def with_riders(self, owners: Integers) -> "Domains":
-        """With one more row for each of `owners`, which belongs to that domain. The cost stays.
+        """Augment the state by a row in each of the domains `owners`. The cost is unchanged.
 
-        No transform is ever stored. Whatever else must be transformed rides through the stages in
+        No transform is ever stored. Whatever else must be transformed goes through the stages in
         such rows: an earlier state, the model's noise, or predicted observations.
         """
         first, total = self.rows.targets.size, self.rows.targets.size + owners.size
@@ -193,7 +193,7 @@ class Domains:
         return replace(self, rows=CSRMatrix(starts, targets[order], np.ones(total)))
 
     def with_earlier_state(self, cost_share: float) -> "Domains":
-        """With an earlier state below the present one, which has this share of the cost."""
+        """Augment the state by an earlier one, which gets `cost_share` of the transport cost."""
         cost = CSRMatrix.collect(
             self.count,
             np.tile(self.cost.owners, 2),

@@ -10,7 +10,7 @@ from hetpf.geometry.interpolation import Neighbours, neighbours_along
 
 
 def neighbours_on_sphere(field: Field, positions: Floats) -> dict[str, tuple[Neighbours, str]]:
-    """For each horizontal dimension: the neighbours of `positions` (N, 2), and its extent in words.
+    """Map each horizontal dimension to the neighbours of `positions` (N, 2) and its extent.
 
     They are the two on either side on a grid of meridians and parallels, and else the nearest.
     """
@@ -54,7 +54,7 @@ def neighbours_in_plane(field: Field, positions: Floats) -> dict[str, tuple[Neig
 
 
 def two_nearest(source: tuple[Floats, Floats], target: tuple[Floats, Floats]) -> Integers:
-    """For each point of `target`, two points (points, 2) of `source`. Both are lat and lon."""
+    """Find the two points (targets, 2) of `source` nearest to each target. Both are (lat, lon)."""
     from scipy.spatial import KDTree
 
     points, wanted = (
@@ -75,7 +75,7 @@ def _by_axis(
 
 
 def _meridians(axis: Axis, longitude: Floats) -> tuple[Axis, Integers]:
-    """The longitudes from west to east, and the index of each, wherever the file cuts the circle.
+    """Sort the longitudes from west to east, wherever the file cuts the circle, with indices.
 
     The grid ends at its widest gap, unless that is no wider than the others.
     """
@@ -93,7 +93,7 @@ def _meridians(axis: Axis, longitude: Floats) -> tuple[Axis, Integers]:
 
 
 def _parallels(axis: Axis, latitude: Floats, is_closed: bool) -> Axis:
-    """The last row of a grid that goes round the globe serves the polar cap beyond it."""
+    """Build the latitude axis. On a global grid, the last row serves the polar cap beyond it."""
     ends = [latitude.min(), latitude.max()]
     if axis.bounds is not None and axis.role == "lat":
         ends = [axis.bounds.min(), axis.bounds.max()]
@@ -109,7 +109,7 @@ def _unit_vectors(latitude: Floats, longitude: Floats) -> Floats:
 
 
 def _nearest(points: Floats, targets: Floats) -> tuple[Integers, Booleans]:
-    """The flat index (N,) of the nearest of `points` (..., d), and whether it is within a cell."""
+    """Find the nearest of `points` (..., d): flat indices (N,), and whether within a cell."""
     from scipy.spatial import KDTree
 
     flat = points.reshape(-1, points.shape[-1])

@@ -1,6 +1,6 @@
 """Divide the rows of a state into domains: by position, by height, and by what may change them.
 
-weight of a link = horizontal taper × vertical taper × (1 if its kind may change the group, else 0)
+weight = horizontal taper × vertical taper × (1 if its kind may change the group, else 0)
 """
 
 import math
@@ -38,7 +38,7 @@ class Subdomains:
 
     @classmethod
     def whole(cls, size: int) -> "Subdomains":
-        """A single domain of `size` rows."""
+        """Put all `size` rows into a single domain."""
         first = np.zeros(1, np.int64)
         return cls(None, math.inf, CSRMatrix.everything(size), first, np.full(1, np.nan), first)
 
@@ -51,7 +51,7 @@ class Subdomains:
         vertical_radius: float | None = None,
         groups: Integers | None = None,
     ) -> "Subdomains":
-        """Row i lies at `grid.coordinates[points[i]]`, or NOWHERE. All arrays are (rows,)."""
+        """Group the rows (rows,) into domains. Row i is at the grid's `points[i]`, or NOWHERE."""
         size, parameters = points.size, np.flatnonzero(points == NOWHERE)
         columns = np.empty(size, np.int64) if grid is None else grid._domains[1][points]
         columns[parameters] = _count_positions(grid) + np.arange(parameters.size)
@@ -90,7 +90,7 @@ class Subdomains:
         kinds: Integers | None = None,
         allowed: Booleans | None = None,
     ) -> CSRMatrix:
-        """From the links of the columns to targets that have these `heights` and `kinds`.
+        """Multiply the `horizontal` taper (columns, targets) out to (domains, targets).
 
         `allowed` (groups, kinds) says which kinds reach which groups. By default all do.
         """
@@ -127,7 +127,7 @@ class Subdomains:
     def nearest(
         self, columns: Integers, heights: Floats, allowed: Booleans | None = None
     ) -> Integers:
-        """The domain in each of the `columns` that is nearest to its height.
+        """Find the domain in each of the `columns` that is nearest to its height.
 
         Its group is one of those `allowed` (len(columns), groups), if the column has any.
         """
@@ -138,7 +138,7 @@ class Subdomains:
         return choices[:, 0] + gaps.argmin(axis=1)
 
     def domains(self, cost_mask: Booleans | None = None, cost_radius: float = 0.0) -> Domains:
-        """`cost_mask` (rows,) marks the rows of the transport cost. A domain with none uses all."""
+        """Build the domains. The cost has the rows of `cost_mask` (rows,), or all where none is."""
         rows = cost = self.rows
         if cost_mask is not None:
             marked = cost_mask[rows.targets]
@@ -150,7 +150,7 @@ class Subdomains:
         return Domains(rows, cost, self.parameters)
 
     def _with_neighbours(self, grid: Grid, cost: CSRMatrix, radius: float) -> CSRMatrix:
-        """They enter within a group, and by both tapers. A parameter has none."""
+        """Add nearby rows of the same group to each cost, by both tapers. Parameters get none."""
         placed = cost.targets.size - self.parameters
         owners = cost.owners[:placed]
         positions = grid.coordinates[grid._domains[0]][self.columns[owners]]
@@ -167,7 +167,7 @@ class Subdomains:
 
 
 def choices_in_columns(sorted_columns: Integers, wanted: Integers) -> Integers:
-    """Where each `wanted` column stands (len(wanted), most). A short row repeats its last place."""
+    """Find the indices (wanted, most) of each wanted column. A short row repeats its last."""
     first = np.searchsorted(sorted_columns, wanted, "left")
     stop = np.searchsorted(sorted_columns, wanted, "right")
     most = (stop - first).max(initial=1)

@@ -13,7 +13,7 @@ from hetpf.kernels.neighbours import count_within, link_within
 _MOST_POINTS = 2048
 # Beyond this many pairs, a k-d tree is quicker.
 _MOST_PAIRS = 200_000_000
-# The points on which a tile's links are counted.
+# The points on which a tile's pairs of points and nearby sites are counted.
 _SAMPLE = 16
 
 
@@ -28,7 +28,7 @@ def cut_into_tiles(
     """Yield the points of each tile, and the `sites` (N, d) that may lie within 2 × `radius`.
 
     The grid is halved until a tile's load is at most 1. `loads` (points,) are that of each point,
-    and that of each of its links. Points at one position stay together, and no tile gets fewer
+    and that of each site near it. Points at one position stay together, and no tile gets fewer
     than `least_rows` of the `rows` (points,).
     """
     reach, box = _reach(grid, radius), _periods(grid)
@@ -55,7 +55,7 @@ def cut_into_tiles(
 
 
 def _squared_gaps(places: Floats, low: Floats, high: Floats, box: Floats) -> Floats:
-    """From `places` (d, N) to the box between two corners (d,)."""
+    """Return the squared distances (N,) from `places` (d, N) to the box between corners (d,)."""
     squares = np.zeros(places.shape[1])
     for along, start, end, period in zip(places, low, high, box, strict=True):
         offsets = np.abs(along - (start + end) / 2)
@@ -66,19 +66,19 @@ def _squared_gaps(places: Floats, low: Floats, high: Floats, box: Floats) -> Flo
 
 
 def _periods(grid: Grid) -> Floats:
-    """For each axis of the space that is searched, or 0 if it is open."""
+    """Return the period of each axis of the k-d tree's space, or 0 where it is open."""
     return np.zeros(3) if grid.spherical else np.array(grid._box)
 
 
 def _reach(grid: Grid, radius: float) -> float:
-    """Where the taper ends, as a distance in the space that is searched."""
+    """Return the distance at which the taper ends, in the k-d tree's space."""
     if not grid.spherical:
         return 2.0 * radius
     return 2 * np.sin(radius / EARTH_RADIUS) if 2 * radius < np.pi * EARTH_RADIUS else np.inf
 
 
 def links_of_tile(grid: Grid, sites: Floats, radius: float) -> CSRMatrix:
-    """As `links_within`, but much quicker if a good share of all pairs are links."""
+    """Compute `links_within` by trying all pairs, which is much quicker if many are near."""
     points = grid._points[grid._domains[0]]
     if len(points) * len(sites) > _MOST_PAIRS:
         return links_within(grid, sites, radius)

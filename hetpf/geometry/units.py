@@ -109,7 +109,7 @@ class _Unit(NamedTuple):
 
 
 def plain_unit(text: str) -> str:
-    """One spelling for each common unit, and "" where the text states none."""
+    """Normalize the spelling of a common unit. A text that states no unit gives ""."""
     text = text.strip()
     if re.fullmatch(_NUMBER, text):
         return f"{float(text):.15g}"
@@ -120,21 +120,21 @@ def plain_unit(text: str) -> str:
 
 
 def measure_of(unit: str) -> str | None:
-    """Whether a coordinate's unit, such as "km" or "100 Pa", is a "length" or a "pressure"."""
+    """Classify a coordinate's unit, such as "km" or "100 Pa", as "length" or "pressure"."""
     with contextlib.suppress(OverflowError):
         _, unit = _split_factor(unit)
     return _MEASURES.get(plain_unit(unit))
 
 
 def is_salinity(name: str, standard_name: str = "") -> bool:
-    """By a variable's standard name, or by its name if it has none."""
+    """Recognize a salinity by its standard name, or by its name if it has none."""
     if standard_name:
         return re.search(r"salinity( |$|_at_|_anomaly)", standard_name) is not None
     return _SALINITY_NAMES.fullmatch(name.strip().lower()) is not None
 
 
 def conversion(source: str, target: str, of_salinity: bool = False) -> tuple[float, float]:
-    """The factor and offset from `source` to `target`. An unstated unit is taken as the other.
+    """Return the factor and offset from `source` to `target`. An unstated unit fits any.
 
     Salinity is the one exception to UDUNITS: it is about 35 whether its unit is called psu, 1e-3,
     g/kg, ppt or 1. Only a salinity is ever given in psu.
@@ -151,7 +151,7 @@ def conversion(source: str, target: str, of_salinity: bool = False) -> tuple[flo
 
 
 def variance_factor(source: str, value_unit: str, of_salinity: bool = False) -> float:
-    """From a variance's unit to the square of `value_unit`.
+    """Return the factor from a variance's unit `source` to the square of `value_unit`.
 
     That unit should be a square, as in "cm2 s-2" or "1e-12". Files also leave the square out, as
     in "cm/s", or put it after the whole, as in "cm/s²" and "degrees C^2".
@@ -176,7 +176,7 @@ def variance_factor(source: str, value_unit: str, of_salinity: bool = False) -> 
 
 
 def compass_sign(unit: str) -> float:
-    """−1 for degrees west or south. The s of "degrees" or "degs" is a plural."""
+    """Return −1 for degrees west or south, and else 1. The s of "degs" is only a plural."""
     form = r"(°|º|deg(rees?)?)[ _]?(w|west|south)|([°º] ?|deg(rees?)?[ _])s"
     return -1.0 if re.fullmatch(form, unit.strip().lower()) else 1.0
 
@@ -186,13 +186,13 @@ def _salinity_unit(unit: str) -> str:
 
 
 def _is_unsquared_ratio(unit: str) -> bool:
-    """As "ppm" or "g/kg". It has the dimensions of its square, so only its form can tell."""
+    """Whether it is written as a ratio such as "g/kg", whose square has the same dimensions."""
     _, names = _split_factor(unit)
     return bool(names) and not _parse(unit).dimensions and not re.search("[2²]", names)
 
 
 def _rounded(number: float) -> float:
-    """Without the error of the way through base units, so that 1 km is exactly 1000 m."""
+    """Round off the error of converting through base units, so that 1 km is exactly 1000 m."""
     return float(f"{number:.12g}")
 
 
@@ -227,7 +227,7 @@ def _parse_or_fail(unit: str) -> _Unit:
 
 
 def _split_factor(unit: str) -> tuple[float, str]:
-    """The number that a unit starts with, and the rest."""
+    """Split a unit into the number that it starts with, and the rest."""
     unit = _without_typography(unit.strip())
     match = _LEADING_FACTOR.fullmatch(unit)
     if match is None:
@@ -238,7 +238,7 @@ def _split_factor(unit: str) -> tuple[float, str]:
 
 
 def _without_typography(unit: str) -> str:
-    """Both s⁻¹ and MPAS's s^{-1} become s^-1."""
+    """Write exponents plainly: both s⁻¹ and MPAS's s^{-1} become s^-1."""
     unit = re.sub("[⁺⁻⁰¹²³⁴-⁹]+", lambda up: "^" + unicodedata.normalize("NFKC", up[0]), unit)
     return re.sub("[{}]", "", unit).replace("−", "-")
 

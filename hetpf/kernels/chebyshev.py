@@ -19,7 +19,7 @@ BOUNDS = 2.0 ** np.arange(-6, 7.1, 0.5)
 
 @functools.cache
 def series(in_ensemble_space: bool) -> tuple[Integers, Floats]:
-    """Numbers of terms (bounds,), and coefficients (bounds, terms, 2) for mean and anomalies."""
+    """Return term counts (bounds,), and coefficients (bounds, terms, 2) of mean and anomalies."""
     root = np.sqrt(1 + BOUNDS)
     rate = (root + 1) / (root - 1)
     allowed = TOLERANCE * (1 - 1 / rate) / (2 * np.maximum(BOUNDS, 1))

@@ -131,7 +131,7 @@ def kernel(function: Kernel) -> Kernel:
 
 
 def uncached(function: Kernel) -> Kernel:
-    """A kernel that holds a user's function, whose edits a cache would miss."""
+    """Compile a kernel that holds a user's function, whose edits a cache would miss."""
     compiled = numba.njit(function, **_OPTIONS)
     wrap_compilation(compiled, compiler.timed)
     return compiled
@@ -143,16 +143,16 @@ def subroutine(function: Kernel) -> Kernel:
 
 
 def leaf(function: Kernel) -> Kernel:
-    """A subroutine that allocates nothing, so that its array views need no reference counts."""
+    """Compile a subroutine that allocates nothing, so its views need no reference counts."""
     return numba.njit(function, **WITHOUT_WRAPPERS, **WITHOUT_REFERENCE_COUNTS, **_OPTIONS)
 
 
 def inlined(function: Kernel) -> Kernel:
-    """A leaf so short that a call would cost more than its work."""
+    """Compile and inline a leaf so short that a call would cost more than its work."""
     options = WITHOUT_WRAPPERS | WITHOUT_REFERENCE_COUNTS | _OPTIONS
     return numba.njit(function, forceinline=True, **options)
 
 
 def template(function: Kernel) -> Kernel:
-    """A subroutine that takes another as an argument. It is inlined, or nothing would cache."""
+    """Compile a subroutine that takes another. It is inlined, or nothing would be cached."""
     return numba.njit(function, inline="always", **_OPTIONS)

@@ -69,7 +69,7 @@ def rejuvenate(
 
 @kernel
 def rejuvenate_few_rows(ensemble: Floats, forecast: Floats, betas: Floats, noise: Floats) -> None:
-    """As `rejuvenate` in distribution, from `noise` of only (rows, members).
+    """Rejuvenate with the same distribution as `rejuvenate`, from `noise` (rows, members).
 
     Gram-Schmidt writes the anomalies as LQ, and Q times white noise is white noise again.
     """

@@ -35,7 +35,7 @@ _EXTRAPOLATION = np.array(
 
 @inlined
 def wrap(field: Floats, width: int, count: int) -> None:
-    """Fill the ghosts of one periodic field."""
+    """Fill the ghost cells of one periodic field."""
     if width % LANES == 0:
         for index in range(0, width, LANES):
             store(field, index, load(field, count + index))
@@ -50,7 +50,7 @@ def wrap(field: Floats, width: int, count: int) -> None:
 
 @leaf
 def _copy_in(ensemble: Floats, first: int, width: int, state: Floats) -> None:
-    """Into `state` (fields, length). The last member fills the places beyond the ensemble."""
+    """Copy a group of members into `state` (fields, length), padded with the last member."""
     points, last = ensemble.shape[0] // state.shape[0], ensemble.shape[1] - 1
     for field in range(state.shape[0]):
         for point in range(points):
@@ -62,7 +62,7 @@ def _copy_in(ensemble: Floats, first: int, width: int, state: Floats) -> None:
 
 @leaf
 def _copy_out(state: Floats, first: int, width: int, out: Floats) -> bool:
-    """Returns whether all values are finite."""
+    """Copy a group of members into `out` (rows, members), and return whether all are finite."""
     points, finite = out.shape[0] // state.shape[0], True
     for field in range(state.shape[0]):
         for point in range(points):
@@ -95,7 +95,7 @@ def _finish_midpoint(state: Floats, midpoint: Floats, work: Floats, step: int) -
 def midpoint_step(
     relax: Kernel, context: Any, state: Floats, work: Floats, step: int, dt: float
 ) -> bool:
-    """One step of the implicit midpoint rule by fixed-point iteration. Returns if it converged."""
+    """Take one implicit midpoint step by fixed-point iteration. Return whether it converged."""
     point, last = (state if step == 0 else work[_GUESS]), 0.0
     for iteration in range(MOST_ITERATIONS):
         change = np.sqrt(relax(context, state, point, 0.5 * dt, 0.5 * dt, work[iteration % 2]))

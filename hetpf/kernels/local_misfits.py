@@ -14,7 +14,7 @@ _BLUR = 4e-15
 
 @leaf
 def tapered_sum(values: Floats, links: tuple[Integers, Integers, Floats], domain: int) -> float:
-    """Of `values` (observations,) over a domain's `links`: their starts, targets and tapers."""
+    """Sum `values` (observations,) times a domain's tapers, from a CSR matrix's three arrays."""
     starts, nearby, tapers = links
     total = 0.0
     for link in range(starts[domain], starts[domain + 1]):
@@ -24,7 +24,7 @@ def tapered_sum(values: Floats, links: tuple[Integers, Integers, Floats], domain
 
 @leaf
 def _triangulate(flat: Floats, count: int, pivots: int, factor: Floats, column: Floats) -> None:
-    """The first rows of R in the QR decomposition of `count` rows, by modified Gram-Schmidt.
+    """Write the first rows of R in the QR of `count` rows, by modified Gram-Schmidt.
 
     Those rows are as wide as `factor`, and lie one after another in `flat`.
     """
@@ -53,7 +53,7 @@ def _triangulate(flat: Floats, count: int, pivots: int, factor: Floats, column: 
 
 @leaf
 def _cholesky(gram: Floats, pull: Floats, floor: float, factor: Floats) -> None:
-    """The same rows from the flat YᵀY, whose diagonal is raised by `floor`, and from Yᵀd.
+    """Write the rows of `_triangulate` by Cholesky, from the flat YᵀY + `floor` I and Yᵀd.
 
     Anomalies sum to zero, which gives the last member's column.
     """

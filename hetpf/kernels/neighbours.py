@@ -1,4 +1,4 @@
-"""Link a few points to the sites near them by trying all pairs, and thin such links out."""
+"""Build a taper's CSR matrix by trying all pairs, and thin it out by height and variable."""
 
 import math
 
@@ -22,7 +22,7 @@ def _small_arcsine(sine: float) -> float:
 
 @leaf
 def _taper(distance: float) -> float:
-    """As `gaspari_cohn`."""
+    """Evaluate the Gaspari-Cohn taper for one number."""
     near, far = min(distance, 1.0), min(max(distance, 1.0), 2.0)
     inner = 1 + near * near * (-5 / 3 + near * (5 / 8 + near * (1 / 2 - near / 4)))
     rest = (2 - far) * (2 - far)
@@ -44,7 +44,7 @@ def _squared_distances(point: Floats, sites: Floats, box: Floats, squares: Float
 
 @kernel
 def count_within(points: Floats, sites: Floats, box: Floats, reach: float) -> int:
-    """The pairs of `points` (P, d) and `sites` (d, N) within `reach`. `box` (d,) has periods."""
+    """Count pairs of `points` (P, d) and `sites` (d, N) within `reach`, with periods `box`."""
     squares, count, limit = np.empty(sites.shape[1]), 0, reach * reach
     for point in range(points.shape[0]):
         _squared_distances(points[point], sites, box, squares)
@@ -65,7 +65,7 @@ def link_within(
     targets: Integers,
     weights: Floats,
 ) -> None:
-    """Write those pairs as links. `targets` and `weights` have one spare place.
+    """Write the CSR matrix (P, N) of tapers. `targets` and `weights` have one spare place.
 
     If `sphere` is not 0, it is the radius of a sphere along which distances count.
     """
@@ -117,9 +117,9 @@ def link_subdomains(
     targets: Integers,
     weights: Floats,
 ) -> None:
-    """Give each domain its column's links, times the vertical taper and `allowed` (groups, kinds).
+    """Give each domain its column's tapers, times the vertical one and `allowed` (groups, kinds).
 
-    A height of NaN is near to all. `targets` and `weights` have room for all links, and one more.
+    A height of NaN is near to all. `targets` and `weights` have room for all entries, plus one.
     """
     most = 0
     for column in range(column_starts.size - 1):

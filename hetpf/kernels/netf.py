@@ -37,7 +37,7 @@ def _transform_two(
     work: Floats,
     pulls: Floats,
 ) -> None:
-    """In place. `shapes` are the u of each node, and `work[0]` is the summed diagonal."""
+    """Transform two rows in place. `shapes` are each node's u, `work[0]` the summed diagonal."""
     diagonal, anomalies, others = work[0], work[1], work[2]
     average = centre(row, anomalies) + dot(weights, anomalies)
     other_average = centre(other, others) + dot(weights, others)

@@ -48,7 +48,7 @@ def _whole_masses(weights: Floats, masses: Integers) -> None:
 
 @leaf
 def _cheapest(costs: Floats, prices: Floats) -> int:
-    """The source whose cost is least after its price. Both rows are padded."""
+    """Find the source whose cost minus its price is least. Both rows are padded."""
     best, places = full(np.inf), full(0.0)
     for first in range(0, costs.size, LANES):
         cost = load(costs, first) - load(prices, first)
@@ -59,7 +59,7 @@ def _cheapest(costs: Floats, prices: Floats) -> int:
 
 @leaf
 def _first_tree(costs: Floats, tree: Integers, edges: Floats, prices: Floats) -> None:
-    """Each member keeps what it can of its own mass, and gets the rest from the nearest with some.
+    """Build a first plan: each member keeps what mass it can, and gets the rest from nearby.
 
     Each step uses up one node's mass, and makes it a child of the node that has some left.
     """
@@ -91,7 +91,7 @@ def _first_tree(costs: Floats, tree: Integers, edges: Floats, prices: Floats) ->
 
 @leaf
 def _first_emptied(tree: Integers, source: int, target: int) -> tuple[int, int, bool]:
-    """A new edge closes a cycle, on which every other edge loses what the new one carries.
+    """Find the leaving edge on the cycle that a new edge closes, where alternate edges lose flow.
 
     Returns the cycle's top, the node whose edge is emptied first, and whether that is on the
     source's side.
@@ -125,7 +125,7 @@ def _change_upwards(tree: Integers, node: int, top: int, change: int, growth: in
 def _pivot(
     tree: Integers, edges: Floats, prices: Floats, source: int, target: int, cost: float
 ) -> None:
-    """What hung from the emptied edge hangs from the new one afterwards."""
+    """Exchange the emptied edge for the new one, and hang its subtree from that."""
     parents, flows, ranks, sizes = tree[_PARENT], tree[_FLOW], tree[_RANK], tree[_SIZE]
     order, moved = tree[_ORDER], tree[_SPARE]
     top, emptied, is_source_side = _first_emptied(tree, source, target)
@@ -190,7 +190,7 @@ def _optimize(
 
 @leaf
 def _follow_plan(tree: Integers, each: int, row: Floats, moved: Floats) -> None:
-    """Each member of `row` becomes the mean of the mass that its target gets, which is `each`."""
+    """Apply the plan: each member of `row` becomes the mean of the mass `each` that it gets."""
     members, base = row.size, row[0]
     for member in range(members):
         moved[member] = 0.0

@@ -36,7 +36,7 @@ class _SelfContainedLibrary(JITCodeLibrary):
 
 
 class SelfContainedCompiler(Compiler):
-    """For numba's option `pipeline_class`."""
+    """The compiler, for numba's `pipeline_class`, that links our subroutines into each kernel."""
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         codegen = self.state.targetctx.codegen()
@@ -46,7 +46,7 @@ class SelfContainedCompiler(Compiler):
 
 
 class _ForgivingCache(FunctionCache):
-    """numba's own cache ends the run if one of its files is damaged, or cannot be written."""
+    """A cache that, unlike numba's, survives a file that is damaged or cannot be written."""
 
     on_failure: Callable[[OSError], None]
 
@@ -76,5 +76,5 @@ def cache_in(folder: Path, dispatcher: Any, on_failure: Callable[[OSError], None
 
 
 def wrap_compilation(dispatcher: Any, wrap: Callable[[Any], Any]) -> None:
-    """numba has no hook around the whole of looking in the cache, compiling and saving."""
+    """Wrap the whole of looking in the cache, compiling and saving, for which numba has no hook."""
     dispatcher.compile = wrap(dispatcher.compile)

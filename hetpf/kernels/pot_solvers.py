@@ -20,7 +20,7 @@ def _uniform(members: int) -> Floats:
 
 
 def exact_plan(weights: Floats, cost: Floats) -> Floats:
-    """The optimal plan (members, members), with rows that sum to `weights`."""
+    """Solve for the optimal transport plan (members, members), whose rows sum to `weights`."""
     import ot
 
     with warnings.catch_warnings():
@@ -33,7 +33,7 @@ def exact_plan(weights: Floats, cost: Floats) -> Floats:
 
 
 def sinkhorn_solver(epsilon: float) -> Solver:
-    """Entropic plans, regularized by `epsilon` times the mean cost; exact if they stall."""
+    """Return a Sinkhorn solver, regularized by `epsilon` × the mean cost; exact if it stalls."""
     import ot
 
     def sinkhorn_plan(weights: Floats, cost: Floats) -> Floats:

@@ -24,9 +24,9 @@ def _gaussian_logs(
 
 @leaf
 def _weigh(logs: Floats, members: int, least_size: float, weights: Floats) -> tuple[float, float]:
-    """The largest power that leaves that effective size, and the log of the mean weight at it.
+    """Return the largest tempering exponent that keeps `least_size`, and the log mean weight.
 
-    `weights` gets them with a sum of 1. `logs` is padded, and is spoilt.
+    `weights` gets the normalized weights. `logs` is padded, and is overwritten.
     """
     largest, width = logs[0], 0.0
     for member in range(members):
@@ -57,7 +57,7 @@ def _weigh(logs: Floats, members: int, least_size: float, weights: Floats) -> tu
 def _log_mean_of_gaussian(rows: Floats, misses: Floats, count: int, factor: Floats) -> float:
     """log E exp(−|d − x|²/2) for x ~ N(0, YYᵀ), by the Cholesky factor of I + YYᵀ.
 
-    Y are the first `count` padded `rows`, and d the `misses`, which are spoilt.
+    Y are the first `count` padded `rows`, and d the innovations `misses`, which are overwritten.
     """
     squares, log_determinant = 0.0, 0.0
     for row in range(count):
@@ -90,12 +90,12 @@ def block_log_densities(
     start: int,
     stop: int,
 ) -> None:
-    """For each block of the rows `starts[k]:starts[k + 1]`.
+    """Write the log-density (blocks,) of each block of observations `starts[k]:starts[k + 1]`.
 
     For Gaussian errors `true_logs` is empty, and `constants` are the scales. Otherwise it is
-    (observations, members), and each stand-in's logarithm is its constant − error²/2. The members
-    take the largest power that leaves an effective size of `size_for_each` observation. With
-    `is_score`, the logarithm is without bias, and else the density.
+    (observations, members), and each Gaussian approximation's log is its constant − error²/2. The
+    members take the largest tempering exponent that leaves an effective sample size of
+    `size_for_each` observation. With `is_score` the logarithm is unbiased, and else the density.
     """
     members, most = anomalies.shape[1], 0
     for block in range(start, stop):

@@ -138,7 +138,7 @@ def reduce_cycle(
 
 @kernel
 def mean_error(ensemble: Floats, truth: Floats) -> float:
-    """The RMSE of the mean of the first rows, as many as `truth` has."""
+    """Return the RMSE of the ensemble mean in the first rows, as many as `truth` has."""
     squares = 0.0
     for row in range(truth.size):
         squares += (mean(ensemble[row]) - truth[row]) ** 2
@@ -183,9 +183,9 @@ def total_crps(predicted: Floats, values: Floats, variances: Floats) -> float:
 
 @kernel
 def survey_field(forecast: Floats, analysis: Floats) -> tuple[float, float, bool, float, float]:
-    """The least values of both, and whether the forecast has spread anywhere.
+    """Return the least values of both ensembles, and whether the forecast has spread anywhere.
 
-    The last two are of each forecast member's largest magnitude: their median, and the greatest.
+    Then come the median and the greatest of the forecast members' largest magnitudes.
     """
     members = forecast.shape[1]
     before, after, has_spread, peaks = np.inf, np.inf, False, np.zeros(members)

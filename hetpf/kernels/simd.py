@@ -166,7 +166,7 @@ def store_within(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 @intrinsic
 def address_of(_: Any, array: Any) -> Any:
-    """For `numba.carray`: unlike a slice, its view has a size that the compiler knows."""
+    """Return an array's address for `numba.carray`, whose view has a size known when compiling."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return context.make_array(signature.args[0])(context, builder, values[0]).data
@@ -237,7 +237,7 @@ def where_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
 
 
 def _of_each_lane(name: str) -> Any:
-    """LLVM's function of this name."""
+    """Wrap LLVM's function of this name, to act on each lane."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = ir.FunctionType(_FLOATS, [_FLOATS])
@@ -252,7 +252,7 @@ sqrt, magnitude = _of_each_lane("sqrt"), _of_each_lane("fabs")
 
 @intrinsic
 def _split_exponent(_: Any, vector: Any) -> Any:
-    """The nearest whole numbers n, and 2ⁿ."""
+    """Return the whole numbers n nearest to the lanes, and 2ⁿ."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = ir.FunctionType(_FLOATS, [_FLOATS])
@@ -290,13 +290,13 @@ def lesser(left: Vector, right: Vector) -> Vector:
 
 @inlined
 def indices(first: int) -> Vector:
-    """Of the lanes of the vector that starts at `first`."""
+    """Return the indices of the lanes of the SIMD vector that starts at `first`."""
     return load(_LANE_NUMBERS, 0) + float(first)
 
 
 @inlined
 def where_within(first: int, size: int, vector: Vector, fill: float) -> Vector:
-    """`fill` in the lanes beyond a row of this `size`, if `vector` starts at `first`."""
+    """Put `fill` in the lanes beyond a row of this `size`, if `vector` starts at `first`."""
     return where_less(indices(first), size, vector, fill)
 
 

@@ -16,7 +16,7 @@ _STEP = 0.35
 
 @functools.cache
 def quadratures() -> tuple[Integers, Floats, Floats]:
-    """Where each quadrature starts, and the nodes and weights of all. The error is below 10⁻¹¹.
+    """Return each quadrature's start, and the nodes and weights of all. Errors are below 10⁻¹¹.
 
     They are midpoint rules after a substitution by Jacobi's elliptic functions. The last one, which
     must reach down to 0, is the trapezoidal rule in log t.

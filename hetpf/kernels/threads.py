@@ -23,7 +23,7 @@ _MOST_POLLS = 50_000_000
 
 @intrinsic
 def _read_afresh(_: Any, counter: Any) -> Any:
-    """counter[0], by a load that the compiler may not move out of a loop."""
+    """Read counter[0] by a load that the compiler may not move out of a loop."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         array = context.make_array(signature.args[0])(context, builder, values[0])

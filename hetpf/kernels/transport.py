@@ -12,7 +12,7 @@ from hetpf.kernels.vectors import add_multiple, centre
 def write_costs(
     ensemble: Floats, rows: Integers, factors: Floats, values: Floats, costs: Floats
 ) -> float:
-    """The members' squared distances over `rows`, each times its factor, into the padded `costs`.
+    """Write the members' squared distances over `rows`, times `factors`, into padded `costs`.
 
     Returns their mean. `values` is a padded row for work.
     """
@@ -34,7 +34,7 @@ def write_costs(
 
 @kernel
 def transport_cost(ensemble: Floats, rows: Integers, factors: Floats) -> Floats:
-    """Those costs (members, members) with a mean of 1, as POT's plans are poor for tiny ones."""
+    """Return the costs (members, members) scaled to a mean of 1: POT does badly on tiny ones."""
     members = ensemble.shape[1]
     costs = padded(members, members)
     mean = write_costs(ensemble, rows, factors, padded(1, members)[0], costs)

@@ -12,7 +12,7 @@ from hetpf.kernels.simd import LANES, Vector, full, load, sqrt, store, where_les
 
 @leaf
 def lane_dot(left: Floats, right: Floats, length: int) -> Vector:
-    """Over the first `length` entries. Two sums keep the processor from waiting on one."""
+    """Return each lane's dot product of `length` entries. Two sums keep the processor busy."""
     even = odd = full(0.0)
     for place in range(0, (length - 1) * LANES, 2 * LANES):
         even += load(left, place) * load(right, place)
@@ -24,7 +24,7 @@ def lane_dot(left: Floats, right: Floats, length: int) -> Vector:
 
 @leaf
 def tridiagonalize(matrix: Floats, below: Floats, work: Floats) -> None:
-    """From the lower triangle. T's diagonal stays in place, and `below[i]` becomes T[i, i − 1].
+    """Reduce the lower triangle to a tridiagonal T in place. `below[i]` becomes T[i, i − 1].
 
     Left of the diagonal, row i is left with the v of the reflection I − vvᵀ that cleared it.
     """

@@ -32,7 +32,6 @@ def mean(values: Floats) -> float:
 
 @inlined
 def extremes(values: Floats) -> tuple[float, float]:
-    """The least and the largest."""
     first = values[0]
     lows, negated_highs = full(first), full(-first)
     for index in range(0, values.size, LANES):

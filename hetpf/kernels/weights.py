@@ -34,7 +34,7 @@ def local_log_likelihood(
     start: int,
     stop: int,
 ) -> None:
-    """Tapered Gaussian log-likelihoods (domains, members), up to a constant in each domain.
+    """Write tapered Gaussian log-likelihoods (domains, members), up to each domain's constant.
 
     The constant is the innovation's square, in which a far outlier would drown the members.
     """
@@ -73,7 +73,7 @@ def normalize(
 def _divergence(
     logs: Floats, members: int, power: float, kullback_leibler: bool
 ) -> tuple[float, float]:
-    """How far the weights exp(power × logs) are from uniform, and the slope of that in `power`.
+    """Return the divergence of the weights exp(power × logs) from uniform, and its derivative.
 
     The measure is the Kullback-Leibler divergence, or else log(M / effective size).
     """
@@ -99,7 +99,7 @@ def _divergence(
 def solve_power(
     logs: Floats, members: int, most: float, limit: float, kullback_leibler: bool
 ) -> float:
-    """The power in [0, most] at which the divergence is `limit`, or `most` if it stays below.
+    """Find the exponent in [0, most] whose divergence is `limit`, or `most` if it stays below.
 
     The divergence starts as a parabola, so Newton's method on its root needs few steps.
     """
@@ -133,7 +133,7 @@ def solve_alpha(
     start: int,
     stop: int,
 ) -> None:
-    """For each domain, the largest α up to `most` whose weights diverge by at most its limit."""
+    """Write the largest α (domains,) up to `most` whose weights diverge by at most `limits`."""
     members = log_likelihood.shape[1]
     logs = padded(1, members)[0]
     for domain in range(start, stop):

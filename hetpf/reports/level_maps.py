@@ -30,7 +30,7 @@ from hetpf.store.cycles import cycle_folder
 
 
 def level_maps(result: dict[str, Any], folder: Path, columns: xr.Dataset, level: int) -> xr.Dataset:
-    """`columns` are the variable's maps in maps.nc, whose sites stay. `level` counts from 0."""
+    """Return the maps of a `level`, counted from 0, with the sites of maps.nc's `columns`."""
     settings, name = fill(OfflineConfig, result["config"]["offline"]), columns.attrs["variable"]
     time = analysis_time(settings.time, result["config"]["observations"].get("date_format"))
     names = [Path(each) for each in result["outputs"] if each.startswith("analysis/")]
@@ -72,7 +72,7 @@ def _level_of(field: Field, level: int) -> Part:
 
 
 def _moments(files: EnsembleFiles, part: Part) -> tuple[Floats, Floats]:
-    """The mean and the spread (entries,) of the members that have a file."""
+    """Return the mean and the spread (entries,) of the members that have a file."""
     sound = [file for file in range(len(files.paths)) if file not in files.lost]
     members = np.vstack(
         [each for file in sound for each in files.read([*files.pieces(part, file)])]
@@ -83,7 +83,7 @@ def _moments(files: EnsembleFiles, part: Part) -> tuple[Floats, Floats]:
 def _forecast_paths(
     result: dict[str, Any], folder: Path, settings: OfflineConfig, names: list[Path]
 ) -> list[Path]:
-    """None if they are gone, or have changed."""
+    """List the forecast's files. The list is empty if they are gone or have changed."""
     cycles = result.get("scored_cycles", 1) + (result["config"]["spinup"] or 0)
     if settings.advance and cycles > 1:
         forecast = cycle_folder(folder, cycles - 1).forecast

@@ -18,7 +18,7 @@ _DEEPEST = 3
 
 
 def _found(folder: Path) -> Iterator[Path]:
-    """The file that marks each run or sweep. The runs inside a sweep are not listed."""
+    """Yield the file that marks each run or sweep, but not those of the runs inside a sweep."""
     for root, folders, files in os.walk(folder):
         marks = [name for name in (TABLE, MANIFEST, RESULT) if name in files]
         marks += [name for name in files if name.startswith("checkpoint-")]
@@ -52,7 +52,7 @@ def _content(mark: Path) -> str:
 
 
 def list_results(folder: Path) -> str:
-    """What to print, with the newest last. It is empty if there are none."""
+    """Return a table of the runs and sweeps, newest last, or "" if there are none."""
     rows = []
     for mark in sorted(_found(folder), key=lambda path: path.stat().st_mtime):
         if mark.parent == folder and mark.name not in (TABLE, MANIFEST, RESULT):

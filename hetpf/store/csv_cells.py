@@ -14,7 +14,7 @@ _FORMULA_SIGNS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
 def csv_cell(value: Any) -> str:
-    """A number is never marked, whatever its sign. None and NaN leave the cell empty."""
+    """Format a cell, marking text that a spreadsheet would run. None and NaN leave it empty."""
     if value is None:
         return ""
     if isinstance(value, numbers.Real):
@@ -30,7 +30,7 @@ def marked_cell(text: str) -> str:
 
 
 def original_text(cell: str) -> str:
-    """Of a cell as a CSV reader gives it."""
+    """Remove the mark from a cell that a CSV reader has returned."""
     return cell.removeprefix(TEXT_MARK)
 
 

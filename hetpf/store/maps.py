@@ -35,7 +35,7 @@ class Maps:
     def add(
         self, name: str, space: Sequence[str], coordinates: Floats, sums: Floats, units: str = ""
     ) -> None:
-        """`space` names the columns of `coordinates` (points, dimensions).
+        """Add a piece at `coordinates` (points, dimensions), whose columns `space` names.
 
         `sums` (points, 6) run over each point's entries: the increment of the mean, the variances
         of the forecast and the analysis, α, the analysis mean, and 1.
@@ -44,7 +44,7 @@ class Maps:
         self._labels[name] = list(space), units
 
     def add_sites(self, name: str, used: Floats, withheld: Floats) -> None:
-        """Where the variable was observed. Both are (count, dimensions)."""
+        """Note where the variable was observed. Both arrays are (count, dimensions)."""
         self._sites |= {(name, "site"): used, (name, "withheld"): withheld}
 
     def write(self, path: Path) -> None:
@@ -75,7 +75,7 @@ class Maps:
 
 
 def _summed_by_point(rows: Floats, dimensions: int) -> tuple[Floats, Floats]:
-    """Each row is a point and its sums. Returns the distinct points, and each one's total."""
+    """Total rows of (coordinates, sums) by point. Return the distinct points and their totals."""
     rows = rows[np.lexsort(rows[:, :dimensions].T[::-1])]
     points, sums = np.hsplit(rows, [dimensions])
     firsts = np.flatnonzero(np.append(True, (points[1:] != points[:-1]).any(axis=1)))
@@ -93,7 +93,7 @@ def _write_columns(
 
 
 def read_maps(path: Path) -> list["xarray.Dataset"]:
-    """One for each variable."""
+    """Read maps.nc as one dataset for each variable."""
     # Not at the top: an analysis need not wait for xarray.
     from hetpf.store.trajectories import read_dataset
 

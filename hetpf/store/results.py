@@ -25,7 +25,7 @@ def check_version(path: Path, found: Any, known: int) -> None:
 
 
 def _strict(value: Any) -> Any:
-    """JSON has no NaN or infinity: the one becomes null, the other text that the config reads."""
+    """Make a value strict JSON: NaN becomes null, and infinity a text that the config reads."""
     if isinstance(value, dict):
         return {name: _strict(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
@@ -40,7 +40,7 @@ def _plain(value: Any) -> Any:
 
 
 def config_values(config: Any) -> dict[str, Any]:
-    """As nested dictionaries. Unlike `asdict`, this does not copy the user's objects."""
+    """Turn a config into nested dictionaries. Unlike `asdict`, do not copy the user's objects."""
     values = {}
     for field in fields(config):
         value = getattr(config, field.name)
@@ -56,7 +56,7 @@ def write_json(path: Path, content: dict[str, Any]) -> None:
 
 
 def read_json(path: Path) -> dict[str, Any] | None:
-    """None if the file is missing or damaged."""
+    """Read one of our JSON files, or return None if it is missing or damaged."""
     try:
         content = json.loads(path.read_text(encoding="utf-8"))
     except (OSError, ValueError):
@@ -79,7 +79,7 @@ def write_result(
 
 
 def finished_result(folder: Path, fingerprint: str) -> dict[str, Any] | None:
-    """The stored result of this very run, if it is whole. A failed run is worth another try."""
+    """Return this very run's stored result if it is whole. A failed run is worth another try."""
     result = read_json(folder / RESULT)
     if not result or result.get("fingerprint") != fingerprint or result["status"] == "failed":
         return None
@@ -88,7 +88,7 @@ def finished_result(folder: Path, fingerprint: str) -> dict[str, Any] | None:
 
 
 def earlier_files(folder: Path, fingerprint: str) -> dict[Path, Path]:
-    """The files of another run in this folder, and where to keep them."""
+    """Map the files of another run in this folder to the paths where they are to be kept."""
     result = read_json(folder / RESULT)
     if not result or result.get("fingerprint", fingerprint) == fingerprint:
         return {}

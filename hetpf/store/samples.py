@@ -24,7 +24,7 @@ class Samples(NamedTuple):
     forecasts: xr.Dataset
 
     def values(self) -> dict[str, Floats]:
-        """Each parameter's (samples,)."""
+        """Return each parameter's values (samples,)."""
         return {
             str(name).removeprefix(_PARAMETER): variable.to_numpy()
             for name, variable in self.table.items()

@@ -48,12 +48,12 @@ class StoredSweep(NamedTuple):
 
 
 def write_manifest(folder: Path, experiment: str, design: Design, labels: dict[str, str]) -> None:
-    """`labels` has each run's folder, and the label of its grid."""
+    """Write sweep.json. `labels` maps each run's folder to the label of its grid."""
     write_json(folder / MANIFEST, {"experiment": experiment, **design._asdict(), "runs": labels})
 
 
 def read_sweep(folder: Path, everything: bool) -> StoredSweep:
-    """With `everything`, the runs of earlier sweeps in this folder are taken too."""
+    """Read a sweep's results, and with `everything` also those of earlier sweeps in its folder."""
     stored = [f"runs/{path.parent.name}" for path in sorted(folder.glob(f"runs/*/{RESULT}"))]
     manifest = read_json(folder / MANIFEST)
     if manifest is None or not isinstance(manifest.get("runs"), dict):
@@ -83,7 +83,7 @@ def read_sweep(folder: Path, everything: bool) -> StoredSweep:
 
 
 def _column(folder: Path, name: str) -> list[str]:
-    """Of the folder's table; empty if that cannot be read."""
+    """Read one column of the folder's rmse.csv. It is empty if that cannot be read."""
     try:
         return [row[name] or "" for row in csv.DictReader(io.StringIO(read_text(folder / TABLE)))]
     except (InputError, KeyError):
@@ -91,7 +91,7 @@ def _column(folder: Path, name: str) -> list[str]:
 
 
 def longest_run(folder: Path) -> int:
-    """The most cycles in the folder's table, or 0."""
+    """Return the most cycles of any run in the folder's rmse.csv, or 0."""
     return max((int(text) for text in _column(folder, "cycles") if text.isdecimal()), default=0)
 
 
@@ -108,7 +108,7 @@ def keep_table_without_runs(folder: Path) -> Path | None:
 
 
 class ProgressFile:
-    """Call it with the work done and the total. It keeps their ratio in the run's folder."""
+    """A progress callback that keeps the share of the work done in the run's folder."""
 
     def __init__(self, folder: Path) -> None:
         self._path, self._written = folder / _PROGRESS, time.monotonic()

@@ -38,7 +38,7 @@ _FINISHED = ("*-generator", "*-halfway", "*-analysis", "*.npz")
 
 
 def open_tiles(folder: Path, signature: str) -> Path:
-    """A new folder for this attempt, with all that earlier ones of this `signature` finished."""
+    """Make this attempt's folder, with all that earlier ones of this `signature` finished."""
     stamp, wanted = folder / _STAMP, f"format_version {FORMAT_VERSION}, {signature}\n"
     if not (stamp.is_file() and stamp.read_text(encoding="utf-8") == wanted):
         remove_tiles(folder)
@@ -73,13 +73,13 @@ def remove_tiles(folder: Path) -> None:
 
 @dataclass(frozen=True)
 class Scratch:
-    """Files by name. Those that every attempt makes anew may be `held` in memory instead."""
+    """A store of scratch files. Those that every attempt makes anew may be `held` in memory."""
 
     folder: Path
     held: dict[str, np.ndarray] | None = None
 
     def make(self, name: str, size: int) -> None:
-        """One of so many bytes, to be filled by `write`, perhaps from several processes at once."""
+        """Create a file of `size` bytes for `write` to fill, perhaps from several processes."""
         if self.held is not None:
             self.held[name] = np.empty(size, np.uint8)
             return
@@ -98,7 +98,7 @@ class Scratch:
                 data = data[file.write(data.data) :]
 
     def write_whole(self, name: str, blocks: Sequence[np.ndarray]) -> None:
-        """To the disk, for a later attempt too."""
+        """Write a whole file atomically and to the disk, so that a later attempt can use it."""
         with atomic_path(self.folder / name) as temporary, temporary.open("wb") as file:
             for block in blocks:
                 file.write(block.data)
@@ -126,7 +126,7 @@ class Scratch:
 
 
 def _open_in_place(path: str, flags: int) -> int:
-    """For writing only, unlike "r+b".
+    """Open an existing file for writing only, unlike "r+b".
 
     NFS reads a whole page of a file that is also open for reading, and may write it all back over
     what another machine has just put beside our bytes.
@@ -190,32 +190,32 @@ class TileFiles:
 
     @property
     def analysis(self) -> Blocks:
-        """With NaN where it is the forecast."""
+        """The analysis (members, entries), with NaN where it equals the forecast."""
         return replace(self.forecast, name=self._name("analysis"))
 
     def read_truth(self, out: Floats) -> None:
-        """That of the rows of a cycling run's scored field."""
+        """Read the truth (rows,) of a cycling run's scored field into `out`."""
         self.scratch.read(self._name("truth"), 0, out)
 
     def keep_halfway(self, ensemble: Floats, rng: np.random.Generator) -> None:
-        """The ensemble (rows, members) and the generator, as a first stage left them."""
+        """Store the ensemble (rows, members) and the generator, as the first stage left them."""
         state = json.dumps(rng.bit_generator.state, default=np.ndarray.tolist)
         write_text(self._path("generator"), state)
         self.scratch.write_whole(self._name("halfway"), [ensemble])
 
     def fetch_halfway(self, ensemble: Floats, rng: np.random.Generator) -> None:
-        """Into both, in place."""
+        """Restore in place what `keep_halfway` stored."""
         rng.bit_generator.state = json.loads(self._path("generator").read_bytes())
         self.scratch.read(self._name("halfway"), 0, ensemble)
 
     def keep_outcome(self, round: str, outcome: Mapping[str, Any]) -> None:
-        """It marks the round as done. Only those that run a stage are worth keeping."""
+        """Store a round's outcome, which marks it as done, if the round runs a stage."""
         if round in ("first", "last"):
             with atomic_path(self._path(f"{round}.npz")) as temporary:
                 np.savez(temporary, **outcome)
 
     def kept_outcome(self, round: str) -> Outcome | None:
-        """None if it is missing or damaged, or if the ensemble that goes with it is gone."""
+        """Read a round's outcome, or return None if it or its ensemble is missing or damaged."""
         is_finished = self._path("analysis").exists() and self._path("last.npz").exists()
         is_halfway = self._path("halfway").exists() and self._path("generator").exists()
         if not (is_finished or (round == "first" and is_halfway)):
@@ -227,6 +227,6 @@ class TileFiles:
             return None
 
     def drop_inputs(self) -> None:
-        """Once the analysis is kept."""
+        """Delete the forecast and the halfway ensemble, once the analysis is stored."""
         for kind in "forecast", "halfway":
             self.scratch.drop(self._name(kind))

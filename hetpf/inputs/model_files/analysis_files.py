@@ -21,7 +21,7 @@ from hetpf.inputs.model_files.view import FileVariable
 
 
 def analysis_paths(files: Sequence[Path], folder: Path, other_inputs: Sequence[Path]) -> list[Path]:
-    """Where each forecast file's analysis goes. None of these is an input under another name."""
+    """Choose the path of each forecast file's analysis, and refuse to overwrite an input."""
     if len({path.name for path in files}) == len(files):
         targets = [folder / path.name for path in files]
     else:
@@ -40,13 +40,13 @@ def analysis_paths(files: Sequence[Path], folder: Path, other_inputs: Sequence[P
 
 @contextmanager
 def pending(targets: Sequence[Path]) -> Iterator[list[Path]]:
-    """Hidden names for these files. None takes its place before all are complete."""
+    """Yield temporary paths, which replace the `targets` only once all are complete."""
     with ExitStack() as stack:
         yield [stack.enter_context(atomic_path(target)) for target in targets]
 
 
 def _relabel(files: EnsembleFiles, file: int, copy: Path) -> None:
-    """The copy of a stand-in must not claim to be the member that it was copied from."""
+    """Give a lost member's file its own label, in place of that of the file it was copied from."""
     import netCDF4
 
     if files.label_variable is None or files.labels is None:
@@ -66,9 +66,9 @@ def _relabel(files: EnsembleFiles, file: int, copy: Path) -> None:
 def write_copy(
     files: EnsembleFiles, file: int, copy: Path, changes: Iterable[tuple[Piece, np.ndarray]]
 ) -> Counter[str]:
-    """Returns how many values of each variable were clipped.
+    """Copy a forecast file with its `changes`, and count each variable's clipped values.
 
-    Each piece comes with its new values (members, entries), which are NaN where none is.
+    Each piece comes with its new values (members, entries), which are NaN where the old one stays.
     """
     import netCDF4
 
@@ -133,7 +133,7 @@ def _needs_no_care(variable: netcdf.Variable, values: np.ndarray) -> bool:
 
 
 def _renew_attributes(variable: netcdf.Variable) -> None:
-    """Those that describe the values. Each model has its own checksum, and skips an absent one."""
+    """Update `actual_range`, and drop checksums: models differ in them, and skip absent ones."""
     for name in variable.ncattrs():
         if re.search("checksum|chksum|md5|sha(1|256)|crc32", name.lower()):
             variable.delncattr(name)
@@ -152,7 +152,7 @@ def _actual_range(variable: netcdf.Variable) -> np.ndarray:
 
 
 def _pack(variable: netcdf.Variable, values: np.ndarray, old: np.ndarray) -> tuple[np.ndarray, int]:
-    """`values` (n,) as the file stores them, such that none reads back as masked."""
+    """Encode `values` (n,) for the file so that none reads as masked, and count those clipped."""
     whole = old.dtype.kind != "f"
     (low, high), fills = valid_range(variable), declared_fills(variable)
     packed = (values - getattr(variable, "add_offset", 0)) / getattr(variable, "scale_factor", 1)

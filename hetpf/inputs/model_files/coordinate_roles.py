@@ -48,7 +48,7 @@ _MODEL_LEVEL_UNITS = ("level", "levels", "layer", "sigma_level", "1")
 
 
 def role_of_variable(variable: FileVariable) -> str | None:
-    """A name counts where the attributes state nothing, or only the direction of an angle."""
+    """Tell a variable's role. Its name counts if its attributes state at most a direction."""
     stated, suggested = stated_role(variable), role_of(variable.name)
     if suggested in DIRECTIONS and may_be_angle(variable, suggested):
         return DIRECTIONS[suggested] if measure_of(variable.unit) == "length" else suggested
@@ -56,7 +56,7 @@ def role_of_variable(variable: FileVariable) -> str | None:
 
 
 def stated_role(variable: FileVariable) -> str | None:
-    """By its attributes alone."""
+    """Tell a variable's role, such as lat or time, by its attributes alone."""
     if variable.standard_name in _ROTATED:
         return _ROTATED[variable.standard_name]
     for role, form in _COMPASS_UNITS.items():
@@ -94,7 +94,7 @@ def is_parametric(variable: FileVariable) -> bool:
 
 
 def role_of_dimension(file: ModelFile, dimension: str) -> str | None:
-    """The one test for a dimension of time is that this is "time"."""
+    """Tell a dimension's role. All code that looks for the time dimension must ask here."""
     if dimension == file.member_dimension:
         return "member"
     if stating := stating_coordinate(file, dimension):
@@ -113,7 +113,7 @@ def role_of_dimension(file: ModelFile, dimension: str) -> str | None:
 
 
 def stating_coordinate(file: ModelFile, dimension: str) -> FileVariable | None:
-    """The variable whose attributes state what the dimension is: its own, or an auxiliary one."""
+    """Find the variable, its own or an auxiliary one, whose attributes say what a dimension is."""
     along = file.along(dimension)
     for variable in along:
         if variable.name == dimension and stated_role(variable):
@@ -127,7 +127,7 @@ def stating_coordinate(file: ModelFile, dimension: str) -> FileVariable | None:
 
 
 def _stands_for_axis(file: ModelFile, auxiliary: FileVariable) -> bool:
-    """A mere depth does not, because it may be that of the sea floor along a channel."""
+    """Whether an auxiliary coordinate defines its axis. A mere depth may be the sea floor's."""
     role = stated_role(auxiliary)
     if role == "z":
         return _stated_axis(auxiliary) == "z" or is_parametric(auxiliary)
@@ -142,7 +142,7 @@ def is_ordered(variable: FileVariable) -> bool:
 
 
 def holds_text_dates(variable: FileVariable) -> bool:
-    """As WRF and MPAS write them."""
+    """Whether it holds dates as characters, as WRF and MPAS write them."""
     return variable.stored.dtype == "S1" and variable.name.lower() in ("times", "xtime", "time")
 
 
@@ -157,7 +157,7 @@ def _has_times(file: ModelFile, dimension: str) -> bool:
 
 
 def find_member_dimension(file: ModelFile, named: str | None, is_only_file: bool) -> str | None:
-    """None if each of several files is one member. `named` is offline.member_dimension."""
+    """Find the members' dimension, or None if each file is one member. The user's is `named`."""
     if named is not None:
         found = [named]
     else:
@@ -174,13 +174,13 @@ def find_member_dimension(file: ModelFile, named: str | None, is_only_file: bool
 
 
 def _may_count(file: ModelFile, dimension: str) -> bool:
-    """A dimension called `number` does not count members if it is stated to count levels."""
+    """Whether a dimension may count members. One called `number` may be stated to be levels."""
     own = file.variables.get(dimension)
     return own is None or stated_role(own) in (None, "member")
 
 
 def kind_of_axis(variable: FileVariable, values: Floats) -> str | None:
-    """Of a vertical axis: depth, height, pressure, level for numbers and sigma values, or None."""
+    """Classify a vertical axis: depth, height, pressure, level (numbers or sigma), or None."""
     unit, name = plain_unit(variable.unit), variable.name.lower()
     if is_parametric(variable) or unit.lower() in _MODEL_LEVEL_UNITS:
         return "level"
@@ -196,7 +196,7 @@ def kind_of_axis(variable: FileVariable, values: Floats) -> str | None:
 
 
 def kind_of_levels(variable: FileVariable, values: Floats) -> str | None:
-    """Depth, height or pressure: by its unit, `positive`, its standard name, and its own name."""
+    """Classify levels as depth, height or pressure, by their unit, `positive` and names."""
     measure = measure_of(variable.unit)
     if measure == "pressure":
         return "pressure"
@@ -210,7 +210,7 @@ def kind_of_levels(variable: FileVariable, values: Floats) -> str | None:
 
 
 def by_sign(kind: str, values: Floats) -> str:
-    """Depths that are negative are heights."""
+    """Return `kind`, except that negative depths are taken as heights."""
     return "height" if kind == "depth" and np.nanmean(values) < 0 else kind
 
 

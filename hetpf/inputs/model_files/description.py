@@ -23,7 +23,7 @@ from hetpf.inputs.roles import role_of
 
 
 def describe_field(file: ModelFile, variable: FileVariable) -> Field:
-    """Dimensions of length 1 are left out."""
+    """Describe a variable's axes and coordinates, without its dimensions of length 1."""
     lengths = variable.long_dimensions(file.member_dimension)
     dimensions = list(lengths)
     axes = tuple(_axis(file, name, length, variable.name) for name, length in lengths.items())
@@ -60,7 +60,7 @@ def describe_field(file: ModelFile, variable: FileVariable) -> Field:
 
 
 def misfit_of_named(file: ModelFile, field: Field) -> dict[str, str]:
-    """For each role lat, lon, x or y whose named variables all miss the field: the error's line."""
+    """Word an error for each of lat, lon, x and y whose named variables do not fit the field."""
     lines = {}
     for role in "lat", "lon", "x", "y":
         terms = named_variables(file, role)
@@ -117,7 +117,7 @@ def _spanned(axes: tuple[Axis, ...], first: Floats, second: Floats) -> tuple[Axi
 
 
 def _horizontal_axes(axes: tuple[Axis, ...]) -> tuple[Axis, ...]:
-    """Those known to be, or else those of no known role. In a lone column, distance is vertical."""
+    """Pick the horizontal axes, or else those of unknown role, or a lone column's vertical."""
     for roles in ("x", "y", "lat", "lon"), (None,), ("z",):
         if found := tuple(axis for axis in axes if axis.role in roles):
             return found
@@ -145,7 +145,7 @@ def _axis(file: ModelFile, name: str, length: int, field_name: str) -> Axis:
 
 
 def _coordinate_variable(file: ModelFile, dimension: str, field_name: str) -> FileVariable | None:
-    """A stated x or y, the variable named like the dimension, or a lone one such as x(point)."""
+    """Find a dimension's coordinate: a stated x or y, its namesake, or a lone x(point)."""
     stating = stating_coordinate(file, dimension)
     if stating and stating.name != field_name and role_of_variable(stating) in ("x", "y"):
         return stating

@@ -29,7 +29,7 @@ from hetpf.settings.observation_keys import OfflineConfig
 
 @dataclass(frozen=True)
 class Forecast:
-    """The values stay in the files. The dictionaries go by the fields' names."""
+    """An ensemble whose values stay in its files. The dictionaries are keyed by field name."""
 
     files: EnsembleFiles
     fields: list[Field]
@@ -40,7 +40,7 @@ class Forecast:
     without_spread: list[str]  # variables with a member dimension, left out for want of spread
 
     def valid(self, field: Field) -> Booleans:
-        """Which entries (field.size,) are not masked."""
+        """Return which entries (field.size,) are not masked."""
         return self.surveys[field.name].valid
 
     @property
@@ -51,7 +51,7 @@ class Forecast:
 
 
 def read_forecast(files: EnsembleFiles, settings: OfflineConfig, workers: FileWorkers) -> Forecast:
-    """With every field that may be wanted. `fields_to_update` chooses among them."""
+    """Describe every field that may be wanted. `fields_to_update` chooses among them."""
     with files.open(files.stand_in) as own, with_grid(own, settings) as file:
         variables = _choose_variables(own, settings.variables)
         files = replace(files, chunks={each.name: chunks_of(each) for each in variables})
@@ -78,7 +78,7 @@ def read_forecast(files: EnsembleFiles, settings: OfflineConfig, workers: FileWo
 def fields_to_update(
     forecast: Forecast, settings: OfflineConfig, observed: Sequence[str]
 ) -> Forecast:
-    """The variables that are `observed` are kept even if the members agree on them."""
+    """Keep the fields that the user lists, or else those that vary or are `observed`."""
     fields, surveys = forecast.fields, forecast.surveys
     if settings.variables is None:
         # Each member's file repeats what is constant, such as the depth of the sea.
@@ -101,7 +101,7 @@ def fields_to_update(
 def _require_named_coordinates(
     fields: list[Field], misfits: dict[str, dict[str, str]], settings: OfflineConfig
 ) -> None:
-    """No other positions may take the place of named ones, and some field must use them."""
+    """Refuse coordinates that the user names if no field uses them, or others would be used."""
     for field in fields:
         for role, line in misfits[field.name].items():
             fits_none = all(role in misfits[other.name] for other in fields)
@@ -116,7 +116,7 @@ def _require_named_coordinates(
 
 
 def _warn_of_single_numbers(file: ModelFile) -> None:
-    """They may be parameters that the user means to estimate."""
+    """Warn of scalars that vary among the members, since they may be parameters to estimate."""
     names = [
         variable.name
         for variable in file.data_variables()
@@ -157,7 +157,7 @@ def _is_of_members(variable: FileVariable, file: ModelFile) -> bool:
 
 
 def _is_field(variable: FileVariable, file: ModelFile) -> bool:
-    """Flags, counters, single numbers and coordinates are not updated unless asked for."""
+    """Whether it is updated by default, unlike flags, counters, scalars and coordinates."""
     return (
         (variable.stored.dtype.kind == "f" or is_packed(variable.stored))
         and any(length > 1 for length in variable.long_dimensions(file.member_dimension).values())
@@ -175,7 +175,7 @@ def _check_files(
 def _check_file(
     files: EnsembleFiles, number: int, fields: list[Field], settings: OfflineConfig
 ) -> dict[str, np.dtype]:
-    """It must have the fields as they were described. Returns the precision of each."""
+    """Check that a file has the fields as described, and return the precision of each."""
     first = files.paths[files.stand_in]
     precisions = {}
     with files.open(number) as own, with_grid(own, settings) as file:

@@ -32,7 +32,7 @@ class Coordinate(NamedTuple):
 def geography_of(
     file: ModelFile, variable: FileVariable, by_usual_names: bool
 ) -> tuple[Floats, Floats] | None:
-    """Each is shaped to broadcast along the variable's long dimensions, without the members'."""
+    """Read latitude and longitude, shaped to broadcast against one member of the variable."""
     north = find_coordinate(file, variable, "lat", by_usual_names)
     east = find_coordinate(file, variable, "lon", by_usual_names)
     if north is None or east is None:
@@ -60,7 +60,7 @@ def geography_of(
 
 
 def read_along(variable: FileVariable, dimensions: list[str]) -> Floats:
-    """A coordinate, shaped to broadcast along `dimensions`."""
+    """Read a coordinate, shaped to broadcast along `dimensions`."""
     values = variable.read_coordinate().squeeze() * compass_sign(variable.unit)
     return spread_over(values, list(variable.long_dimensions()), dimensions)
 
@@ -68,7 +68,7 @@ def read_along(variable: FileVariable, dimensions: list[str]) -> Floats:
 def find_coordinate(
     file: ModelFile, variable: FileVariable, role: str, by_usual_names: bool = False
 ) -> Coordinate | None:
-    """The variable that gives the lat, lon, x or y of each of `variable`'s points."""
+    """Find the variable that gives the lat, lon, x or y of each of `variable`'s points."""
     dimensions = variable.long_dimensions(file.member_dimension)
     if term := named_along(file, role, list(dimensions)):
         return Coordinate(term.variable, term.unit, Evidence.NAMED)
@@ -106,7 +106,7 @@ def find_coordinate(
 
 
 def _warn_of_absent_latitude(file: ModelFile, variable: FileVariable, used: FileVariable) -> None:
-    """MOM6 declares geolat, keeps it in another file, and has nominal latitudes on its axes."""
+    """Warn if a declared latitude is missing, as MOM6 keeps its geolat in another file."""
     if used.name in variable.declared_coordinates:
         return
     for name in variable.declared_coordinates:
@@ -119,7 +119,7 @@ def _warn_of_absent_latitude(file: ModelFile, variable: FileVariable, used: File
 
 
 def _in_radians(north: Coordinate, largest: float, longitude: Floats) -> bool:
-    """`largest` is the size of the latitude that is farthest from the equator."""
+    """Whether the angles are in radians. `largest` is the greatest absolute latitude."""
     if unit := plain_unit(north.unit):
         return unit == "radian"
     if north.variable.name in _MPAS_LATITUDES:

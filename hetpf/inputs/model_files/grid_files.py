@@ -14,7 +14,7 @@ from hetpf.settings.observation_keys import OfflineConfig
 
 @contextmanager
 def with_grid(file: ModelFile, settings: OfflineConfig) -> Iterator[ModelFile]:
-    """With the variables of offline.grid that the file lacks, and with offline.coordinates."""
+    """Yield the file with offline.coordinates, and with what it lacks of offline.grid."""
     paths = tuple(map(Path, settings.grid or ()))
     variables = dict(file.variables)
     with ExitStack() as stack:
@@ -33,7 +33,7 @@ def with_grid(file: ModelFile, settings: OfflineConfig) -> Iterator[ModelFile]:
 
 
 def _forecast_names(grid: ModelFile, forecast: ModelFile) -> dict[str, str]:
-    """A dimension that the forecast lacks is the one of that length, if that leaves no doubt."""
+    """Match the grid file's other dimensions to the forecast's by length, where unambiguous."""
     in_grid, in_forecast = _lengths_without_time(grid), _lengths_without_time(forecast)
     shared = sorted(in_grid.keys() & in_forecast.keys())
     for name in shared:

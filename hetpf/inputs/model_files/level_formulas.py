@@ -130,7 +130,7 @@ _FORMULAS = {
 def parametric_coordinates(
     file: ModelFile, dimension: str, declared: list[str]
 ) -> list[Parametric]:
-    """Those along the dimension. Its own comes first, and then the `declared` auxiliary ones."""
+    """List a dimension's parametric coordinates: its own first, then the `declared` ones."""
     found = [variable for variable in file.along(dimension) if is_parametric(variable)]
     found.sort(key=lambda variable: (variable.name != dimension, variable.name not in declared))
     stated = [Parametric(each.name, each.standard_name, _term_variables(each)) for each in found]
@@ -151,7 +151,7 @@ def _term_variables(coordinate: FileVariable) -> dict[str, str]:
 def compute_levels(
     file: ModelFile, coordinate: Parametric, read: Callable[[FileVariable], Floats | None]
 ) -> list[Levels]:
-    """`read` shapes a variable to broadcast against the field, if it fits. Raises FormulaError."""
+    """Evaluate a CF formula, or raise FormulaError. `read` broadcasts a term to the field."""
     formula = _FORMULAS.get(coordinate.standard_name)
     if formula is None:
         raise FormulaError(
@@ -193,7 +193,7 @@ def compute_levels(
 
 
 def _factor(variable: FileVariable, measure: str) -> float:
-    """To metres or pascals, which a term without a unit is taken to be in."""
+    """Return a term's factor to metres or pascals, which are assumed if it has no unit."""
     if not plain_unit(variable.unit):
         return 1.0
     if measure_of(variable.unit) != measure:

@@ -43,7 +43,7 @@ _DEEPEST_SEA = 11_000.0  # m
 def with_levels(
     field: Field, files: EnsembleFiles, failed: Integers, settings: OfflineConfig
 ) -> Field:
-    """The field with all that its files say of its levels. The `failed` members do not count."""
+    """Add the levels that its files give to the field, averaged without the `failed` members."""
     if not field.other_axes:
         return field
     levels, problem = _mean_over_files(field, field.other_axes, files, failed, settings)
@@ -53,7 +53,7 @@ def with_levels(
 def with_named_column(
     field: Field, files: EnsembleFiles, failed: Integers, settings: OfflineConfig
 ) -> Field:
-    """A lone column is localized along its axis, so levels that the user names become that axis."""
+    """Make the levels that the user names the axis of a lone column, which is localized by it."""
     is_named = any(kind in (settings.coordinates or {}) for kind in _KINDS)
     if not is_named or len(field.axes) != 1 or field.geography or field.plane:
         return field
@@ -79,7 +79,7 @@ def _mean_over_files(
     failed: Integers,
     settings: OfflineConfig,
 ) -> tuple[list[Levels], str]:
-    """Also returns why a formula could not be computed, if so."""
+    """Average the levels over the members. Also return why a formula failed, if one did."""
     means: list[Levels] = []
     count, problem = 0, ""
     for number, members in files.members_by_file(without=failed).items():
@@ -108,7 +108,7 @@ def _towards(mean: Levels, latest: Levels, share: float) -> Levels:
 
 
 class _LevelFinder:
-    """For one field in one file. `members` are those to average, as the file counts them."""
+    """Finds a field's levels in one file, averaged over `members` as that file numbers them."""
 
     def __init__(
         self, file: ModelFile, members: list[int], field: Field, vertical: list[str]
@@ -127,7 +127,7 @@ class _LevelFinder:
         return named + self._from_formula() + self._from_variables()
 
     def _named(self, kind: str) -> Levels:
-        """From the first sum that fits the field, or better one that is on its own points."""
+        """Compute levels from the user's first sum that fits, preferably on the field's points."""
         file, field = self._file, self._field
         sums, own = named_sums(file, kind), set(field.dimensions)
         for each in sorted(sums, key=lambda each: not _dimensions_of(each, file) <= own):
@@ -154,7 +154,7 @@ class _LevelFinder:
         )
 
     def _from_formula(self) -> list[Levels]:
-        """By the first parametric coordinate that can be computed."""
+        """Compute levels from the first parametric coordinate whose formula works."""
         problems = []
         for coordinate in self._parametric:
             try:
@@ -169,7 +169,7 @@ class _LevelFinder:
         return []
 
     def _from_variables(self) -> list[Levels]:
-        """From each variable along the levels that holds lengths or pressures, and may be them."""
+        """Read levels from each variable along them that may hold their heights or pressures."""
         # A formula's term may be a length or a pressure, but is only a part of the whole.
         terms = {name for each in self._parametric for name in each.variables.values()}
         excluded = {self._field.name, *self._vertical, *terms}
@@ -199,7 +199,7 @@ class _LevelFinder:
         return None if found is None else found.values
 
     def _on_field(self, variable: FileVariable) -> OnField | None:
-        """At the field's points, if it has their dimensions or their staggered twins."""
+        """Read a variable at the field's points, if it has their dimensions or staggered ones."""
         lengths = variable.long_dimensions(self._file.member_dimension)
         partners = partner_axes(self._file, lengths, self._field)
         if partners is None or not variable.is_numeric:
@@ -207,7 +207,7 @@ class _LevelFinder:
         return onto_field(self._mean(variable), partners, self._field)
 
     def _from_mesh(self, variable: FileVariable) -> OnField | None:
-        """From other points of the field's mesh: an edge gets the mean of its two cells."""
+        """Interpolate from other points of the mesh: an edge gets the mean of its two cells."""
         file, field = self._file, self._field
         geography = geography_of(file, variable, by_usual_names=True)
         if geography is None or field.geography is None or len(field.horizontal) > 1:
@@ -225,7 +225,7 @@ class _LevelFinder:
         return onto_field((one + other) / 2, partners, field)
 
     def _mean(self, variable: FileVariable) -> Floats:
-        """Over the members, which are read one at a time. Dimensions of length 1 are left out."""
+        """Average over the members, read one at a time, and drop dimensions of length 1."""
         dimension, versions = self._file.member_dimension, [variable]
         if dimension in variable.dimensions:
             versions = [variable.at({dimension: member}) for member in self._members]
@@ -237,7 +237,7 @@ class _LevelFinder:
 
 
 def _evidence_of_levels(variable: FileVariable, is_declared: bool) -> Evidence | None:
-    """How surely a variable along the levels holds their positions. None if it does not."""
+    """Rate how surely a variable holds the levels' positions, or return None if it does not."""
     if not measure_of(variable.unit):
         return None
     if kind_of_name(variable.standard_name.removesuffix("_due_to_sea_water")):
@@ -255,7 +255,7 @@ def _is_called_z(variable: FileVariable) -> bool:
 
 
 def _is_fill(levels: Floats) -> Booleans:
-    """The sea has heights of -999 m and of -9999 m, so the small codes are no proof here."""
+    """Mark the fill values. Codes such as -999 and -9999 may be true heights in the sea."""
     return np.isinf(levels) | (may_be_fill(levels) & (np.abs(levels) > _DEEPEST_SEA))
 
 
@@ -270,7 +270,7 @@ def _total(factors: Sequence[float], arrays: Sequence[Floats]) -> Floats:
 
 
 def _common_unit(kind: str, terms: list[Term]) -> tuple[str, list[float]]:
-    """The unit of a sum, and the factor on each term, with its sign."""
+    """Choose the unit of a sum, and return it with each term's signed factor."""
     measure, usual = ("pressure", "Pa") if kind == "pressure" else ("length", "m")
     unit = next((term.unit for term in terms if measure_of(term.unit) == measure), usual)
     factors = []

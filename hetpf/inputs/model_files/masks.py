@@ -16,7 +16,7 @@ from hetpf.settings.observation_keys import OfflineConfig
 
 
 def mask_of(file: ModelFile, field: Field) -> Booleans | None:
-    """False where the mask is 0 or missing, and on a staggered grid also beside such a point."""
+    """Read the field's mask: false where it is 0 or missing, and beside that if staggered."""
     masks = [term.variable for term in named_variables(file, "mask")]
     # One on the field's own points is best.
     masks.sort(key=lambda mask: not mask.long_dimensions().keys() <= set(field.dimensions))
@@ -43,7 +43,7 @@ def mask_of(file: ModelFile, field: Field) -> Booleans | None:
 
 
 def warn_of_unmasked(fields: Sequence[Field], settings: OfflineConfig) -> None:
-    """Of those that are updated, and that no named mask fits."""
+    """Warn of updated fields that none of the user's masks fits."""
     names = [field.name for field in fields if field.axes and field.mask is None]
     if names and "mask" in (settings.coordinates or {}):
         warnings.warn(

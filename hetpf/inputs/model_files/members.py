@@ -40,7 +40,7 @@ class _Contents(NamedTuple):
 def find_members(
     paths: Sequence[Path], settings: OfflineConfig, time: Time | None, workers: FileWorkers
 ) -> tuple[EnsembleFiles, Time | None]:
-    """Also returns the time of the forecast, if its files state one."""
+    """Find the members in these files, and the time of the forecast if they state one."""
     dimension = _member_dimension(paths, settings)
     contents: dict[int, _Contents] = {}
     lost: dict[int, str] = {}
@@ -88,7 +88,7 @@ def _opened(path: Path) -> Iterator[ModelFile]:
 
 
 def _member_dimension(paths: Sequence[Path], settings: OfflineConfig) -> str | None:
-    """That of the first sound file."""
+    """Find the members' dimension in the first file that can be read."""
     for path in filter(Path.exists, paths):
         try:
             with _opened(path) as file:
@@ -100,7 +100,7 @@ def _member_dimension(paths: Sequence[Path], settings: OfflineConfig) -> str | N
 
 
 def _look_into(dimension: str | None, time: Time | None, path: Path) -> _Contents | str:
-    """What the file holds, or why it is lost."""
+    """Return what the file holds, or else a text that says why it cannot be read."""
     if not path.exists():
         return f"{path} is missing"
     try:
@@ -131,7 +131,7 @@ def _contents_of(whole: ModelFile, time: Time | None) -> _Contents:
 
 
 def _written(file: ModelFile) -> dict[str, int]:
-    """A file that was laid out but never filled has no records, or only masked coordinates."""
+    """Count the entries written along each dimension, to detect a file that was never filled."""
     counts = {name: file.lengths[name] for name in file.unlimited}
     for name in file.lengths:
         coordinate = file.variables.get(name)
@@ -141,7 +141,7 @@ def _written(file: ModelFile) -> dict[str, int]:
 
 
 def _unfinished(contents: dict[int, _Contents], time: Time | None) -> list[int]:
-    """The files that are whole, but whose model stopped before it wrote what the others hold."""
+    """List the readable files whose model stopped before it wrote what the others hold."""
     most: dict[str, int] = {}
     for each in contents.values():
         for name, count in each.written.items():
@@ -171,7 +171,7 @@ def _warn_of_other_dates(paths: Sequence[Path], contents: dict[int, _Contents]) 
 
 
 def _label_variable(file: ModelFile, members: int) -> FileVariable | None:
-    """The one stated to be the realization, or else one named like the members' dimension."""
+    """Find the members' labels: a stated realization, or a variable named like their dimension."""
     along = [file.member_dimension] if members > 1 else []
     fitting = []
     for variable in file.variables.values():
@@ -194,7 +194,7 @@ def _read_labels(variable: FileVariable) -> list[str]:
 
 
 def _stated_labels(paths: Sequence[Path], contents: dict[int, _Contents]) -> tuple[str, ...] | None:
-    """None unless they tell all members apart: many models call the one member of each file 0."""
+    """Return the members' labels if all differ. Many models call each file's one member 0."""
     stated = [label for each in contents.values() for label in each.labels]
     if len(set(stated)) != sum(each.members for each in contents.values()):
         return None

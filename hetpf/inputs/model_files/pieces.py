@@ -43,15 +43,15 @@ class Part(NamedTuple):
         return (slice(None),) * self.axis + (self.span,)
 
     def view(self, entries: np.ndarray) -> np.ndarray:
-        """Its share of an array (field.size,), in its own shape."""
+        """Return this part's view of an array (field.size,), in the part's shape."""
         return entries.reshape(self.field.shape or 1)[self._index]
 
     def of(self, values: np.ndarray) -> np.ndarray:
-        """Its entries (size,) of `values`, which broadcast against the field."""
+        """Return this part's entries (size,) of `values`, which broadcast against the field."""
         return np.broadcast_to(values, self.field.shape or 1)[self._index].ravel()
 
     def find(self, entries: Integers) -> tuple[Integers, Integers]:
-        """Which of the field's `entries` lie in it, and their numbers among its own."""
+        """Return which of the field's `entries` lie in this part, and their indices in it."""
         indices = np.array(np.unravel_index(entries, self.field.shape or 1))
         indices[self.axis] -= self.span.start
         along = indices[self.axis]
@@ -68,7 +68,7 @@ class Piece(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class EnsembleFiles:
-    """Files are known by their numbers in `paths`, and members by theirs over all files."""
+    """An ensemble's files, known by their index in `paths`. Members are numbered across them."""
 
     paths: Sequence[Path]
     member_dimension: str | None
@@ -90,7 +90,7 @@ class EnsembleFiles:
         return self.stand_in if file in self.lost else file
 
     def members_by_file(self, without: Integers) -> dict[int, list[int]]:
-        """As each file counts them. Files that have no other members are left out."""
+        """List each file's members but those `without`, by its own numbers. Skip empty files."""
         found, left_out = {}, set(without.tolist())
         for file, count in enumerate(self.counts):
             first = sum(self.counts[:file])
@@ -100,17 +100,17 @@ class EnsembleFiles:
 
     @contextmanager
     def open(self, file: int) -> Iterator[ModelFile]:
-        """The view at the time of the analysis."""
+        """Open a file, cut to the time of the analysis."""
         source = self.source(file)
         with open_model_file(self.paths[source], self.member_dimension) as whole:
             yield whole.at(self.records[source])
 
     def variable_in(self, dataset: Dataset, file: int, name: str) -> FileVariable:
-        """Of that file or a copy, without the cost of a view of all its other variables."""
+        """View one variable of that file or its copy, which is cheaper than `open`."""
         return FileVariable.whole(dataset.variables[name]).at(self.records[self.source(file)])
 
     def parts(self, field: Field) -> list[Part]:
-        """Bands of the grid, each of which touches few tiles, unless the chunks are too wide."""
+        """Cut a field into bands that each touch few tiles, unless its chunks are too wide."""
         shape, chunks = field.shape or (1,), self.chunks.get(field.name, {})
         axis = field.dimensions.index(field.horizontal[0].name) if field.horizontal else 0
         widths = [chunks.get(name, 1) for name in field.dimensions] or [1]
@@ -131,13 +131,13 @@ class EnsembleFiles:
             yield Piece(part, file, slice(first + start, first + stop), slice(start, stop))
 
     def piece_of(self, part: Part, member: int) -> Piece:
-        """That of this one member."""
+        """Locate one member's piece of a part."""
         file = bisect.bisect_right(list(itertools.accumulate(self.counts)), member)
         own = member - sum(self.counts[:file])
         return Piece(part, file, slice(member, member + 1), slice(own, own + 1))
 
     def read(self, pieces: Sequence[Piece], masked: bool = True) -> Iterator[np.ndarray]:
-        """The unpacked values (members, entries) of pieces of one file, with NaN if `masked`."""
+        """Yield unpacked values (members, entries) for pieces of one file, NaN if `masked`."""
         file = pieces[0].file
         with open_netcdf(self.paths[self.source(file)]) as dataset:
             for piece in pieces:
@@ -149,13 +149,13 @@ class EnsembleFiles:
                 yield members.reshape(len(members), -1)
 
     def read_number(self, field: Field) -> Floats:
-        """The members' values (members,) of a field that has a single entry."""
+        """Read the members' values (members,) of a field that has a single entry."""
         [part] = self.parts(field)
         by_file = [self.read(list(self.pieces(part, file))) for file in range(len(self.paths))]
         return np.concatenate([*itertools.chain(*by_file)], axis=None, dtype=np.float64)
 
     def index(self, variable: FileVariable, piece: Piece) -> tuple[slice, ...]:
-        """Of the piece in the stored variable."""
+        """Return the slices that select the piece from the stored variable."""
         part, cuts = piece.part, {}
         if self.member_dimension is not None:
             cuts[self.member_dimension] = piece.members_in_file
@@ -164,14 +164,14 @@ class EnsembleFiles:
         return variable.index(cuts)
 
     def members_first(self, variable: FileVariable, values: np.ndarray) -> np.ndarray:
-        """A view of values of the variable that has the members along its first axis."""
+        """View the variable's `values` with the members along the first axis."""
         if self.member_dimension is None:
             return values[None]
         return np.moveaxis(values, variable.dimensions.index(self.member_dimension), 0)
 
 
 def precision_of(variable: FileVariable) -> np.dtype:
-    """The narrower type of floats that holds its unpacked values exactly."""
+    """Return float32 if that holds the variable's unpacked values exactly, and else float64."""
     stored = variable.stored
     is_single = stored.dtype.kind == "f" and stored.dtype.itemsize == 4
     return np.dtype(np.float32 if is_single and not is_packed(stored) else np.float64)

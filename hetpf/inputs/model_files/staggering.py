@@ -12,7 +12,7 @@ from hetpf.inputs.model_files.view import ModelFile
 
 
 class OnField(NamedTuple):
-    """Arrays that broadcast against a field."""
+    """Values interpolated to a field's points, as arrays that broadcast against it."""
 
     values: Floats
     # The first and the last, if the values were given between the field's levels.
@@ -20,7 +20,7 @@ class OnField(NamedTuple):
 
 
 def partner_axes(file: ModelFile, lengths: Mapping[str, int], field: Field) -> list[Axis] | None:
-    """The field's axis for each of these dimensions: the same one, or its staggered twin."""
+    """Match each of these dimensions to the field's same axis, or to a staggered one."""
     spare = [axis for axis in field.axes if axis.name not in lengths]
     partners = []
     for name, length in lengths.items():
@@ -49,7 +49,7 @@ def _is_vertical(axis: Axis, field: Field) -> bool:
 
 
 def onto_field(values: Floats, partners: list[Axis], field: Field) -> OnField:
-    """`values` have one dimension for each of `partners`. A point between two gets their mean."""
+    """Average staggered `values`, with a dimension for each of `partners`, onto the field."""
     values = spread_over(values, [axis.name for axis in partners], field.dimensions)
     ends: tuple[Floats, ...] = ()
     # The vertical comes last, so that its ends already lie on the field's columns.
@@ -67,7 +67,7 @@ def onto_field(values: Floats, partners: list[Axis], field: Field) -> OnField:
 
 
 def _extended(values: Floats, number: int, linearly: bool) -> Floats:
-    """With one more entry at each end of that axis, which else repeats its neighbour."""
+    """Pad both ends of axis `number` by one entry: extrapolated `linearly`, or else repeated."""
     widths = [(0, 0)] * values.ndim
     widths[number] = (1, 1)
     if linearly:

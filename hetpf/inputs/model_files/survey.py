@@ -22,7 +22,7 @@ class Survey(NamedTuple):
 
 
 class _Seen(NamedTuple):
-    """Of a part."""
+    """What the members' values in one part of a field have shown."""
 
     # (3, entries / 8) packed: where no member has a value, where all have one fill value, and zero.
     flags: np.ndarray
@@ -33,7 +33,7 @@ class _Seen(NamedTuple):
 def survey(
     files: EnsembleFiles, fields: list[Field], precision: np.dtype, workers: FileWorkers
 ) -> dict[str, Survey]:
-    """By the fields' names. `precision` holds the values of them all."""
+    """Scan each field for masks, spread and broken members, in floats of this `precision`."""
     masks = {field.name: field.mask for field in fields}
 
     def packed_mask(part: Part) -> np.ndarray | None:
@@ -54,7 +54,7 @@ def survey(
 
 
 def _batches(parts: Sequence[Part]) -> Iterator[list[Part]]:
-    """To open a file takes as long as to read megabytes of it, so small parts go together."""
+    """Batch small parts, since opening a file takes as long as reading megabytes of it."""
     batch: list[Part] = []
     for part in parts:
         if batch and sum(each.size for each in [*batch, part]) > 2 * pieces.PART_ENTRIES:
@@ -67,7 +67,7 @@ def _batches(parts: Sequence[Part]) -> Iterator[list[Part]]:
 def _look_at(
     files: EnsembleFiles, precision: np.dtype, task: tuple[list[Part], list[np.ndarray | None]]
 ) -> list[_Seen]:
-    """`task` is some parts, and the packed mask of each."""
+    """Scan all members of the parts in `task`, which also has each part's mask as packed bits."""
     parts, masks = task
     lands = [
         None if mask is None else np.flatnonzero(np.unpackbits(mask, count=part.size) == 0)
@@ -116,7 +116,7 @@ def _joined(field: Field, files: EnsembleFiles, parts: list[tuple[Part, _Seen]])
 
 
 def _below_the_floor(is_empty: Booleans, field: Field) -> Booleans:
-    """Those of the entries (size,) that run from the deepest level of the sea upwards."""
+    """Mark the empty entries (size,) that reach without a break to the sea's deepest level."""
     dry = np.zeros(field.size, np.bool_)
     for number, axis in enumerate(field.axes):
         is_under_water = axis.kind == "height" and (axis.coordinates <= 0).all()
@@ -129,7 +129,7 @@ def _below_the_floor(is_empty: Booleans, field: Field) -> Booleans:
 
 
 def first_gap(files: EnsembleFiles, field: Field, found: Survey) -> str:
-    """Where the first broken member is not finite, in words."""
+    """Say where the first broken member is not finite, for a message."""
     member, gaps = int(found.broken[0]), np.zeros(field.size, np.bool_)
     for part in files.parts(field):
         piece = files.piece_of(part, member)

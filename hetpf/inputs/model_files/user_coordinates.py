@@ -20,14 +20,14 @@ class Term(NamedTuple):
 
 
 class Sum(NamedTuple):
-    """As the user wrote it, and its terms. Mostly there is just one."""
+    """A coordinate that the user gives as a sum of variables, mostly of just one."""
 
     text: str
     terms: list[Term]
 
 
 def check_user_coordinates(file: ModelFile) -> None:
-    """A wrong name is refused even if this analysis does not need its role."""
+    """Refuse a wrong name in offline.coordinates, even if this analysis does not need it."""
     roles = file.user_coordinates.keys()
     for role in roles:
         named_sums(file, role)
@@ -43,7 +43,7 @@ def named_sums(file: ModelFile, role: str) -> list[Sum]:
 
 
 def named_variables(file: ModelFile, role: str) -> list[Term]:
-    """For a role that takes no sums, and is the same in every member."""
+    """List the variables named for a role that takes no sums and is alike in all members."""
     terms = []
     for text, (term, *others) in named_sums(file, role):
         if others or term.sign < 0:
@@ -53,7 +53,7 @@ def named_variables(file: ModelFile, role: str) -> list[Term]:
 
 
 def named_along(file: ModelFile, role: str, dimensions: list[str]) -> Term | None:
-    """The first variable of this role that has no other dimensions than these."""
+    """Find the first variable named for this role that has no other dimensions than these."""
     for term in named_variables(file, role):
         if term.variable.long_dimensions().keys() <= set(dimensions):
             return term

@@ -33,7 +33,7 @@ class FileVariable:
         return cls(stored, dimensions, (None,) * len(dimensions))
 
     def at(self, entries: Mapping[str, int]) -> "FileVariable":
-        """With each of these dimensions, if it has it, cut to that entry. They keep length 1."""
+        """Cut each of these dimensions that it has to the given entry, keeping a length of 1."""
         pairs = zip(self.dimensions, self.entries, strict=True)
         return replace(self, entries=tuple(entries.get(name, entry) for name, entry in pairs))
 
@@ -75,16 +75,16 @@ class FileVariable:
         return self.attribute("coordinates").split()
 
     def attribute(self, name: str) -> str:
-        """As text, which is empty if there is no such attribute."""
+        """Read an attribute as text, which is empty if there is no such attribute."""
         return netcdf.attribute(self.stored, name)
 
     def long_dimensions(self, without: str | None = None) -> dict[str, int]:
-        """The length of each dimension, but for those of length 1."""
+        """Return the length of each dimension, except `without` and those of length 1."""
         pairs = zip(self.dimensions, self.shape, strict=True)
         return {name: length for name, length in pairs if length != 1 and name != without}
 
     def index(self, cuts: Mapping[str, slice] | None = None) -> tuple[slice, ...]:
-        """What to index `stored` with, to get all that is shown or only these `cuts` of it."""
+        """Return the slices of `stored` that give this view, or only these `cuts` of it."""
         slices = []
         for name, entry in zip(self.dimensions, self.entries, strict=True):
             if entry is None:
@@ -94,7 +94,7 @@ class FileVariable:
         return tuple(slices)
 
     def read(self) -> Floats:
-        """The unpacked values, with NaN where they are masked."""
+        """Read the unpacked values, with NaN where they are masked."""
         return netcdf.read_floats(self.stored, self.index())
 
     def read_coordinate(self) -> Floats:
@@ -102,7 +102,7 @@ class FileVariable:
         return netcdf.read_coordinate(self.stored, self.index())
 
     def read_letters(self) -> np.ndarray:
-        """Of a character array, each letter as a string."""
+        """Read a character array, with each letter as a string."""
         return np.asarray(netcdf.read_texts(self.stored, joined=False)[self.index()])
 
 
@@ -116,7 +116,7 @@ class ModelFile:
     user_coordinates: Mapping[str, Any] = field(default_factory=dict)  # offline.coordinates
 
     def at(self, entries: Mapping[str, int]) -> "ModelFile":
-        """With each of these dimensions cut to that entry, in every variable."""
+        """Cut each of these dimensions to the given entry, in every variable."""
         variables = {name: variable.at(entries) for name, variable in self.variables.items()}
         return replace(self, variables=variables)
 
@@ -125,7 +125,7 @@ class ModelFile:
 
     @cached_property
     def lengths(self) -> dict[str, int]:
-        """Of the file's own dimensions, as they are stored."""
+        """The lengths of the file's own dimensions, as they are stored."""
         return {name: len(dimension) for name, dimension in self.stored.dimensions.items()}
 
     @cached_property
@@ -139,16 +139,16 @@ class ModelFile:
         return {name for each in self.variables.values() for name in each.declared_coordinates}
 
     def data_variables(self) -> list[FileVariable]:
-        """Its own numeric variables that are no coordinates, and describe no other variable."""
+        """List the numeric variables that are no coordinates and describe no other variable."""
         return [self.variables[stored.name] for stored in netcdf.data_variables(self.stored)]
 
     def along(self, dimension: str) -> list[FileVariable]:
-        """The numeric variables that have this dimension and no other."""
+        """List the numeric variables that have this dimension and no other."""
         alone = (each for each in self.variables.values() if each.dimensions == (dimension,))
         return [each for each in alone if each.is_numeric]
 
     def of_first_member(self, variable: FileVariable) -> FileVariable:
-        """Tools that join the members' files also repeat the coordinates and masks for each."""
+        """Cut a coordinate or mask to the first member, if joining files has repeated it."""
         if self.member_dimension in variable.dimensions:
             return variable.at({self.member_dimension: 0})
         return variable

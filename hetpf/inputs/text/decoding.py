@@ -39,7 +39,7 @@ PACKED_FORMATS = {
 
 
 def read_bytes(path: Path, count: int = -1, limit: int | None = None) -> bytes:
-    """The first `count` bytes, or all, of a regular file of at most `limit` bytes."""
+    """Read the first `count` bytes, or all, of a regular file of at most `limit` bytes."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -59,7 +59,7 @@ def read_bytes(path: Path, count: int = -1, limit: int | None = None) -> bytes:
 
 
 def read_text(path: Path, encoding: str | None = None, limit: int = MAX_TEXT_BYTES) -> str:
-    """The file's text, with plain line feeds. A byte-order mark overrules `encoding`."""
+    """Read a file's text, with plain line feeds. A byte-order mark overrules `encoding`."""
     return as_text(read_bytes(path, limit=limit), encoding, path)
 
 
@@ -97,7 +97,7 @@ def _decode(data: bytes, encoding: str | None, path: Path) -> str:
 
 
 def _western(data: bytes, path: Path) -> str:
-    """Western words seldom have three accented letters in a row, or a capital Ã before a sign."""
+    """Decode Windows-1252, and warn of three accents in a row or an Ã before a sign."""
     text = data.decode("cp1252")
     if odd := re.search(r"[^\x00-\x7f]{3,}|Ã[\xa0-\xbf]", text):
         line = text.count("\n", 0, odd.start()) + 1
@@ -110,7 +110,7 @@ def _western(data: bytes, path: Path) -> str:
 
 
 def _wide_encoding(start: bytes) -> str | None:
-    """UTF-16 or UTF-32 without a mark, known by the bytes of each four that are often zero."""
+    """Detect UTF-16 or UTF-32 without a mark, by which bytes of each four are often zero."""
     lanes = [start[offset::4] for offset in range(4)]
     first, second, third, fourth = (3 * lane.count(0) > len(lane) for lane in lanes)
     return ZERO_PATTERNS.get((first, second, third, fourth))

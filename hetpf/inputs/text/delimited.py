@@ -59,7 +59,7 @@ class CellTable:
 
 
 def quoted(text: object) -> str:
-    """A user's text, short and on one line, for a message."""
+    """Quote a user's text for a message, short and on one line."""
     return repr(str(text)[:40])
 
 
@@ -101,7 +101,7 @@ class _Source:
 
 
 def read_cells(path: Path, encoding: str | None, likeness: Likeness, expected: str) -> CellTable:
-    """The rows below the header. `expected` describes a header, should there be none."""
+    """Read the rows below the header. `expected` describes a header, should there be none."""
 
     def holds_table(source: _Source) -> bool:
         header = _known_header(source, likeness)
@@ -126,7 +126,7 @@ def read_cells(path: Path, encoding: str | None, likeness: Likeness, expected: s
 
 
 def _known_header(source: _Source, likeness: Likeness) -> _Header | None:
-    """The row above the numbers that is most like a header."""
+    """Find the row above the numbers that is most like a header."""
     found: _Header | None = None
     for position, line in enumerate(source.head):
         for delimiter in source.delimiters:
@@ -143,14 +143,14 @@ def _known_header(source: _Source, likeness: Likeness) -> _Header | None:
 
 
 def _displaces(later: _Header, earlier: _Header, likeness: Likeness) -> bool:
-    """A title can look like a header, so a later one counts. But not prose, nor a row of data."""
+    """Whether a later row is the header and the earlier a title. Prose and data never are."""
     is_prose = later.delimiter == " " and earlier.delimiter != " "
     is_less_like = likeness(later.names) < likeness(earlier.names)
     return not (is_prose or is_less_like or STARTS_AS_NUMBER.match(later.names[0]))
 
 
 def _any_header(source: _Source) -> _Header | None:
-    """A row of unknown words above a row with a number."""
+    """Find a header of unknown names: a row of words above a row with a number."""
     lines = source.head
     filled = [position for position, line in enumerate(lines) if line.strip()]
     above = None
@@ -170,7 +170,7 @@ def _any_header(source: _Source) -> _Header | None:
 
 
 def read_matrix(path: Path, encoding: str | None) -> CellTable:
-    """The rows from the first one with numbers, with or without a header above it."""
+    """Read the rows from the first one with numbers, with or without a header above it."""
     source = _open(path, encoding, _holds_matrix)
     start = next(_rows_of_numbers(source), None)
     if start is None:
@@ -185,7 +185,7 @@ def read_matrix(path: Path, encoding: str | None) -> CellTable:
 
 
 def _rows_of_numbers(source: _Source) -> Iterator[int]:
-    """Their positions among the first lines."""
+    """Yield the positions of those of the first lines that hold numbers."""
     for position, line in enumerate(source.head):
         delimiter = source.delimiter_of(line)
         cells = _split(line, delimiter)
@@ -197,12 +197,12 @@ def _rows_of_numbers(source: _Source) -> Iterator[int]:
 
 
 def _holds_matrix(source: _Source) -> bool:
-    """A cover sheet may hold a number too, but an ensemble has at least two members."""
+    """Whether it has two rows of numbers, as any ensemble does. A cover sheet may have one."""
     return len(list(_rows_of_numbers(source))) >= 2
 
 
 def _open(path: Path, encoding: str | None, holds_table: Callable[[_Source], bool]) -> _Source:
-    """`holds_table` chooses among the sheets of a workbook."""
+    """Open text, gzip or a workbook, among whose sheets `holds_table` chooses."""
     data = read_bytes(path, limit=MAX_TABLE_BYTES)
     if data.startswith(GZIP):
         data = unpack_gzip(data, path, MAX_TABLE_BYTES)
@@ -225,7 +225,7 @@ def _open(path: Path, encoding: str | None, holds_table: Callable[[_Source], boo
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    """The cells of one line, without the empty ones at its end."""
+    """Split a line into cells, without the empty ones at its end."""
     try:
         row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     except csv.Error:
@@ -241,7 +241,7 @@ def _count_numbers(cells: list[str]) -> int:
 
 
 def _collect(source: _Source, start: int, delimiter: str, names: list[str]) -> CellTable:
-    """The table of the lines from position `start` on."""
+    """Build the table from the lines at position `start` and below."""
     if source.sheet:
         from hetpf.inputs.text.workbook.table import SheetTable
 
@@ -268,7 +268,7 @@ def _collect(source: _Source, start: int, delimiter: str, names: list[str]) -> C
 
 
 def _text_rows(source: _Source, start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row with the number of its first line, since a quoted cell may span several."""
+    """Yield each row with the number of its first line, since a quoted cell may span several."""
     lines = source.lines[start:]
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     number = start + 1

@@ -41,7 +41,7 @@ def looks_like_number(cell: str) -> bool:
 def parse_numbers(
     table: CellTable, columns: Sequence[int], decimal: str | None, allow_infinite: bool = False
 ) -> Floats:
-    """The numbers (rows, len(columns)), with NaN where one is missing."""
+    """Parse these columns into numbers (rows, len(columns)), with NaN where one is missing."""
     cells = table.cells[:, list(columns)].ravel().tolist()
     if not cells:
         return np.empty((len(table.lines), len(columns)))
@@ -63,7 +63,7 @@ def parse_numbers(
 
 
 def _sheet_numbers(cells: list[str], decimal: str | None, describe: Callable[[int], str]) -> Floats:
-    """A decimal mark concerns only the cells that hold a number as text."""
+    """Parse a sheet's cells (cells,). The decimal mark concerns only numbers stored as text."""
     doubtful = {at: cell for at, cell in enumerate(cells) if isinstance(cell, DoubtfulNumber)}
     for position, cell in doubtful.items():
         if cell.is_refused:
@@ -82,7 +82,7 @@ def _sheet_numbers(cells: list[str], decimal: str | None, describe: Callable[[in
 def _text_numbers(
     cells: list[str], decimal: str | None, delimiter: str, describe: Callable[[int], str]
 ) -> Floats:
-    """`describe` names the cell at a position, for a message."""
+    """Parse text cells (cells,). `describe` names the cell at a position, for a message."""
     text = "\n".join(cells)
     if decimal is None:
         decimal = _detect_decimal(text, delimiter, describe)
@@ -102,7 +102,7 @@ def _text_numbers(
 
 
 def _detect_decimal(text: str, delimiter: str, describe: Callable[[int], str]) -> str:
-    """The decimal mark of cells joined by line feeds: "point" or "comma"."""
+    """Detect the decimal mark, "point" or "comma", of cells that are joined by line feeds."""
 
     def find(pattern: str, mark: str) -> int | None:
         """The position of the first cell that fits."""

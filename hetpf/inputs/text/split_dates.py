@@ -19,7 +19,7 @@ _PARTS = {
 
 
 def date_parts(names: list[str], taken: Collection[int]) -> dict[str, int]:
-    """The position of each part, among the plain `names` that are not `taken`."""
+    """Find the column of the year, the month and so on, among the `names` not yet `taken`."""
     found: dict[str, int] = {}
     for part, form in _PARTS.items():
         for at, name in enumerate(names):
@@ -31,7 +31,7 @@ def date_parts(names: list[str], taken: Collection[int]) -> dict[str, int]:
 
 
 def with_joined(table: CellTable, parts: dict[str, int], name: str) -> CellTable:
-    """The first of the `parts` becomes the column `name`, and the others lose their names."""
+    """Join the `parts` into one date column `name`, in the first one's place."""
 
     def joined(row: list[str]) -> str:
         if any(map(is_missing, row)):

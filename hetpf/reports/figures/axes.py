@@ -41,7 +41,7 @@ def lay_out_x(axes: Axes, values: pd.Series, key: str) -> pd.Series:
 
 
 def name_ticks(axes: Axes, names: list[str], width: float = PANEL_WIDTH) -> None:
-    """Names at 0, 1, 2 and so on. They stand upright if they would touch in `width` characters."""
+    """Put names at 0, 1, 2 and so on, upright if they would touch in `width` characters."""
     longest = max(map(len, names))
     if (longest + 1) * len(names) <= width:
         axes.set_xticks(range(len(names)), names)
@@ -81,7 +81,7 @@ class Scale(NamedTuple):
 
 
 def score_scale(points: pd.DataFrame, line_keys: list[str], score: str) -> Scale:
-    """Enough to show each line's best point and Kalman filter, and as much again beyond them."""
+    """Choose a range for each line's best point and Kalman filter, and as much again beyond."""
     sign = sign_of(score)
     scored = points[np.isfinite(points["score"])]
     if scored.empty:

@@ -22,7 +22,7 @@ def _look(name: str, low: float, high: float) -> dict[str, Any]:
 
 
 def _range(*arrays: Floats) -> tuple[float, float]:
-    """Without the rarest extremes, which would wash out the rest, unless they are all there is."""
+    """Return the range without the rarest extremes, unless they are all that varies."""
     known = np.concatenate([array[np.isfinite(array)] for array in arrays])
     if known.size == 0:
         return 0.0, 1.0
@@ -31,12 +31,12 @@ def _range(*arrays: Floats) -> tuple[float, float]:
 
 
 def state_look(*arrays: Floats) -> dict[str, Any]:
-    """One scale for all of them."""
+    """Return one colour scale for all these arrays."""
     return _look("viridis", *_range(*arrays))
 
 
 def signed_look(values: Floats) -> dict[str, Any]:
-    """For errors and increments. Zero is white."""
+    """Return a colour scale for errors and increments, in which zero is white."""
     reach = _range(np.abs(values))[1] or 1.0
     return _look("RdBu_r", -reach, reach)
 
@@ -50,5 +50,5 @@ def alpha_look(values: Floats) -> dict[str, Any]:
 
 
 def plain_look() -> dict[str, Any]:
-    """Zeros are white, so that only the land shows."""
+    """Return a colour scale in which zero is white, so that only the land shows."""
     return _look("Greys", 0, 1)

@@ -11,7 +11,7 @@ from hetpf.reports.ranking.summary import Summary
 
 
 def plot_comparison(summary: Summary) -> Figure:
-    """A dotted line marks the first option of each case, which is its baseline."""
+    """Draw each option's scores, with a dotted line at each case's first option, its baseline."""
     points = summary.points
     if summary.has_recorded_scores and points["case"].isin(list(BEST_RECORDS)).any():
         return _plot_benchmarks(points)
@@ -38,7 +38,7 @@ def plot_comparison(summary: Summary) -> Figure:
 
 
 def _plot_benchmarks(points: pd.DataFrame) -> Figure:
-    """Each score over the best recorded one, so that all set-ups share an axis.
+    """Draw each score over the best recorded one, so that all set-ups share an axis.
 
     A set-up without a record is left out.
     """

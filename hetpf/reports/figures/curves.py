@@ -26,7 +26,7 @@ _MARKS: dict[str, dict[str, Any]] = {
 
 
 class _Arrangement(NamedTuple):
-    """Where each varying key goes."""
+    """The varying keys that go along x, that tell lines apart, and that tell panels apart."""
 
     # None stands for whichever key sets α in a panel.
     x: str | None
@@ -63,7 +63,7 @@ def plot_curves(summary: Summary, x: str | None = None) -> Figure:
 
 
 def _arrange(summary: Summary, x: str | None) -> _Arrangement:
-    """α goes along x if it varies, and else a number. The key with most values gives the lines."""
+    """Put α along x if it varies, and else a number. The key with most values gives the lines."""
     points = summary.points
     rules = [key for key in summary.varying if key in RULE_KEYS]
     others = [key for key in summary.varying if key not in rules and key != x]
@@ -89,7 +89,7 @@ def _arrange(summary: Summary, x: str | None) -> _Arrangement:
 def _draw_panel(
     axes: Axes, panel: pd.DataFrame, keys: _Arrangement, labels: list[str], scale: Scale
 ) -> dict[str, Any]:
-    """`labels` are those of all the figure's lines. Returns the handles of this panel's."""
+    """Draw a panel, and return its legend handles. `labels` are those of the figure's lines."""
     key = keys.x or panel["rule"].iloc[0]
     panel = panel.assign(x=lay_out_x(axes, panel[key], key))
     handles = {}
@@ -115,7 +115,7 @@ def _draw_panel(
 
 
 def _draw_marks(axes: Axes, line: pd.DataFrame, colour: str, offset: float, scale: Scale) -> None:
-    """Those at the edge move aside by `offset` points, or all lines' would overlap."""
+    """Mark best, off-scale and diverged points. At the edge, lines are `offset` points apart."""
     aside = offset_copy(axes.transData, axes.get_figure(root=True), offset, 0, "points")
     marked = {
         "best": line[line["best"]],

@@ -36,7 +36,7 @@ def entry_names(config: dict[str, Any]) -> list[str]:
 
 
 def find_entries(states: States, wanted: Sequence[str]) -> list[int]:
-    """By their numbers in the state, or by their names in the figure."""
+    """Look up the `wanted` entries, given by number in the state or by name in the figure."""
     names = entry_names(states.config)
     for word in wanted:
         if word not in names and not (word.isdecimal() and int(word) < len(names)):
@@ -47,7 +47,7 @@ def find_entries(states: States, wanted: Sequence[str]) -> list[int]:
 
 
 def plot_entries(states: States, entries: Sequence[int]) -> Figure:
-    """A panel for each entry, and for the first outputs of the user's observation operator."""
+    """Draw a panel for each entry, and for the first outputs of the user's operator."""
     states, remark = states.recent()
     observed, names = states.observed, entry_names(states.config)
     outputs = list(observed.groupby("output"))[:_MOST_OUTPUTS] if "output" in observed else []

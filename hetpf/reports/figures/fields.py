@@ -19,7 +19,7 @@ _MOST_FRAMES, _FRAME_MILLISECONDS = 100, 120
 
 
 def _layers(states: States) -> list[Layer]:
-    """Each (time, *grid). A panel that would show nothing is left out."""
+    """Return each panel's values (time, *grid), without the panels that would show nothing."""
     data = {str(name): array.to_numpy() for name, array in states.data.items()}
     if states.is_forecast:
         low, high = data["quantile_05"], data["quantile_95"]
@@ -56,7 +56,7 @@ def _layers(states: States) -> list[Layer]:
 
 
 def _sites(states: States, time: float | None = None) -> Floats:
-    """(count, dimensions), in the grid's own unit of length."""
+    """Return the observation sites (count, dimensions), in the grid's own unit of length."""
     table = states.observed if time is None else states.observed[states.observed["time"] == time]
     if "x" in table:
         return np.unique(table[list("xyz"[: len(states.dimensions)])].to_numpy(), axis=0)
@@ -92,7 +92,7 @@ def plot_space_time(states: States) -> Figure:
 
 
 def _map_figure(states: States) -> tuple[Figure, Callable[[int], None]]:
-    """The figure, and a function that shows a cycle in it. Further axes are cut in the middle."""
+    """Return the figure, and a function that shows a cycle in it. Further axes are cut midway."""
     across, up, *further = states.dimensions
     cut = {name: states.data.sizes[name] // 2 for name in further}
     place = ", ".join(
@@ -136,14 +136,14 @@ def _map_figure(states: States) -> tuple[Figure, Callable[[int], None]]:
 
 
 def plot_maps(states: States) -> Figure:
-    """Of the last cycle."""
+    """Draw the maps of the last cycle."""
     canvas, show_cycle = _map_figure(states.last(1))
     show_cycle(0)
     return canvas
 
 
 def write_animation(states: States, path: Path) -> None:
-    """The last cycles as a GIF, on colour scales that stay the same."""
+    """Write the last cycles as a GIF, on colour scales that stay the same."""
     from PIL import Image
 
     states = states.last(_MOST_FRAMES)

@@ -32,7 +32,7 @@ _WIDE = 10.0
 
 
 def plot_pairs(config: dict[str, Any], samples: Samples) -> Figure:
-    """Each parameter's histogram on the diagonal, and each pair below it."""
+    """Draw each parameter's histogram on the diagonal, and each pair's samples below it."""
     values, origins = samples.values(), samples.table["population"].to_numpy()[:_MOST_DOTS]
     priors = [Prior(name, config["estimate"][name], config["bounds"]) for name in values]
     count = len(priors)
@@ -61,7 +61,7 @@ def plot_pairs(config: dict[str, Any], samples: Samples) -> Figure:
 
 
 def _set_scale(axes: Axes, side: str, prior: Prior, values: Floats) -> bool:
-    """Returns whether it is logarithmic."""
+    """Set the scale of a parameter's axis, and return whether it is logarithmic."""
     axis = getattr(axes, f"{side}axis")
     is_logarithmic = prior.is_logarithmic and values.max() > _WIDE * values.min()
     if is_logarithmic:
@@ -90,7 +90,7 @@ def _draw_histogram(axes: Axes, prior: Prior, values: Floats, config: dict[str, 
 
 
 def plot_fit(config: dict[str, Any], forecasts: xr.Dataset) -> Figure:
-    """A panel for each observed thing whose forecasts were kept, over the whole record."""
+    """Draw the observations and their forecasts, with a panel for each series that was kept."""
     table = forecasts.to_dataframe()
     time = TimeAxis(config)
     all_series = list(table.groupby("series"))

@@ -18,7 +18,7 @@ _MOST_LABELLED_CELLS, _MOST_NAMED_ROWS = 150, 25
 
 
 def suits_heat_map(summary: Summary) -> bool:
-    """α and θ exclude each other, so they span no plane."""
+    """Whether two keys span a plane of scores. α and θ do not, as they exclude each other."""
     has_two_keys = len(summary.varying) == 2 and not set(summary.varying) <= set(RULE_KEYS)
     return has_two_keys and bool(np.isfinite(summary.points["score"]).any())
 
@@ -56,7 +56,7 @@ def plot_heat_map(summary: Summary) -> Figure:
 
 
 def _side(points: pd.DataFrame, key: str) -> tuple[list[str], list[int]]:
-    """The names along one side of the map, and each point's number among them."""
+    """Return the names along one side of the map, and each point's index among them."""
     names = [value_name(key, value) for value in in_order(points[key])]
     return names, [names.index(value_name(key, value)) for value in points[key]]
 

@@ -31,7 +31,7 @@ _WIDTH = 10.5
 
 
 class _Places(NamedTuple):
-    """Arrays are (count, axes), with the axes as drawn."""
+    """The positions (count, axes) of a map's points and observations, with the axes as drawn."""
 
     space: list[str]
     points: Floats
@@ -40,7 +40,7 @@ class _Places(NamedTuple):
 
 
 def _layers(data: xr.Dataset, has_alpha: bool) -> list[Layer]:
-    """Those that it has: an older maps.nc lacks the mean, and a level may lack the forecast."""
+    """List the maps in `data`. An older maps.nc lacks the mean, and a level may lack a forecast."""
     maps = {str(name): array.to_numpy() for name, array in data.items()}
     spreads = spread_look(*(maps[name] for name in maps if name.endswith("_spread")))
     layers = []
@@ -58,7 +58,7 @@ def _layers(data: xr.Dataset, has_alpha: bool) -> list[Layer]:
 
 
 def plot_offline(variables: list[xr.Dataset], config: dict[str, Any], remark: str = "") -> Figure:
-    """A block of panels for each variable. The first also shows α and a crowd of sites."""
+    """Draw a block of panels for each variable. The first also shows α and crowded sites."""
     places = [_places(data, variables) for data in variables]
     blocks = [_layers(data, has_alpha=data is variables[0]) for data in variables]
     is_crowded = len(places[0].sites) + len(places[0].withheld) > _MOST_SITES_ON_A_MAP
@@ -111,7 +111,7 @@ def _subject(variables: list[xr.Dataset]) -> str:
 
 
 def _places(data: xr.Dataset, variables: list[xr.Dataset]) -> _Places:
-    """With the sites of all observations that lie on the same axes."""
+    """Gather a variable's points, and the sites of all observations on the same axes."""
     space = data.attrs["space"].split(",")
     space = space[::-1] if space == ["lat", "lon"] else space[:2]
     alike = [other for other in variables if other.attrs["space"] == data.attrs["space"]]
@@ -131,7 +131,7 @@ def _places(data: xr.Dataset, variables: list[xr.Dataset]) -> _Places:
 
 
 def _western_edge(longitudes: Floats) -> float:
-    """The map is cut at the widest gap, so that a region across the date line stays whole."""
+    """Cut the map at the widest gap, so that a region across the date line stays whole."""
     ordered = np.unique(longitudes)
     gaps = np.diff(ordered, prepend=ordered[-1] - 360)
     is_clearly_wider = gaps.max() > max(2 * gaps[0], 90)
@@ -143,7 +143,7 @@ def _western_edge(longitudes: Floats) -> float:
 
 
 def _aspect(places: _Places) -> float:
-    """Height over width."""
+    """Return the map's height over its width."""
     extent = np.ptp(places.points, axis=0)
     if len(extent) < 2 or not extent.all():
         return 0.5
@@ -151,7 +151,7 @@ def _aspect(places: _Places) -> float:
 
 
 def _raster(points: Floats) -> tuple[Floats, Floats, Integers]:
-    """Pixels along each axis, and the point (y, x) that each shows. It is −1 over a hole."""
+    """Return the pixels' x and y, and the point (y, x) that each shows, or −1 over a hole."""
     (x, columns), (y, rows) = (np.unique(axis, return_inverse=True) for axis in points.T)
     if x.size * y.size <= 10 * len(points):  # a rectangular grid, perhaps with land
         shown = np.full((y.size, x.size), -1)

@@ -60,7 +60,7 @@ def _draw(axes: Axes, name: str, config: dict[str, Any], series: Series) -> None
 
 
 def true_value(name: str, config: dict[str, Any]) -> float | None:
-    """That of a twin run whose truth follows the same equations."""
+    """Return a parameter's true value, in a twin run whose truth follows the same equations."""
     truth = config["truth"]
     if config["observations"]["file"] or truth["model"].keys() & {"equations", "rhs", "step"}:
         return None

@@ -85,7 +85,7 @@ def plot_scores(result: dict[str, Any], series: Series) -> Figure:
 
 
 def _of_scored_field(result: dict[str, Any]) -> str:
-    """Its name, where there is more than one, or one that the user gave."""
+    """Return " of FIELD" for a label, if there are several fields or the user named the one."""
     name, *others = result["config"]["model"]["fields"]
     name = result.get("scored_variable", name)
     return f" of {name}" if others or name != "x" else ""

@@ -16,7 +16,7 @@ from hetpf.reports.ranking.search import Search
 
 
 def plot_search(search: Search, x: str | None) -> Figure:
-    """Several searches get a row of panels each."""
+    """Draw the trials' scores. Several searches get a row of panels each."""
     trials = search.trials
     sign = sign_of(trials.score)
     keys = ["trial", x] if x else ["trial", *search.searched]
@@ -49,7 +49,7 @@ def plot_search(search: Search, x: str | None) -> Figure:
 
 
 def _scale(losses: pd.Series, reruns: pd.Series, sign: int) -> Scale:
-    """Most trials, and the rerun, from their scores times `sign`. Lost ones would flatten it."""
+    """Choose a range for the rerun and most trials. Both are given as scores times `sign`."""
     losses, reruns = losses[np.isfinite(losses)], reruns[np.isfinite(reruns)]
     if losses.empty:
         return Scale(0, sign)

@@ -17,7 +17,7 @@ from hetpf.reports.ranking.summary import Summary
 
 
 def suits_single_step(summary: Summary) -> bool:
-    """Any other sweep of the single step is drawn as a grid."""
+    """Whether it sweeps α and M in the single step. Any other sweep is drawn as a grid."""
     return (
         summary.design.kind == "single_step"
         and set(summary.varying) == {"alpha", "ensemble_size"}
@@ -63,7 +63,7 @@ def _draw_densities(axes: Axes, point: pd.Series) -> None:
 
 
 def _numbers(cell: Any) -> list[float]:
-    """rmse.csv has a list as JSON, and a list of one as its item."""
+    """Parse a list in rmse.csv, which has it as JSON, or a list of one as its item."""
     return json.loads(cell) if isinstance(cell, str) else [cell]
 
 
@@ -77,7 +77,7 @@ def _draw_best_alphas(axes: Axes, points: pd.DataFrame, best: pd.DataFrame) -> N
 
 
 def _range_of_good_alphas(points: pd.DataFrame) -> tuple[float, float]:
-    """The least and greatest α that are not clearly worse than the best."""
+    """Return the least and greatest α that are not clearly worse than the best."""
     best = points.loc[points["score"].idxmin()]
     alphas = [best["alpha"]]
     for _, point in points.iterrows():

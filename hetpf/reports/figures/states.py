@@ -19,7 +19,7 @@ MOST_CYCLES = 200
 
 @dataclass(frozen=True)
 class States:
-    """`data` is analysis.nc. `observed` has the observations, of which an older file has none.
+    """A run's states: `data` is analysis.nc, and `observed` its observations, if it has any.
 
     `forecast` is forecast.nc, if there is one.
     """
@@ -76,13 +76,13 @@ class States:
         return "field" in self.data.coords and "field" not in self.data.dims
 
     def ahead(self) -> "States | None":
-        """With the forecast as its data, and no observations."""
+        """Return states whose data is the forecast, without observations."""
         if self.forecast is None:
             return None
         return States(self.config, self.forecast, self.observed[:0])
 
     def between(self, first: int, stop: int) -> "States":
-        """These of its cycles, counted from 0. The forecast stays only if it follows them."""
+        """Keep these cycles, counted from 0. The forecast stays only if it follows them."""
         data, is_end = self.data.isel(time=slice(first, stop)), stop >= self.data.sizes["time"]
         times = data["time"].to_numpy()
         observed = self.observed[self.observed["time"].between(times[0], times[-1])]
@@ -95,7 +95,7 @@ class States:
         return self.between(max(count - cycles, 0), count)
 
     def chosen(self, cycles: str | None) -> "States":
-        """`cycles` is all, or FIRST:LAST counted from 1, where either may be left out."""
+        """Keep `cycles`: all, or FIRST:LAST counted from 1, where either may be left out."""
         if cycles is None:
             return self
         count, ends = self.data.sizes["time"], re.fullmatch(r"all|(\d*):(\d*)", cycles)
@@ -105,7 +105,7 @@ class States:
         return replace(self.between(first - 1, last), is_chosen=True)
 
     def recent(self) -> tuple["States", str]:
-        """As many cycles as a figure can show, and a remark if that is not all."""
+        """Keep as many cycles as a figure can show, with a remark if that is not all."""
         count = self.data.sizes["time"]
         if self.is_forecast or self.is_chosen or count <= MOST_CYCLES:
             return self, ""
@@ -115,7 +115,7 @@ class States:
         )
 
     def field(self, name: str | None) -> "States":
-        """One field, by default the first. Its entries count from 0."""
+        """Keep one field, by default the first, and number its entries from 0."""
         name = name or self.fields[0]
         if name not in self.fields:
             raise InputError(f"--field: the model has {', '.join(self.fields)}, and no '{name}'")

@@ -89,7 +89,7 @@ class Canvas(Figure):
 
 
 def save(canvas: Figure, stem: Path) -> None:
-    """As PNG and PDF, with all its settings in their metadata."""
+    """Save a figure as PNG and PDF, with all its settings in their metadata."""
     settings = getattr(canvas, "settings", "")
     for suffix, key in (".png", "Description"), (".pdf", "Subject"):
         with atomic_path(stem.with_name(stem.name + suffix)) as temporary:
@@ -107,12 +107,12 @@ def figure(width: float, height: float) -> Iterator[Canvas]:
 
 
 def whole_ticks(axes: Axes) -> None:
-    """For a count along x, such as the cycle."""
+    """Put the ticks along x at whole numbers, for a count such as the cycle."""
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
 def logarithmic_y(axes: Axes) -> None:
-    """With plain numbers at its ticks, of which even a short range gets a few."""
+    """Make y logarithmic, with plain numbers at its ticks, of which a short range gets a few."""
     axes.set_yscale("log")
     low, high = axes.get_ylim()
     if high < 4 * low:
@@ -126,13 +126,13 @@ def logarithmic_y(axes: Axes) -> None:
 def draw_band(
     axes: Axes, x: Any, low: Any, mean: Any, high: Any, colour: str, label: str, band_label: str
 ) -> None:
-    """An ensemble's mean over time, within its band."""
+    """Draw an ensemble's mean over time, within its band."""
     axes.fill_between(x, low, high, color=colour, alpha=0.25, lw=0, label=band_label)
     axes.plot(x, mean, color=colour, marker="o" if len(x) == 1 else "", label=label)
 
 
 def grid_shape(panels: int) -> tuple[int, int]:
-    """Rows and columns."""
+    """Return the rows and columns in which to lay out so many panels."""
     columns = 2 if panels == 4 else min(panels, 3)
     return math.ceil(panels / columns), columns
 
@@ -148,7 +148,7 @@ def without_captions() -> Iterator[None]:
 
 
 def add_title(canvas: Canvas, title: str, settings: str = "", remark: str = "") -> None:
-    """A footnote has the `remark` and the first `settings`, and the metadata has them all."""
+    """Add the title. A footnote gets `remark` and the first `settings`, and the metadata all."""
     canvas.settings, canvas.remark = settings, remark
     if not _has_captions.get():
         return
@@ -158,7 +158,7 @@ def add_title(canvas: Canvas, title: str, settings: str = "", remark: str = "") 
 
 
 def _add_footnote(canvas: Canvas) -> None:
-    """Below the legend, so it comes last."""
+    """Add the footnote. It lies below the legend, so it must be added last."""
     width = int(_CHARACTERS_PER_INCH * 11.5 / _FOOTNOTE_POINTS * canvas.get_figwidth())
     lines = textwrap.wrap(canvas.remark, width)
     lines += textwrap.wrap(canvas.settings, width, max_lines=2, placeholder=" …")
@@ -177,7 +177,7 @@ def _add_footnote(canvas: Canvas) -> None:
 
 
 def add_legend(canvas: Figure, handles: dict[str, Any] | None = None) -> None:
-    """One legend below all panels, by default of all that is labelled in them."""
+    """Add one legend below all panels, by default of all that is labelled in them."""
     if handles is None:
         handles = {}
         for axes in canvas.axes:

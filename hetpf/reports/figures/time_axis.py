@@ -20,7 +20,7 @@ class TimeAxis:
         self.has_dates = self._clock.origin is not None and self._clock.unit is not None
 
     def when(self, times: Any) -> Any:
-        """Model times as dates, if the run has any."""
+        """Convert model times to dates, if the run has any."""
         times = np.asarray(times, float)
         if not self.has_dates:
             return times
@@ -52,5 +52,5 @@ class TimeAxis:
 
 
 def _width_of(axes: Axes) -> float:
-    """In inches."""
+    """Return the panel's width in inches."""
     return float(axes.get_position().width * axes.figure.get_figwidth())  # type: ignore[union-attr]

@@ -14,7 +14,7 @@ from hetpf.reports.tables.formats import wrapped
 
 
 def plot_winners(winners: Summary, tuned: list[str], x: str | None) -> Figure:
-    """Curves against a number that remains, such as M. If none does, a row for each winner."""
+    """Draw the winners against a number that remains, such as M, or else a row for each."""
     points = winners.points
     x = x or next((key for key in winners.varying if is_numeric(points[key])), None)
     if x:

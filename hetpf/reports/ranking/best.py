@@ -8,7 +8,7 @@ from hetpf.reports.ranking.summary import Summary
 
 
 def best_over(summary: Summary, tuned: list[str]) -> Summary:
-    """The winners, with their gains over the Kalman filter that is tuned over the same keys."""
+    """Keep each remaining setting's best point, with its gain over a Kalman filter tuned alike."""
     points = summary.points
     remaining = [key for key in summary.varying if key not in tuned]
     winners = points.loc[[ranked(rivals).index[0] for rivals in split_by(points, remaining)]]

@@ -25,7 +25,7 @@ def _guessed_design(table: pd.DataFrame) -> Design:
 
 
 def _guessed_searched_keys(table: pd.DataFrame, keys: list[str]) -> list[str]:
-    """Those that still vary once enough keys are held fixed to leave each search one winner."""
+    """Guess the keys that still vary once enough are fixed to leave each search one winner."""
     trials, winners = table[table["group"] != WINNER], table[table["group"] == WINNER]
     listed = [key for key in keys if key == "filter" or sets_problem(key)]
     # A listed key has few values, and a searched one many.

@@ -14,7 +14,7 @@ from hetpf.settings.schema import RULE_KEYS
 
 
 def error_of_mean(values: pd.Series, errors: Any) -> float:
-    """From the runs' own errors, or from the scatter of the seeds if that says more."""
+    """Return the standard error from the runs' own, or from the seeds' scatter if larger."""
     if values.empty or np.isinf(values).any():
         return math.nan
     squares = pd.Series(errors, dtype=float) ** 2
@@ -24,7 +24,7 @@ def error_of_mean(values: pd.Series, errors: Any) -> float:
 
 
 def paired_difference(first: pd.DataFrame, second: pd.DataFrame, score: str) -> tuple[float, float]:
-    """The first runs' score minus the second's, and its standard error, over shared seeds.
+    """Return the first runs' score minus the second's over shared seeds, and its standard error.
 
     Runs with one seed share their truth, so the differences of their batch means scatter less
     than either does. For a score without batch means, the error is unpaired.
@@ -48,7 +48,7 @@ def paired_difference(first: pd.DataFrame, second: pd.DataFrame, score: str) -> 
 
 
 def difference(first: pd.Series, second: pd.Series, score: str = "rmse") -> tuple[float, float]:
-    """Between two points: paired if their runs allow it."""
+    """Return two points' difference in score and its error, paired if their runs allow it."""
     value, error = paired_difference(first["runs"], second["runs"], score)
     if math.isnan(value):
         return first["score"] - second["score"], math.hypot(first["error"], second["error"])
@@ -56,7 +56,7 @@ def difference(first: pd.Series, second: pd.Series, score: str = "rmse") -> tupl
 
 
 def gain_over(baseline: pd.Series, point: pd.Series, score: str) -> tuple[float, float]:
-    """With its error. It is positive if the point is better, or lower where neither is better."""
+    """Return a gain and its error. It is positive if `point` is better, or lower if neither is."""
     excess, error = difference(baseline, point, score)
     return sign_of(score) * excess, error
 
@@ -64,7 +64,7 @@ def gain_over(baseline: pd.Series, point: pd.Series, score: str) -> tuple[float,
 def with_gains(
     rows: pd.DataFrame, points: pd.DataFrame, keys: list[str], score: str
 ) -> pd.DataFrame:
-    """Each row's gain over the best plain Kalman filter among `points` that is like it in `keys`.
+    """Add each row's gain over the best plain Kalman filter in `points` that is alike in `keys`.
 
     That filter must solve the same problem. In the other keys it agrees where it can, since the
     LETKF has neither the hybrid's name nor its options.

@@ -7,7 +7,7 @@ import pandas as pd
 
 
 def split_by(frame: pd.DataFrame, keys: list[str]) -> list[pd.DataFrame]:
-    """The groups that agree in `keys`, in order of appearance."""
+    """Split the rows into groups that agree in `keys`, in order of appearance."""
     if frame.empty:
         return []
     if not keys:
@@ -16,7 +16,7 @@ def split_by(frame: pd.DataFrame, keys: list[str]) -> list[pd.DataFrame]:
 
 
 def ranked(points: pd.DataFrame) -> pd.DataFrame:
-    """The best first. A mean that leaves out a diverged seed flatters its setting."""
+    """Sort the best first, and those with diverged seeds last, since their mean flatters them."""
     order = points.assign(unscored=points["loss"].isna()).sort_values(
         ["unscored", "diverged", "loss"]
     )
@@ -24,7 +24,7 @@ def ranked(points: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_best_marked(points: pd.DataFrame, contests: list[pd.DataFrame]) -> pd.DataFrame:
-    """With the column `best`, true for the winner of each contest. A tie of all has none."""
+    """Add the column `best`, true for the winner of each contest. A tie of all has none."""
     winners = [
         ranked(rivals).index[0] for rivals in contests if rivals["loss"].nunique(dropna=False) > 1
     ]
@@ -32,18 +32,18 @@ def with_best_marked(points: pd.DataFrame, contests: list[pd.DataFrame]) -> pd.D
 
 
 def numbers_among(values: pd.Series) -> list[float]:
-    """The distinct ones, in order."""
+    """Return the distinct numbers among the values, in ascending order."""
     return sorted({value for value in values if _is_number(value)})
 
 
 def in_order(values: pd.Series) -> list[Any]:
-    """The distinct values: numbers in order, then words as they came."""
+    """Return the distinct values: numbers in order, then words as they came."""
     words = [value for value in values.drop_duplicates() if not _is_number(value)]
     return [*numbers_among(values), *words]
 
 
 def is_numeric(values: pd.Series) -> bool:
-    """Whether all have a place on an axis of numbers."""
+    """Whether all values are finite numbers."""
     return all(_is_number(value) and math.isfinite(value) for value in values)
 
 

@@ -7,12 +7,12 @@ from hetpf.store.score_table import VERSION_OF
 
 
 def sets_problem(key: str) -> bool:
-    """Runs that differ in such a key do not compete: more members or better data always win."""
+    """Whether runs that differ in this key do not compete: more members or data always win."""
     if key in ("model", "ensemble_size", "cycles", "spinup", "forecast_leads"):
         return True
     return key.startswith(VERSION_OF) or ("." in key and not key.startswith("filter."))
 
 
 def tuning_keys(points: pd.DataFrame, varying: list[str], problems: list[str]) -> list[str]:
-    """Of the varying keys, the numbers that do not set the problem, such as α and the radius."""
+    """List the varying numeric keys that do not set the problem, such as α and the radius."""
     return [key for key in varying if key not in problems and numbers_among(points[key])]

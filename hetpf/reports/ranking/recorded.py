@@ -34,7 +34,7 @@ class Recorded(NamedTuple):
 
 
 def _only(source: str, kalman: Record) -> Recorded:
-    """Where nothing is recorded below the Kalman filter."""
+    """Describe a set-up whose best recorded score is the Kalman filter's."""
     return Recorded(source, kalman, kalman)
 
 

@@ -29,12 +29,12 @@ def _has_digests(runs: pd.DataFrame) -> bool:
 
 
 def _differ(runs: pd.DataFrame, columns: list[str]) -> bool:
-    """Within a seed, since each has its own simulated or withheld observations."""
+    """Whether runs of one seed differ in these columns. Each seed has its own observations."""
     return bool((runs.groupby("seed")[columns].nunique(dropna=False) > 1).any(axis=None))
 
 
 def problem_keys(runs: pd.DataFrame, varying: list[str], score: str) -> list[str]:
-    """Those of the `varying` keys in which the `runs` must agree to compete for this score.
+    """List the `varying` keys in which the `runs` must agree to compete for this score.
 
     On the same observations, models and their noise compete just as filters do.
     """
@@ -54,7 +54,7 @@ def problem_keys(runs: pd.DataFrame, varying: list[str], score: str) -> list[str
 
 
 def unfair_contests(contests: list[pd.DataFrame], score: str) -> list[str]:
-    """The warnings for ranking the points of each contest by this score."""
+    """Word a warning for each contest whose points cannot fairly be ranked by this score."""
     notes = []
     for points in contests:
         runs = pd.concat(list(points["runs"]))

@@ -16,7 +16,7 @@ _HIGHER_IS_BETTER = ("log_likelihood", "log_evidence")
 
 
 def loss_factor(score: str) -> int:
-    """The score times this is a loss, of which less is better.
+    """Return the factor that turns the score into a loss, of which less is better.
 
     It is 0 for a score that does not rank. The least spread, say, is not the best.
     """
@@ -26,7 +26,7 @@ def loss_factor(score: str) -> int:
 
 
 def sign_of(score: str) -> int:
-    """−1 if higher is better, and else 1."""
+    """Return −1 if a higher score is better, and else 1."""
     return -1 if score in _HIGHER_IS_BETTER else 1
 
 
@@ -35,20 +35,20 @@ def usual_score(result: dict[str, Any]) -> str:
 
 
 def loss_of(result: dict[str, Any], score: str) -> float:
-    """A run that did not reach its end is the worst, whatever it scored until then."""
+    """Return a run's loss. It is infinite if the run stopped early, whatever it had scored."""
     if result["status"] != "ok" or result.get(score) is None:
         return math.inf
     return loss_factor(score) * float(result[score])
 
 
 def shared_score(runs: pd.DataFrame) -> str:
-    """The first usual score that all these rows of rmse.csv have."""
+    """Name the first usual score that all these rows of rmse.csv have."""
     shared = (name for name in _USUAL_SCORES if name in runs and runs[name].notna().all())
     return next(shared, _USUAL_SCORES[-1])
 
 
 def batches_column(runs: pd.DataFrame, score: str) -> str | None:
-    """The column in which all these runs have the score's value for each stretch of cycles."""
+    """Name the column in which all these runs have the score's batch means, if any."""
     column = f"{score}_batches"
     if score == shared_score(runs.drop(columns=list(_HIGHER_IS_BETTER), errors="ignore")):
         column = "batch_means"
@@ -56,7 +56,7 @@ def batches_column(runs: pd.DataFrame, score: str) -> str | None:
 
 
 def choose_scores(table: pd.DataFrame, wanted: str | None) -> tuple[str, str]:
-    """The score to show, and the one to rank by."""
+    """Return the score to show, and the one to rank by."""
     usual = shared_score(table[table["status"] == "ok"])
     if wanted is None:
         return usual, usual

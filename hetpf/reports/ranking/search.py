@@ -33,7 +33,7 @@ class Search:
 
 
 def summarize_search(table: pd.DataFrame, score: str | None, design: Design) -> Search:
-    """A winner's rerun is no trial, and is never averaged with one."""
+    """Summarize a search's trials, and apart from them its winners' runs on fresh seeds."""
     is_rerun = table["group"] == WINNER
     trials, reruns = summarize_sweep(table[~is_rerun], score, design), table[is_rerun]
     searched = [key for key in trials.varying if key in design.axes]

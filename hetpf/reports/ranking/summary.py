@@ -56,7 +56,7 @@ class Summary:
         return capitalized(score_name(self.score))
 
     def title(self, subject: str | None = None) -> str:
-        """For a figure, by default of the score."""
+        """Return a figure's title, whose subject is by default the score."""
         fixed = [key for key in ("model", "filter") if self.points[key].nunique() == 1]
         return title(subject or self.label, {key: self.points[key].iloc[0] for key in fixed})
 
@@ -72,7 +72,7 @@ class Summary:
 def summarize_sweep(
     table: pd.DataFrame, score: str | None = None, design: Design | None = None
 ) -> Summary:
-    """Runs that diverged or failed are counted, and left out of the means.
+    """Average each setting over its seeds. Runs that diverged or failed are only counted.
 
     Give the `design` if the table is only a part of its sweep.
     """
@@ -119,7 +119,7 @@ def _point(runs: pd.DataFrame, keys: list[str], score: str, ranking_score: str) 
 
 
 def _implied(points: pd.DataFrame, differing: list[str]) -> list[str]:
-    """Such as the α of filter=letkf,etpf_letkf, or the length of each model's runs."""
+    """List the keys that follow from the model or filter, as α in filter=letkf,etpf_letkf."""
     implied: list[str] = []
     for owner in ("model", "filter"):
         if owner in differing and owner not in implied:
@@ -130,7 +130,7 @@ def _implied(points: pd.DataFrame, differing: list[str]) -> list[str]:
 
 
 def _contests(points: pd.DataFrame, varying: list[str], problems: list[str]) -> list[pd.DataFrame]:
-    """The tunings of each filter and rule compete. If nothing is tuned, the filters do."""
+    """Group the rivals: the tunings of each filter and rule or, if none is tuned, the filters."""
     tuned = tuning_keys(points, varying, problems)
     if tuned:
         return split_by(points, [key for key in varying if key not in tuned] + ["rule"])
@@ -138,7 +138,7 @@ def _contests(points: pd.DataFrame, varying: list[str], problems: list[str]) -> 
 
 
 def keys_without_effect(summary: Summary) -> list[str]:
-    """Those whose values all give one score, wherever the other settings are equal."""
+    """List the keys whose values all give one score, wherever the other settings are equal."""
     points, idle = summary.points.dropna(subset="loss"), []
     for key in summary.varying:
         families = split_by(points, [other for other in summary.varying if other != key])

@@ -13,7 +13,7 @@ from hetpf.reports.tables.settings import score_or_troubles, troubles
 
 
 def comparison_rows(summary: Summary) -> Rows:
-    """The first option of each case is its baseline."""
+    """Tabulate each option, with its gain over the first option of its case."""
     if summary.has_recorded_scores:
         return _benchmark_rows(summary.points)
     cases, gains = split_by(summary.points, ["case"]), []

@@ -56,7 +56,7 @@ def _latex(cell: str) -> str:
 
 
 def as_latex(rows: Rows, caption: str = "") -> str:
-    """A tabular that needs no package, with the caption in small print below its last rule."""
+    """Write a tabular that needs no package, with the caption in small print below it."""
     cells = [list(map(_latex, row)) for row in rows]
     header, *body = (" & ".join(row) + r" \\" for row in _aligned(cells))
     count, width = len(rows[0]), max(len("  ".join(_aligned(rows)[0])), _CAPTION_WIDTH)
@@ -69,7 +69,7 @@ def as_latex(rows: Rows, caption: str = "") -> str:
 
 
 def wrapped(text: str, width: int) -> str:
-    """In lines of at most `width`. They break between settings such as "M = 15" if they can."""
+    """Wrap text to `width`, if possible between settings such as "M = 15" and not inside one."""
     glue = "\N{NO-BREAK SPACE}"
     parts = re.split(r"(?<=[,.])(?<!obs\.) ", text)
     glued = " ".join(part.replace(" ", glue) if len(part) <= width else part for part in parts)

@@ -51,7 +51,7 @@ _KNOWN = "ßøØæÆœŒłŁı‘’“”§¶©®£€‰¿¡"
 
 
 def escape(text: str) -> str:
-    """A character that cannot be set is written as its code point, such as U+4E2D."""
+    """Escape text for LaTeX. A character that cannot be set becomes its code, such as U+4E2D."""
     pieces: list[str] = []
     for mark in unicodedata.normalize("NFD", text):
         if mark in "-'" and pieces and pieces[-1].endswith(mark):

@@ -20,7 +20,7 @@ _MOST_TRIALS, _LEAST_TRIALS_OF_A_SEARCH = 10, 3
 
 
 def sweep_rows(summary: Summary) -> Rows:
-    """A row for each setting."""
+    """Tabulate each setting, with its gain over the Kalman filter."""
     points, shown = summary.points, {*summary.varying, *summary.implied}
     keys = [key for key in points if key in shown] or ["model", "filter"]
     gains = map(with_error, points["gain"], points["gain_error"])
@@ -28,7 +28,7 @@ def sweep_rows(summary: Summary) -> Rows:
 
 
 def best_rows(winners: Summary, summary: Summary, tuned: list[str]) -> Rows:
-    """A row for each remaining setting, with its winning values."""
+    """Tabulate each remaining setting, with its winning values of the `tuned` keys."""
     points = winners.points
     kalman = summary.points.reindex(points["baseline"])
     names = set(kalman["filter"].dropna())
@@ -43,7 +43,7 @@ def best_rows(winners: Summary, summary: Summary, tuned: list[str]) -> Rows:
 
 
 def trial_rows(search: Search) -> Rows:
-    """The best trials of each search."""
+    """Tabulate the best trials of each search."""
     searches = split_by(search.trials.points, search.listed)
     count = max(_MOST_TRIALS // len(searches), _LEAST_TRIALS_OF_A_SEARCH)
     top = pd.concat(ranked(trials)[:count] for trials in searches).assign(best=False)
@@ -70,7 +70,7 @@ def _point_rows(summary: Summary, keys: list[str], gains: dict[str, Any]) -> Row
 
 
 def _estimate_columns(points: pd.DataFrame) -> dict[str, list[str]]:
-    """Each parameter's last mean and spread, both averaged over the seeds."""
+    """Format each parameter's last mean and spread, both averaged over the seeds."""
     columns = {}
     for column in points["runs"].iloc[0]:
         estimated = re.fullmatch(r"parameters\.(.+)\.mean", column)
@@ -84,7 +84,7 @@ def _estimate_columns(points: pd.DataFrame) -> dict[str, list[str]]:
 
 
 def troubles(point: Any) -> list[str]:
-    """Such as "2 diverged". With one seed the count goes without saying."""
+    """List a point's troubles, such as "2 diverged". With one seed there is no count."""
     return [
         f"{point[column]} {word}" if point["seeds"] > 1 else word
         for column, word in _TROUBLES.items()
@@ -102,7 +102,7 @@ def _score(point: Any) -> str:
 
 
 def score_or_troubles(point: Any) -> str:
-    """For a table that has one cell for a point."""
+    """Format a point's score and its troubles as one cell."""
     score, notes = with_error(point["score"], point["error"]), ", ".join(troubles(point))
     if not notes:
         return score
@@ -110,7 +110,7 @@ def score_or_troubles(point: Any) -> str:
 
 
 def pivoted_rows(summary: Summary) -> Rows | None:
-    """One key down and the other across, if two are swept. α, θ and the like count as one key."""
+    """Tabulate one key down and the other across, if two are swept. All rules count as one."""
     sides = [[key] for key in summary.varying if key not in RULE_KEYS]
     rules = [key for key in summary.varying if key in RULE_KEYS]
     if rules:
@@ -130,7 +130,7 @@ def pivoted_rows(summary: Summary) -> Rows | None:
 
 
 def _label(point: Any, keys: list[str], summary: Summary) -> str:
-    """A model or a filter brings along the settings that it implies."""
+    """Label a row or column. A model or a filter brings along the settings that it implies."""
     owner = "model" if "model" in summary.varying else "filter"
     implied = summary.implied if keys == [owner] else []
     shown = [key for key in implied if key not in ("cycles", "spinup")]
@@ -138,7 +138,7 @@ def _label(point: Any, keys: list[str], summary: Summary) -> str:
 
 
 def _labels(summary: Summary, keys: list[str]) -> list[str]:
-    """Numbers in order, words as they came."""
+    """List the labels of one side: numbers in order, and words as they came."""
     points = summary.points
     numeric = [key for key in keys if len(numbers_among(points[key])) == points[key].nunique()]
     records = points.sort_values(numeric, kind="stable").to_dict("records")

@@ -18,7 +18,7 @@ Matching = list[int | None]
 def in_order_of_members(
     table: ObservationTable, members: int, labels: Sequence[str] | None
 ) -> ObservationTable:
-    """With one column of `predicted` for each member, which is NaN if the table has none for it."""
+    """Reorder `predicted` to (observations, members), with NaN for a member that it lacks."""
     stated = table.member_labels
     if table.predicted is None:
         return table
@@ -44,7 +44,7 @@ def in_order_of_members(
 
 
 def _comparable(members: Sequence[str], columns: Sequence[str]) -> tuple[Labels, Labels]:
-    """As numbers if both have them, so that 7, 007 and mem007 are one member."""
+    """Turn the labels into numbers if both sides have them, so that 7, 007 and mem007 match."""
     if set(members) & set(columns) and not all(map(str.isdecimal, (*members, *columns))):
         return members, columns
     member_numbers, column_numbers = _numbers_in(members), _numbers_in(columns)
@@ -61,7 +61,7 @@ def _numbers_in(labels: Sequence[str]) -> list[int] | None:
 
 
 def _match(members: Labels, columns: Labels, source: str) -> Matching:
-    """A reading of the labels fits if all of one side's are among the other's. One must fit."""
+    """Find each member's column, by the one numbering in which one side contains the other."""
     fitting = []
     for reading in _readings(members, columns):
         if set(reading) <= set(members) or set(members) <= set(reading):
@@ -83,7 +83,7 @@ def _match(members: Labels, columns: Labels, source: str) -> Matching:
 
 
 def _readings(members: Labels, columns: Labels) -> list[Labels]:
-    """The columns' labels as they stand. If only one side has a 0, also as counted by the other."""
+    """List the columns' labels, and also shifted by one if only one side counts from 0."""
     numbers = [label for label in columns if isinstance(label, int)]
     if not numbers or (0 in members) == (0 in numbers):
         return [columns]
@@ -92,7 +92,7 @@ def _readings(members: Labels, columns: Labels) -> list[Labels]:
 
 
 def _go_by_position(members: Labels, columns: Labels) -> bool:
-    """If the two sides share no label, and neither has numbers out of order."""
+    """Whether to match by position: no label is shared, and no numbers are out of order."""
     if len(members) != len(columns) or set(members) & set(columns):
         return False
     for side in members, columns:
@@ -103,7 +103,7 @@ def _go_by_position(members: Labels, columns: Labels) -> bool:
 
 
 def _listed(labels: Labels) -> str:
-    """Runs of numbers are shortened, as in "1 to 4, 6", so that a gap shows."""
+    """List labels for a message, with ranges as in "1 to 4, 6", so that a gap shows."""
     runs: list[list[int | str]] = []
     for label in labels:
         if runs and isinstance(label, int) and runs[-1][-1] == label - 1:

@@ -16,7 +16,7 @@ from hetpf.settings.schema import Config
 
 
 def reach_of(config: Config, placement: Placement, names: Sequence[str]) -> Reach:
-    """Of the observations that have a place. `names` are those of the fields."""
+    """Say where each placed observation lies, and which of the fields `names` it may change."""
     table = placement.table
     reach = Reach.of(table.values.size, placement.sites, placement.heights)
     if config.offline.may_change:

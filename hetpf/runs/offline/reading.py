@@ -30,8 +30,7 @@ NAME_CURE = "set offline.variables"
 def read_inputs(
     config: Config, paths: list[Path], executors: Executors, cycle: Cycle | None
 ) -> tuple[Forecast, Placement, dict[str, Floats]]:
-    """The variables to update, the observations placed among their entries, and for vertical
-    localization the heights of those that have levels."""
+    """Read the fields to update, the observations placed in them, and any heights by field."""
     time = analysis_time(config.offline.time, config.observations.date_format)
     time = time if cycle is None else cycle.time
     files, stated = find_members(paths, config.offline, time, executors.files)

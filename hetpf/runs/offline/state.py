@@ -23,7 +23,7 @@ from hetpf.settings.schema import Config
 
 
 def on_one_grid(forecast: Forecast, observed: set[str], config: Config) -> Forecast:
-    """The forecast without the variables that have no distance to the observations."""
+    """Drop the variables that have no distance to the observations from the forecast."""
     # A single number that is asked for is a parameter, which every observation reaches.
     placed = [field for field in forecast.fields if field.axes or field.name in observed]
     placed = placed or forecast.fields
@@ -44,7 +44,7 @@ def on_one_grid(forecast: Forecast, observed: set[str], config: Config) -> Forec
 
 
 def with_periods(forecast: Forecast, config: Config) -> Forecast:
-    """Staggered dimensions share the period of their axis."""
+    """Apply offline.period to the fields. Staggered dimensions share the period of their axis."""
     cartesian = [field for field in forecast.fields if field.geography is None]
     kinds = {axis.name: axis.role or axis.name for field in cartesian for axis in field.horizontal}
     periods: dict[str, float] = {}
@@ -71,7 +71,7 @@ def with_periods(forecast: Forecast, config: Config) -> Forecast:
 
 
 def check_against_forecast(config: Config, forecast: Forecast) -> None:
-    """The keys that name variables or count members."""
+    """Check the keys that name variables or count members against the forecast."""
     names, files = [field.name for field in forecast.fields], forecast.files
     if not any(forecast.valid(field).any() for field in forecast.fields):
         raise InputError(f"every value in {files.paths[0]} is masked: check the forecast")
@@ -90,7 +90,7 @@ def check_against_forecast(config: Config, forecast: Forecast) -> None:
 
 
 def check_lost_files(config: Config, files: EnsembleFiles) -> None:
-    """Refuse at once if they are too many to replace, before any values are read."""
+    """Refuse more lost files than may be replaced, before any values are read."""
     if files.lost and len(files.lost) > most_replaced(config.replace_failed, files.members):
         raise _lost_file_error(config, files, len(files.lost))
 
@@ -98,9 +98,9 @@ def check_lost_files(config: Config, files: EnsembleFiles) -> None:
 def replacement_of_broken(
     config: Config, forecast: Forecast, table: ObservationTable, cycle: Cycle | None
 ) -> Mix | None:
-    """None if no member has failed: by a lost file, a gap in a field, or a gap in its predictions.
+    """Draw replacements for members with a lost file or a gap in a field or prediction, if any.
 
-    A point is masked in every member or in none.
+    A gap is a failure because a point must be masked in every member or in none.
     """
     files, failed = forecast.files, forecast.failed
     gaps = np.empty((0, 2), np.int64)  # the row and the member of each
@@ -178,7 +178,7 @@ class Columns:
             self.levels[own] = np.maximum(self.levels[own], counts)
 
     def _first_of(self, points: Floats) -> int:
-        """The number of the first of these points, which are added unless they are known."""
+        """Register these points (count, space) unless known, and return the first one's number."""
         for grid, first in zip(self._grids, self._firsts, strict=False):
             if np.array_equal(points, grid, equal_nan=True):
                 return first
@@ -188,14 +188,14 @@ class Columns:
         return first
 
     def coordinates(self, numbers: Integers) -> Floats:
-        """(count, dimensions), of columns that ascend and lie in one space."""
+        """Return the positions (count, dimensions) of ascending columns that share a space."""
         own = np.split(numbers, np.searchsorted(numbers, self._firsts[1:-1]))
         triples = zip(self._grids, self._firsts, own, strict=False)
         return np.vstack([grid[some - first] for grid, first, some in triples if some.size])
 
 
 def _horizontal_points(field: Field) -> tuple[tuple[int, ...], Floats]:
-    """The shape in which they broadcast against the field, and their positions (count, space)."""
+    """Return the shape of a field's horizontal points, and their positions (count, space)."""
     along = field.positions()
     if not along:
         return (1,) * len(field.axes), np.empty((1, 0))
@@ -204,7 +204,7 @@ def _horizontal_points(field: Field) -> tuple[tuple[int, ...], Floats]:
 
 
 def grid_of(forecast: Forecast, coordinates: Floats) -> Grid:
-    """That of some of its columns."""
+    """Build the grid of the forecast's columns at `coordinates` (columns, dimensions)."""
     first = next(field for field in forecast.fields if field.space)
     if not np.isfinite(coordinates).all():
         raise InputError(
@@ -232,5 +232,5 @@ def grid_of(forecast: Forecast, coordinates: Floats) -> Grid:
 
 
 def _counts_cells(axis: Axis) -> bool:
-    """Also if its coordinate holds whole numbers without a unit, such as the links of a river."""
+    """Whether an axis only numbers its cells, as do whole numbers without a unit."""
     return axis.numbered or (not axis.unit and bool((axis.coordinates % 1 == 0).all()))

@@ -47,7 +47,7 @@ class Archive:
         self._entries = {entry.filename.replace("\\", "/").lower(): entry for entry in entries}
 
     def relations(self, part: str) -> dict[str, Relation]:
-        """The parts that this one refers to, by their ids. The part "" is the whole archive."""
+        """Return the parts that this one refers to, by id. The part "" is the whole archive."""
         folder, name = posixpath.split(part)
         relations = {}
         for element in self.elements(posixpath.join(folder, "_rels", f"{name}.rels")):
@@ -58,7 +58,7 @@ class Archive:
         return relations
 
     def elements(self, part: str) -> Iterator[Element]:
-        """The part's elements in the order in which they end, so children before their parent."""
+        """Yield the part's elements in the order in which they end: children before parents."""
         ended: list[Element] = []
         current = Element("", {}, None)  # type: ignore[arg-type]
 

@@ -61,7 +61,7 @@ class Workbook:
         return texts
 
     def _read_formats(self, part: str) -> dict[int, str]:
-        """The number format of each style."""
+        """Read the number format of each style."""
         own, format_ids = {}, []
         for element in self._archive.elements(part):
             if element.tag == "numFmt" and element.parent.tag == "numFmts":
@@ -87,7 +87,7 @@ class Workbook:
         return Sheet(self._path, name, self._max_cells, self._max_bytes)
 
     def _cells(self, sheet: Sheet) -> Iterator[tuple[int, int, str]]:
-        """Row, column and text of each filled cell. All else that is met is noted in `sheet`."""
+        """Yield each filled cell's row, column and text, and note all else in `sheet`."""
         # A row or a cell that does not state its place follows the one before it.
         last_row = column = 0
         stored: str | None = None
@@ -123,7 +123,7 @@ class Workbook:
     def _formula_result(
         self, sheet: Sheet, place: str, cell: Element, stored: str | None
     ) -> str | None:
-        """A program that cannot calculate stores nothing, or 0 and a request to calculate."""
+        """Return a formula's stored result, and note if it was never calculated."""
         is_empty_text = stored == "" and cell.attributes.get("t") == "str"
         has_nothing = not stored and not is_empty_text
         has_placeholder = self._awaits_calculation and stored in ("", "0", "0.0")
@@ -173,7 +173,7 @@ def _awaits_calculation(settings: Element) -> bool:
 
 
 def _is_shown_text(element: Element) -> bool:
-    """A text may come in several runs, and with a hint on how to pronounce it."""
+    """Whether the element is a run of a cell's text, and no hint on how to pronounce it."""
     return element.tag == "t" and element.parent.tag != "rPh"
 
 
@@ -189,7 +189,7 @@ def _row_number(row: Element, last_row: int) -> int:
 
 
 def _on_one_line(text: str) -> str:
-    """Without tabs, line feeds and double quotes, which would split a line of `Sheet.lines`."""
+    """Replace tabs, line feeds and double quotes, which would split a line of `Sheet.lines`."""
     return " ".join(unescape(text).replace('"', "'").split())
 
 
@@ -200,7 +200,7 @@ def _date_text(moment: datetime | time | timedelta) -> str:
 
 
 def _drop_covered_cells(sheet: Sheet) -> None:
-    """A merged range shows its first cell. The others may still hold what they held before."""
+    """Keep only the first cell of each merged range. The others may hold stale values."""
     for merge in sheet.merges:
         first = merge.rows[0], merge.columns[0]
         for row in rows_within(sheet, merge.rows):

@@ -8,7 +8,7 @@ class StoredNumber(str):
 
 
 class DoubtfulNumber(StoredNumber):
-    """One whose format leaves a doubt. That is told only if its column is used."""
+    """A number whose format leaves a doubt, which is reported only if its column is used."""
 
     doubt: str
     is_refused: bool
@@ -20,5 +20,5 @@ class DoubtfulNumber(StoredNumber):
 
 
 def number_text(number: float) -> str:
-    """Whole numbers get no decimals, since they may be indices, flags or names of stations."""
+    """Write a number, without decimals if whole: it may be an index, a flag or a station."""
     return repr(number).removesuffix(".0")

@@ -20,7 +20,7 @@ _RECALCULATE = "open it in Excel and save it, or in LibreOffice press Ctrl+Shift
 def read_sheet(
     data: bytes, path: Path, max_bytes: int, max_cells: int, holds_table: Callable[[Sheet], bool]
 ) -> Sheet:
-    """The first visible sheet that holds a table, or else the first one with anything in it."""
+    """Read the first visible sheet that holds a table, or else the first that is not empty."""
     try:
         book = Workbook(data, path, max_bytes, max_cells)
         filled = [name for name in book.parts if book.is_filled(name)]

@@ -57,7 +57,7 @@ def built_in_format(format_id: int) -> str:
 
 
 def section_for(number: float, code: str) -> Section:
-    """The section of the format `code` that shows this number."""
+    """Pick the section of the format `code` that shows this number."""
     sections = _sections(code)
     if len(sections) == 1:
         return sections[0]

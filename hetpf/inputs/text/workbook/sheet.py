@@ -12,7 +12,7 @@ from hetpf.inputs.text.workbook.number_formats import Section
 
 
 class FormattedNumber(StoredNumber):
-    """One whose format scales, labels or hides it. What it means depends on its column's header."""
+    """A number that its format scales, labels or hides. Its column's header gives its meaning."""
 
     section: Section
 
@@ -57,7 +57,7 @@ class Sheet:
             )
 
     def lines(self, count: int | None = None) -> list[str]:
-        """The first rows as text with tabs between the cells. Hidden ones are empty."""
+        """Return the first rows as text with tabs between the cells. Hidden ones are empty."""
         last = max(self.rows, default=0)
         lines = []
         for row in range(1, min(last, count or last) + 1):
@@ -72,7 +72,7 @@ def address(row: int, column: int) -> str:
 
 
 def rows_within(sheet: Sheet, rows: range) -> list[int]:
-    """The filled ones among `rows`, which may be a few or a million."""
+    """List the filled rows among `rows`, which may be a few or a million."""
     if len(rows) < len(sheet.rows):
         return [row for row in rows if row in sheet.rows]
     return [row for row in sheet.rows if row in rows]

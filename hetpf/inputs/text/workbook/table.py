@@ -16,7 +16,7 @@ _FRACTION = re.compile(r"[\[(](1|-|fraction)[\])]", re.IGNORECASE)
 
 
 class SheetTable:
-    """The rows from `first_row` on. `header` names the columns from A on, or is all empty."""
+    """A sheet's table from `first_row` on. `header` names the columns from A on, or is blank."""
 
     def __init__(self, sheet: Sheet, first_row: int, header: list[str]) -> None:
         self._sheet = sheet
@@ -35,7 +35,7 @@ class SheetTable:
         self._headings = self._headings_with_units()
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Each row's number, and one cell for each of `names`."""
+        """Yield each row's number, and its cell for each of `names`."""
         for row in self._rows:
             stored = self._sheet.rows[row]
             cells = [stored.get(column, "") for column in self._columns]
@@ -74,7 +74,7 @@ class SheetTable:
         return {column for column, cell in cells.items() if isinstance(cell, StoredNumber)}
 
     def _tell_of_repeats(self, without_own_numbers: list[int]) -> None:
-        """A record may have been made two rows tall for the sake of its remarks."""
+        """Warn if merged cells repeat a record, as when it is two rows tall for its remarks."""
         for row in without_own_numbers:
             merged = self._number_columns(row)
             if merged and merged == self._number_columns(row - 1):
@@ -86,7 +86,7 @@ class SheetTable:
                 return
 
     def _find_columns(self, first_row: int) -> list[int]:
-        """Those with a name or with cells. As in Excel, an empty column ends the table."""
+        """List the columns with a name or cells. As in Excel, an empty one ends the table."""
         sheet = self._sheet
         first_filled: dict[int, int] = {}
         for row in self._rows:
@@ -127,7 +127,7 @@ class SheetTable:
         )
 
     def _tell_of_hidden_columns(self) -> None:
-        """Unlike a row, a column is not left out, since it may say what the others mean."""
+        """Warn of hidden columns. Unlike rows they are read, as they may explain the others."""
         sheet = self._sheet
         letters = [
             get_column_letter(column)
@@ -142,7 +142,7 @@ class SheetTable:
             )
 
     def _headings_with_units(self) -> dict[int, str]:
-        """Each column's name, and in brackets what a first row without numbers says below it."""
+        """Return each column's name, with its unit in brackets if a row of units follows."""
         first = self._sheet.rows[self._rows[0]] if self._rows else {}
         if any(isinstance(cell, StoredNumber) for cell in first.values()):
             return self._header
@@ -152,7 +152,7 @@ class SheetTable:
         }
 
     def _meaning(self, cell: FormattedNumber, column: int, row: list[str]) -> StoredNumber:
-        """What a formatted number stands for, given the unit that its column or its row states."""
+        """Interpret a formatted number, given the unit that its column or its row states."""
         section = cell.section
         if not section.shows_digits or not (section.is_percent or section.power_of_ten == 0):
             doubt = f"is stored, but the format {section.code!r} shows something else"
@@ -169,7 +169,7 @@ class SheetTable:
         return DoubtfulNumber(cell, doubt, is_refused=False)
 
     def _percentage(self, cell: FormattedNumber, column: int, row: list[str]) -> StoredNumber:
-        """35% is 35 in the unit %, and 0.35 in any other."""
+        """Interpret a percentage: 35% is 35 in the unit %, and 0.35 in any other."""
         heading = self._headings[column]
         shown = number_text(float(Decimal(cell).scaleb(2)))  # in floats, 0.07 * 100 is not 7
         if _PERCENT.search(heading) or any(map(_PERCENT.fullmatch, row)):
