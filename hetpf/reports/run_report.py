@@ -12,10 +12,9 @@ from hetpf.errors import InputError
 from hetpf.reports.figures.entries import MOST_ENTRIES, find_entries, plot_entries
 from hetpf.reports.figures.fields import plot_maps, plot_space_time, write_animation
 from hetpf.reports.figures.fit import plot_fit, plot_pairs
-from hetpf.reports.figures.leads import plot_leads
 from hetpf.reports.figures.offline_maps import MOST_VARIABLES, plot_offline
 from hetpf.reports.figures.parameters import plot_parameters
-from hetpf.reports.figures.scores import Series, plot_scores
+from hetpf.reports.figures.scores import Series, plot_leads, plot_scores
 from hetpf.reports.figures.states import States
 from hetpf.reports.figures.style import save
 from hetpf.reports.figures.time_axis import TimeAxis

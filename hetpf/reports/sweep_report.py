@@ -14,22 +14,19 @@ from matplotlib.figure import Figure
 
 from hetpf.errors import InputError
 from hetpf.files import write_text
-from hetpf.reports.figures.comparison import plot_comparison
+from hetpf.reports.figures.comparison import plot_comparison, plot_winners
 from hetpf.reports.figures.curves import plot_curves
 from hetpf.reports.figures.heat_map import plot_heat_map, suits_heat_map
 from hetpf.reports.figures.search import plot_search
 from hetpf.reports.figures.single_step import plot_single_step, suits_single_step
 from hetpf.reports.figures.style import save
-from hetpf.reports.figures.winners import plot_winners
 from hetpf.reports.names import key_name
-from hetpf.reports.ranking.best import best_over
 from hetpf.reports.ranking.design import design_of
 from hetpf.reports.ranking.edges import grid_edges, search_edges
 from hetpf.reports.ranking.groups import split_by
-from hetpf.reports.ranking.key_roles import tuning_keys
-from hetpf.reports.ranking.rivals import unfair_contests
+from hetpf.reports.ranking.rivals import tuning_keys, unfair_contests
 from hetpf.reports.ranking.search import Search, summarize_search
-from hetpf.reports.ranking.summary import Summary, keys_without_effect, summarize_sweep
+from hetpf.reports.ranking.summary import Summary, best_over, keys_without_effect, summarize_sweep
 from hetpf.reports.tables.comparison import comparison_rows
 from hetpf.reports.tables.formats import Rows, as_latex, as_markdown, as_text
 from hetpf.reports.tables.settings import best_rows, pivoted_rows, sweep_rows, trial_rows

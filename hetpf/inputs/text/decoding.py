@@ -1,14 +1,19 @@
-"""Read text however an editor or a spreadsheet saved it."""
+"""Read text however an editor or a spreadsheet saved it, and unpack gzip."""
 
 import codecs
+import gzip
+import io
 import re
 import stat
 import warnings
+import zlib
 from pathlib import Path
 
 from hetpf.errors import InputError
 
 MAX_TEXT_BYTES = 1_000_000_000
+# The first bytes of packed files. A workbook is a zip archive.
+GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 BYTE_ORDER_MARKS = {
@@ -26,11 +31,11 @@ ZERO_PATTERNS = {
     (True, False, True, False): "utf-16-be",
 }
 PACKED_FORMATS = {
-    b"PK\x03\x04": "a workbook or a zip archive: save or unpack it as plain text",
+    ZIP: "a workbook or a zip archive: save or unpack it as plain text",
     b"\xd0\xcf\x11\xe0": (
         "an old Office document, or one with a password: save it as .xlsx without one, or as text"
     ),
-    b"\x1f\x8b": "compressed with gzip: unpack it first",
+    GZIP: "compressed with gzip: unpack it first",
     b"BZh91AY&SY": "compressed with bzip2: unpack it first",
     b"\xfd7zXZ\0": "compressed with xz: unpack it first",
     b"\x28\xb5\x2f\xfd": "compressed with zstd: unpack it first",
@@ -114,3 +119,25 @@ def _wide_encoding(start: bytes) -> str | None:
     lanes = [start[offset::4] for offset in range(4)]
     first, second, third, fourth = (3 * lane.count(0) > len(lane) for lane in lanes)
     return ZERO_PATTERNS.get((first, second, third, fourth))
+
+
+def check_unpacked_size(size: int, path: Path, limit: int) -> None:
+    if size > limit:
+        raise InputError(f"{path} unpacks to over {limit / 1e6:.0f} MB, the limit: split the file")
+
+
+def damaged(path: Path) -> InputError:
+    return InputError(f"{path} is damaged or cut short: write or copy it again")
+
+
+def unpack_gzip(data: bytes, path: Path, limit: int) -> bytes:
+    """Unpack `data`, but measure it first: a small packed file can hold gigabytes."""
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+            # Seeking unpacks without keeping anything, and stops at the true end.
+            size = stream.seek(limit + 1)
+            check_unpacked_size(size, path, limit)
+            stream.seek(0)
+            return stream.read(size)
+    except (OSError, EOFError, zlib.error):
+        raise damaged(path) from None

@@ -17,8 +17,7 @@ import numpy as np
 
 from hetpf.arrays import Integers
 from hetpf.errors import InputError
-from hetpf.inputs.text.decoding import as_text, read_bytes
-from hetpf.inputs.text.packed import GZIP, ZIP, unpack_gzip
+from hetpf.inputs.text.decoding import GZIP, ZIP, as_text, read_bytes, unpack_gzip
 from hetpf.inputs.text.workbook.cells import StoredNumber
 
 if TYPE_CHECKING:

@@ -1,9 +1,9 @@
 """The figures. Each `plot_` function returns one, and its caller saves it.
 
-Of a sweep: `curves` and `heat_map` for a grid, `winners` for each setting at its best, `comparison`
-for named options, `search`, and `single_step`. They share `axes`, and `dots` for rows of scores.
+Of a sweep: `curves` and `heat_map` for a grid, `comparison` for named options and for each setting
+at its best, `search`, and `single_step`. They share `axes`, and `dots` for rows of scores.
 
-Of one run: `scores`, `parameters`, `leads`, `entries` and `fields`. The last two draw the stored
+Of one run: `scores`, `parameters`, `fit`, `entries` and `fields`. The last two draw the stored
 states, which `states` prepares. `offline_maps` shows what an offline analysis did.
 
 All share `style`. Maps take their colour scales from `colours`.

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from hetpf.reports.ranking.groups import split_by
-from hetpf.reports.ranking.key_roles import sets_problem
 from hetpf.reports.ranking.recorded import is_published
+from hetpf.reports.ranking.rivals import sets_problem
 from hetpf.store.score_table import recorded_design, settings_of
 from hetpf.store.sweeps import CASE_SEPARATOR, TRIAL, WINNER, Design
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from hetpf.reports.names import show
 from hetpf.reports.ranking.groups import ranked
-from hetpf.reports.ranking.key_roles import sets_problem
+from hetpf.reports.ranking.rivals import sets_problem
 from hetpf.reports.ranking.scores import batches_column, loss_factor, sign_of
 from hetpf.settings.schema import RULE_KEYS
 

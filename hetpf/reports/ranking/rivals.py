@@ -1,4 +1,4 @@
-"""Whether runs that are ranked by the observations were scored on the same ones.
+"""Which runs compete: those that solve one problem, or were scored on the same observations.
 
 A run records a digest of the observations of its scored cycles. An offline analysis and a run from
 an earlier release have none. For them, the keys that choose observations and the counts must do.
@@ -6,8 +6,7 @@ an earlier release have none. For them, the keys that choose observations and th
 
 import pandas as pd
 
-from hetpf.reports.ranking.groups import split_by
-from hetpf.reports.ranking.key_roles import sets_problem
+from hetpf.reports.ranking.groups import numbers_among, split_by
 from hetpf.store.score_table import DIGEST, VERSION_OF
 
 _CHOOSING_KEYS = (
@@ -18,6 +17,18 @@ _CHOOSING_KEYS = (
     *(f"observations.{name}" for name in ("columns", "stations", "withhold")),
     f"{VERSION_OF}observations.file",
 )
+
+
+def sets_problem(key: str) -> bool:
+    """Whether runs that differ in this key do not compete: more members or data always win."""
+    if key in ("model", "ensemble_size", "cycles", "spinup", "forecast_leads"):
+        return True
+    return key.startswith(VERSION_OF) or ("." in key and not key.startswith("filter."))
+
+
+def tuning_keys(points: pd.DataFrame, varying: list[str], problems: list[str]) -> list[str]:
+    """List the varying numeric keys that do not set the problem, such as α and the radius."""
+    return [key for key in varying if key not in problems and numbers_among(points[key])]
 
 
 def _is_scored_on_observations(runs: pd.DataFrame, score: str) -> bool:

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hetpf.reports.names import caption
-from hetpf.reports.ranking.best import best_over
 from hetpf.reports.ranking.groups import split_by
-from hetpf.reports.ranking.summary import Summary, summarize_sweep
+from hetpf.reports.ranking.summary import Summary, best_over, summarize_sweep
 from hetpf.store.score_table import settings_of
 from hetpf.store.sweeps import WINNER, Design
 

@@ -1,6 +1,6 @@
 """Average a sweep's runs over the seeds, mark the best settings, and find each one's gain."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -8,9 +8,8 @@ import pandas as pd
 from hetpf.reports.names import capitalized, caption, innovation_name, score_name, title
 from hetpf.reports.ranking.design import design_of
 from hetpf.reports.ranking.gains import error_of_mean, with_gains
-from hetpf.reports.ranking.groups import split_by, with_best_marked
-from hetpf.reports.ranking.key_roles import tuning_keys
-from hetpf.reports.ranking.rivals import problem_keys
+from hetpf.reports.ranking.groups import ranked, split_by, with_best_marked
+from hetpf.reports.ranking.rivals import problem_keys, tuning_keys
 from hetpf.reports.ranking.scores import choose_scores, loss_factor
 from hetpf.settings.schema import RULE_KEYS
 from hetpf.store.score_table import settings_of
@@ -146,3 +145,15 @@ def keys_without_effect(summary: Summary) -> list[str]:
         if counts == {1}:
             idle.append(key)
     return idle
+
+
+def best_over(summary: Summary, tuned: list[str]) -> Summary:
+    """Keep each remaining setting's best point, with its gain over a Kalman filter tuned alike."""
+    points = summary.points
+    remaining = [key for key in summary.varying if key not in tuned]
+    winners = points.loc[[ranked(rivals).index[0] for rivals in split_by(points, remaining)]]
+    # A model implies its other settings, so those need not be matched.
+    winners = with_gains(winners, points, remaining, summary.score)
+    problems = [key for key in remaining if key in summary.problems]
+    winners = with_best_marked(winners, split_by(winners.dropna(subset="loss"), problems))
+    return replace(summary, points=winners, varying=remaining)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from xml.parsers import expat
 
-from hetpf.inputs.text.packed import check_unpacked_size
+from hetpf.inputs.text.decoding import check_unpacked_size
 
 _CHUNK_BYTES = 65_536
 _LONGEST_TEXT = 1_000_000

@@ -6,7 +6,7 @@ from pathlib import Path
 from openpyxl.utils.cell import get_column_letter
 
 from hetpf.errors import InputError
-from hetpf.inputs.text.packed import check_unpacked_size
+from hetpf.inputs.text.decoding import check_unpacked_size
 from hetpf.inputs.text.workbook.cells import StoredNumber
 from hetpf.inputs.text.workbook.number_formats import Section
 
