@@ -1,4 +1,4 @@
-"""Whether runs that are ranked by the observations were scored on the same ones.
+"""Which runs compete: those that solve one problem, or were scored on the same observations.
 
 A run records a digest of the observations of its scored cycles. An offline analysis and a run from
 an earlier release have none. For them, the keys that choose observations and the counts must do.
@@ -6,8 +6,7 @@ an earlier release have none. For them, the keys that choose observations and th
 
 import pandas as pd
 
-from hetpf.reports.ranking.groups import split_by
-from hetpf.reports.ranking.key_roles import sets_problem
+from hetpf.reports.ranking.groups import numbers_among, split_by
 from hetpf.store.score_table import DIGEST, VERSION_OF
 
 _CHOOSING_KEYS = (
@@ -20,6 +19,18 @@ _CHOOSING_KEYS = (
 )
 
 
+def sets_problem(key: str) -> bool:
+    """Whether runs that differ in this key do not compete: more members or data always win."""
+    if key in ("model", "ensemble_size", "cycles", "spinup", "forecast_leads"):
+        return True
+    return key.startswith(VERSION_OF) or ("." in key and not key.startswith("filter."))
+
+
+def tuning_keys(points: pd.DataFrame, varying: list[str], problems: list[str]) -> list[str]:
+    """List the varying numeric keys that do not set the problem, such as α and the radius."""
+    return [key for key in varying if key not in problems and numbers_among(points[key])]
+
+
 def _is_scored_on_observations(runs: pd.DataFrame, score: str) -> bool:
     return score.startswith(("log_", "innovation_", "withheld_")) or runs["rmse"].isna().all()
 
@@ -29,12 +40,12 @@ def _has_digests(runs: pd.DataFrame) -> bool:
 
 
 def _differ(runs: pd.DataFrame, columns: list[str]) -> bool:
-    """Within a seed, since each has its own simulated or withheld observations."""
+    """Whether runs of one seed differ in these columns. Each seed has its own observations."""
     return bool((runs.groupby("seed")[columns].nunique(dropna=False) > 1).any(axis=None))
 
 
 def problem_keys(runs: pd.DataFrame, varying: list[str], score: str) -> list[str]:
-    """Those of the `varying` keys in which the `runs` must agree to compete for this score.
+    """List the `varying` keys in which the `runs` must agree to compete for this score.
 
     On the same observations, models and their noise compete just as filters do.
     """
@@ -54,7 +65,7 @@ def problem_keys(runs: pd.DataFrame, varying: list[str], score: str) -> list[str
 
 
 def unfair_contests(contests: list[pd.DataFrame], score: str) -> list[str]:
-    """The warnings for ranking the points of each contest by this score."""
+    """Word a warning for each contest whose points cannot fairly be ranked by this score."""
     notes = []
     for points in contests:
         runs = pd.concat(list(points["runs"]))

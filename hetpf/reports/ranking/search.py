@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hetpf.reports.names import caption
-from hetpf.reports.ranking.best import best_over
 from hetpf.reports.ranking.groups import split_by
-from hetpf.reports.ranking.summary import Summary, summarize_sweep
+from hetpf.reports.ranking.summary import Summary, best_over, summarize_sweep
 from hetpf.store.score_table import settings_of
 from hetpf.store.sweeps import WINNER, Design
 
@@ -33,7 +32,7 @@ class Search:
 
 
 def summarize_search(table: pd.DataFrame, score: str | None, design: Design) -> Search:
-    """A winner's rerun is no trial, and is never averaged with one."""
+    """Summarize a search's trials, and apart from them its winners' runs on fresh seeds."""
     is_rerun = table["group"] == WINNER
     trials, reruns = summarize_sweep(table[~is_rerun], score, design), table[is_rerun]
     searched = [key for key in trials.varying if key in design.axes]
