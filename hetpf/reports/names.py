@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import PurePath
 from typing import Any
 
+from hetpf.settings.declaring import is_function
 from hetpf.store.stored_settings import DEFAULTS
 
 _SYMBOLS = {
@@ -97,7 +98,7 @@ def capitalized(text: str) -> str:
 
 def value_name(key: str, value: Any) -> str:
     """Names that the user chose stay as they are."""
-    text = show(value)
+    text = show(without_folder(value) if is_function(value) else value)
     parts = text.split("_")
     if key in ("filter", "particle_stage") and set(parts) <= set(_ACRONYMS):
         return "-".join(_ACRONYMS[part] for part in parts)
@@ -133,7 +134,7 @@ def caption(settings: Mapping[str, Any], seeds: Iterable[Any] = ()) -> str:
         unsaid.add("alpha")
     if settings.get("inflation") == 1:
         unsaid.add("inflation")
-    short = {key: _without_folder(value) for key, value in settings.items() if key not in unsaid}
+    short = {key: without_folder(value) for key, value in settings.items() if key not in unsaid}
     parts = [describe(short, short)]
     cycles = settings.get("cycles")
     if show(cycles):
@@ -146,6 +147,6 @@ def caption(settings: Mapping[str, Any], seeds: Iterable[Any] = ()) -> str:
     return ", ".join(filter(None, parts))
 
 
-def _without_folder(value: Any) -> Any:
+def without_folder(value: Any) -> Any:
     is_path = isinstance(value, str) and PurePath(value).is_absolute()
     return PurePath(value).name if is_path else value

@@ -3,7 +3,14 @@
 import math
 from typing import Any
 
-from hetpf.reports.names import capitalized, caption, innovation_name, score_name, title
+from hetpf.reports.names import (
+    capitalized,
+    caption,
+    innovation_name,
+    score_name,
+    title,
+    without_folder,
+)
 from hetpf.reports.tables.formats import as_rows, as_text
 from hetpf.settings.schema import RULE_KEYS
 from hetpf.store.stored_settings import MAIN_KEYS, changed_options, changed_set_up, settings_in
@@ -52,7 +59,7 @@ def run_title(config: dict[str, Any]) -> str:
     settings = settings_in(config)
     inflation = [] if settings["inflation"] == 1 else ["inflation"]
     keys = dict.fromkeys([*_ALWAYS, *inflation, *_options(settings)])
-    words = [f"{key}={settings[key]}" for key in keys if settings[key] is not None]
+    words = [f"{key}={without_folder(settings[key])}" for key in keys if settings[key] is not None]
     return " ".join([settings["model.name"], settings["filter.name"], *words])
 
 

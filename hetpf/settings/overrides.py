@@ -71,7 +71,7 @@ def quote_text(key: str, value: str) -> str:
         return value if _IN_QUOTES.fullmatch(value) else quoted(value)
     if kind is None and not value.isascii() and not re.search(r"""['"\[]""", value):
         kind = TEXT  # an entry of a mapping, such as observations.columns.value
-    free_text = kind.text if kind else ""
+    free_text = kind.text if kind and (":" in value or not kind.takes_numbers) else ""
     if not (free_text or key in GROUPS) or SWEEP_CALL.fullmatch(value):
         return value
     if free_text in ("path", "function") and _is_file(_without_function(value)):
@@ -97,8 +97,8 @@ def _quote_folder(value: str) -> str:
 
 def _without_function(value: str) -> str:
     """The file of file.py:name. Any other value is returned as it is."""
-    stem, marker, _ = value.partition(".py:")
-    return f"{stem}.py" if marker else value
+    stem, _, name = value.partition(".py:")
+    return f"{stem}.py" if name.isidentifier() else value
 
 
 def _quote_each(text: str) -> str:

@@ -120,7 +120,7 @@ def _refuse_misread_number(node: yaml.Node, path: Path) -> None:
 def _takes_text(keys: tuple[str, ...]) -> bool:
     """A model's or filter's file may leave out the group's name."""
     kinds = [_KINDS.get(group + ".".join(keys)) for group in ("", "model.", "filter.")]
-    return any(kind.text for kind in kinds if kind)
+    return any(kind.text and not kind.takes_numbers for kind in kinds if kind)
 
 
 def _is_misread_name(node: yaml.Node) -> bool:

@@ -176,7 +176,8 @@ def _attributes(part: Any) -> dict[str, Any]:
     owner = _owner(part)
     if inspect.isroutine(owner) or isinstance(owner, type) or hasattr(owner, "__wrapped__"):
         return {}
-    slots = [name for name, _ in inspect.getmembers(type(owner), inspect.ismemberdescriptor)]
+    spaces = [vars(kind) for kind in type(owner).__mro__ if "__slots__" in vars(kind)]
+    slots = [name for space in spaces for name in space if inspect.ismemberdescriptor(space[name])]
     named = {name: getattr(owner, name) for name in slots if hasattr(owner, name)}
     return named | getattr(owner, "__dict__", {})
 

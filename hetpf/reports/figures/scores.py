@@ -1,5 +1,6 @@
 """The figures of one run's scores: over time, and by the lead of its forecasts."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -53,7 +54,7 @@ class _Curves:
     def remark(self) -> str:
         cycles = self.series["cycle"]
         step = np.diff(cycles).mean() if cycles.size > 1 else 1
-        return f"The errors are means of about {step:.0f} cycles." if step >= 1.5 else ""
+        return f"The curves are means of about {step:.0f} cycles." if step >= 1.5 else ""
 
 
 _Plot = Callable[[Axes, _Curves], None]
@@ -66,6 +67,7 @@ def plot_scores(result: dict[str, Any], series: Series) -> Figure:
     wide: list[_Plot] = [_plot_errors]
     if np.isnan(series["rmse"]).all():
         wide = [_plot_innovations, _plot_spread]
+    wide += [functools.partial(_plot_record, name) for name in result.get("records", [])]
     # The small panels, each with whether it has something to show.
     small: list[tuple[_Plot, bool]] = [
         (_plot_alpha, varies(fine.series["mean_alpha"])),
@@ -80,7 +82,6 @@ def plot_scores(result: dict[str, Any], series: Series) -> Figure:
             axes = canvas.add_subplot(grid[row, :], sharex=canvas.axes[0] if row else None)
             plot(axes, fine)
             fine.shade_spinup(axes)
-            axes.set_ylim(0, None)
         if canvas.axes[0].get_legend_handles_labels()[0]:
             canvas.axes[0].legend(ncols=4, loc="lower right", bbox_to_anchor=(1, 0.97))
         for column, plot in enumerate(plots):
@@ -104,17 +105,23 @@ def _plot_errors(axes: Axes, curves: _Curves) -> None:
     curves.draw(axes, "spread", 1, "--", label="analysis spread")
     if "smoother_rmse" in curves.series:
         curves.draw(axes, "smoother_rmse", 2, label="smoother RMSE")
-    axes.set_ylabel(f"Error and spread{_of_scored_field(curves.result)}")
+    axes.set(ylabel=f"Error and spread{_of_scored_field(curves.result)}", ylim=(0, None))
 
 
 def _plot_innovations(axes: Axes, curves: _Curves) -> None:
     curves.draw(axes, "innovation_rmse", 0)
-    axes.set_ylabel(wrapped(capitalized(innovation_name_of(curves.result)), 20))
+    axes.set(ylabel=wrapped(capitalized(innovation_name_of(curves.result)), 20), ylim=(0, None))
 
 
 def _plot_spread(axes: Axes, curves: _Curves) -> None:
     curves.draw(axes, "spread", 1)
-    axes.set_ylabel(wrapped(f"Analysis spread{_of_scored_field(curves.result)}", 20))
+    label = f"Analysis spread{_of_scored_field(curves.result)}"
+    axes.set(ylabel=wrapped(label, 20), ylim=(0, None))
+
+
+def _plot_record(name: str, axes: Axes, curves: _Curves) -> None:
+    curves.draw(axes, name, 4)
+    axes.set_ylabel(wrapped(name.replace("_", " "), 20))
 
 
 def _plot_alpha(axes: Axes, curves: _Curves) -> None:
