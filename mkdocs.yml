@@ -12,12 +12,14 @@ nav:
   - Start: index.md
   - Tutorials:
       - tutorials/first.md
+      - tutorials/develop.md
       - tutorials/fit.md
       - tutorials/program.md
   - How to:
       - how-to/run.md
       - how-to/figures.md
       - how-to/choose-a-filter.md
+      - how-to/own-parts.md
       - how-to/python-model.md
       - how-to/observations.md
       - how-to/parameters.md

@@ -25,7 +25,7 @@ from hetpf.settings.fit_keys import FitConfig
 from hetpf.settings.observation_keys import Function, ObservationsConfig, OfflineConfig
 
 DEFAULT_ALPHA = 0.3
-# For a kind of spread control that fades as the members grow plentiful.
+# For a kind of spread control that fades as the members per dimension grow.
 FADING = "fading"
 CONFIG_VERSION = 1
 

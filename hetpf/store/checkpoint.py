@@ -61,15 +61,15 @@ def _upgrade_from_first_version(state: dict[str, Any]) -> None:
     scores, update = state["scores"], state["update"]
     log = scores.setdefault("observations", {})
     log["out_of_reach"] = scores.pop("unused")
-    screened = {}
+    checked = {}
     if "times_seen" in log:
-        screened = {"analyses": log.pop("times_seen"), "recent_misses": log.pop("recent_misses")}
+        checked = {"analyses": log.pop("times_seen"), "recent_misses": log.pop("recent_misses")}
         local = log.pop("local_excess")
-        screened["local_misses"] = local if local.any() else 0.0
+        checked["local_misses"] = local if local.any() else 0.0
     side_by_side = [update[name] for name in ("lower", "main", "higher") if name in update]
     for each in side_by_side or [update]:
         extra_variance, ratio = each.pop("learned", (0.0, 1.0))
-        each["memory"] = screened | {"extra_variance": extra_variance, "innovation_ratio": ratio}
+        each["memory"] = checked | {"extra_variance": extra_variance, "innovation_ratio": ratio}
         if each.get("bounds"):
             each["bounds"] = dict(zip(("analyses", "counts"), each["bounds"], strict=True))
 

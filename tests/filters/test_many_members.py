@@ -1,4 +1,4 @@
-"""`adaptive` with plentiful members: it transports, and tends to the exact posterior."""
+"""`adaptive` with many members: it transports, and tends to the exact posterior."""
 
 import literal
 import numpy as np

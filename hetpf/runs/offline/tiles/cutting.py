@@ -39,7 +39,7 @@ class Tile:
     observed: Integers
     touched: Integers
     matrix: sparse.csr_array
-    # If the user gave the predictions: the points (observed,) with which they ride.
+    # If the user gave the predictions: the points (observed,) whose state they augment.
     prediction_points: Integers | None = None
 
 
