@@ -13,6 +13,7 @@ from omegaconf import DictConfig, OmegaConf
 from hetpf.cli.messages import FAILED, shown
 from hetpf.cli.run_command import command_composer
 from hetpf.files import owning
+from hetpf.parallel.environment import thread_variables, use_thread_variables
 from hetpf.runs.sweeps.job import Job
 from hetpf.runs.sweeps.launch import OWN_LAUNCHERS, Sweep
 from hetpf.settings.compose import choices
@@ -41,8 +42,9 @@ def sweep_command(context: Any, config: DictConfig, arguments: list[str]) -> Non
 
 def _through_hydra(context: Any, config: DictConfig, jobs: list[Job]) -> None:
     """Launch with any of Hydra's launchers, such as Ray's."""
+    task = functools.partial(_nth_job, jobs, thread_variables())
     launcher = Plugins.instance().instantiate_launcher(
-        hydra_context=context, task_function=functools.partial(_nth_job, jobs), config=config
+        hydra_context=context, task_function=task, config=config
     )
     folder = f"hydra.sweep.dir={quoted(OmegaConf.select(config, 'hydra.sweep.dir'))}"
     overrides = [
@@ -64,7 +66,8 @@ def _as_overrides(job: Job) -> list[str]:
     return [*choices(job.run.keys), *(f"++{key}={value}" for key, value in numbers.items())]
 
 
-def _nth_job(jobs: list[Job], _: DictConfig) -> float | None:
+def _nth_job(jobs: list[Job], variables: dict[str, str], _: DictConfig) -> float | None:
+    use_thread_variables(variables)  # joblib and Ray set their own
     job = jobs[HydraConfig.get().job.num]
     job()
     return (read_json(job.folder / RESULT) or {}).get("rmse")

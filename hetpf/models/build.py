@@ -8,8 +8,9 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.models.base import Model
 from hetpf.models.inputs import ModelInputs
-from hetpf.models.on_workers import OnWorkers, Workers
+from hetpf.models.on_workers import OnWorkers
 from hetpf.models.own import OwnModel
+from hetpf.parallel.workers import Workers
 from hetpf.settings.schema import ModelConfig
 
 

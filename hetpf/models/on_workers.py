@@ -6,9 +6,8 @@ on how many workers there are, or on which of them takes it.
 
 import functools
 import pickle
-from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import cloudpickle
 import numpy as np
@@ -19,17 +18,9 @@ from hetpf.models.base import NotFiniteError
 from hetpf.models.failures import PartlyFailed
 from hetpf.models.inputs import ModelInputs
 from hetpf.models.own import OwnModel
+from hetpf.parallel.workers import Died, Workers
 from hetpf.settings.schema import ModelConfig
 from hetpf.user_code.loading import absolute
-
-
-class Workers(Protocol):
-    """`runs/online/member_workers.py` has them."""
-
-    count: int
-
-    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-        """The results in order, with an InputError in place of each whose worker died."""
 
 
 class FailedMembersError(PartlyFailed, InputError):
@@ -70,23 +61,33 @@ class OnWorkers(OwnModel):
         """A member by itself gets them as numbers."""
 
     def check(self, state: Floats, time: float) -> None:
-        """A worker imports the user's modules afresh, and may find other values in them."""
+        """Workers import the user's modules afresh and share a folder, which may change results."""
         super().check(state, time)
         dt = 1e-3 * self.dt if self.has_free_step and self._inputs else self.dt
-        member = _Member(self._packed, state[:, None].copy(), {}, time, 1, dt, 0)
+        states = state[:, None], 1.001 * state[:, None]
         # One for each worker, so that they have all started when the run does.
-        found = self._workers.map(_advance, [member] * self._workers.count)[0]
-        if isinstance(found, InputError):
-            raise InputError(f"model.workers: {found}")
+        numbers = range(self._workers.count)
+        found = self._advance_all(
+            [_Member(self._packed, states[number % 2], {}, time, 1, dt, 0) for number in numbers]
+        )
+        for error in (each for each in found if isinstance(each, InputError)):
+            raise InputError(f"model.workers: {error}")
+        here = super().integrate
         try:
-            expected = super().integrate(member.state, time, 1, dt, np.random.default_rng(0))
+            expected = [here(each, time, 1, dt, np.random.default_rng(0)) for each in states]
         except DivergenceError:
             return  # the first cycle will say why
-        if isinstance(found, Exception) or not np.allclose(found, expected, rtol=1e-6):
-            raise InputError(
-                f"{self._function.label} gives other numbers in a new process: pass its values as "
-                "model.parameters and not as global variables, or drop model.workers"
-            )
+        for number, own in enumerate(found):
+            if isinstance(own, Exception) or not np.allclose(own, expected[number % 2], rtol=1e-6):
+                raise InputError(
+                    f"{self._function.label} gives other numbers in a new process: pass its values "
+                    "as model.parameters and not as global variables, give each call its own "
+                    "scratch files, or drop model.workers"
+                )
+
+    def _advance_all(self, members: list[_Member]) -> list[Floats | Exception]:
+        results = sorted(self._workers.as_completed(_advance, members))
+        return [InputError(str(each)) if isinstance(each, Died) else each for _, each in results]
 
     def integrate(
         self, ensemble: Floats, time: float, steps: int, dt: float, rng: np.random.Generator
@@ -100,7 +101,7 @@ class OnWorkers(OwnModel):
             own = {name: values[[number]] for name, values in self._estimates.items()}
             members.append(_Member(self._packed, ensemble[:, [number]], own, time, steps, dt, seed))
         forecast, errors = np.full(ensemble.shape, np.nan), {}
-        for number, result in enumerate(self._workers.map(_advance, members)):
+        for number, result in enumerate(self._advance_all(members)):
             if isinstance(result, Exception):
                 errors[number] = result
             else:
@@ -114,7 +115,7 @@ class OnWorkers(OwnModel):
 
 
 def _advance(member: _Member) -> Floats | Exception:
-    """In a worker."""
+    """On a worker: the member's forecast (state, 1), or the error that ended it."""
     rng = np.random.default_rng(member.seed)
     try:
         model = _unpacked(member.model).for_members(member.estimates)

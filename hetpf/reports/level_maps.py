@@ -16,12 +16,12 @@ from hetpf.errors import InputError
 from hetpf.geometry.fields import Field
 from hetpf.inputs.masking import may_be_fill
 from hetpf.inputs.model_files.description import describe_field
-from hetpf.inputs.model_files.file_workers import FileWorkers
 from hetpf.inputs.model_files.grid_files import with_grid
 from hetpf.inputs.model_files.masks import mask_of
 from hetpf.inputs.model_files.members import find_members
 from hetpf.inputs.model_files.pieces import EnsembleFiles, Part
 from hetpf.inputs.observation_files.window import analysis_time
+from hetpf.parallel.file_workers import FileWorkers
 from hetpf.settings.declaring import fill
 from hetpf.settings.fingerprint import version_of
 from hetpf.settings.observation_keys import OfflineConfig

@@ -6,12 +6,12 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from hetpf.allocator import keep_freed_memory
 from hetpf.errors import InputError, StorageError
 from hetpf.files import owning, remove_leftovers
 from hetpf.kernels.compiling import compiler
 from hetpf.kernels.threads import using_threads
 from hetpf.models.own import uncompiled
+from hetpf.parallel.environment import keep_freed_memory
 from hetpf.runs.online.member_workers import using_workers
 from hetpf.runs.online.outputs import output_names, write_outputs
 from hetpf.runs.online.run import CyclingResult, Progress, run_cycles

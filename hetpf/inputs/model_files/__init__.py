@@ -10,7 +10,7 @@ adds the variables of the model's grid to it. A forecast is read in these steps:
 4. `levels` adds depths, heights or pressures, but only to the fields that need them.
 
 `analysis_files` then writes copies in which only the updated values differ. The steps that open
-every member's file can go to other processes, which are the `file_workers`.
+every member's file can go to other processes, through `hetpf.parallel.file_workers`.
 
 Every role of a coordinate is settled in one order, that of `geometry.fields.Evidence`: what the
 user names (`user_coordinates`), what the attributes state, and what a name suggests (both in

@@ -15,7 +15,6 @@ from hetpf.inputs.cf_time import counts_from_a_date
 from hetpf.inputs.masking import is_packed
 from hetpf.inputs.model_files.coordinate_roles import DIRECTIONS, role_of_variable
 from hetpf.inputs.model_files.description import describe_field, extends_along, misfit_of_named
-from hetpf.inputs.model_files.file_workers import FileWorkers
 from hetpf.inputs.model_files.grid_files import with_grid
 from hetpf.inputs.model_files.levels import with_named_column
 from hetpf.inputs.model_files.masks import mask_of
@@ -24,6 +23,7 @@ from hetpf.inputs.model_files.survey import Survey, survey
 from hetpf.inputs.model_files.times import cures_for_several_times
 from hetpf.inputs.model_files.view import FileVariable, ModelFile
 from hetpf.observations.table import matching_names
+from hetpf.parallel.file_workers import FileWorkers
 from hetpf.settings.observation_keys import OfflineConfig
 
 

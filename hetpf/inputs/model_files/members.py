@@ -18,10 +18,10 @@ from hetpf.errors import InputError
 from hetpf.inputs import netcdf
 from hetpf.inputs.classic_netcdf import DamagedFileError
 from hetpf.inputs.model_files.coordinate_roles import find_member_dimension, stated_role
-from hetpf.inputs.model_files.file_workers import FileWorkers
 from hetpf.inputs.model_files.pieces import EnsembleFiles
 from hetpf.inputs.model_files.times import Time, is_same_time, only_time, record_at
 from hetpf.inputs.model_files.view import FileVariable, ModelFile, open_model_file
+from hetpf.parallel.file_workers import FileWorkers
 from hetpf.settings.numbered_names import series_of
 from hetpf.settings.observation_keys import OfflineConfig
 

@@ -11,8 +11,8 @@ from hetpf.arrays import Booleans, Integers
 from hetpf.geometry.fields import Field
 from hetpf.inputs.masking import may_be_fill
 from hetpf.inputs.model_files import pieces
-from hetpf.inputs.model_files.file_workers import FileWorkers
 from hetpf.inputs.model_files.pieces import EnsembleFiles, Part
+from hetpf.parallel.file_workers import FileWorkers
 
 
 class Survey(NamedTuple):

@@ -2,29 +2,33 @@
 
 A pass is cut into batches by the problem's size alone, and each batch has its own seed. So the
 numbers are the same wherever a batch runs. Worker processes are started only once a pass has proved
-slow. Each sets the problem up for itself, and must first repeat a batch that we have run.
+slow. Nobody has asked for them, so they must first show that they change nothing.
 """
 
+import functools
 import math
+import pickle
+import re
 import time
 import warnings
-from multiprocessing import Pipe
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import NamedTuple
 
+import cloudpickle
 import numpy as np
 from joblib import cpu_count
-from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
-from hetpf.arrays import Floats
-from hetpf.errors import InputError
+from hetpf.arrays import Floats, Integers
 from hetpf.fit.draws import Draws
 from hetpf.fit.filters import Evaluated, evaluate
 from hetpf.fit.problem import Problem
 from hetpf.kernels.compiling import compiler
 from hetpf.kernels.threads import using_threads
+from hetpf.parallel.processes import Processes
 from hetpf.runs.fit.problem import problem_of
 from hetpf.runs.online.member_workers import workers
-from hetpf.runs.processes import end_with_parent
 from hetpf.settings.schema import Config
 
 # With this many values in its ensemble, a batch spends most of its time on numbers, not in Python.
@@ -41,14 +45,14 @@ class _Batch(NamedTuple):
     draws: Draws
 
 
-class Passes:
+class Passes(ExitStack):
     """Call it as `sampler.Evaluate`. `config` is the one from which `problem` was set up."""
 
     def __init__(self, config: Config, problem: Problem) -> None:
+        super().__init__()
         self._config, self._problem = config, problem
         self._cores = 1 if workers() else min(config.threads, cpu_count())
-        self._pool: Any = None
-        self._pipe: tuple[Any, ...] = ()
+        self._run: Callable[[list[_Batch]], list[Evaluated]] = self._run_here
 
     def __call__(self, points: Floats, members: int, draws: Draws) -> Evaluated:
         model = self._problem.model
@@ -58,7 +62,7 @@ class Passes:
         batches = [
             _Batch(points[own], members, draws.of_part(number, own)) for number, own in parts
         ]
-        results = self._run_here(batches) if self._pool is None else self._run_in_workers(batches)
+        results = self._run(batches)
         failures = (result.first_failure for result in results if result.first_failure)
         logs = np.concatenate([result.log_likelihoods for result in results])
         return Evaluated(logs, next(failures, None))
@@ -68,68 +72,62 @@ class Passes:
         results = [evaluate(self._problem, *batch) for batch in batches]
         is_slow = time.perf_counter() - compiler.seconds - started > _SLOW_SECONDS
         if is_slow and min(self._cores, len(batches)) > 1:
-            self._start_workers(batches[-1], results[-1])
+            cause = self._start_workers(batches[: self._cores], results)
+            if cause:
+                self.close()
+                self._cores = 1
+                warnings.warn(f"the fit uses one core, because the model {cause}", stacklevel=2)
         return results
 
-    def _run_in_workers(self, batches: list[_Batch]) -> list[Evaluated]:
+    def _start_workers(self, batches: list[_Batch], expected: list[Evaluated]) -> str | None:
+        """Let them repeat these batches, all at once. Returns why they cannot be used, if so."""
+        processes = self.enter_context(Processes(self._cores))
+        processes.start(__name__)
         try:
-            # Not the pool's map: it cancels tasks at Ctrl-C, which makes the pool's end raise.
-            tasks = [self._pool.submit(_evaluate_in_worker, batch) for batch in batches]
-            return [task.result() for task in tasks]
-        except BrokenProcessPool:
-            raise InputError(
-                "a process of the fit died, perhaps for lack of memory: give the same command "
-                "again to go on, if need be with threads=1"
-            ) from None
-
-    def _start_workers(self, batch: _Batch, expected: Evaluated) -> None:
-        """A worker imports the user's modules afresh, and may find other values in them."""
-        self._pipe = Pipe(duplex=False)
-        self._pool = ProcessPoolExecutor(
-            self._cores, initializer=_start_worker, initargs=(self._config, self._pipe[0])
-        )
-        try:
-            found = self._pool.submit(_evaluate_in_worker, batch).result()
-            if np.array_equal(found.log_likelihoods, expected.log_likelihoods):
-                return
-            cause = "the model gives other numbers in a new process"
+            config = cloudpickle.dumps(self._config)
+            trials = list(processes.map(functools.partial(_try, config), batches))
         except Exception as error:
-            cause = f"the model cannot run in a new process ({' '.join(str(error).split())[:100]})"
-        self.close()
-        self._cores = 1
-        warnings.warn(f"the fit uses one core, because {cause}", stacklevel=2)
-
-    def close(self) -> None:
-        if self._pool is not None:
-            self._pool.shutdown(kill_workers=True)
-        for end in self._pipe:
-            end.close()
-        self._pool, self._pipe = None, ()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
+            return f"cannot run in several processes ({' '.join(str(error).split())[:100]})"
+        if any(uses_files for _, uses_files in trials):
+            return (
+                "uses files or a program, and processes might overwrite each other's files. If "
+                "each call has its own, set model.workers"
+            )
+        for (found, _), own in zip(trials, expected, strict=False):
+            if not np.array_equal(found.log_likelihoods, own.log_likelihoods):
+                return "gives other numbers in new processes"
+        self._run = lambda some: list(processes.map(functools.partial(_evaluate, config), some))
+        return None
 
 
-# In a worker: its own copy of the problem, or the error that kept it from making one.
-_problems: list[Problem | Exception] = []
-
-
-def _start_worker(config: Config, lifeline: Any) -> None:
-    end_with_parent(lifeline)
+@functools.cache
+def _problem_on_worker(config: bytes) -> Problem:
     warnings.simplefilter("ignore")  # the fit's own process has given them
-    try:
-        with np.errstate(all="ignore"), using_threads(1):
-            _problems.append(problem_of(config))
-    except Exception as error:
-        _problems.append(error)
+    with np.errstate(all="ignore"):
+        return problem_of(pickle.loads(config))
 
 
-def _evaluate_in_worker(batch: _Batch) -> Evaluated:
-    [problem] = _problems
-    if isinstance(problem, Exception):
-        raise problem
+def _evaluate(config: bytes, batch: _Batch) -> Evaluated:
     with using_threads(1):
-        return evaluate(problem, *batch)
+        return evaluate(_problem_on_worker(config), *batch)
+
+
+def _try(config: bytes, batch: _Batch) -> tuple[Evaluated, bool]:
+    """A batch's result, and whether the model both writes and reads outside its process.
+
+    A clash over a file may be too rare to show in the numbers of a trial.
+    """
+    for _ in range(2):  # imports and compilers use files too, but only at first
+        before = _reads_and_writes()
+        result = _evaluate(config, batch)
+        reads, writes = _reads_and_writes() - before
+        if reads <= 1 or not writes:  # one read is that of the counts themselves
+            return result, False
+    return result, True
+
+
+def _reads_and_writes() -> Integers:
+    """The system's counts (2,) for this process and its children. Only Linux has them."""
+    with suppress(OSError), Path("/proc/self/io").open("rb", buffering=0) as file:
+        return np.array(re.findall(rb"sysc[rw]: (\d+)", file.read(1000)), np.int64)
+    return np.zeros(2, np.int64)

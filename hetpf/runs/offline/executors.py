@@ -10,19 +10,17 @@ import functools
 import operator
 import os
 import sys
-import warnings
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from hetpf.allocator import keep_freed_memory
 from hetpf.errors import InputError
-from hetpf.inputs.model_files.file_workers import FileWorkers, Map, in_worker
-from hetpf.runs.dask_workers import DaskWorkers
+from hetpf.parallel.dask_workers import DaskWorkers
+from hetpf.parallel.environment import keep_freed_memory
+from hetpf.parallel.file_workers import FileWorkers, Map
+from hetpf.parallel.workers import Threads, Workers
 from hetpf.runs.user_files import UserCode
 from hetpf.settings.paths import input_files
 from hetpf.settings.schema import Config
@@ -37,7 +35,7 @@ LEAST_BYTES_FOR_PROCESSES = 250_000_000
 
 
 class Executors:
-    """They last as long as this block. On entering, they take the digests of the inputs."""
+    """The workers of one run, which take the digests of its inputs on entering their block."""
 
     def __init__(self, config: Config) -> None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -50,21 +48,22 @@ class Executors:
         keep_freed_memory()
         inputs = [path.absolute() for _, path in input_files(config)]
         with ExitStack() as stack:
-            self._pool = ThreadPoolExecutor(self._threads)
-            stack.callback(self._pool.shutdown, cancel_futures=True)
+            self._pool = stack.enter_context(Threads(self._threads))
+            self._on_threads: Map = self._pool.map if self._threads > 1 else map
             stack.callback(sys.setswitchinterval, sys.getswitchinterval())
             if config.offline.scheduler:
                 dask = DaskWorkers("offline.scheduler", config.offline.scheduler, config.threads)
                 self._dask = stack.enter_context(dask)
-                stamps = dask.submit(_stamps, inputs).result()
-                self._dask_has_files = stamps == _stamps(inputs)
+                self._dask_has_files = dask.submit(_stamps, inputs).result() == _stamps(inputs)
             size = sum(path.stat().st_size for path in inputs)
-            if self._dask is not None and self._dask_has_files:
+            if self._dask_has_files:
                 self.share(None)
             elif self._threads > 1 and size >= LEAST_BYTES_FOR_PROCESSES:
-                self.files = FileWorkers(
-                    _relaying(_on_processes(self._threads, stack)), self._threads
-                )
+                from hetpf.parallel.processes import Processes  # joblib is slow to import
+
+                processes = stack.enter_context(Processes(self._threads))
+                processes.start("hetpf.inputs.model_files.forecast")
+                self.files = FileWorkers.on(processes)
             if self._threads > 1 or self._dask is not None:
                 sys.setswitchinterval(_SWITCH_SECONDS)
             readers = self.files.map if self._dask_has_files else self._on_threads
@@ -94,11 +93,9 @@ class Executors:
         return replace(config, offline=offline, observations=table), files
 
     def for_tiles(self, count: int, folder: Path, code: UserCode) -> Map:
-        """For so many tiles, whose scratch files are in `folder`."""
+        """The map that works on `count` tiles, whose scratch files are in `folder`."""
         if self._dask is not None:
-            return functools.partial(
-                self._dask.map, prepare=functools.partial(_prepare, folder, code), folder=folder
-            )
+            return self._dask.using(functools.partial(_prepare, folder, code), folder).map
         # A single tile stays in this thread, whose kernels share the threads out among its domains.
         return self._on_threads if count > 1 else map
 
@@ -112,29 +109,13 @@ class Executors:
         if self._dask is not None and folder is not None:
             self._dask.submit(_require_seen, folder).result()
         if self._dask is not None and self._dask_has_files:
-            through_folder = functools.partial(self._dask.map, folder=folder)
-            self.files = FileWorkers(_relaying(through_folder), self._dask.count)
+            self.files = FileWorkers.on(self._dask.using(None, folder))
 
-    @contextmanager
-    def running_programs(
-        self, function: Callable[[Any], Any], items: list[Any], folder: Path
-    ) -> Iterator[Iterator[tuple[int, Any]]]:
-        """Yields each item's number and result as they finish. It is None if its workers died.
-
-        As many run at once as the user asked for, since a program may only wait for another
-        machine.
-        """
-        if self._dask is not None:
-            prepare = functools.partial(_require_seen, folder)
-            with self._dask.as_completed(function, items, prepare) as results:
-                yield results
-            return
-        with ThreadPoolExecutor(self._config.threads) as pool:
-            try:
-                numbers = {pool.submit(function, item): n for n, item in enumerate(items)}
-                yield ((numbers[future], future.result()) for future in as_completed(numbers))
-            finally:
-                pool.shutdown(cancel_futures=True)
+    def for_programs(self, folder: Path) -> AbstractContextManager[Workers]:
+        """As many workers as the user asked for, since a program may only wait for another host."""
+        if self._dask is None:
+            return Threads(self._config.threads)
+        return nullcontext(self._dask.using(functools.partial(_require_seen, folder)))
 
     def read_meanwhile(self, read: Callable[[], Result]) -> Callable[[], Result]:
         """As `meanwhile`, for a function that reads an input and can be sent to a worker."""
@@ -147,50 +128,7 @@ class Executors:
         if self._threads == 1 and self._dask is None:
             result = function()
             return lambda: result
-        return self._pool.submit(function).result
-
-    def _on_threads(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-        """Only a few tasks are made ahead of the results, so that they do not fill the memory."""
-        if self._threads == 1:
-            yield from map(function, items)
-            return
-        pending: deque[Any] = deque()
-        for item in items:
-            pending.append(self._pool.submit(function, item))
-            if len(pending) > self._threads + 1:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-
-
-def _on_processes(count: int, stack: ExitStack) -> Map:
-    from hetpf.runs.processes import Died, Processes  # not at the top: joblib is slow to import
-
-    processes = stack.enter_context(Processes(count))
-    processes.start("hetpf.inputs.model_files.forecast")
-
-    def run(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-        for result in processes.map(function, items):
-            if isinstance(result, Died):
-                raise OSError(
-                    f"a process died on the members' files ({result.cause}): give the same command "
-                    "again to resume, if need be with fewer threads"
-                )
-            yield result
-
-    return run
-
-
-def _relaying(elsewhere: Map) -> Map:
-    """So that the warnings of another process become ours."""
-
-    def run(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-        for result, messages in elsewhere(functools.partial(in_worker, function), items):
-            for message in messages:
-                warnings.warn(message, stacklevel=2)
-            yield result
-
-    return run
+        return self._pool.submit(operator.call, function).result
 
 
 def _stamps(paths: list[Path]) -> list[tuple[int, ...] | None]:

@@ -1,5 +1,5 @@
 """A sweep: `plan.py` lists its runs, `search.py` proposes them, and `launch.py` starts them.
 
-Each run is a `job.py`, in this process, in `workers.py`, or on Slurm through `cluster.py`.
+Each run is a `job.py`, in this process, in a worker process, or on Slurm through `cluster.py`.
 `progress.py` follows them all. `design.py` records for the report what kind of sweep it is.
 """

@@ -1,17 +1,21 @@
 """Run a sweep: check all its runs, and launch those that are not yet finished."""
 
 import contextlib
-import os
+import functools
+import operator
 import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from pickle import PicklingError
 from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
 from hetpf.errors import InputError
 from hetpf.files import remove_leftovers
+from hetpf.parallel.environment import environment
+from hetpf.parallel.workers import Died, Workers
 from hetpf.runs.sweeps.design import grid_design, search_design
 from hetpf.runs.sweeps.job import Job, Launch, make_jobs
 from hetpf.runs.sweeps.plan import Keys, PlannedRun, grids_of, plan_grids
@@ -105,7 +109,7 @@ class Sweep:
             return [result or {"status": "failed"} for result in results]
 
         launcher = contextlib.nullcontext(foreign) if foreign else self._own_launcher()
-        with _environment(hydra.job.env_set), launcher as launch, progress:
+        with environment(hydra.job.env_set), launcher as launch, progress:
             if self._search:
                 _announce(
                     announce_as, f"up to {total}, in a search of {self._search.trials} trials"
@@ -120,9 +124,7 @@ class Sweep:
     def _own_launcher(self) -> contextlib.AbstractContextManager[Launch]:
         settings: Any = OmegaConf.to_container(self._config.hydra.launcher, resolve=True)
         if self.launcher == "JoblibLauncher":
-            from hetpf.runs.sweeps.workers import local_workers
-
-            return local_workers(settings["n_jobs"])
+            return _local_workers(settings["n_jobs"])
         if self.launcher in ("SlurmLauncher", "LocalLauncher"):
             from hetpf.runs.sweeps.cluster import cluster_jobs
 
@@ -152,14 +154,27 @@ def _protect_longer_results(folder: Path, runs: list[PlannedRun]) -> None:
 
 
 @contextlib.contextmanager
-def _environment(own: dict[str, str]) -> Iterator[None]:
-    """What the jobs inherit: one thread each, and hydra.job.env_set."""
-    changes = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", **own}
-    before = {name: os.environ[name] for name in changes if name in os.environ}
-    os.environ.update(changes)
+def _local_workers(count: int) -> Iterator[Launch]:
+    """Launch in processes on this machine. `count` is as joblib's n_jobs: -1 means all cores."""
+    from joblib import effective_n_jobs
+
+    from hetpf.parallel.processes import Processes
+
+    if count == 0:
+        raise InputError(
+            "hydra.launcher.n_jobs is 0: give a number of workers, or -1 for all cores"
+        )
+    with Processes(effective_n_jobs(count), may_save=True) as processes:
+        yield functools.partial(_on_workers, processes)
+
+
+def _on_workers(workers: Workers, jobs: list[Job]) -> None:
     try:
-        yield
-    finally:
-        for name in changes:
-            os.environ.pop(name, None)
-        os.environ.update(before)
+        for number, result in workers.as_completed(operator.call, jobs):
+            if isinstance(result, Died):
+                jobs[number].record_failure(str(result))
+    except PicklingError:
+        raise InputError(
+            "a function or parameter holds something that cannot be sent to a worker, such as an "
+            "open file: remove that, or choose hydra/launcher=basic"
+        ) from None

@@ -15,11 +15,11 @@ import numpy as np
 from hetpf.errors import InputError
 from hetpf.files import naming_lack_of_room
 from hetpf.inputs.classic_netcdf import DamagedFileError
-from hetpf.inputs.model_files.file_workers import netcdf_lock
 from hetpf.inputs.model_files.pieces import PART_ENTRIES
 from hetpf.inputs.model_files.times import Time, only_time, record_at
 from hetpf.inputs.model_files.view import FileVariable, ModelFile, open_model_file
 from hetpf.inputs.netcdf import read_floats
+from hetpf.parallel.file_workers import netcdf_lock
 from hetpf.runs.offline.program.process import StoppedError, run_program
 from hetpf.runs.offline.program.schedule import Moment
 from hetpf.settings.command import filled

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from hetpf.errors import InputError, without_colours
 from hetpf.models.failures import beyond_share, most_replaced
+from hetpf.parallel.workers import Died
 from hetpf.runs.offline.executors import Executors
 from hetpf.runs.offline.program.member import Advanced, MemberTask
 from hetpf.runs.offline.program.schedule import Moment
@@ -70,11 +71,13 @@ class Members:
         spans: list[tuple[float, float]] = []
         wanted = [member for member in range(count) if member not in failed]
         tasks = [self._task(member, folders, times, variables, token) for member in wanted]
-        with self._executors.running_programs(MemberTask.run, tasks, folder.path) as results:
+        with self._executors.for_programs(folder.path) as workers:
             try:
-                for done, (number, result) in enumerate(results, 1):
+                results = workers.as_completed(MemberTask.run, tasks)
+                for done, (number, advanced) in enumerate(results, 1):
                     member = wanted[number]
-                    advanced = result or Advanced([("its workers died", folder.path)], False, [])
+                    if isinstance(advanced, Died):
+                        advanced = Advanced([(str(advanced), folder.path)], False, [])
                     spans += advanced.spans
                     if not advanced.is_sound:
                         failed[member] = self._told(member, advanced)

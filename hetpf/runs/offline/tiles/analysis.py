@@ -15,7 +15,6 @@ from hetpf.analysis.diagnosis import Diagnosis
 from hetpf.arrays import Floats
 from hetpf.geometry.localization import CSRMatrix
 from hetpf.geometry.subdomains import Subdomains
-from hetpf.inputs.model_files.file_workers import Map
 from hetpf.inputs.model_files.forecast import Forecast
 from hetpf.memory import Memory
 from hetpf.observations.diagnostics import ObservationLog
@@ -23,6 +22,7 @@ from hetpf.observations.distributions import OwnDistribution
 from hetpf.observations.likelihood import Likelihood, Network
 from hetpf.observations.placement import Placement, warn_of_zeros_as_land
 from hetpf.observations.quality_control import Verdict
+from hetpf.parallel.file_workers import Map
 from hetpf.runs.offline.executors import Executors
 from hetpf.runs.offline.one_cycle import Cycle
 from hetpf.runs.offline.reach import reach_of

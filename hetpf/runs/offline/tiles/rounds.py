@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats
-from hetpf.inputs.model_files.file_workers import Map
 from hetpf.models.failures import Mix
 from hetpf.observations.networks import Reach
 from hetpf.observations.quality_control import Verdict
+from hetpf.parallel.file_workers import Map
 from hetpf.runs.offline.tiles.cutting import Tile, Tiling
 from hetpf.runs.offline.tiles.learning import part_for
 from hetpf.runs.offline.tiles.scoring import Request
