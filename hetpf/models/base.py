@@ -20,7 +20,7 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.errors import DivergenceError, InputError
 from hetpf.models.divergence import explain_divergence
-from hetpf.models.failures import PartlyFailed, Replacer
+from hetpf.models.failures import LARGEST, PartlyFailed, Replacer
 from hetpf.settings.schema import ModelConfig
 
 NOT_CONVERGED = "the implicit midpoint rule did not converge"
@@ -197,7 +197,6 @@ def count_members(values: dict[str, Floats]) -> int:
 
 
 def require_finite(ensemble: Floats) -> Floats:
-    # The squares of larger numbers would overflow in the analysis. NaN fails the comparison too.
-    if not np.abs(ensemble).max() < 1e150:
+    if not np.abs(ensemble).max() < LARGEST:  # NaN fails the comparison too
         raise NotFiniteError(NOT_FINITE, ensemble)
     return ensemble

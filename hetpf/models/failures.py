@@ -14,6 +14,8 @@ import numpy as np
 from hetpf.arrays import Floats, Integers
 from hetpf.errors import DivergenceError, InputError
 
+# A member with a larger value has failed: its square would overflow in the analysis.
+LARGEST = 1e150
 _STEP = 0.25
 _MOST_NAMED = 5
 
@@ -104,7 +106,7 @@ class Replacer:
             ensemble = error.ensemble
         else:  # it does not tell which members failed
             ensemble = np.hstack([_alone(integrate, one) for one in np.hsplit(start, members)])
-        failed = np.flatnonzero(~(np.abs(ensemble) < 1e150).all(axis=0))
+        failed = np.flatnonzero(~(np.abs(ensemble) < LARGEST).all(axis=0))
         new = sorted(set(failed.tolist()) - self._failed)
         self._failed.update(new)
         if len(self._failed) > most_replaced(self.share, members):

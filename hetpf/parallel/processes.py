@@ -19,6 +19,7 @@ from joblib.externals.loky.backend.process import LokyProcess
 from joblib.externals.loky.backend.utils import kill_process_tree
 
 from hetpf.parallel.environment import settle_in, thread_variables, use_thread_variables
+from hetpf.parallel.reaper import signal_descendants
 from hetpf.parallel.workers import Died, Function, Threads
 
 _SECONDS_TO_SAVE, _SECONDS_BETWEEN_LOOKS = 30, 0.1
@@ -70,7 +71,7 @@ class Processes(Threads):
         thread = threading.get_ident()
         if thread not in self._workers or not self._workers[thread][0].is_alive():
             ours, theirs = Pipe()
-            arguments = theirs, self._lifeline, thread_variables()
+            arguments = theirs, self._lifeline, self._may_save, thread_variables()
             # Unlike multiprocessing's own, this one does not run the user's script again.
             process = LokyProcess(target=_serve, args=arguments, env={"OPENBLAS_NUM_THREADS": "1"})
             process.start()
@@ -95,10 +96,10 @@ def _cause(code: int) -> str:
     return f"by the signal {-code}, {signal.strsignal(-code)}{guess}"
 
 
-def _serve(connection: Any, lifeline: Any, variables: dict[str, str]) -> None:
+def _serve(connection: Any, lifeline: Any, may_save: bool, variables: dict[str, str]) -> None:
     """A worker's life. It answers each task with its result and its error, one of them None."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to answer
-    threading.Thread(target=_end_with_parent, args=(lifeline,), daemon=True).start()
+    threading.Thread(target=_end_with_parent, args=(lifeline, may_save), daemon=True).start()
     settle_in()
     use_thread_variables(variables)
     with contextlib.suppress(EOFError, OSError):
@@ -118,10 +119,12 @@ def _answer(task: bytes) -> bytes:
         return cloudpickle.dumps((None, error))
 
 
-def _end_with_parent(lifeline: Any) -> None:
+def _end_with_parent(lifeline: Any, may_save: bool) -> None:
     """Save and end when the parent closes its end of the pipe, which even kill -9 makes it do."""
     with contextlib.suppress(EOFError, OSError):
         lifeline.recv()
+    if not may_save:
+        signal_descendants(signal.SIGKILL)
     os.kill(os.getpid(), signal.SIGTERM)
     time.sleep(_SECONDS_TO_SAVE)
     os._exit(1)

@@ -5,8 +5,9 @@ one argument, whatever it holds.
 """
 
 # Unlike pathlib, os.path neither respells a word nor raises on one that is too long for a name.
-# ruff: noqa: PTH110, PTH111, PTH112, PTH113, PTH118
+# ruff: noqa: PTH110, PTH111, PTH112, PTH113, PTH117, PTH118
 
+import contextlib
 import difflib
 import os
 import re
@@ -18,11 +19,15 @@ from typing import Any
 
 from hetpf.errors import InputError
 from hetpf.settings.declaring import Kind
+from hetpf.user_code.source_files import is_installed, source_files
 
 PLACEHOLDERS = ("input", "output", "start", "end", "member")
 _PLACEHOLDER = re.compile(r"(?<!\$)\{(\w+)\}")
 _OF_A_SHELL = re.compile(r"\|\|?|&&?|;|<|[12&]?>>?(&[12])?")
-_SCRIPTS = (".py", ".sh", ".bash", ".jl", ".r", ".m", ".pl")
+_SCRIPTS = (".py", ".sh", ".bash", ".jl", ".r", ".m", ".pl", ".jar", ".js", ".rb", ".csh")
+# How a script begins, and a program or library of Linux or macOS.
+_START_OF_CODE = re.compile(rb"#! ?/|\x7fELF|\xcf\xfa\xed\xfe|\xca\xfe\xba\xbe")
+_SYSTEM_FOLDERS = ("/bin", "/sbin", "/usr/bin", "/usr/sbin")
 
 
 def _words(value: Any) -> tuple[str, ...]:
@@ -63,12 +68,12 @@ def check_command(words: Sequence[str]) -> None:
 
 
 def filled(words: Sequence[str], values: Mapping[str, str]) -> list[str]:
-    """With the placeholders that `values` has. Others stay."""
+    """The words, with those placeholders filled that `values` has."""
     return [_PLACEHOLDER.sub(lambda found: values.get(found[1], found[0]), word) for word in words]
 
 
 def for_another_folder(words: Sequence[str]) -> list[str]:
-    """With the whole paths of the files that they name from here."""
+    """The words, with the whole path of each file that they name from here."""
     return with_paths(words, _from_here)
 
 
@@ -90,8 +95,45 @@ def _from_here(name: str) -> str:
 
 
 def code_files(words: Sequence[str]) -> list[Path]:
-    """The user's program and scripts. Other files may be data that grow, or the program's logs."""
-    program, *arguments = map(Path, for_another_folder(words))
-    scripts = [path for path in arguments if path.suffix.lower() in _SCRIPTS]
-    # A program that is found on the PATH stays a bare name.
-    return [path for path in [program, *scripts] if path.is_absolute() and os.path.isfile(path)]
+    """The user's programs and scripts, wherever the command names them, as behind mpirun.
+
+    Other files may be data that grow, or the program's logs.
+    """
+    names = [name for word in for_another_folder(words) for name in _names_in(word)]
+    files: list[Path] = []
+    for number, name in enumerate(names):
+        path = name if "/" in name else _own_program(name)
+        if names[number - 1] == "-m" and name.replace(".", "_").isidentifier():
+            module = dict.fromkeys([*source_files(name), *source_files(f"{name}.__main__")])
+            files += [file for file in module if not is_installed(file)]
+        elif os.path.isabs(path) and os.path.isfile(path) and (number == 0 or _is_code(path)):
+            files.append(Path(path))
+    return files
+
+
+def _names_in(word: str) -> list[str]:
+    """A word may be a whole command, as after sh -c, or hold a value, as in MODEL=path."""
+    if not os.path.isfile(word):
+        with contextlib.suppress(ValueError):
+            return [part.rpartition("=")[2].rstrip(";") for part in shlex.split(word)]
+    return [word]
+
+
+def _own_program(name: str) -> str:
+    """The path of a program on the PATH, or "" if it is installed software.
+
+    An upgrade of Python or of mpirun should not start a run afresh.
+    """
+    path = shutil.which(name)
+    if path is None or name.startswith("python"):
+        return ""
+    folder = Path(path).parent
+    is_environment = any((folder.parent / mark).exists() for mark in ("pyvenv.cfg", "conda-meta"))
+    is_own = Path(path).stat().st_uid == os.getuid() and str(folder) not in _SYSTEM_FOLDERS
+    return path if is_own and not is_environment else ""
+
+
+def _is_code(path: str) -> bool:
+    with contextlib.suppress(OSError), Path(path).open("rb") as file:
+        return path.lower().endswith(_SCRIPTS) or bool(_START_OF_CODE.match(file.read(4)))
+    return False

@@ -2,6 +2,8 @@
 
 import json
 import os
+import shlex
+import shutil
 import signal
 import subprocess
 import sys
@@ -15,7 +17,10 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hetpf
+from hetpf.parallel.environment import thread_variables
+from hetpf.runs.offline.program.process import run_program
 from hetpf.runs.offline.tiles import cutting
+from hetpf.settings.command import code_files
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -34,20 +39,26 @@ if fault:
     plan.write_text(" ".join(later))
 print("the last words of member", member, flush=True)
 if fault == "hang":
-    child = subprocess.Popen(["sleep", "60"])
+    child = subprocess.Popen(["sleep", "60"], start_new_session=True, env={})
     (home / "hanging").write_text(f"{os.getpid()} {child.pid} ")
     child.wait()
+if fault == "edit":
+    code = Path(__file__).read_text()
+    Path(__file__).write_text(code + "# edited")
+    Path(__file__).write_text(code)
 if fault in ("exit", "missing"):
     sys.exit(fault == "exit")
 shutil.move(source, target)
 with netCDF4.Dataset(target, "r+") as file:
     x = np.array(file["q"][:])
     rate = float(file["rate"][...])
-    file["q"][:] = x * np.nan if fault == "nan" else 0.8 * np.roll(x, 1) + rate * np.sin(x)
+    wrong = {"nan": np.nan, "huge": 1e200, "still": 1, "edit": 2}
+    file["q"][:] = wrong[fault] * x if fault in wrong else 0.8 * np.roll(x, 1) + rate * np.sin(x)
     if fault != "early":
         file["time"][...] = float(end[11:13] or end)  # the hour of a date
 if fault == "short":
     os.truncate(target, 900)
+(home / "threads").write_text(" ".join(n + v for n, v in os.environ.items() if "THREADS" in n))
 with open(home / "calls", "a") as calls:
     print(member, start, end, file=calls)
 """
@@ -193,6 +204,7 @@ def test_it_agrees_with_the_same_model_in_memory(pond, keys, monkeypatch):
         ("missing", "wrote no output.nc"),
         ("short", "cut short"),
         ("nan", "not finite in 'q'"),
+        ("huge", "or beyond 1e+150"),
         ("early", "states the time 1, and not 2"),
         ("hang", "overran offline.time_limit=3"),
     ],
@@ -220,6 +232,77 @@ def test_a_second_try_changes_no_number_and_a_second_failure_is_replaced(pond):
     result = pond.run(cycles=3, replace_failed=0.2)
     assert result.scores["replaced"] == [{"time": 3, "member": 3}]
     assert np.isfinite(pond.last()).all() and len(np.unique(pond.last(), axis=0)) == MEMBERS
+
+
+def test_after_an_outage_that_ended_the_run_no_member_stays_failed(pond):
+    for member in 0, 1:
+        pond.fault(member, 2, "exit exit")
+    keys = {"cycles": 2, "replace_failed": 0.2, "threads": 1}
+    assert pond.run(**keys).status == "failed"
+    assert pond.run(**keys).scores["members_replaced"] == 0
+    assert_allclose(pond.last(), pond.in_memory(cycles=2).ensemble, atol=1e-9)
+
+
+def test_what_an_edited_program_made_is_not_kept(pond):
+    pond.fault(2, 2, "edit")
+    assert "changed while the run was using it" in pond.run(cycles=2).scores["reason"]
+    assert pond.run(cycles=2).status == "ok"
+    assert_allclose(pond.last(), pond.in_memory(cycles=2).ensemble, atol=1e-9)
+
+
+def test_a_state_that_comes_back_unchanged_is_warned_of(pond):
+    assert "unchanged" not in str(pond.run(cycles=2).scores["warnings"])
+    pond.fault(1, 3, "still")
+    [warning] = pond.run(cycles=3).scores["warnings"]
+    assert warning.startswith("in cycle 3, offline.advance returned q unchanged for member 1")
+
+
+@pytest.mark.parametrize("ending", ["exit 0", "exit 3"])
+def test_a_daemon_that_ignores_the_request_to_end_does_not_outlive_its_member(tmp_path, ending):
+    daemon = "setsid sh -c \"trap '' TERM; echo \\$\\$ > pid; exec sleep 60\""
+    words = ["sh", "-c", f"({daemon} &); until [ -s pid ]; do sleep 0.05; done; {ending}"]
+    fault = run_program(words, tmp_path / "log.txt", None, lambda: True)
+    assert fault == (None if ending == "exit 0" else "it exited with the code 3")
+    assert are_gone([int((tmp_path / "pid").read_text())])
+
+
+@pytest.mark.parametrize(
+    "command, found",
+    [
+        ("env A=1 nice ./model growing.log", ["model"]),
+        ("env --chdir=. model_on_path", ["bin/model_on_path"]),
+        ("sh -c 'exec {here}/model {{input}}'", ["model"]),
+        ("env python -m lake_model", ["lake_model.py"]),
+        ("sh job.sh --program=model", ["job.sh", "model"]),
+    ],
+)
+def test_the_users_code_is_found_behind_launchers(command, found, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PATH", f"{tmp_path}/bin:/usr/bin:/bin")
+    Path("bin").mkdir()
+    for name in "model", "bin/model_on_path":
+        shutil.copy("/bin/sh", name)
+    for name in "growing.log", "job.sh", "lake_model.py":
+        Path(name).touch(0o755)
+    words = shlex.split(command.format(here=tmp_path))
+    assert code_files(words) == [tmp_path / name for name in found]
+
+
+@pytest.mark.parametrize("way", ["sweep", "dask"])
+def test_a_member_has_the_users_thread_variables(pond, way, monkeypatch):
+    for name in thread_variables():
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("OMP_NUM_THREADS", "3")
+    if way == "dask":
+        pytest.importorskip("distributed")
+        pond.run(cycles=2, threads=1, **{"offline.scheduler": "local"})
+    else:
+        keys = pond.keys(cycles=2)
+        del keys["hydra.run.dir"]
+        hetpf.run_sweep(**keys, n_jobs=1)
+    assert (pond.home / "threads").read_text() == "OMP_NUM_THREADS3"
+    assert thread_variables() == {"OMP_NUM_THREADS": "3"}
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])

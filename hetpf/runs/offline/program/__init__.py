@@ -4,7 +4,7 @@
     schedule  says when the analyses are, and which observations each gets
     members   advances them all, on threads or on Dask, and judges those that fail
     member    advances one, and checks what it wrote
-    program   runs a command so that nothing of it outlives us
+    process   runs a command so that nothing of it outlives us
     truth     reads truth.file
     history   keeps each cycle's scores, and sums them up as for any cycling run
 

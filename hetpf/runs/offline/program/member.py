@@ -5,10 +5,11 @@ import itertools
 import math
 import shutil
 import time
-from dataclasses import dataclass
+import zlib
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,31 +20,40 @@ from hetpf.inputs.model_files.pieces import PART_ENTRIES
 from hetpf.inputs.model_files.times import Time, only_time, record_at
 from hetpf.inputs.model_files.view import FileVariable, ModelFile, open_model_file
 from hetpf.inputs.netcdf import read_floats
+from hetpf.models.failures import LARGEST
 from hetpf.parallel.file_workers import netcdf_lock
 from hetpf.runs.offline.program.process import StoppedError, run_program
 from hetpf.runs.offline.program.schedule import Moment
 from hetpf.settings.command import filled
+from hetpf.user_code.source_files import file_digest, stamp_of
 
 LOG = "log.txt"
 _ATTEMPTS = 2
-# Of the time between two analyses. Files may hold their time in single precision.
+# As a share of the time between two analyses. Files may hold their time in single precision.
 _TIME_SLACK = 1e-3
 
 
-class Advanced(NamedTuple):
+@dataclass
+class Advanced:
+    """How a member has fared."""
+
     # What went wrong in each attempt that failed, and its log.
-    faults: list[tuple[str, Path]]
-    is_sound: bool
+    faults: list[tuple[str, Path]] = field(default_factory=list)
     # When each attempt's program started and ended.
-    spans: list[tuple[float, float]]
+    spans: list[tuple[float, float]] = field(default_factory=list)
+    is_sound: bool = False
+    # Whether its forecast has the very values of its analysis.
+    is_unchanged: bool = False
 
 
 @dataclass(frozen=True)
 class MemberTask:
-    """All paths are absolute."""
+    """One member's forecast from `start` to `end`. All paths are absolute."""
 
     # With all placeholders filled but {input} and {output}.
     words: list[str]
+    # The digests of the program's files when the run began.
+    code: dict[Path, str]
     analysis: Path
     forecast: Path
     # Each attempt runs in a new folder of this name and a number.
@@ -56,22 +66,22 @@ class MemberTask:
     token: Path
 
     def run(self) -> Advanced:
-        advanced = Advanced([], False, [])
-        if self.forecast.exists() and self._fault_of_forecast() is None:
-            return advanced._replace(is_sound=True)  # an earlier command has made it
+        advanced = Advanced()
+        if self.forecast.exists() and self._judge(advanced) is None:
+            return advanced  # an earlier command has made it
         for _ in range(_ATTEMPTS):
             if not self.token.exists():
                 raise StoppedError(f"the run in {self.folder.parent} was stopped")
             self.forecast.unlink(missing_ok=True)
             folder = self._new_folder()
-            fault = self._attempt(folder, advanced.spans)
+            fault = self._attempt(folder, advanced)
             if fault is None:
-                return advanced._replace(is_sound=True)
+                break
             advanced.faults.append((fault, folder / LOG))
         return advanced
 
     def _new_folder(self) -> Path:
-        """So nothing that an earlier attempt has left, or still writes, passes for this one's."""
+        """A new folder, so that nothing from an earlier attempt passes for this one's output."""
         for attempt in itertools.count(1):
             folder = self.folder.with_name(f"{self.folder.name}-{attempt}")
             with contextlib.suppress(FileExistsError):
@@ -79,15 +89,16 @@ class MemberTask:
                 break
         return folder
 
-    def _attempt(self, folder: Path, spans: list[tuple[float, float]]) -> str | None:
+    def _attempt(self, folder: Path, advanced: Advanced) -> str | None:
         given, written = (folder / (name + self.analysis.suffix) for name in ("input", "output"))
         # A copy, since many models change their restart in place.
         with naming_lack_of_room(given):
             shutil.copyfile(self.analysis, given)
         words = filled(self.words, {"input": str(given), "output": str(written)})
-        started = time.time()
+        stamps, started = self._stamps_of_code(), time.time()
         fault = run_program(words, folder / LOG, self.time_limit, self.token.exists)
-        spans.append((started, time.time()))
+        advanced.spans.append((started, time.time()))
+        self._stamps_of_code(stamps)
         if fault is None and not written.is_file():
             fault = f"it wrote no {written.name}, the file that {{output}} names"
         if fault is not None:
@@ -98,14 +109,26 @@ class MemberTask:
             shutil.copyfile(written, folder / "linked")
             (folder / "linked").replace(written)
         written.replace(self.forecast)
-        fault = self._fault_of_forecast()
+        fault = self._judge(advanced)
         if fault is None:
             given.unlink(missing_ok=True)
         else:
             self.forecast.replace(written)
         return fault
 
-    def _fault_of_forecast(self) -> str | None:
+    def _stamps_of_code(self, earlier: dict[Path, Any] | None = None) -> dict[Path, Any]:
+        """Require the run's own program. The `earlier` stamps betray an edit that was undone."""
+        stamps = {file: file.is_file() and stamp_of(file) for file in self.code}
+        for file, stamp in (earlier or stamps).items():
+            if not stamp or stamp != stamps[file] or file_digest(file) != self.code[file]:
+                raise InputError(
+                    f"offline.advance ({file}) changed while the run was using it, or differs on "
+                    "a worker: give the same command again once the file is complete"
+                )
+        return stamps
+
+    def _judge(self, advanced: Advanced) -> str | None:
+        """The fault of the forecast's file, or None. A sound one is noted in `advanced`."""
         try:
             with (
                 netcdf_lock,
@@ -113,13 +136,19 @@ class MemberTask:
                 open_model_file(self.forecast) as new,
             ):
                 before, after = _at(old, self.start), _at(new, self.end)
-                return self._fault_of_values(before, after) or self._fault_of_time(before, after)
+                fault = self._fault_of_values(before, after, advanced)
+                fault = fault or self._fault_of_time(before, after)
+                advanced.is_sound = fault is None
+                return fault
         except DamagedFileError:
             return "its output is empty, damaged or cut short"
         except InputError as error:
             return f"its output cannot be read ({str(error).replace(str(self.forecast), 'it')})"
 
-    def _fault_of_values(self, before: ModelFile, after: ModelFile) -> str | None:
+    def _fault_of_values(
+        self, before: ModelFile, after: ModelFile, advanced: Advanced
+    ) -> str | None:
+        advanced.is_unchanged = True
         for name in self.variables:
             old, new = before.variables[name], after.variables.get(name)
             if new is None:
@@ -129,8 +158,10 @@ class MemberTask:
                     f"its output has '{name}' in the shape {new.shape} and not {old.shape}, or "
                     f"lacks the time {self.end.text}"
                 )
-            if _count_finite(new) < _count_finite(old):
-                return f"its output is not finite in '{name}'"
+            (old_count, old_checksum), (count, checksum) = _survey(old), _survey(new)
+            if count < old_count:
+                return f"its output is not finite in '{name}', or beyond {LARGEST:g}"
+            advanced.is_unchanged &= checksum == old_checksum
         return None
 
     def _fault_of_time(self, before: ModelFile, after: ModelFile) -> str | None:
@@ -146,7 +177,7 @@ class MemberTask:
 
 
 def _at(file: ModelFile, moment: Moment) -> ModelFile:
-    """If it holds several times."""
+    """The file's record at this moment, if it holds several."""
     return file.at(record_at(file, moment.date) or record_at(file, moment.number))
 
 
@@ -154,13 +185,14 @@ def _as_text(time: Time | None) -> str:
     return time.isoformat() if isinstance(time, datetime) else f"{time:.10g}"
 
 
-def _count_finite(variable: FileVariable) -> int:
-    """Slab by slab, so that memory is bounded."""
+def _survey(variable: FileVariable) -> tuple[int, int]:
+    """The number of sound values, and a checksum of all. Slab by slab, to bound the memory."""
     shape, whole = variable.shape, variable.index()
     leading = next(n for n in range(len(shape) + 1) if math.prod(shape[n:]) <= PART_ENTRIES)
-    count = 0
+    count = checksum = 0
     for slab in np.ndindex(shape[:leading]):
         cuts = [(cut.start or 0) + at for cut, at in zip(whole, slab, strict=False)]
         values = read_floats(variable.stored, (*cuts, *whole[leading:]))
-        count += int(np.count_nonzero(np.isfinite(values)))
-    return count
+        count += int(np.count_nonzero(np.abs(values) < np.float64(LARGEST)))
+        checksum = zlib.crc32(np.ascontiguousarray(values).data, checksum)
+    return count, checksum

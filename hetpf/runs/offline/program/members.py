@@ -2,7 +2,7 @@
 
 import re
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,8 +13,10 @@ from hetpf.runs.offline.executors import Executors
 from hetpf.runs.offline.program.member import Advanced, MemberTask
 from hetpf.runs.offline.program.schedule import Moment
 from hetpf.settings.command import filled, for_another_folder
+from hetpf.settings.fingerprint import read_files
 from hetpf.settings.schema import Config
 from hetpf.store.cycles import CycleFolder
+from hetpf.user_code.source_files import file_digest
 
 _LOG_LINES, _LOG_BYTES = 5, 600
 _LACKS_A_FILE = re.compile("no such file|not found|can(no|')t open", re.IGNORECASE)
@@ -26,13 +28,17 @@ class Forecasted(NamedTuple):
     notes: list[str]
     # In how many seconds at least one program was running.
     seconds: float
+    warnings: Sequence[str] = ()
 
 
 class Members:
-    """`names` are those of their files, within a cycle's folders."""
+    """The members of a program. `names` are their files' names within a cycle's folders."""
 
     def __init__(self, config: Config, names: list[Path], executors: Executors) -> None:
         self._config, self._names, self._executors = config, names, executors
+        self._most_failed = most_replaced(config.replace_failed, len(names))
+        code = [file for key, file in read_files(config) if key == "offline.advance"]
+        self._code = {file.absolute(): file_digest(file) for file in code}
 
     def advance(
         self,
@@ -41,56 +47,59 @@ class Members:
         variables: list[str],
         progress: Callable[[float], None],
     ) -> Forecasted:
-        """From the analysis in the first folder to the forecast in the second."""
+        """Go from the analysis in the first folder to the forecast in the second."""
         folder = folders[1]
         if folder.members().get("end") != times[1].text:
             folder.remove()
-            folder.note(end=times[1].text, failed={})
-        most = most_replaced(self._config.replace_failed, len(self._names))
-        # Those that an earlier command has replaced stay so, or the numbers might differ.
-        failed = {int(member): told for member, told in folder.members()["failed"].items()}
-        if len(failed) > most:
-            failed = {}
-            folder.note(failed=failed, forecasted=None)
-        if not folder.members().get("forecasted"):
-            forecasted = self._run(folders, times, variables, failed, progress)
-            folder.note(forecasted=forecasted._asdict())
-        return Forecasted(**folder.members()["forecasted"])
+            folder.note(end=times[1].text)
+        noted = folder.members().get("forecasted")
+        failed = noted["failed"] if noted else []
+        # A failure may have been an outage. It stands only once an analysis has been built on it.
+        stands = (folder.analysis / self._names[0]).exists() and len(failed) <= self._most_failed
+        if not noted or (failed and not stands):
+            folder.note(forecasted=None)
+            noted = self._run(folders, times, variables, progress)._asdict()
+            folder.note(forecasted=noted)
+        return Forecasted(**noted)
 
     def _run(
         self,
         folders: tuple[CycleFolder, CycleFolder],
         times: tuple[Moment, Moment],
         variables: list[str],
-        failed: dict[int, str],
         progress: Callable[[float], None],
     ) -> Forecasted:
-        """`failed` tells why, by member. It grows."""
-        folder, count = folders[1], len(self._names)
-        token, notes = _new_token(folder.path), []
-        spans: list[tuple[float, float]] = []
-        wanted = [member for member in range(count) if member not in failed]
-        tasks = [self._task(member, folders, times, variables, token) for member in wanted]
-        with self._executors.for_programs(folder.path) as workers:
+        place, members = folders[1].path, range(len(self._names))
+        token = _new_token(place)
+        tasks = [self._task(member, folders, times, variables, token) for member in members]
+        done: dict[int, Advanced] = {}
+        failed: list[int] = []
+        with self._executors.for_programs(place) as workers:
             try:
-                results = workers.as_completed(MemberTask.run, tasks)
-                for done, (number, advanced) in enumerate(results, 1):
-                    member = wanted[number]
-                    if isinstance(advanced, Died):
-                        advanced = Advanced([(str(advanced), folder.path)], False, [])
-                    spans += advanced.spans
-                    if not advanced.is_sound:
-                        failed[member] = self._told(member, advanced)
-                        if len(failed) > most_replaced(self._config.replace_failed, count):
-                            raise self._too_many(failed[member], len(failed))
-                        folder.note(failed=failed)
-                    elif advanced.faults:
-                        notes.append(f"{self._told(member, advanced)}. It worked on a second try")
-                    progress(done / len(tasks))
+                for member, result in workers.as_completed(MemberTask.run, tasks):
+                    is_dead = isinstance(result, Died)
+                    done[member] = Advanced([(str(result), place)]) if is_dead else result
+                    if not done[member].is_sound:
+                        failed.append(member)
+                    if failed and len(failed) > self._most_failed:
+                        raise self._too_many(self._told(member, done[member]), len(failed))
+                    progress(len(done) / len(tasks))
             finally:
                 token.unlink(missing_ok=True)
-        notes += [f"{failed[member]}. It was replaced from the others" for member in sorted(failed)]
-        return Forecasted(sorted(failed), notes, _covered(spans))
+        notes = [
+            f"{self._told(member, each)}. It "
+            + ("worked on a second try" if each.is_sound else "was replaced from the others")
+            for member, each in sorted(done.items())
+            if each.faults
+        ]
+        seconds = _covered([span for each in done.values() for span in each.spans])
+        warnings = [
+            f"offline.advance returned {', '.join(variables)} unchanged for member {member}: check "
+            "that the program advances {input}, and writes the result to {output}"
+            for member, each in sorted(done.items())
+            if each.is_sound and each.is_unchanged
+        ]
+        return Forecasted(sorted(failed), notes, seconds, warnings[:1])
 
     def _task(
         self,
@@ -104,6 +113,7 @@ class Members:
         values = {"start": start.text, "end": end.text, "member": str(member)}
         return MemberTask(
             words=for_another_folder(filled(self._config.offline.advance or (), values)),
+            code=self._code,
             analysis=folders[0].analysis / self._names[member],
             forecast=folders[1].forecast / self._names[member],
             folder=folders[1].path / f"member{member:0{len(str(len(self._names) - 1))}}",
@@ -132,7 +142,7 @@ class Members:
 def _new_token(folder: Path) -> Path:
     """A file whose removal stops this command's programs, also on other machines.
 
-    That of a killed command is removed now, since its tasks on Dask would go on without it.
+    A killed command's file is removed now, since its tasks on Dask would go on without it.
     """
     for earlier in folder.glob(".running-*"):
         earlier.unlink()
@@ -155,7 +165,7 @@ def _end_of(log: Path) -> str:
 
 
 def _covered(spans: list[tuple[float, float]]) -> float:
-    """The length of their union."""
+    """The length of the union of these spans of time."""
     seconds, reached = 0.0, 0.0
     for start, end in sorted(spans):
         seconds += max(end - max(start, reached), 0.0)

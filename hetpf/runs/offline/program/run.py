@@ -141,6 +141,7 @@ class ProgramRun:
             "time": moments[cycle].number,
             "text": moments[cycle].text,
             "notes": forecasted.notes,
+            "warnings": [*forecasted.warnings, *record["warnings"]],
             "model_seconds": forecasted.seconds,
             "seconds": time.perf_counter() - compiler.seconds - started,
         }
