@@ -218,6 +218,10 @@ def _sweep_warnings(summary: Summary) -> list[str]:
 
 
 def _run_warnings(sweep: StoredSweep) -> list[str]:
-    """Without those of lost track, which the table shows."""
-    notes = dict.fromkeys(note for run in sweep.results for note in run.get("warnings", []))
-    return [note for note in notes if "lost the truth" not in note][:_MOST_NOTES]
+    """The runs' warnings, less that of a lost track, which the table shows."""
+    notes: list[str] = []
+    for run in sweep.results:
+        # That warning is the first, except in a fit, where those of the posterior precede it.
+        is_first_shown = bool(run.get("lost_track")) and "log_evidence" not in run
+        notes += run.get("warnings", [])[is_first_shown:]
+    return list(dict.fromkeys(notes))[:_MOST_NOTES]

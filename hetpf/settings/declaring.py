@@ -36,6 +36,7 @@ class Kind:
     text: str = ""
     is_list: bool = False
     is_mapping: bool = False
+    is_whole: bool = False
 
     def __or__(self, other: "Kind") -> "Kind":
         def convert(value: Any) -> Any:
@@ -50,6 +51,7 @@ class Kind:
             self.text or other.text,
             self.is_list or other.is_list,
             self.is_mapping or other.is_mapping,
+            self.is_whole,
         )
 
     def where(self, description: str, holds: Callable[[Any], bool]) -> "Kind":
@@ -82,7 +84,8 @@ def _whole(value: Any) -> int:
 
 
 def whole(least: int) -> Kind:
-    return Kind("", _whole).where(f"a whole number of at least {least}", lambda n: n >= least)
+    kind = Kind("", _whole, is_whole=True)
+    return kind.where(f"a whole number of at least {least}", lambda n: n >= least)
 
 
 def choice(*names: str) -> Kind:
@@ -100,7 +103,8 @@ def list_of(item: Kind) -> Kind:
             raise ValueError
         return tuple(item.convert(entry) for entry in items)
 
-    return Kind(f"{item.description}, or a list of such", convert, item.text, is_list=True)
+    description = f"{item.description}, or a list of such"
+    return Kind(description, convert, item.text, is_list=True, is_whole=item.is_whole)
 
 
 def _path(value: Any) -> str:

@@ -88,7 +88,7 @@ def quote_text(key: str, value: str) -> str:
 
 
 def _quote_folder(value: str) -> str:
-    """Hydra itself would make a folder named ~."""
+    """Quote a folder's name, and expand its ~, of which Hydra would make a folder."""
     without_quotes = re.sub(r"""^(['"])(.*)\1$""", r"\2", value)
     if without_quotes.startswith("~"):
         return quoted(_in_home(without_quotes))
@@ -102,7 +102,7 @@ def _without_function(value: str) -> str:
 
 
 def _quote_each(text: str) -> str:
-    """Each item between commas, since those separate the values of a sweep or a list."""
+    """Quote each item between commas, since those separate the values of a sweep or a list."""
     if _PLAIN.fullmatch(text):
         return text
     parts = re.split(r"(?<!\\),", text)
@@ -155,8 +155,7 @@ def _interval(key: str, sweep: Any, line: str) -> Interval:
         raise InputError(
             f"{line}: write the lower end first, with finite ends, and above 0 if it is logarithmic"
         )
-    takes_whole_numbers = kind is not None and kind.description.startswith("a whole")
-    whole = isinstance(sweep.start, int) or takes_whole_numbers
+    whole = isinstance(sweep.start, int) or (kind is not None and kind.is_whole)
     return Interval(sweep.start, sweep.end, logarithmic, whole)
 
 
@@ -168,7 +167,7 @@ def unreadable(argument: str) -> InputError:
 
 
 def explain_hydra(error: BaseException) -> str:
-    """One line for an error of Hydra's or OmegaConf's."""
+    """One line for an error of Hydra's or OmegaConf's, most of which differ only in their text."""
     text = " ".join(str(error).split())
     if isinstance(error.__cause__, InputError):
         return str(error.__cause__)

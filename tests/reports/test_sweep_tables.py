@@ -221,3 +221,15 @@ def test_any_label_compiles_without_a_package(tmp_path):
     words = ["pdflatex", "-halt-on-error", "-draftmode", "table.tex"]
     done = subprocess.run(words, cwd=tmp_path, capture_output=True, stdin=subprocess.DEVNULL)
     assert done.returncode == 0, done.stdout[-600:]
+
+
+def test_of_the_runs_warnings_only_that_of_a_lost_track_is_left_to_the_table(stored_sweep, figures):
+    lost = {"lost_track": True, "warnings": ["a lost track", "a second warning"]}
+    fitted = {"lost_track": True, "log_evidence": 1.0, "warnings": ["of the posterior"]}
+    sound = {"lost_track": False, "warnings": ["a first warning"]}
+    runs = [
+        ({"alpha": number / 10}, 2.0, each) for number, each in enumerate([lost, fitted, sound])
+    ]
+    printed = report_sweep(stored_sweep(runs))
+    assert "a lost track" not in printed
+    assert all(each in printed for each in ("a second warning", "posterior", "a first warning"))
