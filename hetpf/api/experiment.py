@@ -18,6 +18,7 @@ from hetpf.runs.execute import execute, run_model
 from hetpf.runs.online.run import CyclingResult
 from hetpf.runs.progress import ProgressBar, progress_unit
 from hetpf.runs.single_step import run_single_step
+from hetpf.runs.user_files import warn_if_never_resumed
 from hetpf.settings.chosen_keys import warn_of_ignored
 from hetpf.settings.compose import Composer, shipped_composer
 from hetpf.settings.fingerprint import fingerprint, set_up_fingerprint
@@ -60,6 +61,8 @@ def run_experiment(*, folder: Any = None, config_dir: Any = None, **keys: Any) -
             place = Path(f"outputs/offline-{name}")
         if config.output.export and place is None and "format_version" not in keys:
             warnings.warn("output.export writes no file unless you give folder", stacklevel=2)
+        if place is not None:
+            warn_if_never_resumed([config])
         summary, cycled = _run(config, place)
         if cycled and cycled.setup is None:
             raise DivergenceError(summary["reason"])

@@ -15,6 +15,7 @@ from hetpf.errors import InputError
 from hetpf.files import owning
 from hetpf.runs.sweeps.launch import Sweep
 from hetpf.runs.sweeps.plan import Keys
+from hetpf.runs.user_files import warn_if_never_resumed
 from hetpf.settings.compose import choices, dotted
 from hetpf.settings.overrides import SWEEP_CALL, Interval, Values, parse_overrides, quoted
 from hetpf.settings.shipped import GROUPS
@@ -69,6 +70,8 @@ def run_sweep(
             raise InputError(
                 "a sweep on Slurm needs a folder on a file system that the nodes share"
             )
+        if place is not None:
+            warn_if_never_resumed([run.config for run in sweep.planned])
         home = (place or Path(scratch)).absolute()
         with owning(home):
             is_announced = place is not None and sweep.planned[0].config.output.progress

@@ -21,6 +21,7 @@ from hetpf.models.own import OwnModel
 from hetpf.parallel.workers import Died, Workers
 from hetpf.settings.schema import ModelConfig
 from hetpf.user_code.loading import absolute
+from hetpf.user_code.recompiling import refresh
 
 
 class FailedMembersError(PartlyFailed, InputError):
@@ -133,4 +134,6 @@ def _unpacked(model: bytes) -> OwnModel:
         config, parameters, inputs = pickle.loads(model)
     except Exception as error:
         raise InputError(f"a worker cannot load the model: {error}") from error
-    return OwnModel(config, parameters, inputs)
+    unpacked = OwnModel(config, parameters, inputs)
+    refresh(unpacked._function.function)
+    return unpacked

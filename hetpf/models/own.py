@@ -11,27 +11,48 @@ import copy
 import functools
 import inspect
 import itertools
+import math
+import re
 import warnings
 from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
 import numpy as np
+from numba.core.errors import TypingError
 
 from hetpf.arrays import Floats
 from hetpf.errors import DivergenceError, InputError
 from hetpf.kernels.integrators import MOST_ITERATIONS, TOLERANCE
-from hetpf.models.base import NOT_CONVERGED, Model, require_finite
+from hetpf.models.base import Model, NotFiniteError, require_finite
 from hetpf.models.inputs import ModelInputs
-from hetpf.models.own_compiled import Arguments, CompiledLoop, is_compiled, loop_for
+from hetpf.models.own_compiled import (
+    NOT_SOLVED,
+    Arguments,
+    CompiledLoop,
+    callees,
+    interpreted,
+    is_compiled,
+    loop_for,
+)
 from hetpf.settings.schema import ModelConfig
-from hetpf.user_code.calling import UserFunction
+from hetpf.user_code.calling import NotRealError, UserFunction
+from hetpf.user_code.recompiling import versions
 
 _TIME_NAMES = ("time", "t")
 _OFFERED = (*_TIME_NAMES, "dt", "rng")
 # An estimated parameter is handed over as (members,) or as (members, 1).
 _SHAPES = ((-1,), (-1, 1))
 _MOST_TRIES = 256
+# Python looks for an index out of range in so many lines of every compiled function, which takes
+# some hundredths of a second, and in so many of one that has shown a fault.
+_LINES_AT_FIRST, _LINES_AFTER_A_FAULT = 100_000, 20_000_000
+_SINGLE_PRECISION = (
+    "the implicit step fails there, as in single precision: use model.integrator=rk4"
+)
+# An iteration has stalled once so many of its changes in a row were none smaller than before.
+_STALLED = 3
+_QUOTED_NUMBER = re.compile(r"' *[-+]?[\d.,]*\d[\d.,]*([eEdD][-+]?\d+)? *'")
 
 
 class _Stopwatch:
@@ -42,6 +63,10 @@ class _Stopwatch:
 uncompiled = _Stopwatch()
 
 
+class _QuotedNumberError(InputError):
+    pass
+
+
 def _function_of(config: ModelConfig) -> UserFunction:
     if config.step is not None:
         return UserFunction("model.step", config.step)
@@ -49,12 +74,12 @@ def _function_of(config: ModelConfig) -> UserFunction:
 
 
 def _is_time_first(names: list[str]) -> bool:
-    """As scipy.integrate has it."""
+    """Whether the time comes before the state, as in scipy.integrate."""
     return len(names) > 1 and names[0] in _TIME_NAMES
 
 
 def named_arguments(config: ModelConfig) -> dict[str, bool]:
-    """Those that a parameter or an input may fill, and whether each has a default."""
+    """The arguments that a parameter or an input may fill, and whether each has a default."""
     arguments = inspect.signature(_function_of(config).function).parameters
     positional = 2 if _is_time_first(list(arguments)) else 1
     return {
@@ -128,13 +153,24 @@ class OwnModel(Model):
         if self._vectorized and (self._shapes or not self._estimates):
             for name, values in self._estimates.items():
                 keywords[name] = values.reshape(self._shapes[name]).copy()
-            return self._function.array(states.shape, *leading, states.copy(), **keywords)
+            return self._call(states.shape, *leading, states.copy(), **keywords)
         rows = []
         for member, state in enumerate(states.copy()):
             keywords |= {name: values.item(member) for name, values in self._estimates.items()}
             row = state[None] if self._vectorized else state
-            rows.append(self._function.array(row.shape, *leading, row, **keywords))
+            rows.append(self._call(row.shape, *leading, row, **keywords))
         return np.vstack(rows)
+
+    def _call(self, shape: tuple[int, ...], /, *arguments: Any, **keywords: Any) -> Floats:
+        try:
+            return self._function.array(shape, *arguments, **keywords)
+        except InputError as error:
+            if isinstance(error.__cause__, TypeError | TypingError):
+                for name, value in self._parameters.items():
+                    if quoted := _QUOTED_NUMBER.search(repr(value)):
+                        cure = f"The parameter {name} has the text {quoted[0]}: write a number"
+                        raise _QuotedNumberError(f"{error}. {cure}") from error.__cause__
+            raise
 
     def for_members(self, values: dict[str, Floats]) -> "OwnModel":
         model = copy.copy(self)
@@ -192,38 +228,59 @@ class OwnModel(Model):
         # Three distinct members, or four, so that a transposed result has another shape.
         count = 4 if self.size == 3 else 3
         states = state * (1 + 1e-3 * np.random.default_rng(0).random((count, self.size)))
-        inputs = self._inputs_of_step(time, 1e-3 * self.dt)  # the run may be shorter than dt
-
-        def evaluate(some: Floats) -> Floats:
-            return self._evaluate(some, time, self.dt, np.random.default_rng(0), inputs)
-
-        cure = "It gets (members, state); if it takes one state, set model.vectorized=false"
-        if not self._vectorized:
-            cure = "It gets one state; if it takes (members, state), drop model.vectorized=false"
+        self._check_indices(states, time, _LINES_AT_FIRST)
         try:
-            together = evaluate(states)
-            again = evaluate(states)
-            alone = np.vstack([evaluate(row[None]) for row in states])
+            together, again = self._trial(states, time), self._trial(states, time)
+            alone = np.vstack([self._trial(row[None], time) for row in states])
+        except (NotRealError, _QuotedNumberError):
+            raise
         except InputError as error:
-            if isinstance(error.__cause__, NameError | KeyError) or "real numbers" in str(error):
-                raise
-            if "Untyped global name" in str(error):
-                cure = "Put @numba.njit above each function that it calls, too"
-            raise InputError(f"{error}. {cure}") from error.__cause__
-        # A function for the other shape may fill only a part of its np.empty.
-        label = self._function.label
-        if not np.isfinite(together).all():
-            raise InputError(
-                f"{label} is not finite at the first state: check it and initial.mean. {cure}"
-            )
+            raise InputError(f"{error}{self._cure(error.__cause__)}") from error.__cause__
         tolerance = 1e-5 * np.abs(together).max()
-        if not np.allclose(together, again, rtol=0, atol=1e-7 * tolerance):
-            raise InputError(
-                f"{label} is random, or leaves a part of its result unset. For noise, draw from "
-                f"an argument rng, or use model.noise. {cure}"
+        # A function for the other shape may fill only a part of its np.empty.
+        if not np.isfinite(together).all():
+            fault = "is not finite at the first state: check it and initial.mean"
+        elif not np.allclose(together, again, rtol=0, atol=1e-7 * tolerance):
+            fault = (
+                "is random, or leaves a part of its result unset. For noise, draw from an argument "
+                "rng, or use model.noise"
             )
-        if not self.draws_noise and not np.allclose(together, alone, rtol=0, atol=tolerance):
-            raise InputError(f"{label} mixes the members, as np.roll without axis=-1 does. {cure}")
+        elif not self.draws_noise and not np.allclose(together, alone, rtol=0, atol=tolerance):
+            fault = "mixes the members, as np.roll without axis=-1 does"
+        else:
+            return
+        self._check_indices(states, time, _LINES_AFTER_A_FAULT)
+        raise InputError(f"{self._function.label} {fault}{self._cure(None)}")
+
+    def _trial(self, states: Floats, time: float) -> Floats:
+        inputs = self._inputs_of_step(time, 1e-3 * self.dt)  # the run may be shorter than dt
+        return self._evaluate(states, time, self.dt, np.random.default_rng(0), inputs)
+
+    def _check_indices(self, states: Floats, time: float, lines: int) -> None:
+        """Compiled code reads and writes beyond an array's end, so let Python run it once."""
+        function = self._function.function
+        if not any(map(is_compiled, [function, *callees(function)])):
+            return
+        model = copy.copy(self)
+        model._function = copy.copy(self._function)
+        try:
+            with interpreted(function, lines) as model._function.function:
+                model._trial(states if self._vectorized else states[:1], time)
+        except (InputError, DivergenceError) as error:
+            if isinstance(error.__cause__, IndexError):
+                cure = f"Check its indices and model.size{self._cure(error.__cause__)}"
+                raise InputError(f"{error}. {cure}") from error.__cause__
+
+    def _cure(self, cause: BaseException | None) -> str:
+        """The end of the message on a failed trial, in which the function raised `cause`."""
+        if isinstance(cause, NameError | KeyError):
+            return ""
+        called = callees(self._function.function)
+        if isinstance(cause, TypingError) and any(map(inspect.isfunction, called)):
+            return ". Put @numba.njit above each function that it calls, too"
+        if self._vectorized:
+            return ". It gets (members, state); if it takes one state, set model.vectorized=false"
+        return ". It gets one state; if it takes (members, state), drop model.vectorized=false"
 
     def steps_between(self, start: float, end: float) -> tuple[int, float]:
         steps, dt = super().steps_between(start, end)
@@ -241,12 +298,18 @@ class OwnModel(Model):
         if loop is not None:
             try:
                 return self._in_loop(loop, ensemble, [time], steps, dt, rng)[0]
-            except (DivergenceError, InputError):
+            except (NotFiniteError, InputError):
                 raise
+            except DivergenceError:
+                # Only Python's loop can solve a step in single precision.
+                if not _is_single(self._trial(ensemble.T[:1], time)):
+                    raise
             except Exception:
-                pass  # the function has raised it, and will again below, where it is put in words
+                loop = None  # the function will raise it again below, where it is put in words
         started = perf_counter()
         forecast = self._in_python(ensemble, time, steps, dt, rng)
+        if loop is not None:
+            self._give_up_loop(_SINGLE_PRECISION)
         if not self._is_compiled:
             uncompiled.seconds += perf_counter() - started
         return forecast
@@ -262,7 +325,7 @@ class OwnModel(Model):
         return super().trajectory(state, times, rng)
 
     def _compiled_loop(self, ensemble: Floats, time: float, dt: float) -> CompiledLoop | None:
-        """It is made at the first forecast, and must then give one step as Python does."""
+        """The loop is made at the first forecast, and must then give one step as Python does."""
         names = tuple(self._estimates)
         if self._vectorized or not self._is_compiled or names in self._loops:
             return self._loops.get(names)
@@ -275,23 +338,29 @@ class OwnModel(Model):
         )
         method = "step" if self._is_step else self.config.integrator
         expected = self._in_python(ensemble, time, 1, dt, np.random.default_rng(0))
-        self._loops[names] = None
+        function = self._function.function
         try:
-            loop = loop_for(self._function.function, arguments, self.size, method)
+            loop = loop_for(function, versions.get(function), arguments, self.size, method)
             found = self._in_loop(loop, ensemble, [time], 1, dt, np.random.default_rng(0))[0]
+        except DivergenceError:
+            self._give_up_loop(_SINGLE_PRECISION)
+            return None
         except Exception as error:
-            cause = f"numba cannot build it into one ({type(error).__name__})"
-        else:
-            if np.allclose(found, expected, rtol=0, atol=1e-9 * (1 + np.abs(expected).max())):
-                self._loops[names] = loop
-                return loop
-            cause = "it gives other numbers there, as after a change of a global variable"
+            self._give_up_loop(f"numba cannot build it into one ({type(error).__name__})")
+            return None
+        if not np.allclose(found, expected, rtol=0, atol=1e-9 * (1 + np.abs(expected).max())):
+            self._give_up_loop("it gives other numbers there")
+            return None
+        self._loops[names] = loop
+        return loop
+
+    def _give_up_loop(self, cause: str) -> None:
+        self._loops[tuple(self._estimates)] = None
         warnings.warn(
             f"{self._function.label} runs in Python's loop and not in a compiled one, which is "
             f"slow, because {cause}",
             stacklevel=2,
         )
-        return None
 
     def _in_loop(
         self,
@@ -330,6 +399,11 @@ class OwnModel(Model):
 Slope = Callable[[Floats, float], Floats]
 
 
+def _is_single(values: Floats) -> bool:
+    """Whether they have been computed in single precision."""
+    return np.array_equal(values, values.astype(np.float32))
+
+
 def rk4_step(slope: Slope, states: Floats, time: float, dt: float) -> Floats:
     first = slope(states, time)
     second = slope(states + dt / 2 * first, time + dt / 2)
@@ -340,14 +414,25 @@ def rk4_step(slope: Slope, states: Floats, time: float, dt: float) -> Floats:
 
 def midpoint_step(slope: Slope, states: Floats, time: float, dt: float) -> Floats:
     """The implicit midpoint rule, solved by fixed-point iteration."""
+    size = np.abs(states).max()
     # Large states cannot be solved more closely than their rounding.
-    tolerance = 0.02 * TOLERANCE + 1e-14 * np.abs(states).max()
-    midpoint = states
-    for _ in range(MOST_ITERATIONS):
-        last, midpoint = midpoint, states + dt / 2 * slope(midpoint, time + dt / 2)
-        change = np.abs(midpoint - last).max()
+    tolerance = 0.02 * TOLERANCE + 1e-14 * size
+    midpoint, least, best = states, math.inf, 0
+    for iteration in range(MOST_ITERATIONS):
+        rate = slope(midpoint, time + dt / 2)
+        last, midpoint = midpoint, states + dt / 2 * rate
+        changes = np.abs(midpoint - last)
+        change = changes.max()
         if change <= tolerance:
             return 2 * midpoint - states
         if not change < 1e100:
             break
-    raise DivergenceError(NOT_CONVERGED)
+        if change < least:
+            least, best = change, iteration
+        if iteration < best + _STALLED or change > 1e-5 * (size + np.abs(midpoint).max()):
+            continue
+        # A slope in single precision lets it get no closer. If the slope's values do not show that
+        # precision, the change must not be that of a small variable which diverges.
+        if _is_single(rate) or (changes <= 1e-2 * (np.abs(states) + np.abs(midpoint))).all():
+            return 2 * midpoint - states
+    raise DivergenceError(NOT_SOLVED)

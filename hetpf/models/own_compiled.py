@@ -5,9 +5,13 @@ unroll its loop and work out indices such as (i + 1) % n beforehand, which makes
 times as fast as a call would be. A group of members lies in one flat array, member after member.
 """
 
+import contextlib
 import functools
+import itertools
 import math
-from collections.abc import Mapping
+import sys
+from collections.abc import Iterator, Mapping
+from types import FunctionType
 from typing import Any, NamedTuple
 
 import numba
@@ -31,7 +35,9 @@ from hetpf.kernels.simd import (
     total,
 )
 from hetpf.models.base import NOT_CONVERGED, NOT_FINITE, NotFiniteError
+from hetpf.models.failures import LARGEST
 
+NOT_SOLVED = f"{NOT_CONVERGED} (in low precision, model.integrator=rk4 is safer)"
 # A group of about so many values stays in the cache, and its steps cost little besides the slopes.
 _GROUP_VALUES = 1300
 
@@ -76,7 +82,7 @@ class CompiledLoop(NamedTuple):
             first, out, starts, float(dt), generator, constants, by_member, inputs
         )
         if failure == integrators.NOT_CONVERGED:
-            raise DivergenceError(NOT_CONVERGED)
+            raise DivergenceError(NOT_SOLVED)
         if failure:
             raise NotFiniteError(NOT_FINITE, out[-1])
         return out
@@ -86,9 +92,52 @@ def is_compiled(function: Any) -> bool:
     return bool(is_jitted(function))
 
 
+def callees(function: Any) -> list[Any]:
+    """The functions, compiled or not, among the globals that a function names."""
+    plain = getattr(function, "py_func", function)
+    if not isinstance(plain, FunctionType):
+        return []
+    named = map(plain.__globals__.get, plain.__code__.co_names)
+    return [each for each in named if is_jitted(each) or isinstance(each, FunctionType)]
+
+
+@contextlib.contextmanager
+def interpreted(function: Any, most_lines: int) -> Iterator[Any]:
+    """Yields a copy that Python runs, as it does the compiled functions among its globals.
+
+    It raises TimeoutError after so many of their lines.
+    """
+    scopes: dict[int, dict[str, Any]] = {}
+
+    def copied(one: Any) -> Any:
+        plain = getattr(one, "py_func", one)
+        given = plain.__globals__
+        if id(given) not in scopes:
+            scope = scopes[id(given)] = given | {"__interpreted__": True}
+            scope |= {name: copied(each) for name, each in given.items() if is_jitted(each)}
+        code, scope = plain.__code__, scopes[id(given)]
+        return FunctionType(code, scope, None, plain.__defaults__, plain.__closure__)
+
+    def trace(frame: Any, *_: Any) -> Any:
+        if "__interpreted__" not in frame.f_globals:
+            return None
+        if next(lines) == most_lines:
+            raise TimeoutError
+        return trace
+
+    lines, before = itertools.count(), sys.gettrace()
+    sys.settrace(trace)
+    try:
+        yield copied(function)
+    finally:
+        sys.settrace(before)
+
+
 @functools.lru_cache(32)
-def loop_for(function: Any, arguments: Arguments, size: int, method: str) -> CompiledLoop:
-    """`method` is step, rk4 or midpoint. numba compiles it at the first call."""
+def loop_for(
+    function: Any, version: str | None, arguments: Arguments, size: int, method: str
+) -> CompiledLoop:
+    """The loop for this `version` of the function's globals. `method` is step, rk4 or midpoint."""
     take_step = _stepper(_caller(function, arguments), size, method)
     stride = _stride(size)
     # Random numbers go to all members in each step, as they do without compiling.
@@ -143,14 +192,14 @@ def loop_for(function: Any, arguments: Arguments, size: int, method: str) -> Com
                     for member in range(count):
                         value = state[member * stride + entry]
                         out[stretch, entry, first + member] = value
-                        is_finite &= abs(value) < 1e150
+                        is_finite &= abs(value) < LARGEST
         return 0 if is_finite else integrators.NOT_FINITE
 
     return CompiledLoop(advance, arguments)
 
 
 def _stride(size: int) -> int:
-    """Each member takes whole SIMD vectors."""
+    """The room that a member takes in the flat array: whole SIMD vectors."""
     return math.ceil(size / LANES) * LANES
 
 
@@ -180,7 +229,7 @@ def _stepper(call: Kernel, size: int, method: str) -> Kernel:
     def relax(
         context: Any, base: Floats, point: Floats, ahead: float, scale: float, out: Floats
     ) -> float:
-        """As `kernels/integrators.py` asks. A step function's result is written as it is."""
+        """The `relax` of `kernels/integrators.py`. A step function's result is written as it is."""
         copy, time, dt, rng, constants, estimates, inputs = context
         change = full(0.0)
         for member in range(len(estimates)):

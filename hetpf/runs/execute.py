@@ -17,7 +17,7 @@ from hetpf.runs.online.outputs import output_names, write_outputs
 from hetpf.runs.online.run import CyclingResult, Progress, run_cycles
 from hetpf.runs.single_step import run_single_step
 from hetpf.runs.sweeps.plan import PlannedRun
-from hetpf.runs.user_files import InputWatch
+from hetpf.runs.user_files import InputWatch, refresh_functions
 from hetpf.settings.fingerprint import input_versions
 from hetpf.settings.paths import input_files
 from hetpf.settings.schema import Config
@@ -119,6 +119,7 @@ def run_model(
     """A cycling run or a fit."""
     started, before = time.perf_counter() - compiler.seconds, uncompiled.seconds
     keep_freed_memory()
+    refresh_functions(config)
     with using_workers(config):
         if config.task == "cycle":
             cycled = run_cycles(config, progress, checkpoint, inputs)

@@ -3,14 +3,16 @@
 import copy
 import importlib
 import sys
+import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hetpf.errors import InputError
-from hetpf.settings.fingerprint import fingerprint, read_files
+from hetpf.settings.fingerprint import fingerprint, objects_in, read_files
 from hetpf.settings.paths import named_inputs
 from hetpf.settings.schema import Config
-from hetpf.user_code.loading import absolute, loaded_digest
+from hetpf.user_code.loading import absolute, load, loaded_digest
+from hetpf.user_code.recompiling import refresh
 from hetpf.user_code.source_files import file_digest, is_installed, source_files
 
 
@@ -57,8 +59,26 @@ def _stamp(file: Path) -> tuple[int, ...] | None:
     return status.st_mtime_ns, status.st_ctime_ns, status.st_size, status.st_ino
 
 
+def refresh_functions(config: Config) -> None:
+    """Before a run, renew whatever has been compiled from an earlier state of the user's code."""
+    for key, item in named_inputs(config):
+        if not isinstance(item, Path):
+            refresh(load(key, item) if isinstance(item, str) else item)
+
+
+def warn_if_never_resumed(configs: list[Config]) -> None:
+    """Warn of the objects that get a new name in each command, for runs that are kept."""
+    objects = [each for config in configs for each in objects_in(config)]
+    for name, fault in {each.name: each.fault for each in objects if each.fault}.items():
+        warnings.warn(
+            f"stored runs are never resumed or reused, as a change in {name} could not be told "
+            f"({fault}): put it in a file, and give it as file.py:name",
+            stacklevel=2,
+        )
+
+
 def with_absolute_functions(config: Config) -> Config:
-    """Those of the stages and the likelihood."""
+    """The config, with whole paths to the functions of the stages and the likelihood."""
     stages = tuple(absolute(stage) for stage in config.filter.stages or ())
     distribution = absolute(config.observations.distribution)
     return replace(

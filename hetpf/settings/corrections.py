@@ -5,14 +5,16 @@ correction applies to it, and all others stay valid. Add an entry for each corre
 rename or remove one.
 """
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 
 from hetpf.settings import file_traits
 from hetpf.settings.equations import truth_model
 from hetpf.settings.observation_keys import BUILT_IN_DISTRIBUTIONS
-from hetpf.settings.paths import forecast_files, input_files
+from hetpf.settings.paths import forecast_files, input_files, named_inputs
 from hetpf.settings.schema import Config
+from hetpf.user_code.source_files import source_files
 
 
 def _is_offline(config: Config) -> bool:
@@ -92,6 +94,13 @@ def _limits_an_estimate(config: Config) -> bool:
     return has_end or bool(config.estimate and not is_kalman)
 
 
+def _code_has(config: Config, pattern: bytes) -> bool:
+    """Whether the pattern occurs in the files of the functions that the config names."""
+    sources = [item.rpartition(":")[0] for _, item in named_inputs(config) if isinstance(item, str)]
+    files = [file for source in sources for file in source_files(source) if file.is_file()]
+    return any(re.search(pattern, file.read_bytes()) for file in files)
+
+
 CORRECTIONS: dict[str, Callable[[Config], bool]] = {
     "units, edges and times of model files": _is_offline,
     "units and calendars of observations": lambda config: file_traits.may_have_units_in_header(
@@ -118,6 +127,10 @@ CORRECTIONS: dict[str, Callable[[Config], bool]] = {
     "quasi-geostrophic tracks along x": lambda config: (
         config.observations.moving is not None
         and truth_model(config).equations == "quasi_geostrophic"
+    ),
+    "stale code in numba's cache": lambda config: _code_has(config, rb"cache *= *True"),
+    "scratch files of a fit's workers": lambda config: (
+        config.task == "fit" and _code_has(config, rb"subprocess|os\.system|\.write|\.save")
     ),
 }
 

@@ -2,6 +2,7 @@
 
 loading.py         imports a function that is named as file.py:name, and again after an edit
 calling.py         calls it, and turns its faults into one-line messages
+recompiling.py     renews what numba or JAX have compiled from an earlier state of it
 source_files.py    finds the files that it imports, and takes their digests
 object_digest.py   takes the digest of a function that was handed over as an object
 """

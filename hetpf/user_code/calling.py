@@ -9,6 +9,10 @@ from hetpf.errors import DivergenceError, InputError, describe
 from hetpf.user_code.loading import load
 
 
+class NotRealError(InputError):
+    """A function has returned something other than real numbers."""
+
+
 class UserFunction:
     """A callable, or one named as file.py:name or package.module:name, given under `key`."""
 
@@ -31,7 +35,7 @@ class UserFunction:
             return np.array(returned, dtype=np.float64)
         except (TypeError, ValueError):
             kind = type(returned).__name__
-            raise InputError(f"{self.label} must return real numbers, not this {kind}") from None
+            raise NotRealError(f"{self.label} must return real numbers, not this {kind}") from None
 
     def array(self, shape: tuple[int, ...], /, *arguments: Any, **keywords: Any) -> Floats:
         """Call the function, and require a result of this shape."""

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from hetpf.errors import InputError, describe
+from hetpf.user_code.recompiling import own_numba_cache
 from hetpf.user_code.source_files import file_digest, is_installed, source_files
 
 # The digest of each of the user's files when it was last loaded.
@@ -22,21 +23,31 @@ _loaded: dict[Path, str] = {}
 
 
 def loaded_digest(file: Path) -> str | None:
-    """That of a Python file when it was last loaded, if it ever was."""
+    """The digest that a Python file had when it was last loaded, if it ever was."""
     return _loaded.get(file.resolve())
 
 
 def absolute(reference: Any) -> Any:
-    """A function's name, for a process in another folder."""
+    """A function's reference with a whole path, for a process in another folder."""
     if isinstance(reference, str) and ".py:" in reference:
         return os.path.join(Path.cwd(), reference)  # noqa: PTH118 (it is no path to its end)
     return reference
 
 
-def _forget_if_edited(source: str) -> None:
-    """Python would go on with the old code of an edited module, in a notebook or a worker."""
+def _imported(source: str) -> Any:
+    """The module of `file.py` or `package.module`, as its files are now."""
     files = [file.resolve() for file in source_files(source) if not is_installed(file)]
     digests = {file: file_digest(file) for file in files if file.suffix == ".py"}
+    _forget_if_edited(digests)
+    version = hashlib.sha256(f"{source.endswith('.py')}{digests}".encode()).hexdigest()[:12]
+    with own_numba_cache(files[0], version) if files else contextlib.nullcontext():
+        if source.endswith(".py"):
+            return _import_file(Path(source))
+        return importlib.import_module(source)
+
+
+def _forget_if_edited(digests: dict[Path, str]) -> None:
+    """Python would go on with the old code of an edited module, in a notebook or a worker."""
     if any(_loaded.get(file, digest) != digest for file, digest in digests.items()):
         # All of them, since any may hold values that it imported from the edited one.
         _forget_modules({*_loaded, *digests})
@@ -46,7 +57,7 @@ def _forget_if_edited(source: str) -> None:
 
 
 def _forget_modules(files: set[Path]) -> None:
-    """Those of these files, each with its submodules. The running program cannot be loaded anew."""
+    """Forget the modules of these files and their submodules, but not the running program."""
     names = [name for name, module in sys.modules.copy().items() if _file_of(module) in files]
     prefixes = tuple(f"{name}." for name in names if name != "__main__")
     for name in list(sys.modules):
@@ -86,13 +97,11 @@ def _import_file(path: Path) -> Any:
 
 def load(key: str, reference: str) -> Callable[..., Any]:
     source, _, name = reference.rpartition(":")
-    is_file = source.endswith(".py")
-    if not is_file and source.lower().endswith(".py"):
+    if not source.endswith(".py") and source.lower().endswith(".py"):
         # Python imports no such file either, so the user's other files could not share its code.
         raise InputError(f"{key}: a Python file ends in .py, in lower case: rename {source}")
     try:
-        _forget_if_edited(source)
-        module = _import_file(Path(source)) if is_file else importlib.import_module(source)
+        module = _imported(source)
     except (Exception, SystemExit) as error:
         raise InputError(f"{key}: cannot load {source}: {describe(error, source)}") from error
     function = getattr(module, name, None)

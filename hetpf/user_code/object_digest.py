@@ -5,6 +5,7 @@ The name holds a digest of all that the object can reach:
 - of a function: its bytecode, defaults, closure and attributes, and the globals that it names;
 - of a module or class of the user's: everything in it;
 - of a library's function or class: its name and its file;
+- of what numba or JAX has compiled or transformed: the function behind it;
 - of anything else: what pickle would store, such as an array's bytes or a generator's state.
 
 If any part cannot be read, such as a lock or a pointer into C, the digest is random. The run is
@@ -56,13 +57,15 @@ class NamedObject(NamedTuple):
     name: str
     # The user's modules that it reaches, and that another process would import afresh.
     modules: list[str]
+    # Why its name is random, if it is.
+    fault: str | None = None
 
 
 _fixed: ContextVar[dict[int, NamedObject]] = ContextVar("fixed names")
 
 
 def object_name(value: Any) -> str:
-    """Such as `<step 3fa1c2d4e5b6>`."""
+    """The name of an object in a stored config, such as `<step 3fa1c2d4e5b6>`."""
     return os.fspath(value) if isinstance(value, os.PathLike) else named_object(value).name
 
 
@@ -72,7 +75,8 @@ def named_object(value: Any) -> NamedObject:
         reader = _Reader()
         digest = reader.digest_if_readable(value) or secrets.token_hex(6)
         label = getattr(value, "__name__", type(value).__name__)
-        fixed[id(value)] = NamedObject(value, f"<{label} {digest}>", sorted(reader.own_modules))
+        modules = sorted(reader.own_modules)
+        fixed[id(value)] = NamedObject(value, f"<{label} {digest}>", modules, reader.fault)
     return fixed[id(value)]
 
 
@@ -91,7 +95,7 @@ def fixed_names(known: list[NamedObject]) -> Iterator[None]:
 
 
 def data_digests(module: str) -> dict[str, str | None]:
-    """For each variable of a module that is neither a function nor a class nor a module."""
+    """The digest of each variable of a module, but for its functions, classes and modules."""
     return {
         f"{module}.{name}": _Reader().digest_if_readable(value)
         for name, value in vars(importlib.import_module(module)).copy().items()
@@ -99,22 +103,44 @@ def data_digests(module: str) -> dict[str, str | None]:
     }
 
 
+def compiled_functions(value: Any) -> list[tuple[Any, str]]:
+    """The user's functions under numba or jax.jit that `value` reaches, with their digests.
+
+    Each comes after those that it calls. What cannot be read is left out of its digest.
+    """
+    reader = _ReaderOfCompiled(skips_data=True)
+    reader.digest(value)
+    return [(function, _ReaderOfCompiled().digest(function)) for function in reader.compiled]
+
+
+def is_numbas(value: Any) -> bool:
+    return type(value).__module__.startswith("numba.") and hasattr(value, "py_func")
+
+
+def _is_jax_jit(value: Any) -> bool:
+    return type(value).__module__.startswith("jaxlib.") and hasattr(value, "__wrapped__")
+
+
 class _Reader:
     """Reads one object, and all that it reaches, into a digest."""
 
     def __init__(self) -> None:
         self.own_modules: set[str] = set()
+        self.compiled: list[Any] = []
+        # The first reason why a part could not be read.
+        self.fault: str | None = None
         self._hash = hashlib.sha256()
         # By id, each object's number, and the object, so that its id is not given to another.
         self._seen: dict[int, tuple[int, Any]] = {}
 
-    def digest_if_readable(self, value: Any) -> str | None:
-        try:
-            with warnings.catch_warnings(action="ignore"):  # of deprecated names in libraries
-                self._read(value)
-        except Exception:
-            return None
+    def digest(self, value: Any) -> str:
+        with warnings.catch_warnings(action="ignore"):  # of deprecated names in libraries
+            self._read(value)
         return self._hash.hexdigest()[:12]
+
+    def digest_if_readable(self, value: Any) -> str | None:
+        digest = self.digest(value)
+        return None if self.fault else digest
 
     def _write(self, kind: str, content: bytes) -> None:
         self._hash.update(f"{kind} {len(content)} ".encode())
@@ -131,10 +157,16 @@ class _Reader:
             # Whether two equal tuples are one object is Python's choice, and decides nothing.
             if type(value) is not tuple:
                 self._seen[id(value)] = len(self._seen), value
-            parts = self._parts(value)
-            self._write("object", f"{type(value).__name__} {len(parts)}".encode())
-            for part in parts:
-                self._read(part)
+            try:
+                parts = self._parts(value)
+                self._write("object", f"{type(value).__name__} {len(parts)}".encode())
+                for part in parts:
+                    self._read(part)
+                is_compiled = is_numbas(value) or _is_jax_jit(value)
+                if is_compiled and _is_own(value.__module__ or "__main__"):
+                    self.compiled.append(value)
+            except Exception as error:
+                self.fault = self.fault or str(error)
 
     def _parts(self, value: Any) -> list[Any]:
         """All that decides how the object acts. Raises if that cannot be told."""
@@ -152,6 +184,11 @@ class _Reader:
             return [os.environ]
         if _is_library_name(value):
             return [sys.modules[value.__module__], value.__qualname__]
+        if _is_jax_jit(value):
+            return [value.__wrapped__, sys.modules["jax"], sys.modules["jax"].config.jax_enable_x64]
+        if isinstance(value, FunctionType) and value.__globals__.get("__name__", "")[:4] == "jax.":
+            # As from jax.vmap. Its globals are JAX's own caches and locks.
+            return [value.__code__, [cell.cell_contents for cell in value.__closure__ or ()]]
         if isinstance(value, FunctionType):
             self._note_module(value.__globals__.get("__name__"))
             return _function_parts(value)
@@ -163,7 +200,7 @@ class _Reader:
             return [value.fget, value.fset]
         if isinstance(value, functools.cached_property):
             return [value.func]
-        if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
+        if is_numbas(value):
             return [value.py_func, value.targetoptions, value.locals]
         return _pickled_parts(value)
 
@@ -181,8 +218,23 @@ class _Reader:
             self.own_modules.add(name)
 
 
+class _ReaderOfCompiled(_Reader):
+    """To find the compiled functions, it need not read data, which may be large."""
+
+    def __init__(self, skips_data: bool = False) -> None:
+        super().__init__()
+        self._skips_data = skips_data
+
+    def _parts(self, value: Any) -> list[Any]:
+        kind = type(value)
+        is_data = not (callable(value) or kind.__module__ == "builtins" or _is_own(kind.__module__))
+        # Compiled code has a generator of its own behind np.random and random.
+        is_generator = kind.__name__ in ("RandomState", "Random")
+        return [] if is_generator or (is_data and self._skips_data) else super()._parts(value)
+
+
 def _code_parts(code: CodeType) -> list[Any]:
-    """Without its file and line numbers, so that a function may move."""
+    """The code without its file and line numbers, so that a function may move."""
     signature = code.co_argcount, code.co_kwonlyargcount, code.co_varnames, code.co_flags
     return [code.co_code, code.co_exceptiontable, code.co_consts, code.co_names, signature]
 
@@ -191,7 +243,7 @@ def _function_parts(function: FunctionType) -> list[Any]:
     codes = _with_inner_codes(function.__code__)
     names = sorted({name for code in codes for name in code.co_names})
     if _REFLECTION.intersection(names):
-        raise ValueError("it may read anything")
+        raise ValueError(f"{function.__name__} may read any variable")
     # `names` has those of attributes too, which may match a notebook's variables by chance.
     read = _operands(codes, "LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS")
     used = {name: function.__globals__[name] for name in read if name in function.__globals__}
@@ -207,7 +259,7 @@ def _function_parts(function: FunctionType) -> list[Any]:
 
 
 def _with_inner_codes(code: CodeType) -> list[CodeType]:
-    """Those of its lambdas, comprehensions and inner functions."""
+    """The code, and that of its lambdas, comprehensions and inner functions."""
     codes = [code]
     for constant in code.co_consts:
         if isinstance(constant, CodeType):

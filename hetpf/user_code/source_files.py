@@ -44,7 +44,7 @@ class _ImportSearch:
     added_folders: list[Path] = field(default_factory=list)
 
     def files(self, importer: Path, level: int, names: list[str]) -> list[Path]:
-        """For one import statement, which has `level` leading dots."""
+        """The files of one import statement, which has `level` leading dots."""
         if level:
             package = importer.parent.joinpath(*[os.pardir] * (level - 1))
             return _files_under(package, names)
@@ -59,7 +59,7 @@ class _ImportSearch:
 
 
 class Digest(NamedTuple):
-    """Of a file's contents. `stamp` is its times and size, which tell of a later change."""
+    """The digest of a file's contents. `stamp`, its times and size, tells of a later change."""
 
     path: Path
     stamp: tuple[int, ...]
@@ -86,7 +86,7 @@ def has_digest(path: Path) -> bool:
 
 
 def remember_digest(digest: Digest) -> None:
-    """Also one that a worker has taken."""
+    """Keep a digest, which a worker may have taken."""
     _digests[digest.path] = digest
 
 
@@ -154,7 +154,7 @@ def _packages_above(base: Path, name: str) -> list[Path]:
 
 
 def _module_files(name: str, installed: bool) -> list[Path]:
-    """Those of the packages above the module, and then its own."""
+    """The files of the packages above a module, and then its own."""
     top, _, rest = name.partition(".")
     spec = None
     if top != "hetpf":

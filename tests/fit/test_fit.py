@@ -2,7 +2,9 @@
 
 import importlib.util
 import json
+import os
 import runpy
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -186,6 +188,28 @@ def test_the_numbers_do_not_depend_on_the_cores(monkeypatch):
     keys = {"cycles": 4, "fit.samples": 24, "filter": "esrf", **RHO}
     one, two = fit(**keys), fit(**keys, threads=2)
     assert np.array_equal(one.parameters["rho"], two.parameters["rho"])
+
+
+@pytest.mark.filterwarnings("ignore:the samples hardly")
+@pytest.mark.parametrize("uses_file", [False, True])
+def test_a_model_with_a_scratch_file_gets_no_workers(monkeypatch, in_empty_folder, uses_file):
+    def step(states, level):
+        os.write(1, b" ")  # a model that only prints may have them
+        if uses_file:
+            np.save("scratch.npy", level)
+            level = np.load("scratch.npy")
+        return 0 * states + np.reshape(level, (-1, 1))
+
+    monkeypatch.setattr(workers, "_SLOW_SECONDS", 0)
+    monkeypatch.setattr(workers, "_BATCH_VALUES", 4)
+    monkeypatch.setattr(workers, "cpu_count", lambda: 2)
+    keys = {"model": {"step": step, "size": 1, "dt": 1}, "fit.samples": 24}
+    keys |= {"estimate": {"level": {"mean": 0, "spread": 2}}, "initial": {"mean": 0, "spread": 0}}
+    keys["observations.file"] = pd.DataFrame({"time": [1], "value": [1.0], "variance": 0.5})
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        two = fit(**keys, threads=2)
+    assert any("uses one core" in str(each.message) for each in caught) == uses_file
+    assert np.array_equal(two.parameters["level"], fit(**keys).parameters["level"])
 
 
 def test_the_command_stores_draws_and_hands_on_its_samples(inline, tmp_path):

@@ -1,6 +1,7 @@
 """A compiled function and parallel members must give what the plain loop in Python gives."""
 
 import os
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -12,8 +13,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import hetpf
 from hetpf.api.experiment import advise_once
-from hetpf.models.own import OwnModel
+from hetpf.errors import DivergenceError
+from hetpf.models.own import OwnModel, midpoint_step
 from hetpf.runs import execute
+from hetpf.settings.schema import ModelConfig
 
 
 def driven(t, state, rate, weights, rain, offset=0.5):
@@ -100,14 +103,112 @@ def test_a_fit_takes_a_compiled_function_in_the_batches_of_a_vectorized_one():
     assert_allclose(found.parameters["rate"], expected.parameters["rate"], rtol=1e-6)
 
 
-def test_a_function_keeps_the_globals_with_which_it_was_compiled():
+@pytest.mark.parametrize("is_wrapped", [False, True])
+def test_a_changed_global_reaches_the_compiled_functions_that_froze_it(is_wrapped):
     names = {"FACTOR": 0.5}
-    step = numba.njit(eval("lambda state, rate: FACTOR * state", names))
+    names["scaled"] = numba.njit(eval("lambda state: FACTOR * state", names))
+    step = eval("lambda state, rate: scaled(state)", names)
+    step = step if is_wrapped else numba.njit(step)
     step(np.ones(3), 0.7)
-    names["FACTOR"] = 0.9
-    with pytest.warns(UserWarning, match="runs in Python's loop"):
-        found = run(step)
-    assert_array_equal(found.ensemble, run(lambda state, rate: 0.5 * state).ensemble)
+    for factor in 0.9, 0.8:
+        names["FACTOR"] = factor
+        expected = run(lambda state, rate: names["FACTOR"] * state)
+        assert_allclose(run(step).ensemble, expected.ensemble, atol=1e-12)
+
+
+CACHED = """
+import numba
+from constants import FACTOR
+
+@numba.njit({signature}cache=True)
+def step(state, rate):
+    return FACTOR * state
+"""
+
+
+@pytest.mark.parametrize("signature", ["", "'f8[:, :](f8[:, :], f8)', "])
+def test_numbas_cache_serves_us_and_the_user_and_is_never_stale(signature, in_empty_folder):
+    def printed(code):
+        done = subprocess.run([sys.executable, "-B", "-c", code], capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return done.stdout.split()
+
+    call = "print(step(numpy.ones((1, 1)), 0.0).item(), len(step.stats.cache_hits))"
+    users = f"import numpy; from decay import step; {call}"
+    ours = (
+        "import numpy; from hetpf.user_code import loading, recompiling; "
+        f"step = loading.load('', 'decay.py:step'); recompiling.refresh(step); {call}"
+    )
+    Path("decay.py").write_text(CACHED.format(signature=signature))
+    Path("constants.py").write_text("FACTOR = 0.5")
+    assert [printed(code) for code in (ours, ours, users)] == [
+        ["0.5", "0"],
+        ["0.5", "1"],
+        ["0.5", "0"],
+    ]
+    Path("constants.py").write_text("FACTOR = 0.25")
+    assert printed(ours) == ["0.25", "0"]
+
+
+def lorenz96(state):
+    return (np.roll(state, -1) - np.roll(state, 2)) * np.roll(state, 1) - state + 8
+
+
+def single_lorenz96(state):
+    x = state.astype(np.float32)
+    return (np.roll(x, -1) - np.roll(x, 2)) * np.roll(x, 1) - x + np.float32(8)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "rhs",
+    [
+        single_lorenz96,
+        lambda state: single_lorenz96(state) + 1e-9 * state,
+        numba.njit(single_lorenz96),
+    ],
+    ids=["single", "mixed", "compiled"],
+)
+def test_the_midpoint_rule_takes_a_slope_in_single_precision(rhs, rng):
+    def forecast(function):
+        config = ModelConfig(rhs=function, size=(40,), dt=0.02, vectorized=False)
+        return OwnModel(config, {}).integrate(start, 0.0, 10, 0.02, rng)
+
+    start = 2 + 4 * rng.standard_normal((40, 30))
+    assert_allclose(forecast(rhs), forecast(lorenz96), atol=2e-5)
+
+
+def test_a_small_variable_that_does_not_converge_is_not_taken_for_rounding():
+    with pytest.raises(DivergenceError):
+        midpoint_step(lambda x, _: x * [0, -2.1], np.array([[1e5, 1e-3]]), 0.0, 1.0)
+
+
+@numba.njit
+def ahead(state, index):
+    return state[index + 1]
+
+
+@numba.njit
+def beyond_the_state(state, rate):
+    return np.array([ahead(state, index) for index in range(state.size)])
+
+
+@numba.njit
+def beyond_a_parameter(state, rate):
+    return state + 0 * np.sign(np.full(2, rate)[2])
+
+
+@pytest.mark.parametrize("step", [beyond_the_state, beyond_a_parameter])
+def test_an_index_out_of_range_in_compiled_code_is_named_with_its_line(step):
+    with pytest.raises(ValueError, match=r"IndexError at test_compiled\w+.py line \d+: index"):
+        run(step)
+
+
+@pytest.mark.parametrize("wrap", [lambda step: step, numba.njit], ids=["plain", "compiled"])
+def test_a_quoted_number_is_named_by_its_parameter(wrap):
+    step = wrap(lambda state, label, rate: rate * state)
+    with pytest.raises(ValueError, match=r"parameter rate has the text '1e-3': write a number$"):
+        run(step, model={"parameters": {"label": "lake 7", "rate": "1e-3"}})
 
 
 def test_a_slow_function_is_told_once_how_to_compile(monkeypatch, capsys):

@@ -144,6 +144,22 @@ def test_the_seeds_of_one_function_stay_one_setting(state, knobs, kept):
     assert set(sweep(operator, seed=[0, 1], folder=kept)["folder"]).isdisjoint(first["folder"])
 
 
+def test_a_kept_sweep_says_that_it_will_never_resume(knobs, kept):
+    operator = defined("S = (x for x in ())\ndef f(x):\n return S and x[:, :1]")["f"]
+    with pytest.warns(UserWarning, match="never resumed or reused, as a change in <f .*generator"):
+        sweep(operator, folder=kept)
+
+
+def test_a_sweep_under_jax_resumes_and_follows_a_global(knobs, kept):
+    pytest.importorskip("jax")
+    scope = defined("import jax\nG = 1.0\nf = jax.jit(jax.vmap(lambda x: G * x[:1]))")
+    first = sweep(scope["f"], folder=kept)
+    assert sweep(scope["f"], folder=kept)["seconds"].equals(first["seconds"])
+    scope["G"] = 5.0
+    expected = sweep(lambda states: 5.0 * states[:, :1])["rmse"][0]
+    assert sweep(scope["f"], folder=kept)["rmse"][0] == pytest.approx(expected, rel=1e-3)
+
+
 def test_a_value_that_a_worker_does_not_see_is_warned_of_and_its_run_not_reused(knobs, kept):
     knobs.GAIN = 5.0
     with pytest.warns(UserWarning, match=r"ran with its own knobs\.GAIN: "):

@@ -29,6 +29,7 @@ from hetpf.kernels.threads import using_threads
 from hetpf.parallel.processes import Processes
 from hetpf.runs.fit.problem import problem_of
 from hetpf.runs.online.member_workers import workers
+from hetpf.runs.user_files import refresh_functions
 from hetpf.settings.schema import Config
 
 # With this many values in its ensemble, a batch spends most of its time on numbers, not in Python.
@@ -103,13 +104,16 @@ class Passes(ExitStack):
 @functools.cache
 def _problem_on_worker(config: bytes) -> Problem:
     warnings.simplefilter("ignore")  # the fit's own process has given them
+    given = pickle.loads(config)
+    refresh_functions(given)
     with np.errstate(all="ignore"):
-        return problem_of(pickle.loads(config))
+        return problem_of(given)
 
 
 def _evaluate(config: bytes, batch: _Batch) -> Evaluated:
+    problem = _problem_on_worker(config)
     with using_threads(1):
-        return evaluate(_problem_on_worker(config), *batch)
+        return evaluate(problem, *batch)
 
 
 def _try(config: bytes, batch: _Batch) -> tuple[Evaluated, bool]:
@@ -117,12 +121,14 @@ def _try(config: bytes, batch: _Batch) -> tuple[Evaluated, bool]:
 
     A clash over a file may be too rare to show in the numbers of a trial.
     """
-    for _ in range(2):  # imports and compilers use files too, but only at first
-        before = _reads_and_writes()
-        result = _evaluate(config, batch)
-        reads, writes = _reads_and_writes() - before
-        if reads <= 1 or not writes:  # one read is that of the counts themselves
-            return result, False
+    problem = _problem_on_worker(config)
+    with using_threads(1):
+        for _ in range(2):  # imports and compilers use files too, but only at first
+            before = _reads_and_writes()
+            result = evaluate(problem, *batch)
+            reads, writes = _reads_and_writes() - before
+            if reads <= 1 or not writes:  # one read is that of the counts themselves
+                return result, False
     return result, True
 
 

@@ -21,7 +21,7 @@ from hetpf.parallel.dask_workers import DaskWorkers
 from hetpf.parallel.environment import keep_freed_memory
 from hetpf.parallel.file_workers import FileWorkers, Map
 from hetpf.parallel.workers import Threads, Workers
-from hetpf.runs.user_files import UserCode
+from hetpf.runs.user_files import UserCode, refresh_functions
 from hetpf.settings.paths import input_files
 from hetpf.settings.schema import Config
 from hetpf.user_code.source_files import has_digest, remember_digest, stamp_of, take_digest
@@ -46,6 +46,7 @@ class Executors:
     def __enter__(self) -> Self:
         config = self._config
         keep_freed_memory()
+        refresh_functions(config)
         inputs = [path.absolute() for _, path in input_files(config)]
         with ExitStack() as stack:
             self._pool = stack.enter_context(Threads(self._threads))
