@@ -145,7 +145,7 @@ class Model(ABC):
         )
 
     def trajectory(self, state: Floats, times: Floats, rng: np.random.Generator) -> Floats:
-        """From `state` (state,) at the first of evenly spaced times, the states at the others."""
+        """The states (times − 1, state) at evenly spaced times, after `state` at the first."""
         states = [state[:, None].copy()]
         for start, end in pairwise(times.tolist()):
             states.append(self.forecast(states[-1], start, end, rng))

@@ -21,7 +21,7 @@ _MOST_NAMED = 5
 
 
 class PartlyFailed(Exception):
-    """It carries the forecast (state, members), in which some members may be sound."""
+    """An error with the forecast (state, members), in which some members may be sound."""
 
     def __init__(self, message: str, ensemble: Floats) -> None:
         super().__init__(message)
@@ -43,7 +43,7 @@ class Mix(NamedTuple):
         return cls(failed, np.resize(near, failed.size), np.resize(far, failed.size))
 
     def apply(self, ensemble: Floats) -> None:
-        """To `ensemble` (rows, members), in place."""
+        """Replace the failed members of `ensemble` (rows, members), in place."""
         near = ensemble[:, self.near]
         ensemble[:, self.failed] = near + _STEP * (ensemble[:, self.far] - near)
 

@@ -75,7 +75,7 @@ def check_model(config: Config) -> Config:
 
 
 def _own_parameters(group: str, parameters: dict[str, Any]) -> dict[str, Any]:
-    """They may be anything, but YAML leaves some numbers as text."""
+    """An own model's parameters, with the numbers read that YAML leaves as text."""
     checked = dict(parameters)
     for name, value in parameters.items():
         if isinstance(value, str) and re.fullmatch(r"[-+]?inf|[-+]\.\d+", value):

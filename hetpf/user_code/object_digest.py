@@ -219,7 +219,7 @@ class _Reader:
 
 
 class _ReaderOfCompiled(_Reader):
-    """To find the compiled functions, it need not read data, which may be large."""
+    """Reads what compiled code can see. To find such code it `skips_data`, which may be large."""
 
     def __init__(self, skips_data: bool = False) -> None:
         super().__init__()

@@ -47,7 +47,7 @@ class _Batch(NamedTuple):
 
 
 class Passes(ExitStack):
-    """Call it as `sampler.Evaluate`. `config` is the one from which `problem` was set up."""
+    """The sampler's `Evaluate`. `config` is the one from which `problem` was set up."""
 
     def __init__(self, config: Config, problem: Problem) -> None:
         super().__init__()
@@ -81,7 +81,7 @@ class Passes(ExitStack):
         return results
 
     def _start_workers(self, batches: list[_Batch], expected: list[Evaluated]) -> str | None:
-        """Let them repeat these batches, all at once. Returns why they cannot be used, if so."""
+        """Let workers repeat these batches at once. Returns why they cannot be used, if so."""
         processes = self.enter_context(Processes(self._cores))
         processes.start(__name__)
         try:

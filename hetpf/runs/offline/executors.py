@@ -82,7 +82,7 @@ class Executors:
         return self._dask is None and self.files.map is map
 
     def as_workers_see(self, config: Config, files: list[Path]) -> tuple[Config, list[Path]]:
-        """The config and the forecast's files. A worker of Dask has its own current folder."""
+        """The config and the forecast's files, with whole paths for Dask's workers."""
         if not self._dask_has_files:
             return config, files
         grid = tuple(str(Path(name).absolute()) for name in config.offline.grid or ())
@@ -101,7 +101,7 @@ class Executors:
         return self._on_threads if count > 1 else map
 
     def expect_tiles(self) -> None:
-        """The workers have nothing to do while the tiles are planned."""
+        """Let the workers import what the tiles need, while these are planned."""
         if self._dask is not None:
             self._dask.start("hetpf.runs.offline.tiles.task")
 

@@ -51,7 +51,7 @@ class _Active(NamedTuple):
 
 
 class _Ended(BaseException):
-    """Passes through the handlers that would take it for a fault of the run."""
+    """The end of a job. It passes the handlers that would take it for a fault of the run."""
 
 
 class _Task(submitit.helpers.Checkpointable):
@@ -84,7 +84,7 @@ class _Task(submitit.helpers.Checkpointable):
 
 @contextlib.contextmanager
 def cluster_jobs(kind: str, settings: dict[str, Any]) -> Iterator[Launch]:
-    """`kind` is slurm, or local for submitit's stand-in. Leaving early cancels the jobs."""
+    """Launch through submitit, whose `kind` is slurm or local. Leaving early cancels the jobs."""
     queue = _Queue(kind, settings)
     try:
         yield queue.run
@@ -150,7 +150,7 @@ class _Queue:
         return [job for job in jobs if job.folder not in adopted]
 
     def _submit(self, waiting: list[Job]) -> list[Job]:
-        """Returns those for which the queue has no room yet."""
+        """Submit the jobs, and return those for which the queue has no room yet."""
         size = self._array_size
         while waiting:
             batch = waiting[:size]

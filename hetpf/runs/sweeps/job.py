@@ -19,7 +19,7 @@ from hetpf.user_code.source_files import file_digest
 
 @dataclass(frozen=True)
 class Job:
-    """It holds the checked config, so a YAML file that is edited later does not reach it."""
+    """One run with its checked config, which a later edit of a YAML file does not reach."""
 
     run: PlannedRun
     folder: Path
@@ -32,7 +32,7 @@ class Job:
     module_data: dict[str, str]
 
     def __call__(self) -> None:
-        """Whatever goes wrong becomes this run's row."""
+        """Run it. Whatever goes wrong becomes its row in the table."""
         try:
             with fixed_names(self.objects):
                 self._execute()

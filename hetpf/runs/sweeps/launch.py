@@ -32,7 +32,7 @@ OWN_LAUNCHERS = (*_ON_THIS_MACHINE, "SlurmLauncher")
 
 
 class Sweep:
-    """`config` is Hydra's view of the whole sweep, and `given` are the keys that the user gave."""
+    """A checked sweep. `config` is Hydra's view of it, and `given` are the user's own keys."""
 
     def __init__(self, composer: Composer, config: DictConfig, given: Keys) -> None:
         self._composer, self._config = composer, config
@@ -58,7 +58,7 @@ class Sweep:
         warn_of_ignored(composer, [(run.keys, run.config) for run in self.planned], given)
 
     def named_folder(self) -> Path:
-        """hydra.sweep.dir. A swept key in it stands for all its values, as in M20,30."""
+        """The folder hydra.sweep.dir, where a swept key stands for all its values, as in M20,30."""
 
         def filled(match: re.Match[str]) -> str:
             values: list[Any] = [self._composer.values(run.keys) for run in self.planned]
@@ -75,7 +75,7 @@ class Sweep:
         OmegaConf.update(self._config, "hydra.sweep.dir", name)
 
     def run(self, folder: Path, announce_as: Path | None, foreign: Launch | None = None) -> bool:
-        """In a folder that the caller owns. Returns whether no run failed.
+        """Run the sweep in a folder that the caller owns. Returns whether no run failed.
 
         `announce_as` is the folder's name in an opening line, if one is wanted. `foreign` launches
         the jobs in place of our own launchers.
