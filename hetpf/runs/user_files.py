@@ -78,7 +78,7 @@ def warn_if_never_resumed(configs: list[Config]) -> None:
 
 
 def with_absolute_functions(config: Config) -> Config:
-    """The config, with whole paths to the functions of the stages and the likelihood."""
+    """Name the files of the stages and of the likelihood by their absolute paths."""
     stages = tuple(absolute(stage) for stage in config.filter.stages or ())
     distribution = absolute(config.observations.distribution)
     return replace(

@@ -1,6 +1,6 @@
 """Average a sweep's runs over the seeds, mark the best settings, and find each one's gain."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -8,9 +8,8 @@ import pandas as pd
 from hetpf.reports.names import capitalized, caption, innovation_name, score_name, title
 from hetpf.reports.ranking.design import design_of
 from hetpf.reports.ranking.gains import error_of_mean, with_gains
-from hetpf.reports.ranking.groups import split_by, with_best_marked
-from hetpf.reports.ranking.key_roles import tuning_keys
-from hetpf.reports.ranking.rivals import problem_keys
+from hetpf.reports.ranking.groups import ranked, split_by, with_best_marked
+from hetpf.reports.ranking.rivals import problem_keys, tuning_keys
 from hetpf.reports.ranking.scores import choose_scores, loss_factor
 from hetpf.settings.schema import RULE_KEYS
 from hetpf.store.score_table import settings_of
@@ -56,7 +55,7 @@ class Summary:
         return capitalized(score_name(self.score))
 
     def title(self, subject: str | None = None) -> str:
-        """For a figure, by default of the score."""
+        """Return a figure's title, whose subject is by default the score."""
         fixed = [key for key in ("model", "filter") if self.points[key].nunique() == 1]
         return title(subject or self.label, {key: self.points[key].iloc[0] for key in fixed})
 
@@ -72,7 +71,7 @@ class Summary:
 def summarize_sweep(
     table: pd.DataFrame, score: str | None = None, design: Design | None = None
 ) -> Summary:
-    """Runs that diverged or failed are counted, and left out of the means.
+    """Average each setting over its seeds. Runs that diverged or failed are only counted.
 
     Give the `design` if the table is only a part of its sweep.
     """
@@ -119,7 +118,7 @@ def _point(runs: pd.DataFrame, keys: list[str], score: str, ranking_score: str) 
 
 
 def _implied(points: pd.DataFrame, differing: list[str]) -> list[str]:
-    """Such as the α of filter=letkf,etpf_letkf, or the length of each model's runs."""
+    """List the keys that follow from the model or filter, as α in filter=letkf,etpf_letkf."""
     implied: list[str] = []
     for owner in ("model", "filter"):
         if owner in differing and owner not in implied:
@@ -130,7 +129,7 @@ def _implied(points: pd.DataFrame, differing: list[str]) -> list[str]:
 
 
 def _contests(points: pd.DataFrame, varying: list[str], problems: list[str]) -> list[pd.DataFrame]:
-    """The tunings of each filter and rule compete. If nothing is tuned, the filters do."""
+    """Group the rivals: the tunings of each filter and rule or, if none is tuned, the filters."""
     tuned = tuning_keys(points, varying, problems)
     if tuned:
         return split_by(points, [key for key in varying if key not in tuned] + ["rule"])
@@ -138,7 +137,7 @@ def _contests(points: pd.DataFrame, varying: list[str], problems: list[str]) -> 
 
 
 def keys_without_effect(summary: Summary) -> list[str]:
-    """Those whose values all give one score, wherever the other settings are equal."""
+    """List the keys whose values all give one score, wherever the other settings are equal."""
     points, idle = summary.points.dropna(subset="loss"), []
     for key in summary.varying:
         families = split_by(points, [other for other in summary.varying if other != key])
@@ -146,3 +145,15 @@ def keys_without_effect(summary: Summary) -> list[str]:
         if counts == {1}:
             idle.append(key)
     return idle
+
+
+def best_over(summary: Summary, tuned: list[str]) -> Summary:
+    """Keep each remaining setting's best point, with its gain over a Kalman filter tuned alike."""
+    points = summary.points
+    remaining = [key for key in summary.varying if key not in tuned]
+    winners = points.loc[[ranked(rivals).index[0] for rivals in split_by(points, remaining)]]
+    # A model implies its other settings, so those need not be matched.
+    winners = with_gains(winners, points, remaining, summary.score)
+    problems = [key for key in remaining if key in summary.problems]
+    winners = with_best_marked(winners, split_by(winners.dropna(subset="loss"), problems))
+    return replace(summary, points=winners, varying=remaining)
