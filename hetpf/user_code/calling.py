@@ -12,6 +12,10 @@ from hetpf.errors import DivergenceError, InputError, describe
 from hetpf.user_code.loading import load
 
 
+class NotRealError(InputError):
+    """A function has returned something other than real numbers."""
+
+
 def code_of(function: Any) -> CodeType | None:
     """Find the Python code behind a function, a compiled or partial one, an object or a class."""
     function = inspect.unwrap(getattr(function, "func", function))
@@ -51,7 +55,9 @@ class UserFunction:
             return np.array(returned, dtype=np.float64)
         except (TypeError, ValueError):
             kind = type(returned).__name__
-            raise InputError(f"{self.located} must return real numbers, not this {kind}") from None
+            raise NotRealError(
+                f"{self.located} must return real numbers, not this {kind}"
+            ) from None
 
     def array(self, shape: tuple[int, ...], /, *arguments: Any, **keywords: Any) -> Floats:
         """Call the function, and require a result of this shape."""

@@ -16,7 +16,6 @@ from hetpf.filters.bounds import Bounds
 from hetpf.filters.filter import Filter
 from hetpf.geometry.localization import CSRMatrix
 from hetpf.geometry.subdomains import Subdomains
-from hetpf.inputs.model_files.file_workers import Map
 from hetpf.inputs.model_files.forecast import Forecast
 from hetpf.memory import Memory
 from hetpf.observations.diagnostics import ObservationLog
@@ -24,6 +23,7 @@ from hetpf.observations.distributions import OwnDistribution
 from hetpf.observations.likelihood import Likelihood, Network
 from hetpf.observations.placement import Placement, warn_of_zeros_as_land
 from hetpf.observations.quality_control import QualityFlags
+from hetpf.parallel.file_workers import Map
 from hetpf.runs.offline.executors import Executors
 from hetpf.runs.offline.one_cycle import Cycle
 from hetpf.runs.offline.reach import reach_of
