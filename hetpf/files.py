@@ -63,7 +63,8 @@ def _lack_of_room(error: OSError | RuntimeError) -> str | None:
 
 def remove_leftovers(folder: Path) -> None:
     """The half-written files of killed processes. Only for the one that owns the folder."""
-    for pattern in (f".*.{_MARK}*", f"analysis/**/.*.{_MARK}*", ".checkpoint-*.npz"):
+    hidden = f".*.{_MARK}*"
+    for pattern in (hidden, f"analysis/**/{hidden}", f"forecast/**/{hidden}", ".checkpoint-*.npz"):
         for path in folder.glob(pattern):
             path.unlink(missing_ok=True)
 

@@ -12,6 +12,7 @@ from hetpf.cycle.statistics import STATISTICS, row_statistics
 from hetpf.cycle.updates import Update
 from hetpf.errors import DivergenceError, InputError
 from hetpf.models.base import Model
+from hetpf.times import tolerance
 
 _LEAST_TIMES, _MOST_TIMES = 20, 1000
 
@@ -35,7 +36,9 @@ def forecast_times(model: Model, start: float, observed: Floats, length: float) 
             f"forecast_time is over 1e9 steps of model.dt={model.dt:g}: check its unit"
         )
     usual = float(np.median(np.diff(observed))) if observed.size > 1 else length
-    spacing = max(usual / math.ceil(_LEAST_TIMES * usual / length), length / _MOST_TIMES)
+    # Rounding, which grows with the size of the times, must not decide a tie below.
+    usual -= tolerance(observed, model.dt)
+    spacing = max(usual / max(math.ceil(_LEAST_TIMES * usual / length), 1), length / _MOST_TIMES)
     spacing = model.dt * max(1, round(spacing / model.dt))
     offsets = np.append(spacing * np.arange(math.ceil(length / spacing - 1e-6)), length)
     return (observed[-1] if observed.size else start) + offsets

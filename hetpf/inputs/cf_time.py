@@ -6,12 +6,15 @@ silence what it cannot read, such as the hour of "since 2024-01-01 12". So hand 
 """
 
 import re
+from dataclasses import replace
 
+import cftime
 import numpy as np
 
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
-from hetpf.inputs.text.dates import MICROSECOND, Clock, duration_seconds, in_utc
+from hetpf.inputs.calendars import calendar_name
+from hetpf.inputs.text.dates import MICROSECOND, Clock, duration_seconds
 from hetpf.inputs.text.delimited import quoted
 
 _SINCE = re.compile(r"\s+since\s+", re.IGNORECASE)
@@ -35,7 +38,7 @@ def counts_from_a_date(units: str) -> bool:
 
 
 def plain_time_units(units: str) -> str:
-    """As "hours since 2024-01-01 12:00:00.000000 +00:00". Raises ValueError if in doubt."""
+    """Units such as "hours since 2024-01-01 12:00:00.000000 +00:00", or else a ValueError."""
     parts = _step_and_reference(units)
     if parts is None:
         raise ValueError(units)
@@ -44,26 +47,31 @@ def plain_time_units(units: str) -> str:
 
 
 def model_times_of(counts: Floats, units: str, calendar: str, clock: Clock, where: str) -> Floats:
-    """The time from the clock's origin is counted in the file's own calendar."""
-    import netCDF4
-
-    origin, unit = clock.scale(where)
-    calendar = calendar or "standard"
+    """Model times, counted in the clock's calendar, or in the file's if the clock has none."""
+    calendar, own = calendar or "standard", calendar_name(calendar)
+    # xarray stores a missing date as the lowest integer.
+    counts = np.where(counts <= np.iinfo(np.int64).min, np.nan, counts)
+    origin, unit = replace(clock, calendar=clock.calendar or own).scale(where)
     try:
         step, reference = plain_time_units(units).split(" since ")
-        seconds = duration_seconds(step)
-        start = netCDF4.date2num(in_utc(origin), f"microseconds since {reference}", calendar)
+        since, seconds = f"microseconds since {reference}", duration_seconds(step)
+        if seconds is None:
+            raise ValueError(step)
+        microseconds = np.round(counts * (seconds * 1e6))
+        if clock.calendar in (None, own):
+            start = cftime.date2num(origin, since, calendar)
+            return (microseconds - float(start)) / (unit / MICROSECOND)
+        known, times = np.isfinite(counts), np.full(counts.shape, np.nan)
+        distinct, positions = np.unique(microseconds[known], return_inverse=True)
+        dates = cftime.num2date(distinct, since, calendar)
+        times[known] = np.array([clock.time_of(date) for date in dates])[positions]
+        return times
     except (ValueError, TypeError, OverflowError):
-        seconds = None
-    if seconds is None:
         raise InputError(
             f"{where}: cannot count {quoted(units)} from {origin} in the calendar "
             f"{quoted(calendar)}; use units such as 'hours since 2024-01-01 12:00 +01:00', and a "
             "date of that calendar"
-        )
-    # xarray stores a missing date as the lowest integer.
-    counts = np.where(counts <= np.iinfo(np.int64).min, np.nan, counts)
-    return (np.round(counts * (seconds * 1e6)) - float(start)) / (unit / MICROSECOND)
+        ) from None
 
 
 def _step_and_reference(units: str) -> tuple[str, str] | None:

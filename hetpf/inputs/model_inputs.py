@@ -19,7 +19,7 @@ from hetpf.errors import InputError
 from hetpf.inputs.masking import is_known_fill
 from hetpf.inputs.netcdf import is_netcdf
 from hetpf.inputs.observation_files.columns import Columns
-from hetpf.inputs.observation_files.reading import convert_time_unit
+from hetpf.inputs.observation_files.reading import convert_time_unit, read_columns
 from hetpf.inputs.observation_files.text_tables import read_numbers, split_units, with_whole_dates
 from hetpf.inputs.roles import plain_name, role_of
 from hetpf.inputs.text.dates import Clock
@@ -71,6 +71,9 @@ def tabulate_inputs(
     """`positions` has the column of each argument."""
     headers = {argument: table.names[at] for argument, at in positions.items()}
     table, units = split_units(table)
+    if settings.file and is_netcdf(Path(settings.file)):  # whose calendar is the model's
+        calendar = read_columns(settings, Clock.of(settings)).clock.calendar
+        settings = replace(settings, calendar=calendar)
     # What the keys say of the observations' file need not fit this one, such as a DataFrame's.
     if table.delimiter == ",":
         settings = replace(settings, decimal=None)
@@ -93,7 +96,7 @@ def tabulate_inputs(
     undated = np.isnan(times) & ~np.isnan(values).all(axis=1)
     if undated.any():
         raise InputError(f"{table.where(int(undated.argmax()))} has no time: add it, or delete it")
-    order = np.argsort(times, kind="stable")[: np.count_nonzero(~np.isnan(times))]
+    order = np.argsort(times, kind="stable")[: np.count_nonzero(np.isfinite(times))]
     if order.size < 2:
         raise InputError(f"model.inputs: {table.path} needs at least two rows with a time")
     repeated = np.flatnonzero(np.diff(times[order]) == 0)

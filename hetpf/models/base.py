@@ -22,6 +22,7 @@ from hetpf.errors import DivergenceError, InputError
 from hetpf.models.divergence import explain_divergence
 from hetpf.models.failures import PartlyFailed, Replacer
 from hetpf.settings.schema import ModelConfig
+from hetpf.times import tolerance
 
 NOT_CONVERGED = "the implicit midpoint rule did not converge"
 NOT_FINITE = "the forecast is not finite"
@@ -114,7 +115,7 @@ class Model(ABC):
         """The number and length of equal steps, none longer than the model's own."""
         ratio = (end - start) / self.dt
         steps = round(ratio)
-        if abs(ratio - steps) < 1e-6:
+        if abs(ratio - steps) * self.dt < tolerance(max(abs(start), abs(end)), self.dt):
             return steps, self.dt
         steps = math.ceil(ratio)
         return steps, (end - start) / steps

@@ -10,12 +10,12 @@ row's value if it lies within that row.
 """
 
 import bisect
-import math
 
 import numpy as np
 
 from hetpf.arrays import Floats, Integers
 from hetpf.errors import InputError
+from hetpf.times import tolerance
 
 # One missing row doubles the distance between two others. Months differ by far less.
 _GAP = 1.5
@@ -63,7 +63,7 @@ class ModelInputs:
     def _rows(self, start: float, end: float) -> tuple[int, int]:
         """The first row that holds within this time, and the one after the last."""
         edges = self._edges
-        rounding = 1e-6 * min(self._spacing, end - start) + 4 * math.ulp(end)
+        rounding = min(tolerance(end, min(self._spacing, end - start)), (end - start) / 4)
         if start + rounding < edges[0]:
             raise InputError(
                 f"model.inputs: {self._place(0)} is the first, and holds from model time "

@@ -162,15 +162,7 @@ class ObservationLog(Stateful):
         """Columns (N,) with a row for each observation of the table."""
         table = self.table
         assert table is not None
-        columns: dict[str, np.ndarray] = {"time": np.repeat(table.times, np.diff(table.starts))}
-        if table.variables is not None:
-            columns["variable"] = table.variables
-        if table.indices is not None:
-            columns["index"] = table.indices
-        if table.locations is not None:
-            for number, axis in enumerate(table.axes):
-                name = f"{axis}{number}" if table.axes.count(axis) > 1 else axis
-                columns[name] = table.locations[:, number]
+        columns = table.labels()
         columns |= {"value": table.values, **dict(zip(_NUMBERS, self.numbers, strict=True))}
         too_far = (self.statuses == STATUSES.index("out of reach")) & (self.reasons == "")
         return columns | {

@@ -11,7 +11,7 @@ from hetpf.errors import InputError
 from hetpf.geometry.levels import Vertical
 from hetpf.settings.observation_keys import COUNTS, ObservationsConfig
 
-# The table's arrays that have an entry for each row.
+# The table's arrays that have an entry for each row, but for the stations, which are mere labels.
 _BY_ROW = (
     "values",
     "variances",
@@ -50,26 +50,46 @@ class ObservationTable:
     # (members,) of the columns of `predicted`, as the file states them.
     member_labels: tuple[str, ...] | None = None
     withheld: Booleans | None = None  # (N,) true for the rows that the file itself keeps out
+    stations: np.ndarray | None = None  # (N,) of str
+    dates: np.ndarray | None = None  # (T,) of str, in UTC
+    calendar: str | None = None  # of the dates, unless it is the standard one
 
     def at_times(self, first: int, stop: int) -> "ObservationTable":
         """The part from `times[first]` up to, but not including, `times[stop]`."""
         rows = slice(self.starts[first], self.starts[stop])
-        columns = {name: getattr(self, name) for name in _BY_ROW}
+        columns = {name: getattr(self, name) for name in (*_BY_ROW, "stations")}
         return replace(
             self,
             where=lambda row: self.where(row + rows.start),
             times=self.times[first:stop],
+            dates=None if self.dates is None else self.dates[first:stop],
             starts=self.starts[first : stop + 1] - rows.start,
             **{name: column[rows] for name, column in columns.items() if column is not None},
         )
 
     def digest(self) -> str:
-        """Of all that its rows say."""
+        """A short digest of all that its rows say."""
         columns = [getattr(self, name) for name in _BY_ROW]
         rows = [None if column is None else column.tolist() for column in columns]
         # A column that only other times of the file fill says nothing here.
         stated = [column for column in rows if column and any(column)]
         return hashlib.sha256(repr(stated).encode()).hexdigest()[:16]
+
+    def labels(self) -> dict[str, np.ndarray]:
+        """The columns (N,) that say when, where and what each row observes, by their names."""
+        counts = np.diff(self.starts)
+        columns = {
+            "time": self.times.repeat(counts),
+            "date": None if self.dates is None else self.dates.repeat(counts),
+            "station": self.stations,
+            "variable": self.variables,
+            "index": self.indices,
+        }
+        if self.locations is not None:
+            for number, axis in enumerate(self.axes):
+                name = f"{axis}{number}" if self.axes.count(axis) > 1 else axis
+                columns[name] = self.locations[:, number]
+        return {name: column for name, column in columns.items() if column is not None}
 
     def check_members(self, members: int) -> None:
         if self.predicted is not None and self.predicted.shape[1] != members:

@@ -26,7 +26,7 @@ from hetpf.settings.declaring import fill
 from hetpf.settings.fingerprint import version_of
 from hetpf.settings.observation_keys import OfflineConfig
 from hetpf.settings.paths import forecast_files
-from hetpf.store.cycles import cycle_folder
+from hetpf.store.cycles import cycle_folder, set_up_in
 
 
 def level_maps(result: dict[str, Any], folder: Path, columns: xr.Dataset, level: int) -> xr.Dataset:
@@ -87,9 +87,8 @@ def _forecast_paths(
     cycles = result.get("scored_cycles", 1) + (result["config"]["spinup"] or 0)
     if settings.advance and cycles > 1:
         forecast = cycle_folder(folder, cycles - 1).forecast
-        return (
-            [forecast / name.relative_to("analysis") for name in names] if forecast.is_dir() else []
-        )
+        is_there = forecast.is_dir() and result.get("set_up") in (None, set_up_in(folder))
+        return [forecast / name.relative_to("analysis") for name in names] if is_there else []
     with contextlib.suppress(InputError):
         paths = forecast_files(settings)
         if version_of(filter(Path.exists, paths)) == result["code"].get("offline.forecast"):

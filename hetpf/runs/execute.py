@@ -22,8 +22,7 @@ from hetpf.settings.fingerprint import input_versions
 from hetpf.settings.paths import input_files
 from hetpf.settings.schema import Config
 from hetpf.store.checkpoint import Checkpoint
-from hetpf.store.cycles import set_up_in
-from hetpf.store.results import earlier_files, write_result
+from hetpf.store.results import RESULT, earlier_files, read_json, write_result
 
 if TYPE_CHECKING:
     from hetpf.runs.offline.executors import Executors
@@ -79,7 +78,7 @@ def execute(
 
 
 def _executors(config: Config) -> contextlib.AbstractContextManager["Executors | None"]:
-    """Those of an offline run. They come first, since the fingerprint has them read the inputs."""
+    """An offline run's executors. They come first, since they read the inputs' fingerprint."""
     if config.task != "offline":
         return contextlib.nullcontext()
     from hetpf.runs.offline.executors import Executors
@@ -145,7 +144,7 @@ def _output_names(config: Config) -> list[str]:
 
 
 def _write(cycled: CyclingResult, folder: Path) -> list[str]:
-    """Returns the names of the files."""
+    """Write the outputs, and return the names of the files."""
     assert cycled.setup is not None
     names = write_outputs(cycled.setup, folder)
     if cycled.samples is None:
@@ -157,7 +156,7 @@ def _write(cycled: CyclingResult, folder: Path) -> list[str]:
 
 
 def _keep_cycles(cycled: CyclingResult | None, checkpoint: Checkpoint) -> None:
-    """If there is room, so that the same command has only the files left to write.
+    """Save a checkpoint if there is room, so that the same command has only the files to write.
 
     A fit has saved its sampler already.
     """
@@ -174,25 +173,28 @@ def _run_offline(
     executors: "Executors",
     earlier: dict[Path, Path],
 ) -> tuple[dict[str, Any], Config]:
-    """Also returns the config, with what came from files filled in."""
+    """Return the summary, and the config with what came from files filled in."""
     from hetpf.runs.offline.run import run_offline
 
     with using_threads(config.threads):
         if not config.runs_program:
-            _set_aside(earlier)
-            summary = run_offline(config, folder, progress, inputs, executors)
+            summary = run_offline(
+                config, folder, progress, inputs, executors, lambda: _set_aside(earlier)
+            )
             return {"status": "ok"} | summary, config
         from hetpf.runs.offline.program.run import ProgramRun
 
         run = ProgramRun(config, folder, inputs, executors)
-        is_extension = set_up_in(folder) == run.set_up
-        run.take_up()
-        if is_extension:  # to keep each day's outputs would fill the disk
-            for path in earlier:
-                path.unlink()
-        else:
-            _set_aside(earlier)
-        return run.run(progress), run.config
+        if (read_json(folder / RESULT) or {}).get("set_up") != run.set_up:
+            return run.run(progress, lambda: _set_aside(earlier)), run.config
+        summary = run.run(progress, lambda: None)
+        renewed = {folder / name for name in (RESULT, *summary["outputs"])}
+        stale = {path: home for path, home in earlier.items() if path not in renewed}
+        if summary["status"] != "ok":
+            _set_aside(stale)
+        for path in stale:  # to keep each day's outputs would fill the disk
+            path.unlink(missing_ok=True)
+        return summary, run.config
 
 
 def _protect_inputs(config: Config, at_risk: list[Path]) -> None:
@@ -205,5 +207,6 @@ def _protect_inputs(config: Config, at_risk: list[Path]) -> None:
 
 def _set_aside(moves: dict[Path, Path]) -> None:
     for source, target in moves.items():
-        target.parent.mkdir(parents=True, exist_ok=True)
-        source.replace(target)
+        if source.exists():
+            target.parent.mkdir(parents=True, exist_ok=True)
+            source.replace(target)

@@ -54,6 +54,8 @@ def _only_forecasts(config: Config) -> bool:
     if config.task == "fit" and config.cycles == 0:
         raise InputError("a fit needs observations: drop cycles=0, or drop experiment=fit")
     can_forecast = config.task == "cycle" and config.forecast_time > 0
+    if config.task == "offline" and config.cycles == 0:
+        raise InputError("experiment=offline always makes an analysis: drop cycles=0")
     if config.cycles == 0 and (not can_forecast or config.output.export):
         raise InputError(
             "cycles=0 only forecasts from the first ensemble: give forecast_time and no "
@@ -105,7 +107,6 @@ def _check_program(config: Config) -> Config:
         "update_window": (config.update_window, again),
         "alpha=auto": (recipe_of(config).rule.is_tuned, again),
         "forecast_leads": (config.forecast_leads, again),
-        "forecast_time": (config.forecast_time, "is left to your program, from the last analysis"),
         "estimate": (
             config.estimate,
             "has no model to pass values to (list a parameter in offline.variables)",

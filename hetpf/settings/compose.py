@@ -20,6 +20,7 @@ from omegaconf.errors import OmegaConfBaseException
 from hetpf.errors import InputError
 from hetpf.settings.checks import check_config
 from hetpf.settings.declaring import fill, walk
+from hetpf.settings.file_traits import is_last_analysis
 from hetpf.settings.filters import require_one_step, resolve_filter
 from hetpf.settings.hydra_internals import hydra_for_hetpf, make_loader
 from hetpf.settings.memory_limit import check_memory
@@ -54,6 +55,10 @@ class Composer:
         for key, value in keys.items():
             if not _is_choice(key, value):
                 values = _merged(values, key, value)
+        given = dotted(keys)
+        if "initial.time" not in given and is_last_analysis(given.get("initial.file")):
+            # A YAML file's time is that of its own first ensemble, and would rewind the run.
+            values = _merged(values, "initial.time", None)
         if _needs_resolving(values):
             with self._hydra():
                 tree = OmegaConf.create(values, flags={"allow_objects": True})

@@ -92,6 +92,17 @@ def _limits_an_estimate(config: Config) -> bool:
     return has_end or bool(config.estimate and not is_kalman)
 
 
+def _compares_times(config: Config) -> bool:
+    """Without its observations a config stands for a program's finished cycles, which stay."""
+    if config.observations.file is None:
+        return False
+    files = [Path(config.observations.file), *_model_files(config)]
+    is_late = abs(config.initial.time or 0.0) > 1e6
+    goes_on = config.initial.time is not None and file_traits.is_last_analysis(config.initial.file)
+    has_calendar = file_traits.any_variable(files, file_traits.has_other_calendar)
+    return config.runs_program or is_late or goes_on or has_calendar
+
+
 CORRECTIONS: dict[str, Callable[[Config], bool]] = {
     "units, edges and times of model files": _is_offline,
     "units and calendars of observations": lambda config: file_traits.may_have_units_in_header(
@@ -119,6 +130,7 @@ CORRECTIONS: dict[str, Callable[[Config], bool]] = {
         config.observations.moving is not None
         and truth_model(config).equations == "quasi_geostrophic"
     ),
+    "one rule and one calendar for times": _compares_times,
 }
 
 

@@ -105,6 +105,20 @@ def shows_a_later_fill_value(variable: Any) -> bool:
     return bool(np.isin(np.array(maps, np.float32), np.array(_LATER_FILL_VALUES, np.float32)).any())
 
 
+def is_last_analysis(name: Any) -> bool:
+    """Whether this names the ensemble.nc of a run."""
+    paths = [Path(name).expanduser()] if isinstance(name, str | Path) else []
+    return any_variable(filter(Path.is_file, paths), _is_of_an_analysis)
+
+
+def _is_of_an_analysis(variable: Any) -> bool:
+    return str(getattr(variable.group(), "content", "")) == "analysis"
+
+
+def has_other_calendar(variable: Any) -> bool:
+    return not re.search("standard|gregorian", str(getattr(variable, "calendar", "standard")))
+
+
 def is_stored_estimate(variable: Any) -> bool:
     return bool(variable.name.startswith("parameters."))
 

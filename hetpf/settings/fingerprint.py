@@ -48,7 +48,7 @@ def set_up_fingerprint(config: Config) -> str:
     common = replace(
         config, cycles=None, spinup=None, replace_failed=0.0, observations=observations, truth=truth
     )
-    return fingerprint(common)
+    return fingerprint(replace(common, forecast_time=0.0))
 
 
 def objects_in(config: Config) -> list[NamedObject]:

@@ -87,6 +87,11 @@ class ObservationsConfig:
     )
     time_origin: str | None = key(TEXT, None, "the date of model time 0")
     time_unit: str | None = key(TEXT, None, "one unit of model time, such as 6h")
+    calendar: str | None = key(
+        choice("standard", "noleap", "all_leap", "360_day", "julian"),
+        None,
+        "the model's calendar, where no NetCDF file states it",
+    )
     date_format: str | None = key(TEXT, None, "the form of ambiguous dates, such as %d/%m/%Y")
     decimal: str | None = key(
         choice("point", "comma"), None, "the decimal mark, where numbers are ambiguous"

@@ -38,6 +38,7 @@ class EarlierRun:
     model: str
     # Whether it has seen the observations up to its time. A user's file may have just parameters.
     is_analysis: bool
+    time: float
     # The keys observations.time_origin and .time_unit, as far as they were set.
     clock: dict[str, str]
     estimates: dict[str, Estimate]
@@ -79,6 +80,7 @@ def read_earlier_run(path: Path) -> EarlierRun | None:
     return EarlierRun(
         model=str(dataset.attrs.get("model")),
         is_analysis=is_analysis,
+        time=float(dataset.get("time", 0.0)) if is_analysis else 0.0,
         clock={
             key: dataset.attrs[key] for key in ("time_origin", "time_unit") if key in dataset.attrs
         },

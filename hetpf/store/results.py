@@ -93,7 +93,7 @@ def earlier_files(folder: Path, fingerprint: str) -> dict[Path, Path]:
     if not result or result.get("fingerprint", fingerprint) == fingerprint:
         return {}
     home = folder / "earlier" / Path(result["fingerprint"]).name
-    stems = "run", "parameters", "leads", "forecast", "states", "maps", "fit"
+    stems = "run", "parameters", "leads", "forecast", "states", "maps", "fit", "stations"
     figures = [stem + end for stem in stems for end in (".png", ".pdf", ".gif")]
     names = [RESULT, *result.get("outputs", []), *figures]
     return {folder / name: home / name for name in names if (folder / name).exists()}

@@ -15,6 +15,7 @@ from hetpf.inputs.classic_netcdf import require_complete
 from hetpf.inputs.netcdf import is_netcdf
 from hetpf.settings.schema import ModelConfig
 from hetpf.store.results import check_version
+from hetpf.times import time_text, tolerance
 
 FORMAT_VERSION = 1
 ANALYSIS, ENSEMBLE, TRUTH, FORECAST = "analysis.nc", "ensemble.nc", "truth.nc", "forecast.nc"
@@ -25,7 +26,7 @@ OBSERVED = "observations"
 def states_dataset(
     model: ModelConfig, leading: str, arrays: dict[str, Floats], **coordinates: Any
 ) -> xr.Dataset:
-    """From arrays of (`leading`, state). The state unfolds into `field`, and `state` or x, y, z."""
+    """A dataset of arrays (`leading`, state), unfolded into `field`, and `state` or x, y, z."""
     assert model.size is not None
     axes: dict[str, Any] = {"field": list(model.fields)} if len(model.fields) > 1 else {}
     if len(model.size) == 1:
@@ -55,7 +56,7 @@ def write_dataset(
 
 
 def read_group(path: Path, group: str) -> xr.Dataset | None:
-    """None if the file, which may be an older one, has no such group."""
+    """Read a group, or return None if the file, which may be an older one, has no such group."""
     with netCDF4.Dataset(path) as file:
         is_stored = group in file.groups
     return read_dataset(path, group) if is_stored else None
@@ -88,12 +89,13 @@ class Truth:
     times: Floats
     states: Floats
     spinup: int
+    # How far a time may be from one of `times`, and still be that time.
+    slack: float
 
     def _rows(self, times: Floats) -> Integers:
         """The row of each time, or −1."""
-        slack = 1e-9 * np.maximum(np.abs(times), 1)
-        rows = np.minimum(np.searchsorted(self.times, times - slack), self.times.size - 1)
-        return np.where(np.abs(self.times[rows] - times) <= slack, rows, -1)
+        rows = np.searchsorted((self.times[:-1] + self.times[1:]) / 2, times)
+        return np.where(np.abs(self.times[rows] - times) <= self.slack, rows, -1)
 
     def has(self, time: float) -> bool:
         return bool(self._rows(np.array([time]))[0] >= 0)
@@ -102,8 +104,8 @@ class Truth:
         rows = self._rows(times)
         if (rows < 0).any():
             raise InputError(
-                f"{self.path} has no state at time {times[rows.argmin()]:g}: it needs one for "
-                "every observation, in model time"
+                f"{self.path} has no state at time {time_text(times[rows.argmin()])}: it needs "
+                "one for every observation, in model time"
             )
         return self.states[rows]
 
@@ -120,5 +122,5 @@ def read_truth(path: Path, size: int) -> Truth:
     if truth.size == 0 or truth[0].size != size or not np.isfinite(truth).all():
         raise InputError(f"{path}: the truth must have {size} finite values at each time")
     states = truth.to_numpy().astype(np.float64).reshape(-1, size)
-    times = truth["time"].to_numpy().astype(np.float64)
-    return Truth(path, times, states, int(dataset.attrs.get("spinup", 0)))
+    times, spinup = truth["time"].to_numpy(), int(dataset.attrs.get("spinup", 0))
+    return Truth(path, times.astype(np.float64), states, spinup, tolerance(times))

@@ -32,7 +32,7 @@ def analysis_paths(files: Sequence[Path], folder: Path, other_inputs: Sequence[P
     for target in targets:
         if target.exists() and _identity(target) in inputs:
             raise InputError(
-                f"the analysis would overwrite the input {inputs[_identity(target)]}: "
+                f"the {folder.name} would overwrite the input {inputs[_identity(target)]}: "
                 "choose another hydra.run.dir"
             )
     return targets

@@ -8,7 +8,6 @@ import functools
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ import numpy as np
 
 from hetpf.errors import InputError
 from hetpf.inputs import netcdf
+from hetpf.inputs.calendars import Date
 from hetpf.inputs.classic_netcdf import DamagedFileError
 from hetpf.inputs.model_files.coordinate_roles import find_member_dimension, stated_role
 from hetpf.inputs.model_files.file_workers import FileWorkers
@@ -40,7 +40,7 @@ class _Contents(NamedTuple):
 def find_members(
     paths: Sequence[Path], settings: OfflineConfig, time: Time | None, workers: FileWorkers
 ) -> tuple[EnsembleFiles, Time | None]:
-    """Also returns the time of the forecast, if its files state one."""
+    """The members' files, and the time of the forecast if they state one."""
     dimension = _member_dimension(paths, settings)
     contents: dict[int, _Contents] = {}
     lost: dict[int, str] = {}
@@ -88,7 +88,7 @@ def _opened(path: Path) -> Iterator[ModelFile]:
 
 
 def _member_dimension(paths: Sequence[Path], settings: OfflineConfig) -> str | None:
-    """That of the first sound file."""
+    """The dimension of the members in the first sound file."""
     for path in filter(Path.exists, paths):
         try:
             with _opened(path) as file:
@@ -158,11 +158,11 @@ def _unfinished(contents: dict[int, _Contents], time: Time | None) -> list[int]:
 
 def _warn_of_other_dates(paths: Sequence[Path], contents: dict[int, _Contents]) -> None:
     dates = {
-        paths[number]: each.time if isinstance(each.time, datetime) else None
+        paths[number]: each.time if isinstance(each.time, Date) else None
         for number, each in contents.items()
     }
     first, *others = dates
-    if odd := [path for path in others if dates[path] != dates[first]]:
+    if odd := [path for path in others if str(dates[path]) != str(dates[first])]:
         warnings.warn(
             f"{first} is at {dates[first]}, but {odd[0]} at {dates[odd[0]]}: check that all "
             "members belong to one forecast",

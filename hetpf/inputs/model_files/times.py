@@ -1,10 +1,14 @@
 """The times in a model's file, and which of its records holds a given one."""
 
+import math
+from collections.abc import Sequence
 from datetime import datetime, timedelta
-from typing import Any
+from typing import TypeAlias
 
+import cftime
 import numpy as np
 
+from hetpf.inputs.calendars import Date, calendar_name, calendar_of, in_calendar
 from hetpf.inputs.cf_time import plain_time_units
 from hetpf.inputs.model_files.coordinate_roles import (
     holds_text_dates,
@@ -14,24 +18,27 @@ from hetpf.inputs.model_files.coordinate_roles import (
 )
 from hetpf.inputs.model_files.view import FileVariable, ModelFile
 from hetpf.inputs.text.dates import in_utc
+from hetpf.times import tolerance
 
-# A date, by its year, month and day in the file's own calendar, or a model time.
-Time = datetime | float
+# A date in the file's own calendar, or a model time.
+Time: TypeAlias = Date | float
+
+
+class _SinglePrecision(float):
+    """A model time that its file holds as float32."""
 
 
 def record_at(file: ModelFile, time: Time | None) -> dict[str, int]:
-    """For `ModelFile.at`. It is empty unless the file has several times, and this is among them."""
-    if time is None:
-        return {}
+    """The record for `ModelFile.at`: empty unless the file has several times, this among them."""
     for dimension in _long_time_dimensions(file):
-        for record, other in enumerate(_times_along(file, dimension)):
-            if is_same_time(other, time):
-                return {dimension: record}
+        record = position_of(time, _times_along(file, dimension))
+        if record is not None:
+            return {dimension: record}
     return {}
 
 
 def only_time(file: ModelFile) -> Time | None:
-    """That of a view that shows one time, if the file states it."""
+    """The time of a view that shows only one, if the file states it."""
     times = _times_along(file, None)
     return times[0] if times else None
 
@@ -48,12 +55,33 @@ def cures_for_several_times(file: ModelFile) -> dict[str, str]:
     return cures
 
 
+def position_of(time: Time | None, times: Sequence[Time | None]) -> int | None:
+    """Which of `times` is this `time`, but for rounding."""
+    gaps = [gap_between(other, time) for other in times]
+    if min(gaps, default=math.inf) == math.inf:
+        return None
+    nearest = gaps.index(min(gaps))
+    slack = 1.0  # a second, since files often hold their dates as rounded days
+    if isinstance(time, float):
+        slack = tolerance([each for each in times if isinstance(each, float) and np.isfinite(each)])
+        for each in time, times[nearest]:
+            if isinstance(each, _SinglePrecision):
+                slack = max(slack, tolerance(np.float32(each), step=0.0))
+    return nearest if gaps[nearest] <= slack else None
+
+
 def is_same_time(one: Time | None, other: Time | None) -> bool:
-    if isinstance(one, datetime) and isinstance(other, datetime):
-        return abs(one - other) <= timedelta(seconds=1)
-    if isinstance(one, float) and isinstance(other, float):
-        return bool(np.isclose(one, other, rtol=1e-9, atol=0))
-    return False
+    return position_of(other, [one]) is not None
+
+
+def gap_between(one: Time | None, other: Time | None) -> float:
+    """The gap in model time, or between dates in seconds. It is infinite if they do not compare."""
+    if isinstance(one, Date) and isinstance(other, Date):
+        same_day = in_calendar(other, calendar_of(one))
+        return math.inf if same_day is None else abs((same_day - one).total_seconds())
+    if isinstance(one, float) and isinstance(other, float) and math.isfinite(one - other):
+        return abs(one - other)
+    return math.inf
 
 
 def _long_time_dimensions(file: ModelFile) -> list[str]:
@@ -74,7 +102,7 @@ def _times_along(file: ModelFile, dimension: str | None) -> list[Time | None]:
         elif dimensions == along:
             found.append(_numeric_times(variable))
     for times in found:
-        if any(isinstance(time, datetime) for time in times):
+        if any(isinstance(time, Date) for time in times):
             return times
     return next((times for times in found if times and times[0] is not None), [])
 
@@ -94,7 +122,7 @@ def _doubt(variable: FileVariable) -> tuple[bool, ...]:
 
 
 def _text_dates(variable: FileVariable) -> list[Time | None]:
-    """Such as 2005-08-28_12:00:00."""
+    """Read dates such as 2005-08-28_12:00:00."""
     letters = variable.read_letters().squeeze()
     try:
         return [in_utc(datetime.fromisoformat("".join(row))) for row in np.atleast_2d(letters)]
@@ -107,16 +135,15 @@ def _numeric_times(variable: FileVariable) -> list[Time | None]:
     numbers = variable.read_coordinate().ravel().tolist()
     calendar = variable.attribute("calendar") or "standard"
     dates: list[Time | None] = [_date(number, variable.unit, calendar) for number in numbers]
-    return dates if any(dates) else list(numbers)
+    kind = _SinglePrecision if variable.stored.dtype == np.float32 else float
+    return dates if any(dates) else list(map(kind, numbers))
 
 
-def _date(number: float, units: str, calendar: str) -> datetime | None:
-    import netCDF4
-
+def _date(number: float, units: str, calendar: str) -> Date | None:
     try:
         if units.startswith("day as %Y%m%d"):  # CDO's absolute time
             return datetime.strptime(f"{number // 1:08.0f}", "%Y%m%d") + timedelta(number % 1)
-        found: Any = netCDF4.num2date(np.array(number), plain_time_units(units), calendar)
-        return datetime.fromisoformat(found.isoformat())
+        found = cftime.num2date(np.array(number), plain_time_units(units), calendar)
+        return in_calendar(found, calendar_name(calendar))
     except (ValueError, OverflowError, AttributeError):
-        return None  # the units give no date, or one such as 30 February
+        return None  # the units give no date

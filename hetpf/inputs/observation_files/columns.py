@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats
+from hetpf.inputs.text.dates import Clock
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Columns:
     units: dict[str, str] = field(default_factory=dict)  # by role
     vertical_kind: str | None = None  # level, depth, height or pressure
     is_dated: bool = False  # the times were dates, and now count from the clock's origin
+    # What the times mean. It has an origin only if they stand for dates.
+    clock: Clock = field(default=Clock(None, None, None))
     is_salinity: bool = False  # by the name or the standard name of the values
     # The roles in which a gap is no fault of the user's, but usual for such files.
     may_have_gaps: tuple[str, ...] = ()

@@ -2,24 +2,24 @@
 
 import warnings
 from collections import Counter
-from datetime import datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats
 from hetpf.errors import InputError
+from hetpf.inputs.cf_time import model_times_of
 from hetpf.inputs.observation_files.columns import Columns, Predictions
 from hetpf.inputs.observation_files.obs_seq import SIGNATURE, ObsSequence, read_obs_sequence
 from hetpf.inputs.observation_files.predicted import member_columns
 from hetpf.inputs.roles import mapped_positions
-from hetpf.inputs.text.dates import Clock, in_utc
+from hetpf.inputs.text.dates import Clock
 from hetpf.inputs.text.decoding import read_bytes
 from hetpf.observations.table import matching_names
 from hetpf.settings.observation_keys import ObservationsConfig
 
 _MISSING = -888888.0
-_DAY_ZERO = datetime(1601, 1, 1)
 # DART's codes for the kinds of level. Undefined (-2) and the surface (-1) have no z.
 _LEVEL_NAMES = {1: "model level", 2: "pressure", 3: "height", 4: "scale height"}
 # Our kind and unit, for those that can be used.
@@ -104,15 +104,15 @@ def _model_times(
     sequence: ObsSequence, settings: ObservationsConfig, clock: Clock, path: Path
 ) -> Floats:
     origin, unit = clock.scale(str(path))
-    since_day_zero = (sequence.days * 86_400 + sequence.seconds).astype("timedelta64[s]")
-    since_origin = since_day_zero - np.timedelta64(in_utc(origin) - _DAY_ZERO)
+    seconds = sequence.days * 86_400.0 + sequence.seconds
+    times = model_times_of(seconds, "seconds since 1601-01-01", "", clock, str(path))
     # A model without a calendar starts on day 0, which its user may not think of as a date.
-    if settings.time_origin and (since_origin < -np.timedelta64(timedelta(days=100 * 365))).all():
+    if settings.time_origin and (times < -timedelta(days=100 * 365) / unit).all():
         raise InputError(
             f"{path} ends on DART's day {sequence.days.max()}, over a century before {origin}: "
             "for day 0, set observations.time_origin=1601-01-01"
         )
-    return since_origin / np.timedelta64(unit)
+    return times
 
 
 def _add_levels(

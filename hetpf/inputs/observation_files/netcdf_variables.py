@@ -1,6 +1,7 @@
 """Read NetCDF observations of any layout into columns: each variable spreads over the values."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from hetpf.errors import InputError
 from hetpf.geometry.fields import spread_over
 from hetpf.geometry.units import is_salinity
 from hetpf.inputs import netcdf
+from hetpf.inputs.calendars import calendar_name
 from hetpf.inputs.cf_time import counts_from_a_date, model_times_of
 from hetpf.inputs.netcdf import Dataset, Variable, attribute
 from hetpf.inputs.observation_files.columns import Columns, Predictions
@@ -53,6 +55,9 @@ def read_netcdf_columns(path: Path, settings: ObservationsConfig, clock: Clock) 
         if "time" in name_by_role:
             is_text = not netcdf.is_numeric(variables[name_by_role["time"]])
             columns.is_dated = is_text or counts_from_a_date(columns.units["time"])
+            if columns.is_dated and not is_text:
+                calendar = calendar_name(attribute(variables[name_by_role["time"]], "calendar"))
+                columns.clock = replace(columns.clock, calendar=calendar)
         if "z" in name_by_role:
             z_name = name_by_role["z"]
             columns.vertical_kind = mapped_kind(mapped) or kind_of_variable(variables[z_name])
@@ -66,7 +71,7 @@ def read_netcdf_columns(path: Path, settings: ObservationsConfig, clock: Clock) 
 
 
 def _columns_of(value: Variable, name: str, path: Path) -> Columns:
-    """With nothing but the values."""
+    """Columns that hold nothing but the values."""
     if netcdf.size(value) > MAX_CELLS:
         raise InputError(f"{path} has more than {MAX_CELLS:,} values, the limit: split it")
     dimensions, shape = value.dimensions, value.shape
@@ -85,7 +90,7 @@ def _columns_of(value: Variable, name: str, path: Path) -> Columns:
 
 
 def _all_variables(group: Dataset, prefix: str = "") -> dict[str, Variable]:
-    """By their paths, such as ObsValue/temperature."""
+    """The variables by their paths, such as ObsValue/temperature."""
     found = {prefix + name: variable for name, variable in group.variables.items()}
     for name, inner in group.groups.items():
         found |= _all_variables(inner, f"{prefix}{name}/")
@@ -99,7 +104,7 @@ def _predictions(
     variables: dict[str, Variable],
     path: Path,
 ) -> Predictions:
-    """From a variable for each member, whose names give `labels`, or one for all members."""
+    """Read a variable for each member, whose names give `labels`, or one for all members."""
     parts, units = [], []
     for name, variable in members.items():
         extra = [each for each in variable.dimensions if each not in value.dimensions]

@@ -1,5 +1,7 @@
 """Read an observation file of any format, and write one as plain CSV."""
 
+import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +9,7 @@ import numpy as np
 from hetpf.arrays import Floats, Integers
 from hetpf.errors import InputError
 from hetpf.files import write_text
+from hetpf.inputs.calendars import STANDARD
 from hetpf.inputs.netcdf import is_netcdf
 from hetpf.inputs.observation_files.columns import Columns
 from hetpf.inputs.observation_files.dart import is_dart, read_dart_columns
@@ -17,6 +20,7 @@ from hetpf.inputs.observation_files.text_tables import read_text_columns
 from hetpf.inputs.text.dates import Clock, duration_seconds
 from hetpf.observations.table import ObservationTable, matching_names
 from hetpf.settings.observation_keys import ObservationsConfig
+from hetpf.times import tolerance
 
 
 def read_observations(settings: ObservationsConfig) -> ObservationTable:
@@ -44,7 +48,7 @@ def write_observations(
 
 
 def read_columns(settings: ObservationsConfig, clock: Clock) -> Columns:
-    """With model times, and without the rows that the settings leave out."""
+    """Read the file, with model times and without the rows that the settings leave out."""
     if settings.file is None:
         raise InputError("no observations are given: set observations.file")
     path = Path(settings.file)
@@ -55,7 +59,13 @@ def read_columns(settings: ObservationsConfig, clock: Clock) -> Columns:
     else:
         columns = read_text_columns(path, settings, clock)
     convert_time_unit(columns, settings, clock)
+    # Plain numbers stand for dates only by the user's own origin and unit.
+    meant = clock if columns.is_dated else Clock.of(settings)
+    calendar = clock.calendar or columns.clock.calendar or STANDARD
+    columns.clock = replace(meant, origin=meant.origin if meant.unit else None, calendar=calendar)
     _choose_variables(columns, settings)
+    if "time" in columns.by_role:
+        _settle_times(columns, path)
     keep_good_quality(columns, settings)
     mark_withheld(columns, settings)
     return columns
@@ -66,6 +76,20 @@ def convert_time_unit(columns: Columns, settings: ObservationsConfig, clock: Clo
     seconds = duration_seconds(columns.units.get("time", ""))
     if seconds and settings.time_unit and clock.unit and not columns.is_dated:
         columns.by_role["time"] = columns.by_role["time"] * seconds / clock.unit.total_seconds()
+
+
+def _settle_times(columns: Columns, path: Path) -> None:
+    """Leave out the days that the calendar lacks, and join times that differ only by rounding."""
+    times = columns.by_role["time"].copy()
+    if columns.is_dated:
+        reason = f"on a day that the calendar {columns.clock.calendar} lacks"
+        if count := columns.leave_out(np.isinf(times), reason):
+            warnings.warn(f"{path}: {count} values lie {reason}, and are not used", stacklevel=2)
+    known = np.isfinite(times) & columns.remaining
+    distinct = np.unique(times[known])
+    firsts = distinct[np.diff(distinct, prepend=-np.inf) > tolerance(distinct, step=0.0)]
+    times[known] = firsts[np.searchsorted(firsts, times[known], side="right") - 1]
+    columns.by_role["time"] = times
 
 
 def _choose_variables(columns: Columns, settings: ObservationsConfig) -> None:

@@ -15,6 +15,7 @@ from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.errors import InputError
 from hetpf.geometry.levels import Vertical
 from hetpf.geometry.units import compass_sign, conversion, is_salinity, plain_unit, variance_factor
+from hetpf.inputs.calendars import STANDARD
 from hetpf.inputs.observation_files.columns import Columns
 from hetpf.inputs.observation_files.predicted import in_value_unit, leave_out_unpredicted
 from hetpf.inputs.observation_files.row_checks import check_one_way_of_placing, check_rows
@@ -98,6 +99,9 @@ def tabulate(columns: Columns, settings: ObservationsConfig) -> ObservationTable
         predicted=ordered.get("predicted"),
         member_labels=columns.predictions.labels if columns.predictions else None,
         withheld=ordered.get("withhold"),
+        stations=ordered.get("station"),
+        dates=columns.clock.date_texts(times) if columns.clock.origin else None,
+        calendar=None if columns.clock.calendar == STANDARD else columns.clock.calendar,
     )
 
 
@@ -112,7 +116,7 @@ def _leave_out_unplaced(columns: Columns, file: str) -> None:
 
 
 def _in_degrees(angles: Floats, role: str, unit: str) -> Floats:
-    """North or east."""
+    """The angles in degrees north or east."""
     if plain_unit(unit) != "radian":
         return compass_sign(unit) * angles
     degrees = np.degrees(angles)
@@ -138,7 +142,7 @@ def _like_rows(
 def _variances(
     by_role: dict[str, np.ndarray], units: dict[str, str], groups: list[_LikeRows], file: str
 ) -> Floats:
-    """In the square of each value's unit, and NaN where the file gives none."""
+    """The variances (N,) in the square of each value's unit, and NaN where the file gives none."""
     if {"std", "variance"} <= by_role.keys():
         raise InputError("observations.columns names both std and variance: drop one")
     variances = np.full(len(by_role["value"]), np.nan)
@@ -188,7 +192,7 @@ def _locations(by_role: dict[str, np.ndarray]) -> tuple[Floats | None, tuple[str
 
 
 def _canonical_order(by_role: dict[str, np.ndarray]) -> Integers:
-    """By time, variable, place and value, and then by whatever else tells two rows apart."""
+    """Sort by time, variable, place and value, and then by whatever else tells two rows apart."""
     keys = [by_role["time"]]
     if "variable" in by_role:
         names, positions = np.unique(by_role["variable"], return_inverse=True)

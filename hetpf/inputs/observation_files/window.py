@@ -6,13 +6,15 @@ observation on the edge between their windows enters only the first.
 
 import math
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats
 from hetpf.errors import InputError
+from hetpf.inputs.calendars import Date, calendar_of
+from hetpf.inputs.model_files.times import Time, gap_between
 from hetpf.inputs.observation_files.columns import Columns
 from hetpf.inputs.observation_files.reading import read_columns
 from hetpf.inputs.observation_files.tabulating import tabulate
@@ -26,7 +28,7 @@ _USUAL_GAP = timedelta(hours=12)
 _ANY_ORIGIN, _DAY = datetime(2000, 1, 1), timedelta(days=1)
 
 
-def analysis_time(text: str | None, date_format: str | None) -> datetime | float | None:
+def analysis_time(text: str | None, date_format: str | None) -> Time | None:
     """offline.time, as a date in UTC or a model time."""
     if text is None:
         return None
@@ -40,34 +42,18 @@ def analysis_time(text: str | None, date_format: str | None) -> datetime | float
     return number
 
 
-@dataclass(frozen=True)
-class _TimeAxis:
-    """What the numbers in the column time mean."""
-
-    zero: datetime | None  # the date of time 0 in UTC, if there is one
-    unit: timedelta
-
-    def time_of(self, moment: datetime | float | None) -> float | None:
-        if not isinstance(moment, datetime):
-            return moment
-        return None if self.zero is None else (moment - self.zero) / self.unit
-
-    def slack(self, size: float) -> float:
-        """How far rounding may part two times of this `size` that are the same."""
-        of_dates = 0.0 if self.zero is None else timedelta(milliseconds=1) / self.unit
-        return max(of_dates, 1e-12 * abs(size))
-
-
 def read_observations_at(
-    settings: ObservationsConfig, time: datetime | float | None, forecast: datetime | None = None
+    settings: ObservationsConfig, time: Time | None, forecast: Date | None = None
 ) -> ObservationTable:
-    """Those at `time`, or in the window around it or the `forecast`'s date; or the only ones."""
+    """Read the rows at `time`, or in the window around it or the `forecast`'s date, or else all."""
     wanted = forecast if time is None else time
-    columns, axis = _read_around(wanted, settings)
+    # Dates count from the wanted one, which is then the same day in every calendar.
+    columns = read_from(wanted if isinstance(wanted, Date) else None, settings, forecast)
+    clock = columns.clock
     if "time" not in columns.by_role or np.isnan(columns.by_role["time"]).all():
         return _without_times(columns, settings, time, forecast)
 
-    centre, half_width = axis.time_of(wanted), 0.0
+    centre, half_width = _model_time(wanted, clock), 0.0
     # The user's operator has compared each observation with the forecast at its own time.
     takes_all_times = columns.predictions is not None
     if settings.window is not None:
@@ -77,7 +63,7 @@ def read_observations_at(
                 f"if {settings.file} has dates and else as a number"
             )
         half_width = span_of("observations.window", settings.window, settings, columns.is_dated)
-        slack = axis.slack(abs(centre) + half_width)
+        slack = clock.tolerance(abs(centre) + half_width, half_width or None)
         outside = _is_outside(columns.by_role["time"] - centre, half_width, slack)
         if (
             columns.leave_out(outside, "outside observations.window")
@@ -89,7 +75,7 @@ def read_observations_at(
                 stacklevel=2,
             )
     elif time is not None and not takes_all_times:
-        _keep_one_time(columns, axis, time, settings)
+        _keep_one_time(columns, time, settings)
     table = tabulate(columns, settings)
     if len(table.times) > 1 and settings.window is None and not takes_all_times:
         raise InputError(
@@ -97,37 +83,36 @@ def read_observations_at(
             "offline.time, or those near it with observations.window"
         )
     if forecast is not None:
-        _warn_if_far_from(forecast, table, axis, half_width)
+        _warn_if_far_from(forecast, table, clock, half_width)
     return table
 
 
-def _read_around(
-    wanted: datetime | float | None, settings: ObservationsConfig
-) -> tuple[Columns, _TimeAxis]:
+def read_from(origin: Date | None, settings: ObservationsConfig, forecast: Time | None) -> Columns:
+    """Count dates from `origin` or else the user's, in the calendar of the `forecast`'s date."""
     stated = Clock.of(settings)
-    origin, unit = stated.origin or _ANY_ORIGIN, stated.unit or _DAY
-    if isinstance(wanted, datetime):
-        # Dates count from the wanted one, which is then the same day in every calendar.
-        origin = wanted
-    columns = read_columns(settings, replace(stated, origin=origin, unit=unit))
-    if columns.is_dated:
-        return columns, _TimeAxis(in_utc(origin), unit)
-    if stated.origin and stated.unit:
-        return columns, _TimeAxis(in_utc(stated.origin), unit)
-    return columns, _TimeAxis(None, unit)
+    calendar = stated.calendar or (calendar_of(forecast) if isinstance(forecast, Date) else None)
+    origin, unit = origin or stated.origin or _ANY_ORIGIN, stated.unit or _DAY
+    return read_columns(settings, replace(stated, origin=origin, unit=unit, calendar=calendar))
+
+
+def _model_time(time: Time | None, clock: Clock) -> float | None:
+    if not isinstance(time, Date):
+        return time
+    return clock.time_of(time) if clock.origin else None
 
 
 def _without_times(
-    columns: Columns,
-    settings: ObservationsConfig,
-    time: datetime | float | None,
-    forecast: datetime | None,
+    columns: Columns, settings: ObservationsConfig, time: Time | None, forecast: Date | None
 ) -> ObservationTable:
     if "time" not in columns.by_role:
         if settings.window is not None:
             raise InputError(f"observations.window needs times, but {settings.file} has none")
         columns.by_role["time"] = np.zeros(len(columns.by_role["value"]))
-    if forecast and isinstance(time, datetime) and abs(time - forecast) > _USUAL_GAP:
+    if (
+        forecast
+        and isinstance(time, Date)
+        and gap_between(forecast, time) > _USUAL_GAP.total_seconds()
+    ):
         warnings.warn(
             f"offline.time is {time}, but the forecast is for {forecast}: check both", stacklevel=2
         )
@@ -135,38 +120,36 @@ def _without_times(
 
 
 def _is_outside(delays: Floats, half_width: float, slack: float) -> Booleans:
-    """By the times since the centre. A window without width holds its centre."""
+    """`delays` (N,) are the times since the centre. A window without width holds its centre."""
     if half_width <= slack:
         return np.abs(delays) > slack
     return (delays <= -half_width + slack) | (delays > half_width + slack)
 
 
-def _keep_one_time(
-    columns: Columns, axis: _TimeAxis, time: datetime | float, settings: ObservationsConfig
-) -> None:
-    times, centre = columns.by_role["time"], axis.time_of(time)
-    if centre is None or np.nanmin(np.abs(times - centre)) > axis.slack(centre):
+def _keep_one_time(columns: Columns, time: Time, settings: ObservationsConfig) -> None:
+    times, centre = columns.by_role["time"], _model_time(time, columns.clock)
+    slack = columns.clock.tolerance(times[np.isfinite(times)])
+    if centre is None or np.nanmin(np.abs(times - centre)) > slack:
         raise InputError(
             f"offline.time={time} is not among the {len(np.unique(times))} time(s) of "
             f"{settings.file}: give one of them, as a date if the file has dates, or set "
             "observations.window"
         )
-    gaps = np.abs(times - centre)
     # A value without a time stays, to be refused.
-    columns.leave_out(gaps > np.nanmin(gaps), None)
+    columns.leave_out(np.abs(times - centre) > slack, None)
 
 
 def _warn_if_far_from(
-    forecast: datetime, table: ObservationTable, axis: _TimeAxis, half_width: float
+    forecast: Date, table: ObservationTable, clock: Clock, half_width: float
 ) -> None:
-    forecast_time = axis.time_of(forecast)
+    forecast_time, unit = _model_time(forecast, clock), clock.unit or _DAY
     if forecast_time is None or not table.times.size:
         return
     furthest = np.abs(table.times - forecast_time).max()
-    if furthest > max(half_width + axis.slack(forecast_time), _USUAL_GAP / axis.unit):
+    if furthest > max(half_width + clock.tolerance(forecast_time, half_width), _USUAL_GAP / unit):
         warnings.warn(
             f"the forecast is for {forecast}, but observations of {table.source} are "
-            f"{furthest * (axis.unit / _DAY):.3g} days from it: check both files",
+            f"{furthest * (unit / _DAY):.3g} days from it: check both files",
             stacklevel=2,
         )
 

@@ -1,5 +1,6 @@
 """Model time as dates, where a run has an origin and a unit for it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,31 +8,39 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from hetpf.arrays import Floats
+from hetpf.inputs.calendars import STANDARD
 from hetpf.inputs.text.dates import Clock
 from hetpf.reports.figures.style import whole_ticks
 from hetpf.settings.schema import ObservationsConfig
+from hetpf.times import time_text
 
 
 class TimeAxis:
     def __init__(self, config: dict[str, Any]) -> None:
-        names = ("time_origin", "time_unit", "date_format")
+        names = ("time_origin", "time_unit", "date_format", "calendar")
         stated = {key: config["observations"].get(key) for key in names}
         self._clock = Clock.of(ObservationsConfig(**stated))
-        self.has_dates = self._clock.origin is not None and self._clock.unit is not None
+        self._is_dated = self._clock.origin is not None and self._clock.unit is not None
+        # Matplotlib's axis has no place for 30 February.
+        self.has_dates = self._is_dated and stated["calendar"] in (None, STANDARD, "noleap")
 
     def when(self, times: Any) -> Any:
         """Model times as dates, if the run has any."""
         times = np.asarray(times, float)
         if not self.has_dates:
             return times
-        origin, unit = self._clock.scale("")
-        microseconds = np.rint(times * unit.total_seconds() * 1e6).astype("timedelta64[us]")
-        return np.datetime64(origin.replace(tzinfo=None), "us") + microseconds
+        return self._dates(times.ravel()).astype("datetime64[us]").reshape(times.shape)
 
     def moment(self, time: float) -> str:
-        if self.has_dates:
-            return str(np.datetime_as_string(self.when(time), "m")).replace("T", " ")
-        return f"time {time:g}"
+        if self._is_dated:
+            return str(self._dates(np.array([time], float))[0])[:16].replace("T", " ")
+        return f"time {time_text(time)}"
+
+    def _dates(self, times: Floats) -> np.ndarray:
+        """The dates as text, in the origin's own zone."""
+        origin: Any = self._clock.origin
+        local = origin.replace(tzinfo=None) if origin.tzinfo else origin
+        return replace(self._clock, origin=local).date_texts(times)
 
     def label(self, axes: Axes) -> None:
         if self.has_dates:
@@ -52,5 +61,5 @@ class TimeAxis:
 
 
 def _width_of(axes: Axes) -> float:
-    """In inches."""
+    """The width in inches."""
     return float(axes.get_position().width * axes.figure.get_figwidth())  # type: ignore[union-attr]

@@ -1,18 +1,18 @@
 """What a run with `offline.advance` hands to each of its analyses."""
 
 from collections.abc import Callable
-from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 
 from hetpf.arrays import Floats
+from hetpf.inputs.model_files.times import Time
 from hetpf.observations.table import ObservationTable
 
 
 class Cycle(NamedTuple):
     # Which record to take of a file that has several.
-    time: datetime | float
+    time: Time
     table: ObservationTable
     rng: np.random.Generator
     # For the replacement of failed members, and those of whom the user has been told already.

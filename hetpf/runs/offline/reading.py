@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.errors import InputError
 from hetpf.geometry.heights import entry_positions, vertical_scale
+from hetpf.inputs.calendars import Date
 from hetpf.inputs.model_files.forecast import Forecast, fields_to_update, read_forecast
 from hetpf.inputs.model_files.levels import with_levels
 from hetpf.inputs.model_files.masks import warn_of_unmasked
@@ -36,7 +36,7 @@ def read_inputs(
     time = time if cycle is None else cycle.time
     files, stated = find_members(paths, config.offline, time, executors.files)
     offline_state.check_lost_files(config, files)
-    date = stated if isinstance(stated, datetime) else None
+    date = stated if isinstance(stated, Date) else None
     read: Callable[[], ObservationTable]
     read = functools.partial(read_observations_at, config.observations, time, date)
     # Two threads must not be inside the NetCDF library at once.

@@ -55,12 +55,15 @@ def run_offline(
     progress: Progress = lambda *_: None,
     inputs: InputWatch | None = None,
     executors: Executors | None = None,
+    make_way: Callable[[], None] = lambda: None,
 ) -> dict[str, Any]:
     """Write the analysis into folder/analysis, and return its entries for result.json."""
     with contextlib.nullcontext(executors) if executors else Executors(config) as executors:
         inputs, files = inputs or InputWatch(config), forecast_files(config.offline)
         targets = analysis_paths(files, folder / "analysis", [Path(str(config.observations.file))])
-        analysis = analyse_files(config, files, targets, folder, inputs, executors, progress)
+        analysis = analyse_files(
+            config, files, targets, folder, inputs, executors, progress, make_way=make_way
+        )
     outputs = [target.relative_to(folder).as_posix() for target in targets]
     return {
         "outputs": [*outputs, REPORT, MAPS, MEMORY_FILE],
@@ -77,8 +80,12 @@ def analyse_files(
     executors: Executors,
     progress: Progress = lambda *_: None,
     cycle: Cycle | None = None,
+    make_way: Callable[[], None] = lambda: None,
 ) -> Analysis:
-    """Each of the `files` has one of the `targets`. All other outputs go into `folder`."""
+    """Each of the `files` has one of the `targets`. All other outputs go into `folder`.
+
+    `make_way` is called once they are all complete, before any takes its place.
+    """
     scratch = folder.absolute() / TILES
     config, files = executors.as_workers_see(config, files)
     forecast, placement, heights = read_inputs(config, files, executors, cycle)
@@ -93,13 +100,15 @@ def analyse_files(
         noted += _unchanged_warnings(config, forecast, placement, analysis, scores)
     for message in noted:
         warnings.warn(message, stacklevel=2)
-    with pending([target.absolute() for target in targets]) as copies:
-        analysis.write(copies, folder.absolute() / REPORT)
+    outputs = [*targets, folder / REPORT, folder / MAPS, folder / MEMORY_FILE]
+    with pending([path.absolute() for path in outputs]) as (*copies, report, maps, memory):
+        analysis.write(copies, report)
         # All that the analysis has not changed was copied from the forecast just now.
         inputs.require_unchanged()
         _add_sites(analysis.totals.maps, forecast, placement, analysis.log)
-        analysis.totals.maps.write(folder / MAPS)
-        analysis.memory.write(folder / MEMORY_FILE)
+        analysis.totals.maps.write(maps)
+        analysis.memory.write(memory)
+        make_way()
     executors.share(None)
     remove_tiles(scratch)
     return Analysis(scores, forecast, analysis, targets)

@@ -11,14 +11,15 @@ from hetpf.arrays import Floats
 from hetpf.cycle.sources import NoObservations, RecordedSource, Source
 from hetpf.errors import InputError
 from hetpf.inputs.observation_files.reading import read_observations
-from hetpf.inputs.text.dates import Clock
 from hetpf.models.base import Model
 from hetpf.observations.diagnostics import ObservationLog
 from hetpf.observations.likelihood import Likelihood
 from hetpf.runs.online.model_networks import ModelNetworks, place_in_model
+from hetpf.runs.online.start import has_other_clock, moved_from
 from hetpf.settings.schema import Config
 from hetpf.store.last_ensemble import EarlierRun
 from hetpf.store.trajectories import read_truth
+from hetpf.times import time_text, tolerance
 
 
 def file_source(
@@ -26,13 +27,17 @@ def file_source(
 ) -> tuple[Config, Source, ObservationLog]:
     """The config with its lengths, the observations of each cycle, and an empty log of them."""
     table, name = read_observations(config.observations), config.observations.file
-    first = _already_assimilated(config, earlier, table.times, start)
+    config = replace(config, observations=replace(config.observations, calendar=table.calendar))
+    slack = tolerance(start, model.dt)
+    first = _already_assimilated(config, earlier, table.times, start, slack)
     times = table.times[first:]
+    times = np.where(np.abs(times - start) <= slack, start, times)
     if times.size == 0 and first and config.forecast_time:
         return replace(config, spinup=0, cycles=0), NoObservations(), ObservationLog(0)
     if times.size == 0 and first:
         raise InputError(
-            f"{name} holds no observed value after time {start:g}: add some, or give forecast_time"
+            f"{name} holds no observed value after time {time_text(start)}: add some, or give "
+            "forecast_time"
         )
     if times.size == 0:
         raise InputError(f"{name} holds no observed value")
@@ -67,24 +72,23 @@ def file_source(
 
 
 def _already_assimilated(
-    config: Config, earlier: EarlierRun | None, times: Floats, start: float
+    config: Config, earlier: EarlierRun | None, times: Floats, start: float, slack: float
 ) -> int:
     """How many of the times the first ensemble has seen, if it is another run's ensemble.nc."""
     file, settings = config.initial.file, config.observations
-    if earlier is None or not earlier.is_analysis or config.initial.time is not None:
+    if earlier is None or not earlier.is_analysis or moved_from(config, earlier) is not None:
         return 0
-    origin, unit = earlier.clock.get("time_origin"), earlier.clock.get("time_unit")
-    stored = replace(settings, time_origin=origin, time_unit=unit)
-    if origin and Clock.of(stored) != Clock.of(settings):
+    if config.initial.time is None and has_other_clock(config, earlier):
+        origin, unit = earlier.clock.get("time_origin"), earlier.clock.get("time_unit")
         raise InputError(
             f"{file} counts time from {origin} in units of {unit}: use the same "
             "observations.time_origin and .time_unit, or give its time as initial.time"
         )
-    seen = int(np.searchsorted(times, start + 1e-12 * abs(start), side="right"))
+    seen = int(np.searchsorted(times, start + slack, side="right"))
     if seen:
         warnings.warn(
-            f"{file} is the analysis at model time {start:g}, so the first {seen} times of "
-            f"{settings.file} are skipped",
+            f"{file} is the analysis at model time {time_text(start)}, so the first {seen} times "
+            f"of {settings.file} are skipped",
             stacklevel=2,
         )
     return seen
@@ -93,13 +97,14 @@ def _already_assimilated(
 def _check_times(name: str | None, times: Floats, start: float, model: Model) -> None:
     if times[0] < start:
         raise InputError(
-            f"{name} begins at model time {times[0]:g}, before the first ensemble's {start:g}: "
-            "drop the earlier rows, or if the ensemble is that early, set initial.time"
+            f"{name} begins at model time {time_text(times[0])}, before the first ensemble's "
+            f"{time_text(start)}: drop the earlier rows, or if the ensemble is that early, set "
+            "initial.time"
         )
     if (times[-1] - start) / model.dt > 1e9:
         raise InputError(
-            f"{name} ends at model time {times[-1]:g}, over 1e9 steps after the first ensemble's "
-            f"{start:g}: check the unit of time, initial.time and model.dt"
+            f"{name} ends at model time {time_text(times[-1])}, over 1e9 steps after the first "
+            f"ensemble's {time_text(start)}: check the unit of time, initial.time and model.dt"
         )
     for begin, end in pairwise([start, *times.tolist()]):
         model.steps_between(begin, end)  # a step function may be unable to reach a time

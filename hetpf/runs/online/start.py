@@ -1,8 +1,11 @@
 """The first states of a cycling run: the truth's and the ensemble's."""
 
 import math
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +16,13 @@ from hetpf.errors import DivergenceError, InputError
 from hetpf.filters.bounds import Bounds
 from hetpf.models.base import Model
 from hetpf.models.priors import Prior
+from hetpf.runs.online.continuing import earlier_run
 from hetpf.settings.checks import DEFAULT_ENSEMBLE_SIZE
 from hetpf.settings.schema import Config
+from hetpf.times import time_text, tolerance
+
+if TYPE_CHECKING:
+    from hetpf.store.last_ensemble import EarlierRun
 
 
 def _draw(
@@ -43,7 +51,7 @@ def typical_state(config: Config, model: Model) -> Floats:
 
 
 def typical_member(ensemble: Floats) -> Floats:
-    """The one nearest the median, which is unlikely to be one that fails."""
+    """The member (state,) nearest the median, which is unlikely to be one that fails."""
     distances = np.abs(ensemble - np.median(ensemble, axis=1, keepdims=True)).max(axis=0)
     return ensemble[:, distances.argmin()]
 
@@ -82,7 +90,36 @@ def read_first_ensemble(config: Config, model: Model) -> tuple[Floats | None, fl
     if config.ensemble_size is not None and config.ensemble_size > len(members):
         raise InputError(f"{initial.file} has only {len(members)} members: lower ensemble_size")
     ensemble = np.array(members[: config.ensemble_size].T, order="C")
-    return ensemble, (time or 0.0) if initial.time is None else initial.time
+    if initial.time is None:
+        return ensemble, time or 0.0
+    if (own := moved_from(config, earlier_run(config))) is not None:
+        warnings.warn(
+            f"{initial.file} is the analysis at model time {time_text(own)}, but initial.time "
+            f"moves it to {time_text(initial.time)}, and no observation that it has seen is "
+            "skipped: to go on where it ended, give initial.time=null",
+            stacklevel=2,
+        )
+    return ensemble, initial.time
+
+
+def moved_from(config: Config, earlier: "EarlierRun | None") -> float | None:
+    """The time of another run's last analysis, if initial.time gives it another one."""
+    given = config.initial.time
+    if given is None or earlier is None or not earlier.is_analysis:
+        return None
+    own = earlier.time
+    if has_other_clock(config, earlier) or abs(given - own) <= tolerance(own, config.model.dt):
+        return None
+    return own
+
+
+def has_other_clock(config: Config, earlier: "EarlierRun") -> bool:
+    """Whether that run counted its time from another date, or in another unit."""
+    from hetpf.inputs.text.dates import Clock
+
+    origin, unit = earlier.clock.get("time_origin"), earlier.clock.get("time_unit")
+    stored = replace(config.observations, time_origin=origin, time_unit=unit)
+    return bool(origin) and Clock.of(stored) != Clock.of(config.observations)
 
 
 def keep_first_bounds(config: Config, bounds: Bounds, ensemble: Floats) -> None:
@@ -98,7 +135,7 @@ def keep_first_bounds(config: Config, bounds: Bounds, ensemble: Floats) -> None:
 def first_parameters(
     priors: list[Prior], stored: Mapping[str, Floats], members: int, seed: int
 ) -> Floats:
-    """Their rows (parameters, members): drawn, or from the values that another run has `stored`."""
+    """The parameters' rows (parameters, members): drawn, or as another run has `stored` them."""
     rng = stream(seed, PRIORS)
     rows = np.array([prior.draw(members, rng) for prior in priors])
     for row, prior in zip(rows, priors, strict=True):

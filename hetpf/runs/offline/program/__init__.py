@@ -2,6 +2,7 @@
 
     run       has the loop
     schedule  says when the analyses are, and which observations each gets
+    late_rows tells which rows a finished cycle has not seen
     members   advances them all, on threads or on Dask, and judges those that fail
     member    advances one, and checks what it wrote
     program   runs a command so that nothing of it outlives us

@@ -6,7 +6,6 @@ import math
 import shutil
 import time
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ import numpy as np
 
 from hetpf.errors import InputError
 from hetpf.files import naming_lack_of_room
+from hetpf.inputs.calendars import Date
 from hetpf.inputs.classic_netcdf import DamagedFileError
 from hetpf.inputs.model_files.file_workers import netcdf_lock
 from hetpf.inputs.model_files.pieces import PART_ENTRIES
@@ -151,7 +151,7 @@ def _at(file: ModelFile, moment: Moment) -> ModelFile:
 
 
 def _as_text(time: Time | None) -> str:
-    return time.isoformat() if isinstance(time, datetime) else f"{time:.10g}"
+    return time.isoformat() if isinstance(time, Date) else f"{time:.15g}"
 
 
 def _count_finite(variable: FileVariable) -> int:

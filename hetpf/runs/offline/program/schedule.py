@@ -3,52 +3,57 @@
 The first is at offline.time, or else at the time that the members' files state, or else at that of
 the first observation. The others follow at each later time of the observations, or
 `offline.interval` apart. Then each takes those within half an interval, with the end of that window
-but not its start.
+but not its start. Finished cycles keep their times, whatever the file holds now.
 """
 
 import math
 import warnings
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
 
-from hetpf.arrays import Floats
+from hetpf.arrays import Booleans, Floats
 from hetpf.errors import InputError
-from hetpf.inputs.model_files.times import Time
-from hetpf.inputs.observation_files.reading import read_columns
+from hetpf.inputs.calendars import Date
+from hetpf.inputs.model_files.times import Time, position_of
+from hetpf.inputs.observation_files.columns import Columns
 from hetpf.inputs.observation_files.tabulating import tabulate
-from hetpf.inputs.observation_files.window import analysis_time, span_of
-from hetpf.inputs.text.dates import Clock, in_utc
+from hetpf.inputs.observation_files.window import analysis_time, read_from, span_of
+from hetpf.inputs.text.dates import Clock, parse_date
 from hetpf.observations.table import ObservationTable
 from hetpf.settings.observation_keys import ObservationsConfig
 from hetpf.settings.schema import Config
+from hetpf.store.cycles import Record
+from hetpf.times import time_text, tolerance
 
-_ANY_ORIGIN, _DAY = datetime(2000, 1, 1), timedelta(days=1)
 _MOST_CYCLES = 1_000_000
 
 
 class Moment(NamedTuple):
     number: float  # in model time
-    date: datetime | None  # in UTC, if model time has an origin
-    unit: timedelta
+    clock: Clock
     is_dated: bool  # whether the user counts in dates
 
     @property
-    def text(self) -> str:
-        """For the program."""
-        return self.time.isoformat() if isinstance(self.time, datetime) else f"{self.time:.15g}"
+    def date(self) -> Date | None:
+        """The date in UTC and in the model's calendar, if model time has an origin."""
+        return self.clock.date_of(self.number) if self.clock.origin else None
 
     @property
     def time(self) -> Time:
-        """As the user counts it."""
-        return self.date if self.is_dated and self.date is not None else self.number
+        """The time as the user counts it."""
+        return self.clock.date_of(self.number) if self.is_dated else self.number
+
+    @property
+    def text(self) -> str:
+        """The time as the program is told it."""
+        return self.time.isoformat() if isinstance(self.time, Date) else time_text(self.time)
 
     def gap_to(self, time: Time) -> float | None:
-        """From here to a time that a file states, in model time. None if they do not compare."""
-        if isinstance(time, datetime):
-            return None if self.date is None else (time - self.date) / self.unit
+        """The model time from here to one that a file states, or None if they do not compare."""
+        if isinstance(time, Date):
+            return self.clock.time_of(time) - self.number if self.clock.origin else None
         return None if self.is_dated else time - self.number
 
 
@@ -59,119 +64,129 @@ class Schedule:
     table: ObservationTable
     firsts: list[int]
     stops: list[int]
-    # With the origin and unit of model time, if there are dates.
+    # With the origin, unit and calendar of model time, if there are dates.
     settings: ObservationsConfig
 
     def observations(self, cycle: int) -> ObservationTable:
         return replace(self.table.at_times(self.firsts[cycle], self.stops[cycle]), left_out={})
 
-    def left_out(self, cycles: int) -> dict[str, int]:
-        """By reason, the rows up to the end of so many cycles that none of them has."""
-        starts = self.table.starts
-        taken = (starts[self.stops[:cycles]] - starts[self.firsts[:cycles]]).sum()
-        before = int(starts[self.firsts[0]])
-        between = int(starts[self.stops[cycles - 1]] - taken) - before if cycles else 0
-        counts = {"before the first analysis": before, "outside observations.window": between}
-        return dict(self.table.left_out) | {why: count for why, count in counts.items() if count}
+    def rows(self, cycle: int) -> slice:
+        """Where the cycle's observations lie in the table."""
+        return slice(self.table.starts[self.firsts[cycle]], self.table.starts[self.stops[cycle]])
+
+    def between(self, cycles: int) -> Booleans:
+        """Which rows (N,) lie between two of the first so many cycles, and belong to neither."""
+        is_between = np.zeros(self.table.values.size, bool)
+        for cycle in range(1, cycles):
+            is_between[self.rows(cycle - 1).stop : self.rows(cycle).start] = True
+        return is_between
 
 
-def make_schedule(config: Config, stated: Time | None) -> Schedule:
+def make_schedule(config: Config, stated: Time | None, finished: list[Record]) -> Schedule:
     """`stated` is the time that the members' files state, if any."""
-    given = analysis_time(config.offline.time, config.observations.date_format)
+    settings = config.observations
+    given = analysis_time(config.offline.time, settings.date_format)
     first = stated if given is None else given
-    table, clock, is_dated = _read(config.observations, first)
-    if not table.times.size:
+    # A date says how far the program has run, from whatever origin model time was counted.
+    done: list[Time] = [parse_date(each["text"], None) or float(each["time"]) for each in finished]
+    columns = _read(settings, [first, *done[:1]], stated)
+    table, zero = tabulate(columns, settings), Moment(0.0, columns.clock, columns.is_dated)
+    if not (table.times.size or finished):
         raise InputError(f"{table.source} holds no observed value")
-
-    def moment(number: float) -> Moment:
-        assert clock.unit is not None
-        date = clock.origin and _to_the_millisecond(clock.origin + number * clock.unit)
-        return Moment(number, date, clock.unit, is_dated)
-
-    start = None if first is None else moment(0.0).gap_to(first)
-    if start is None and given is not None:
-        kind = "a date" if is_dated else "a number"
+    kind = "a date" if zero.is_dated else "a number"
+    if given is not None and zero.gap_to(given) is None:
         raise InputError(f"offline.time must be {kind}, as the times of {table.source} are")
-    start = table.times.item(0) if start is None else start
-    times, reach = _times(config, table.times, start, is_dated)
-    slack = 1e-9 * max(np.abs(table.times).max(), reach)
-    if reach:
-        firsts = np.searchsorted(table.times, times - reach + slack, side="right")
-    else:
-        firsts = np.searchsorted(table.times, times - slack)
-    stops = np.searchsorted(table.times, times + reach + slack, side="right")
-    if not (stops > firsts).any():
+    if any(isinstance(time, Date) != zero.is_dated for time in done):
+        raise InputError(
+            f"each time of {table.source} is {kind}, but the finished cycles end at "
+            f"{finished[-1]['text']}: write the times as before"
+        )
+    known = [zero.gap_to(time) or 0.0 for time in done] or [_start(config, table, zero, first)]
+    times, reach, slack = _times(config, table.times, known, zero)
+    firsts = np.searchsorted(table.times, times - reach + (slack if reach else -slack), "right")
+    stops = np.searchsorted(table.times, times + reach + slack, "right")
+    available = max(np.flatnonzero(stops > firsts).max(initial=-1).item() + 1, len(finished))
+    moments = [zero._replace(number=time) for time in times[: available or 1].tolist()]
+    if not available:
         raise InputError(
             f"no time of {table.source} belongs to an analysis, the first of which is at "
-            f"{moment(start).text}: check offline.time, observations.window and the files' times"
+            f"{moments[0].text}: check offline.time, observations.window and the files' times"
         )
     if firsts[0]:
         warnings.warn(
             f"{table.starts[firsts[0]]} observations of {table.source} lie before the first "
-            f"analysis at {moment(start).text}, and are not used",
+            f"analysis at {moments[0].text}, and are not used",
             stacklevel=2,
         )
-    count = _cycles_to_run(config, int(np.flatnonzero(stops > firsts)[-1]) + 1)
-    settings = config.observations
-    if is_dated and clock.origin is not None:
-        origin, unit = settings.time_origin or clock.origin.isoformat(), settings.time_unit or "day"
+    count, settings = _cycles_to_run(config, available), replace(settings, calendar=table.calendar)
+    if zero.is_dated:
+        origin, unit = settings.time_origin or zero.text, settings.time_unit or "day"
         settings = replace(settings, time_origin=origin, time_unit=unit)
-    moments = list(map(moment, times[:count].tolist()))
-    return Schedule(moments, table, firsts[:count].tolist(), stops[:count].tolist(), settings)
+    return Schedule(
+        moments[:count], table, firsts[:count].tolist(), stops[:count].tolist(), settings
+    )
 
 
-def _read(settings: ObservationsConfig, first: Time | None) -> tuple[ObservationTable, Clock, bool]:
-    """Also whether it has dates, which count from the user's origin or the first analysis."""
-    stated = Clock.of(settings)
-    origin = stated.origin or (first if isinstance(first, datetime) else None)
-    clock = replace(stated, origin=origin or _ANY_ORIGIN, unit=stated.unit or _DAY)
-    columns = read_columns(settings, clock)
+def _read(settings: ObservationsConfig, starts: list[Time | None], stated: Time | None) -> Columns:
+    """Dates count from the user's origin, a date among `starts`, or else the first observation."""
+    origin = Clock.of(settings).origin or next((at for at in starts if isinstance(at, Date)), None)
+    columns = read_from(origin, settings, stated)
     if "time" not in columns.by_role:
         raise InputError(
             f"{settings.file} has no column 'time': add one, or name it in observations.columns"
         )
-    assert clock.origin is not None and clock.unit is not None
-    if not columns.is_dated:
-        known = stated.origin if stated.unit else None
-        return tabulate(columns, settings), replace(clock, origin=known and in_utc(known)), False
-    times, origin_in_utc = columns.by_role["time"], in_utc(clock.origin)
-    if origin is None and np.isfinite(times[columns.remaining]).any():
-        earliest = np.nanmin(times[columns.remaining])
-        columns.by_role["time"] = times - earliest
-        origin_in_utc = _to_the_millisecond(origin_in_utc + earliest * clock.unit)
-    return tabulate(columns, settings), replace(clock, origin=origin_in_utc), True
+    times = columns.by_role["time"][columns.remaining]
+    if origin is None and columns.is_dated and np.isfinite(times).any():
+        return read_from(columns.clock.date_of(np.nanmin(times)), settings, stated)
+    return columns
 
 
-def _to_the_millisecond(date: datetime) -> datetime:
-    """Model time is a float, whose rounding must not show in a date."""
-    return date.replace(microsecond=0) + timedelta(milliseconds=round(date.microsecond / 1000))
+def _start(config: Config, table: ObservationTable, zero: Moment, first: Time | None) -> float:
+    """The model time of the first analysis, from the time `first` that is stated for it."""
+    start = None if first is None else zero.gap_to(first)
+    if start is None:
+        if first is not None:
+            warnings.warn(
+                f"the members state the time {first}, which does not compare with the times of "
+                f"{table.source}, so they are taken to be at its first: else set offline.time",
+                stacklevel=2,
+            )
+        return table.times.item(0)
+    if config.offline.interval is None and isinstance(first, float):
+        # A file may state the time of an observation, but for rounding.
+        same = position_of(first, table.times.tolist())
+        return start if same is None else table.times.item(same)
+    return start
 
 
-def _times(config: Config, observed: Floats, start: float, is_dated: bool) -> tuple[Floats, float]:
-    """Those of the analyses, and how far each reaches for its observations."""
+def _times(
+    config: Config, observed: Floats, known: list[float], zero: Moment
+) -> tuple[Floats, float, float]:
+    """The analyses' times from the `known` ones on, their windows' half width, and a tolerance."""
     settings, interval = config.observations, config.offline.interval
     if interval is None:
-        # A file may state the time of the first observation, but for rounding.
-        later = observed[observed > start + 1e-6 * abs(start) + 1e-9 * np.ptp(observed)]
-        same = observed[np.isclose(observed, start, rtol=1e-6, atol=1e-9 * np.ptp(observed))]
-        return np.concatenate([same if same.size else [start], later]), 0.0
-    step = span_of("offline.interval", interval, settings, is_dated)
+        slack = zero.clock.tolerance(observed)
+        return np.concatenate([known, observed[observed > known[-1] + slack]]), 0.0, slack
+    step = span_of("offline.interval", interval, settings, zero.is_dated)
     if not step:
         raise InputError("offline.interval must be above 0")
     reach = step / 2
     if settings.window is not None:
-        reach = span_of("observations.window", settings.window, settings, is_dated)
-    if reach > step / 2 * (1 + 1e-9):
+        reach = span_of("observations.window", settings.window, settings, zero.is_dated)
+    if reach > step / 2 + tolerance(step, step=0.0):
         raise InputError(
             "observations.window reaches beyond half of offline.interval, so observations would "
             "enter two analyses: lower it, or drop it"
         )
-    if not observed[-1] - start < _MOST_CYCLES * step:
+    length = observed.max(initial=known[0]) - known[0]
+    if not length < _MOST_CYCLES * step:
         raise InputError(
             f"offline.interval={interval} makes over {_MOST_CYCLES:,} cycles: check it, and the "
             "times of the members and the observations"
         )
-    return start + step * np.arange(max(math.ceil((observed[-1] - start) / step), 0) + 1), reach
+    times = known[0] + step * np.arange(math.ceil(length / step) + 1)
+    slack = zero.clock.tolerance(times, step)
+    return np.concatenate([known, times[times > known[-1] + slack]]), reach, slack
 
 
 def _cycles_to_run(config: Config, available: int) -> int:

@@ -12,10 +12,12 @@ from hetpf.runs.offline.program.schedule import Moment
 
 
 def truth_at(path: Path, moment: Moment, name: str, dimensions: dict[str, int]) -> Floats:
-    """(entries,) of a variable of this name and these `dimensions`, or else of one named truth."""
+    """The values (entries,) of the variable `name` or else of truth, in these `dimensions`."""
     with open_model_file(path) as whole:
-        file = whole.at(record_at(whole, moment.date) or record_at(whole, moment.number))
-        if not any(is_same_time(only_time(file), time) for time in (moment.date, moment.number)):
+        times = moment.date, moment.number
+        record = record_at(whole, times[0]) or record_at(whole, times[1])
+        file = whole.at(record)
+        if not (record or any(is_same_time(only_time(file), time) for time in times)):
             raise InputError(
                 f"{path} has no state at the time {moment.text}: it needs one for every analysis"
             )
