@@ -10,7 +10,7 @@ from hetpf.store.results import RESULT
 from hetpf.store.sweeps import MANIFEST, TABLE
 
 _SWEEP_FLAGS = ("best_over", "x", "score")
-_RUN_FLAGS = ("field", "entries", "animate", "cycles", "level")
+_RUN_FLAGS = ("field", "entries", "animate", "cycles", "level", "stations")
 
 
 def _words(text: str) -> list[str]:
@@ -41,6 +41,7 @@ def _parser() -> argparse.ArgumentParser:
     run = parser.add_argument_group("for one run").add_argument
     run("--field", metavar="NAME", help="the field to draw, if the model has several")
     run("--entries", type=_words, metavar="I,J", help="draw these entries of the state over time")
+    run("--stations", type=_words, metavar="A,B", help="draw these stations' readings over time")
     run("--cycles", metavar="FIRST:LAST", help="the cycles to draw, or all (default: the last 200)")
     run("--level", type=int, metavar="N", help="offline: draw this level, counted from 0")
     run("--animate", action="store_true", help="write the maps of a 2-D grid as states.gif")

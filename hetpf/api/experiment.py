@@ -14,11 +14,11 @@ from typing import Any
 from hetpf.api.data import DataFiles
 from hetpf.api.result import Result
 from hetpf.errors import DivergenceError, InputError
+from hetpf.runs.chosen_keys import warn_of_ignored
 from hetpf.runs.execute import execute, run_model
 from hetpf.runs.online.run import CyclingResult
 from hetpf.runs.progress import ProgressBar, progress_unit
 from hetpf.runs.single_step import run_single_step
-from hetpf.settings.chosen_keys import warn_of_ignored
 from hetpf.settings.compose import Composer, shipped_composer
 from hetpf.settings.fingerprint import fingerprint, set_up_fingerprint
 from hetpf.settings.memory_limit import check_memory

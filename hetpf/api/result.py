@@ -67,6 +67,7 @@ class Result:
         """The figure "fit", "states", "forecast", "leads", "parameters" or "run".
 
         By default it is the first of these that the run has. An offline run has "maps" before them.
+        A run with a folder may also have "stations".
 
         Args:
             which: The figure's name.
@@ -77,6 +78,10 @@ class Result:
         """
         listed = None if entries is None else np.ravel(entries).tolist()
         figures = self._figures(field, listed, cycles, level)
+        if which == "stations" and self.folder:
+            from hetpf.reports.run_report import draw_stations
+
+            figures |= draw_stations(self._as_stored(), self.folder, field, None)
         which = which or next(reversed(figures), "maps")
         if which not in figures:
             cure = '. For "states", run with output.trajectories=true' if which == "states" else ""
@@ -107,7 +112,8 @@ class Result:
         )
 
     def _as_stored(self) -> dict[str, Any]:
-        return self.scores | {"config": with_names(self.config)}
+        # The config in result.json has the dates of a program's cycles filled in.
+        return self.scores | {"config": with_names(self.scores.get("config", self.config))}
 
     def __repr__(self) -> str:
         title, *scores = run_text(self._as_stored()).splitlines()

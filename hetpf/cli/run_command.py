@@ -13,8 +13,8 @@ from omegaconf import DictConfig
 
 from hetpf.cli.messages import FAILED, one_line_errors, shown
 from hetpf.reports.run_text import run_text
+from hetpf.runs.chosen_keys import warn_of_ignored
 from hetpf.runs.progress import ProgressBar, progress_unit
-from hetpf.settings.chosen_keys import warn_of_ignored
 from hetpf.settings.compose import Composer, as_typed
 from hetpf.settings.fingerprint import fingerprint
 from hetpf.settings.memory_limit import check_memory

@@ -17,11 +17,13 @@ from hetpf.reports.figures.offline_maps import MOST_VARIABLES, plot_offline
 from hetpf.reports.figures.parameters import plot_parameters
 from hetpf.reports.figures.scores import Series, plot_scores
 from hetpf.reports.figures.states import States
+from hetpf.reports.figures.stations import plot_stations
 from hetpf.reports.figures.style import save
 from hetpf.reports.figures.time_axis import TimeAxis
 from hetpf.reports.level_maps import level_maps
 from hetpf.reports.run_text import run_text
 from hetpf.store.maps import MAPS, read_maps
+from hetpf.store.observation_report import REPORT, read_report
 from hetpf.store.results import RESULT, read_json
 from hetpf.store.samples import SAMPLES, Samples, read_samples
 from hetpf.store.series import SERIES, read_series
@@ -41,7 +43,7 @@ def draw_run(
     samples: Samples | None = None,
     cycles: str | None = None,
 ) -> dict[str, Figure]:
-    """Those that the run has of "run", "parameters", "leads", "forecast", "states" and "fit".
+    """Draw "run", and "parameters", "leads", "forecast", "states" and "fit" if the run has them.
 
     No file is written. A forecast of a few entries is part of "states".
     """
@@ -127,6 +129,23 @@ def draw_offline(
     return figures | {"maps": plot_offline(shown, result["config"], " ".join(remarks))}
 
 
+def draw_stations(
+    result: dict[str, Any], folder: Path, field: str | None, stations: Sequence[str] | None
+) -> dict[str, Figure]:
+    """The figure "stations" of a run that cycled through a file of observations."""
+    canvas = None
+    if {REPORT, SERIES} <= set(result.get("outputs", [])) and (folder / REPORT).exists():
+        report = read_report(folder / REPORT)
+        if field and "variable" in report:
+            report = report[report["variable"].str.lower() == field.lower()]
+        # A model in Python has "states", which shows the observations of unnamed places.
+        if stations or "station" in report or ANALYSIS not in result["outputs"]:
+            canvas = plot_stations(result["config"], report, stations)
+    if stations and canvas is None:
+        raise InputError("--stations needs a run that cycled through a file of observations")
+    return {} if canvas is None else {"stations": canvas}
+
+
 def report_run(
     folder: Path,
     field: str | None = None,
@@ -134,6 +153,7 @@ def report_run(
     animate: bool = False,
     cycles: str | None = None,
     level: int | None = None,
+    stations: Sequence[str] | None = None,
 ) -> str:
     """Write the figures as PNG and PDF, and return what to print."""
     result = read_json(folder / RESULT)
@@ -164,6 +184,7 @@ def report_run(
         )
         if data is None:
             lines.append(f"For a picture of the states, {_HOW_TO_STORE}.")
+    figures |= draw_stations(result, folder, field, stations)
     if not figures:
         return f"{lines[0]}\nThis run stored nothing to plot."
     for name, canvas in figures.items():

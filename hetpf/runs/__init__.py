@@ -1,5 +1,6 @@
 """From checked settings to a result. `execute.py` runs one config in a folder, whatever its task.
 
+chosen_keys.py warns of the user's keys that have no effect
 cycling/       a model that runs in Python, through many analyses
 fit/           the posterior of such a model's parameters
 offline/       one analysis of a model's files

@@ -4,23 +4,27 @@ They are not refused, because a model's file or another run of the sweep may hav
 """
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import fields
 
 from hetpf.settings.catalogue import EQUATIONS
+from hetpf.settings.fit_keys import OBSERVATION_VARIANCE
 from hetpf.settings.observation_keys import COUNTS
 from hetpf.settings.recipe import recipe_of
 from hetpf.settings.schema import AnalysisConfig, Config
 
-# A condition, the reason in words, and the keys that are idle if it holds. A key that ends in a
-# dot stands for its whole group.
+# A condition, the reason in words, and the keys that are idle if it holds. A key stands for all
+# that lie below it too.
 Case = tuple[bool, str, list[str]]
+FileCases = Callable[[Config], list[Case]]
 
 # The keys that say how to read a file. Most of them serve model.inputs too.
-_ONLY_OF_OBSERVATIONS = ("stations", "variable", "good_quality", "window")
+_ONLY_OF_OBSERVATIONS = ("stations", "variable", "good_quality")
 _READING = (
     *_ONLY_OF_OBSERVATIONS,
     "time_origin",
     "time_unit",
+    "calendar",
     "date_format",
     "columns",
     "decimal",
@@ -67,6 +71,11 @@ def _model_cases(config: Config) -> list[Case]:
         ),
         (equations is not None, "the model is built in", ["model.vectorized", "model.workers"]),
         (
+            config.model.grid is None and len(config.model.size or ()) == 1,
+            "there is no model.grid",
+            ["model.spacing"],
+        ),
+        (
             config.initial.free_run_interval is not None,
             "initial.free_run_interval is set",
             ["initial.spread"],
@@ -85,13 +94,44 @@ def _model_cases(config: Config) -> list[Case]:
     ]
 
 
+def _twin_cases(config: Config) -> list[Case]:
+    """Without a truth to simulate, the keys of its first state may still draw the ensemble."""
+    truth, initial = config.truth, config.initial
+    is_twin = config.observations.file is None and config.cycles != 0
+    is_free_run = initial.free_run_interval is not None and initial.file is None
+    is_drawn = not (is_twin or is_free_run or initial.file or initial.mean)
+    of_filter = {key.name for key in fields(AnalysisConfig)} - {"bounds", "replace_failed"}
+    of_cycles = ["spinup", "cost_fields", "lag", "iterations", "drift", "cost_lag", "update_window"]
+    observing = (
+        "interval stride indices moving operator variance distribution outlier_limit withhold"
+    )
+    of_analyses = [*of_filter, *of_cycles, *(f"observations.{name}" for name in observing.split())]
+    return [
+        (truth.cycles != config.cycles, "cycles is set", ["truth.cycles"]),
+        (truth.spinup != config.spinup, "spinup is set", ["truth.spinup"]),
+        (
+            not is_twin,
+            "no truth is simulated",
+            ["truth.cycles", "truth.spinup", "truth.parameters", "truth.model"],
+        ),
+        (
+            not (is_twin or is_free_run or is_drawn),
+            "no truth is simulated, and the first ensemble is given",
+            ["truth.start", "truth.spread", "truth.settle_time"],
+        ),
+        (is_drawn and not truth.file, "the ensemble starts as a truth would", ["initial.spread"]),
+        (is_free_run and bool(truth.start), "the free run begins at truth.start", ["initial.mean"]),
+        (config.cycles == 0, "the run only forecasts", [*of_analyses, "truth.file"]),
+    ]
+
+
 def _observation_cases(config: Config) -> list[Case]:
     observations, has_file = config.observations, config.observations.file is not None
     reading = [f"observations.{name}" for name in _READING]
     if config.initial.file is not None:
         reading = [key for key in reading if not key.endswith(("decimal", "encoding"))]
     if observations.time_origin and observations.time_unit:  # they put dates on the figures
-        reading = [key for key in reading if not key.endswith(("time_origin", "time_unit"))]
+        reading = [key for key in reading if not key.endswith(("origin", "unit", "calendar"))]
     if config.model.inputs or config.truth.model.get("inputs"):
         reading = [f"observations.{name}" for name in _ONLY_OF_OBSERVATIONS]
     shapes = {
@@ -106,6 +146,12 @@ def _observation_cases(config: Config) -> list[Case]:
             ["observations.stride"],
         ),
         (has_file, "the observations come from a file", ["observations.interval"]),
+        (not config.filter.localized, "the filter is not localized", ["observations.locations"]),
+        (
+            has_file and config.task == "fit" and OBSERVATION_VARIANCE in config.estimate,
+            "it is estimated",
+            ["observations.variance"],
+        ),
         (not has_file, "there is no observations.file", reading),
         (
             observations.distribution in COUNTS,
@@ -126,21 +172,35 @@ def _observation_cases(config: Config) -> list[Case]:
 def _task_cases(config: Config) -> list[Case]:
     is_offline = config.task == "offline"
     of_truth = ["parameters", "model", "start", "spread", "settle_time", "cycles", "spinup"]
-    of_models = ["model.", "initial.", "output.trajectories", "output.export"]
-    of_models += [f"truth.{name}" for name in of_truth] if config.runs_program else ["truth."]
+    of_models = ["model", "initial", "output.trajectories", "output.export"]
+    of_models += [f"truth.{name}" for name in of_truth] if config.runs_program else ["truth"]
     of_cycles = ["offline.interval", "offline.time_limit", "offline.keep_ensembles"]
-    choosing = ["operator", "stride", "indices", "moving", "locations"]
+    choosing = ["interval", "operator", "stride", "indices", "moving", "locations"]
     return [
-        (not is_offline, "the experiment is not offline", ["offline.", "vertical_radius"]),
-        (config.task != "fit", "the experiment is not fit", ["fit."]),
+        (
+            not is_offline,
+            "the experiment is not offline",
+            ["offline", "vertical_radius", "observations.window"],
+        ),
+        (config.task != "fit", "the experiment is not fit", ["fit"]),
         (config.task == "fit", "a sample that fails has a likelihood of zero", ["replace_failed"]),
-        (config.task != "single_step", "the experiment is not figure4", ["single_step."]),
+        (config.task != "single_step", "the experiment is not figure4", ["single_step"]),
         (
             not config.runs_model,
             "no model in Python is run",
             [*of_models, *(f"observations.{name}" for name in choosing)],
         ),
-        (is_offline, "no model in Python is run", ["drift"]),
+        (not config.runs_model, "no model in Python is run", ["drift"]),
+        (
+            config.task != "cycle",
+            "the run does not save by the clock",
+            ["output.checkpoint_seconds"],
+        ),
+        (
+            config.runs_model and config.stores_states and not config.output.trajectories,
+            "this run always stores its states",
+            ["output.trajectories"],
+        ),
         (
             is_offline and not config.runs_program,
             "it is one analysis, without offline.advance",
@@ -149,23 +209,29 @@ def _task_cases(config: Config) -> list[Case]:
         (
             config.task == "single_step",
             "every repeat has one sound prior and one observation",
-            ["replace_failed", "observations.outlier_limit", "observations.withhold"],
+            ["replace_failed", "observations.outlier_limit", "observations.withhold", "spinup"],
         ),
     ]
 
 
-def _unused(config: AnalysisConfig) -> dict[str, str]:
-    """The reason for each idle key or group."""
+def _unused(config: AnalysisConfig, file_cases: FileCases | None) -> dict[str, str]:
+    """The reason for each idle key or group. Of several reasons, the last counts."""
     cases = _filter_cases(config)
     if isinstance(config, Config):
+        cases += file_cases(config) if file_cases else []
+        cases += _twin_cases(config) if config.runs_model else []
         cases += _model_cases(config) + _observation_cases(config) + _task_cases(config)
     return {key: reason for holds, reason, keys in cases if holds for key in keys}
 
 
-def warn_of_unused(configs: Sequence[AnalysisConfig], given: Iterable[str]) -> None:
-    """Of the `given` keys that no config uses."""
-    unused = [_unused(config) for config in configs]
+def warn_of_unused(
+    configs: Sequence[AnalysisConfig], given: Iterable[str], file_cases: FileCases | None = None
+) -> None:
+    """Warn of the `given` keys that no config uses. `file_cases` looks into the observations."""
+    unused = [_unused(config, file_cases) for config in configs]
     for key in given:
-        reasons = [each.get(key) or each.get(key.partition(".")[0] + ".") for each in unused]
+        parts = key.split(".")
+        names = [".".join(parts[:count]) for count in range(len(parts), 0, -1)]
+        reasons = [next(filter(None, map(each.get, names)), None) for each in unused]
         if all(reasons) and key != "model.name":  # which labels any run
             warnings.warn(f"{key} has no effect, because {reasons[0]}", stacklevel=3)

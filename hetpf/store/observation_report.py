@@ -2,11 +2,17 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hetpf.errors import InputError
 from hetpf.files import atomic_path
-from hetpf.store.csv_cells import csv_cell
+from hetpf.store.csv_cells import csv_cell, original_text
+from hetpf.store.results import check_version
+
+if TYPE_CHECKING:
+    import pandas
 
 FORMAT_VERSION = 1
 REPORT = "observation_report.csv"
@@ -24,8 +30,24 @@ def write_report(path: Path, columns: Mapping[str, np.ndarray]) -> None:
             file.write("\n".join(map(",".join, zip(*cells, strict=True))) + "\n")
 
 
+def read_report(path: Path) -> "pandas.DataFrame":
+    import pandas as pd
+
+    # A station may be called NA or 007.
+    texts = dict.fromkeys(["date", "station", "variable", "reason"], original_text)
+    try:
+        report = pd.read_csv(path, converters=texts)
+        version = max(report.get("format_version", ()), default=FORMAT_VERSION)
+    except (OSError, ValueError):
+        report = pd.DataFrame()
+    if not {"time", "value", "status", "analysis_mean"} <= set(report):
+        raise InputError(f"{path} is missing or damaged: delete it and repeat the run")
+    check_version(path, version, FORMAT_VERSION)
+    return report
+
+
 def _cells(column: np.ndarray) -> list[str]:
-    """As pandas would write them, in a third of its time: each distinct value is formatted once."""
+    """The cells as pandas would write them, but faster: each distinct value is formatted once."""
     if column.dtype.kind not in "fiu":
         values = column.tolist()
         cell_of = {value: csv_cell(value) for value in set(values)}

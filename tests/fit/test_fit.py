@@ -197,7 +197,7 @@ def test_the_command_stores_draws_and_hands_on_its_samples(inline, tmp_path):
     samples = xr.load_dataset(tmp_path / "fit/samples.nc")
     noise = samples["parameters.model_noise"].to_numpy()
     assert noise.size == 100 and "fit.png" in report_run(tmp_path / "fit")
-    inline(*nile, "initial.file=fit/ensemble.nc initial.time=null hydra.run.dir=later")
+    inline(*nile, "initial.file=fit/ensemble.nc hydra.run.dir=later")
     later = json.loads((tmp_path / "later/result.json").read_text())
     assert later["scored_cycles"] == 70 and later["config"]["model"]["noise"] == np.median(noise)
     assert "only a fit estimates" in inline(*nile, code=2).stderr

@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -67,6 +68,8 @@ def test_a_cycled_program_goes_on(calls_of):
     members = calls_of(MemberTask, "run")
     finish("program")
     assert len(members) == 2 * 10
+    report = pd.read_csv("program/observation_report.csv")
+    assert report["time"].nunique() == 4 and report["status"].notna().all()
 
 
 def test_tiles_resume_after_their_first_stage_with_an_earlier_memory(calls_of):

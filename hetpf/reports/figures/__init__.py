@@ -4,7 +4,8 @@ Of a sweep: `curves` and `heat_map` for a grid, `winners` for each setting at it
 for named options, `search`, and `single_step`. They share `axes`, and `dots` for rows of scores.
 
 Of one run: `scores`, `parameters`, `leads`, `entries` and `fields`. The last two draw the stored
-states, which `states` prepares. `offline_maps` shows what an offline analysis did.
+states, which `states` prepares. `offline_maps` shows what an offline analysis did, and
+`stations` draws the observation report over time.
 
 All share `style`. Maps take their colour scales from `colours`.
 """

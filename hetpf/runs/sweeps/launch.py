@@ -12,11 +12,11 @@ from omegaconf import DictConfig, OmegaConf
 
 from hetpf.errors import InputError
 from hetpf.files import remove_leftovers
+from hetpf.runs.chosen_keys import warn_of_ignored
 from hetpf.runs.sweeps.design import grid_design, search_design
 from hetpf.runs.sweeps.job import Job, Launch, make_jobs
 from hetpf.runs.sweeps.plan import Keys, PlannedRun, grids_of, plan_grids
 from hetpf.runs.sweeps.progress import SweepProgress
-from hetpf.settings.chosen_keys import warn_of_ignored
 from hetpf.settings.compose import Composer
 from hetpf.settings.memory_limit import check_memory
 from hetpf.store.results import RESULT, finished_result, read_json

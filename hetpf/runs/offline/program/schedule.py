@@ -90,6 +90,8 @@ def make_schedule(config: Config, stated: Time | None, finished: list[Record]) -
     # A date says how far the program has run, from whatever origin model time was counted.
     done: list[Time] = [parse_date(each["text"], None) or float(each["time"]) for each in finished]
     columns = _read(settings, [first, *done[:1]], stated)
+    if done and isinstance(done[0], Date) and not columns.remaining.any():
+        columns.is_dated = True  # which a file that has dropped all its rows does not show
     table, zero = tabulate(columns, settings), Moment(0.0, columns.clock, columns.is_dated)
     if not (table.times.size or finished):
         raise InputError(f"{table.source} holds no observed value")
@@ -103,7 +105,11 @@ def make_schedule(config: Config, stated: Time | None, finished: list[Record]) -
         )
     known = [zero.gap_to(time) or 0.0 for time in done] or [_start(config, table, zero, first)]
     times, reach, slack = _times(config, table.times, known, zero)
-    firsts = np.searchsorted(table.times, times - reach + (slack if reach else -slack), "right")
+    firsts = (
+        np.searchsorted(table.times, times - reach + slack, "right")
+        if reach
+        else np.searchsorted(table.times, times - slack)
+    )
     stops = np.searchsorted(table.times, times + reach + slack, "right")
     available = max(np.flatnonzero(stops > firsts).max(initial=-1).item() + 1, len(finished))
     moments = [zero._replace(number=time) for time in times[: available or 1].tolist()]
