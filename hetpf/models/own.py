@@ -229,8 +229,8 @@ class OwnModel(Model):
         steps, dt = super().steps_between(start, end)
         if not self.has_free_step and dt != self.dt:
             raise InputError(
-                f"the time from {start:g} to {end:g} is no multiple of model.dt={self.dt:g}: "
-                f"give {self._function.label} an argument dt"
+                f"the time from {start:.15g} to {end:.15g} is no multiple of "
+                f"model.dt={self.dt:g}: give {self._function.label} an argument dt"
             )
         return steps, dt
 

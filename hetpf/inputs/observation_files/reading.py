@@ -60,7 +60,7 @@ def read_columns(settings: ObservationsConfig, clock: Clock) -> Columns:
         columns = read_text_columns(path, settings, clock)
     convert_time_unit(columns, settings, clock)
     # Plain numbers stand for dates only by the user's own origin and unit.
-    meant = Clock.of(settings) if columns.remaining.any() and not columns.is_dated else clock
+    meant = clock if columns.is_dated else Clock.of(settings)
     calendar = clock.calendar or columns.clock.calendar or STANDARD
     columns.clock = replace(meant, origin=meant.origin if meant.unit else None, calendar=calendar)
     _choose_variables(columns, settings)

@@ -107,8 +107,9 @@ class Clock:
         origin, unit = self._scale
         if not isinstance(origin, datetime):
             return np.array([self.date_of(time).isoformat() for time in times.tolist()], str)
-        since = np.rint(times * (unit / MILLISECOND)).astype("timedelta64[ms]")
-        return np.strings.replace((np.datetime64(origin, "ms") + since).astype(str), ".000", "")
+        dates = np.datetime64(origin, "ms") + np.rint(times * (unit / MILLISECOND)).astype(np.int64)
+        seconds = dates.astype("datetime64[s]")
+        return np.where(dates == seconds, seconds.astype(str), dates.astype(str)).astype(object)
 
     def tolerance(self, times: ArrayLike, step: float | None = None) -> float:
         """As `hetpf.times.tolerance`, but dates are known only to the millisecond."""

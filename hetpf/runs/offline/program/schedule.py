@@ -9,6 +9,7 @@ but not its start. Finished cycles keep their times, whatever the file holds now
 import math
 import warnings
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -89,9 +90,7 @@ def make_schedule(config: Config, stated: Time | None, finished: list[Record]) -
     first = stated if given is None else given
     # A date says how far the program has run, from whatever origin model time was counted.
     done: list[Time] = [parse_date(each["text"], None) or float(each["time"]) for each in finished]
-    columns = _read(settings, [first, *done[:1]], stated)
-    if done and isinstance(done[0], Date) and not columns.remaining.any():
-        columns.is_dated = True  # which a file that has dropped all its rows does not show
+    columns = _read(settings, first, done[0] if done else None, stated)
     table, zero = tabulate(columns, settings), Moment(0.0, columns.clock, columns.is_dated)
     if not (table.times.size or finished):
         raise InputError(f"{table.source} holds no observed value")
@@ -133,9 +132,12 @@ def make_schedule(config: Config, stated: Time | None, finished: list[Record]) -
     )
 
 
-def _read(settings: ObservationsConfig, starts: list[Time | None], stated: Time | None) -> Columns:
-    """Dates count from the user's origin, a date among `starts`, or else the first observation."""
-    origin = Clock.of(settings).origin or next((at for at in starts if isinstance(at, Date)), None)
+def _read(
+    settings: ObservationsConfig, first: Time | None, done: Time | None, stated: Time | None
+) -> Columns:
+    """Dates count from the user's origin, or from the `first` analysis, or the first one `done`."""
+    dates = [time for time in (Clock.of(settings).origin, first, done) if isinstance(time, Date)]
+    origin = dates[0] if dates else None
     columns = read_from(origin, settings, stated)
     if "time" not in columns.by_role:
         raise InputError(
@@ -144,6 +146,9 @@ def _read(settings: ObservationsConfig, starts: list[Time | None], stated: Time 
     times = columns.by_role["time"][columns.remaining]
     if origin is None and columns.is_dated and np.isfinite(times).any():
         return read_from(columns.clock.date_of(np.nanmin(times)), settings, stated)
+    if isinstance(done, Date) and not times.size:  # a file without rows does not show its dates
+        clock = replace(columns.clock, origin=origin, unit=columns.clock.unit or timedelta(days=1))
+        return replace(columns, is_dated=True, clock=clock)
     return columns
 
 
