@@ -25,7 +25,7 @@ class TimeAxis:
         self.has_dates = self._is_dated and stated["calendar"] in (None, STANDARD, "noleap")
 
     def when(self, times: Any) -> Any:
-        """Model times as dates, if the run has any."""
+        """Convert model times to dates, if the run has any."""
         times = np.asarray(times, float)
         if not self.has_dates:
             return times
@@ -61,5 +61,5 @@ class TimeAxis:
 
 
 def _width_of(axes: Axes) -> float:
-    """The width in inches."""
+    """Return the panel's width in inches."""
     return float(axes.get_position().width * axes.figure.get_figwidth())  # type: ignore[union-attr]

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from hetpf.reports.ranking.groups import split_by
-from hetpf.reports.ranking.key_roles import sets_problem
 from hetpf.reports.ranking.recorded import is_published
+from hetpf.reports.ranking.rivals import sets_problem
 from hetpf.store.score_table import recorded_design, settings_of
 from hetpf.store.sweeps import CASE_SEPARATOR, TRIAL, WINNER, Design
 
@@ -25,7 +25,7 @@ def _guessed_design(table: pd.DataFrame) -> Design:
 
 
 def _guessed_searched_keys(table: pd.DataFrame, keys: list[str]) -> list[str]:
-    """Those that still vary once enough keys are held fixed to leave each search one winner."""
+    """Guess the keys that still vary once enough are fixed to leave each search one winner."""
     trials, winners = table[table["group"] != WINNER], table[table["group"] == WINNER]
     listed = [key for key in keys if key == "filter" or sets_problem(key)]
     # A listed key has few values, and a searched one many.
