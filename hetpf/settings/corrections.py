@@ -102,6 +102,17 @@ def _code_has(config: Config, pattern: bytes) -> bool:
     return any(re.search(pattern, file.read_bytes()) for file in files)
 
 
+def _compares_times(config: Config) -> bool:
+    """Without its observations a config stands for a program's finished cycles, which stay."""
+    if config.observations.file is None:
+        return False
+    files = [Path(config.observations.file), *_model_files(config)]
+    is_late = abs(config.initial.time or 0.0) > 1e6
+    goes_on = config.initial.time is not None and file_traits.is_last_analysis(config.initial.file)
+    has_calendar = file_traits.any_variable(files, file_traits.has_other_calendar)
+    return config.runs_program or is_late or goes_on or has_calendar
+
+
 CORRECTIONS: dict[str, Callable[[Config], bool]] = {
     "units, edges and times of model files": _is_offline,
     "units and calendars of observations": lambda config: file_traits.may_have_units_in_header(
@@ -136,6 +147,7 @@ CORRECTIONS: dict[str, Callable[[Config], bool]] = {
     "scratch files of a fit's workers": lambda config: (
         config.task == "fit" and _code_has(config, rb"subprocess|os\.system|\.write|\.save")
     ),
+    "one rule and one calendar for times": _compares_times,
 }
 
 

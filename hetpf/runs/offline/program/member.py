@@ -7,7 +7,6 @@ import shutil
 import time
 import zlib
 from dataclasses import dataclass, field
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ import numpy as np
 
 from hetpf.errors import InputError
 from hetpf.files import naming_lack_of_room
+from hetpf.inputs.calendars import Date
 from hetpf.inputs.classic_netcdf import DamagedFileError
 from hetpf.inputs.model_files.pieces import PART_ENTRIES
 from hetpf.inputs.model_files.times import Time, only_time, record_at
@@ -182,7 +182,7 @@ def _at(file: ModelFile, moment: Moment) -> ModelFile:
 
 
 def _as_text(time: Time | None) -> str:
-    return time.isoformat() if isinstance(time, datetime) else f"{time:.10g}"
+    return time.isoformat() if isinstance(time, Date) else f"{time:.15g}"
 
 
 def _survey(variable: FileVariable) -> tuple[int, int]:
