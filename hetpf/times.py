@@ -14,6 +14,8 @@ def tolerance(times: ArrayLike, step: float | None = None) -> float:
 
     `step` is the shortest span that matters, by default the shortest between two of `times`.
     """
+    if type(times) is float and step is not None:  # in every cycle, so without NumPy's overhead
+        return _SHARE_OF_STEP * step + _ROUNDING * abs(times)
     times = np.asarray(times)
     size = float(np.abs(times).max(initial=0))
     if step is None:

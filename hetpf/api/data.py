@@ -18,7 +18,7 @@ import numpy as np
 
 from hetpf.errors import InputError
 from hetpf.files import atomic_path
-from hetpf.settings.paths import FILE_KEYS
+from hetpf.settings.paths import PATH_KEYS
 
 
 class DataFiles:
@@ -34,11 +34,11 @@ class DataFiles:
         for name, value in keys.items():
             key = f"{prefix}{name}"
             items = value if isinstance(value, list) and value else [value]
-            if f"{key}.file" in FILE_KEYS and all(map(_is_file_or_data, items)):
+            if f"{key}.file" in PATH_KEYS and all(map(_is_file_or_data, items)):
                 value = {"file": value}
-            if key in FILE_KEYS and isinstance(value, list):
+            if key in PATH_KEYS and isinstance(value, list):
                 value = [self._write(key, item) if _is_data(item) else item for item in value]
-            elif key in FILE_KEYS and _is_data(value):
+            elif key in PATH_KEYS and _is_data(value):
                 value = self._write(key, value)
             elif isinstance(value, Mapping) and not prefix:
                 value = self.replace(value, f"{key}.")

@@ -30,8 +30,7 @@ class LaggedUpdate(Update):
         # In grid points a time unit.
         self._speed = config.drift / config.model.spacing
         # The times from that of `earlier` to the present, and the noise between each two.
-        self.earlier, self.window = start.ensemble, [start.time]
-        self.noises: list[Floats] = []
+        self.window, (self.earlier, *self.noises) = start.window or ([start.time], [start.ensemble])
 
     def cycle(self, batch: ObservedTime, balances: bool) -> CycleEnsembles:
         model, window = self.model, [*self.window, batch.time]

@@ -92,7 +92,7 @@ class LeadForecasts(Stateful):
                 if cases is not None and cases.values.size:
                     self.free_errors[row] = _errors(self.free_run, cases)
         except (DivergenceError, InputError) as error:
-            self.free_run, self.free_run_cause = None, f"at time {batch.time:g}: {error}"
+            self.free_run, self.free_run_cause = None, f"at time {batch.time:.15g}: {error}"
         self.target.note(cycle.analysis)
         self.time = batch.time
 

@@ -31,6 +31,8 @@ class Start(NamedTuple):
     time: float
     seed: int
     grid: Grid | None
+    # With a lag: the times and the parts of an earlier run's window, as `lag.py` keeps them.
+    window: tuple[list[float], list[Floats]] | None = None
 
 
 class CycleEnsembles(NamedTuple):

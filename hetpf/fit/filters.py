@@ -104,7 +104,7 @@ class SampleFilters:
         if self.first_failure is None:
             sample, time = self.alive[position], self._problem.record[self.done].time
             values = (f"{name} = {column[sample]:.3g}" for name, column in self._values.items())
-            where = f"by time {time:g}, with {', '.join(values)}"
+            where = f"by time {time:.15g}, with {', '.join(values)}"
             self.first_failure = Failure(f"{reason} ({where})", is_users)
 
     def _model(self, part: slice) -> Model:
@@ -157,9 +157,9 @@ class SampleFilters:
     def _likelihood(self, observed: RecordedTime, part: slice) -> Likelihood:
         single, samples = observed.likelihood, self.alive[part]
         scales = np.tile(single.scales, (samples.size, 1))
-        if observed.has_free_variance is not None:
-            own = self._values[OBSERVATION_VARIANCE][samples, None] ** -0.5
-            scales[:, observed.has_free_variance] = own
+        if observed.free_scales is not None:
+            free = observed.free_scales * self._values[OBSERVATION_VARIANCE][samples, None] ** -0.5
+            scales = np.where(np.isnan(free), scales, free)
         network = self._stack(samples.size).network(single.network)
         values = np.tile(single.values, samples.size)
         return Likelihood(network, values, scales.ravel(), count_in_all=single.values.size)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetpf.arrays import Booleans, Floats
+from hetpf.arrays import Floats
 from hetpf.models.base import Model
 from hetpf.models.priors import Prior
 from hetpf.observations.distributions import Distribution, distribution_of
@@ -21,8 +21,17 @@ class RecordedTime(NamedTuple):
 
     time: float
     likelihood: Likelihood
-    # Which of them take each sample's observation_variance, if that is estimated.
-    has_free_variance: Booleans | None
+    # If observation_variance is estimated: what `free_scales` gives for them.
+    free_scales: Floats | None
+
+
+def free_scales(likelihood: Likelihood, stated: float) -> Floats:
+    """Return the scales (observations,) at an observation_variance of 1, NaN where one has its own.
+
+    The `likelihood` was made with the `stated` variance. A file's unit may differ from the state's.
+    """
+    is_own = False if likelihood.has_own_variance is None else likelihood.has_own_variance
+    return np.where(is_own, np.nan, likelihood.scales / stated**-0.5)
 
 
 @dataclass(frozen=True)

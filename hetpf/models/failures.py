@@ -144,7 +144,7 @@ class Replacer:
     def warnings(self) -> list[str]:
         events = []
         if self.log:
-            named = [f"{member} at time {time:g}" for time, member in self.log[:_MOST_NAMED]]
+            named = [f"{member} at time {time:.15g}" for time, member in self.log[:_MOST_NAMED]]
             if len(self.log) > _MOST_NAMED:
                 named.append("...")
             events.append(f"replaced {len(self.log)} failed member(s): {', '.join(named)}")

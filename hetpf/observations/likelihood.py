@@ -120,6 +120,8 @@ class Likelihood:
     set_aside: Booleans | None = None
     # If these are only the ones near a tile: how many are assimilated in all.
     count_in_all: int | None = None
+    # Which have a variance from their file, and not that of observations.variance.
+    has_own_variance: Booleans | None = None
 
     def only(self, kept: Booleans) -> "Likelihood":
         """Return the likelihood of some of the observations, none of which is set aside."""
@@ -129,10 +131,9 @@ class Likelihood:
         if factor is not None:
             factor = np.linalg.cholesky(factor[kept] @ factor[kept].T).astype(np.float64)
         stated = None if self.stated is None else self.stated[kept]
-        network = self.network.only(kept)
-        return Likelihood(
-            network, self.values[kept], self.scales[kept], factor, stated, None, self.count_in_all
-        )
+        own = None if self.has_own_variance is None else self.has_own_variance[kept]
+        values, scales, network = self.values[kept], self.scales[kept], self.network.only(kept)
+        return Likelihood(network, values, scales, factor, stated, None, self.count_in_all, own)
 
     @property
     def variances(self) -> Floats:

@@ -11,7 +11,7 @@ from hetpf.errors import InputError
 from hetpf.geometry.levels import Vertical
 from hetpf.settings.observation_keys import COUNTS, ObservationsConfig
 
-# The table's arrays that have an entry for each row, but for the stations, which are mere labels.
+# The table's arrays that have an entry for each row, as far as they enter its digest.
 _BY_ROW = (
     "values",
     "variances",
@@ -51,13 +51,14 @@ class ObservationTable:
     member_labels: tuple[str, ...] | None = None
     withheld: Booleans | None = None  # (N,) true for the rows that the file itself keeps out
     stations: np.ndarray | None = None  # (N,) of str
+    has_own_variance: Booleans | None = None  # (N,) false where observations.variance stands in
     dates: np.ndarray | None = None  # (T,) of str, in UTC
     calendar: str | None = None  # of the dates, unless it is the standard one
 
     def at_times(self, first: int, stop: int) -> "ObservationTable":
         """The part from `times[first]` up to, but not including, `times[stop]`."""
         rows = slice(self.starts[first], self.starts[stop])
-        columns = {name: getattr(self, name) for name in (*_BY_ROW, "stations")}
+        columns = {name: getattr(self, name) for name in (*_BY_ROW, "stations", "has_own_variance")}
         return replace(
             self,
             where=lambda row: self.where(row + rows.start),

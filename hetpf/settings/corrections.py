@@ -12,6 +12,7 @@ from pathlib import Path
 from hetpf.settings import file_traits
 from hetpf.settings.declaring import is_function
 from hetpf.settings.equations import truth_model
+from hetpf.settings.fit_keys import OBSERVATION_VARIANCE
 from hetpf.settings.observation_keys import BUILT_IN_DISTRIBUTIONS
 from hetpf.settings.paths import forecast_files, input_files, named_inputs
 from hetpf.settings.schema import Config
@@ -95,6 +96,12 @@ def _limits_an_estimate(config: Config) -> bool:
     return has_end or bool(config.estimate and not is_kalman)
 
 
+def _has_own_stage(config: Config) -> bool:
+    """A program's finished cycles stay, for which a config without observations stands."""
+    is_set_up = config.runs_program and config.observations.file is None
+    return any(map(is_function, config.filter.stages or ())) and not is_set_up
+
+
 def _code_has(config: Config, pattern: bytes) -> bool:
     """Whether the pattern occurs in the files of the functions that the config names."""
     sources = [item.rpartition(":")[0] for _, item in named_inputs(config) if isinstance(item, str)]
@@ -140,14 +147,15 @@ CORRECTIONS: dict[str, Callable[[Config], bool]] = {
         config.observations.moving is not None
         and truth_model(config).equations == "quasi_geostrophic"
     ),
-    "the state, α and weights of an own stage": lambda config: any(
-        map(is_function, config.filter.stages or ())
-    ),
+    "the state, α and weights of an own stage": _has_own_stage,
     "stale code in numba's cache": lambda config: _code_has(config, rb"cache *= *True"),
     "scratch files of a fit's workers": lambda config: (
         config.task == "fit" and _code_has(config, rb"subprocess|os\.system|\.write|\.save")
     ),
     "one rule and one calendar for times": _compares_times,
+    "a fitted variance in the file's unit": lambda config: (
+        OBSERVATION_VARIANCE in config.estimate and _states_units(config)
+    ),
 }
 
 

@@ -15,7 +15,7 @@ from typing import Any
 from hetpf.settings.corrections import corrections_of
 from hetpf.settings.declaring import walk
 from hetpf.settings.paths import named_inputs
-from hetpf.settings.schema import Config
+from hetpf.settings.schema import RULE_KEYS, Config
 from hetpf.user_code.object_digest import NamedObject, named_object, object_name
 from hetpf.user_code.source_files import file_digest, source_files
 
@@ -48,6 +48,8 @@ def set_up_fingerprint(config: Config) -> str:
     common = replace(
         config, cycles=None, spinup=None, replace_failed=0.0, observations=observations, truth=truth
     )
+    if all(getattr(config, key) is None for key in RULE_KEYS):
+        common = replace(common, alpha=1.0)  # as stored cycles of a lone own stage have it
     return fingerprint(replace(common, forecast_time=0.0))
 
 

@@ -22,9 +22,9 @@ def _keys_that_take(kind: Kind) -> list[str]:
     return [key for key, field in walk(Config) if field.metadata["kind"].text == kind.text]
 
 
-_FUNCTION_KEYS = _keys_that_take(FUNCTION)
+PATH_KEYS, _FUNCTION_KEYS = _keys_that_take(PATH), _keys_that_take(FUNCTION)
 # The keys whose values may be paths, or functions written as file.py:name.
-FILE_KEYS = [*_keys_that_take(PATH), *_FUNCTION_KEYS]
+FILE_KEYS = [*PATH_KEYS, *_FUNCTION_KEYS]
 
 
 def forecast_files(settings: OfflineConfig) -> list[Path]:

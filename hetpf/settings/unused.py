@@ -146,7 +146,11 @@ def _observation_cases(config: Config) -> list[Case]:
             ["observations.stride"],
         ),
         (has_file, "the observations come from a file", ["observations.interval"]),
-        (not config.filter.localized, "the filter is not localized", ["observations.locations"]),
+        (
+            not (config.filter.localized or parts_of(config).own),
+            "the filter is not localized",
+            ["observations.locations"],
+        ),
         (
             has_file and config.task == "fit" and OBSERVATION_VARIANCE in config.estimate,
             "it is estimated",

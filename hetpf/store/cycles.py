@@ -6,7 +6,7 @@
     0007/                    the cycle of this number, from 1
         member03-1/          where the program ran for member 3, at its first attempt, with log.txt
         forecast/            the outputs of the members that are finished
-        members.json         the time that they are to reach, and which of them failed
+        members.json         the time that they are to reach, and how they fared
         before/memory.nc     what the filter had learnt before
         analysis/, maps.nc, ...   all that a single offline analysis writes
         again-5120/          a new analysis, which takes the old one's place once it is finished

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -19,7 +19,7 @@ from hetpf.store.trajectories import read_dataset, read_group, write_dataset
 _PARAMETER = "parameters."
 # Their attributes that let another run go on with the calibration have this.
 _HISTORY = "calibration_"
-_MEMORY = "memory"
+_MEMORY, _TRUTH, _WINDOW = "memory", "truth", "window"
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,15 @@ class Estimate:
     history: dict[str, float]
     # The keys `estimate`, `bounds` and `model.parameters` that it had. An older file has none.
     keys: dict[str, Any] | None
+
+
+class Window(NamedTuple):
+    """What a fixed-lag smoother goes on from."""
+
+    # From the earliest ensemble's time to the present.
+    times: list[float]
+    # That ensemble (rows, members), and a stochastic model's noise between each two of the times.
+    parts: list[Floats]
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,9 @@ class EarlierRun:
     clock: dict[str, str]
     estimates: dict[str, Estimate]
     memory: Memory
+    # The last state of a twin run's truth, and the window of a run with a lag.
+    truth: Floats | None
+    window: Window | None
 
     def history(self, names: list[str]) -> dict[str, Floats] | None:
         """The numbers (parameters,) of the calibration, if there are some for all `names`."""
@@ -53,18 +65,29 @@ class EarlierRun:
 
 
 def write_last_ensemble(
-    path: Path, states: xr.Dataset, estimates: Mapping[str, Estimate], memory: Memory
+    path: Path,
+    states: xr.Dataset,
+    estimates: Mapping[str, Estimate],
+    memory: Memory,
+    truth: Floats | None,
+    window: Window | None,
 ) -> None:
     dataset = states.assign_attrs(content="analysis")
     for name, estimate in estimates.items():
         attributes: dict[str, Any] = {_HISTORY + key: n for key, n in estimate.history.items()}
         attributes["keys"] = json.dumps(estimate.keys)
         dataset[_PARAMETER + name] = "member", estimate.values, attributes
-    write_dataset(path, dataset, {_MEMORY: memory_dataset(memory)})
+    groups = {_MEMORY: memory_dataset(memory)}
+    if truth is not None:
+        groups[_TRUTH] = xr.Dataset({"truth": ("entry", truth)})
+    if window is not None:
+        parts = ("part", "row", "member"), np.array(window.parts)
+        groups[_WINDOW] = xr.Dataset({"times": ("cycle", window.times), "parts": parts})
+    write_dataset(path, dataset, groups)
 
 
 def read_earlier_run(path: Path) -> EarlierRun | None:
-    """None for a first ensemble that is not a run's last analysis, and has no parameters."""
+    """Return None for a first ensemble that is not a run's last analysis, and has no parameters."""
     if not is_netcdf(path):
         return None
     dataset = read_dataset(path)
@@ -76,7 +99,7 @@ def read_earlier_run(path: Path) -> EarlierRun | None:
     is_analysis = dataset.attrs.get("content") == "analysis"
     if not (is_analysis or estimates):
         return None
-    group = read_group(path, _MEMORY)
+    memory, truth, window = (read_group(path, name) for name in (_MEMORY, _TRUTH, _WINDOW))
     return EarlierRun(
         model=str(dataset.attrs.get("model")),
         is_analysis=is_analysis,
@@ -85,7 +108,11 @@ def read_earlier_run(path: Path) -> EarlierRun | None:
             key: dataset.attrs[key] for key in ("time_origin", "time_unit") if key in dataset.attrs
         },
         estimates=estimates,
-        memory=Memory() if group is None else memory_from(group),
+        memory=Memory() if memory is None else memory_from(memory),
+        truth=None if truth is None else truth["truth"].to_numpy(),
+        window=None
+        if window is None
+        else Window(window["times"].to_numpy().tolist(), list(window["parts"].to_numpy())),
     )
 
 

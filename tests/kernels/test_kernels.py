@@ -72,7 +72,7 @@ def test_our_plans_and_pots_are_optimal(members, concentration, scale):
 
 
 def test_ties_and_equal_weights_end_the_pivots(rng, monkeypatch):
-    monkeypatch.setattr(etpf, "exact_plan", None)
+    monkeypatch.setattr(pot_solvers, "exact_plan", None)
     ensemble = rng.integers(3, size=(2, 40)).astype(float)
     assert_allclose(transported(ensemble, np.full(40, 1 / 40)), ensemble, atol=1e-12)
     weights = random_weights(rng, 40, 1)

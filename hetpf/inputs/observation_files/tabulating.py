@@ -100,6 +100,7 @@ def tabulate(columns: Columns, settings: ObservationsConfig) -> ObservationTable
         member_labels=columns.predictions.labels if columns.predictions else None,
         withheld=ordered.get("withhold"),
         stations=ordered.get("station"),
+        has_own_variance=~np.isnan(variances[order]),
         dates=columns.clock.date_texts(times) if columns.clock.origin else None,
         calendar=None if columns.clock.calendar == STANDARD else columns.clock.calendar,
     )

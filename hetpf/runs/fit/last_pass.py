@@ -21,9 +21,8 @@ from hetpf.filters.split import Split
 from hetpf.filters.workspace import Setting, Workspace
 from hetpf.fit.draws import Draws
 from hetpf.fit.filters import SampleFilters
-from hetpf.fit.problem import Problem
+from hetpf.fit.problem import Problem, free_scales
 from hetpf.observations.likelihood import Innovations, Likelihood
-from hetpf.runs.fit.problem import takes_stated_variance
 from hetpf.runs.online.setup import Setup, set_up
 from hetpf.settings.fit_keys import MODEL_NOISE, OBSERVATION_VARIANCE
 from hetpf.settings.schema import Config
@@ -73,16 +72,16 @@ class PosteriorUpdate(Update):
         return np.ascontiguousarray(np.vstack(rows))
 
     def cycle(self, batch: ObservedTime, balances: bool) -> CycleEnsembles:
-        filters, has_free_variance = self._filters, self._problem.record[0].has_free_variance
+        filters = self._filters
         filters.cycle()
         if not filters.alive.size:
             raise DivergenceError(f"all samples failed: {filters.first_failure}")
         forecast, offered = self._shown(filters.forecast), batch.likelihood
         self.ensemble, self.time = self._shown(filters.states), batch.time
-        if has_free_variance is not None:
-            is_free = takes_stated_variance(self._config, offered)
-            scale = self._medians[OBSERVATION_VARIANCE] ** -0.5
-            offered = replace(offered, scales=np.where(is_free, scale, offered.scales))
+        if self._problem.record[0].free_scales is not None:
+            free = free_scales(offered, self._config.observations.stated_variance or 1.0)
+            free *= self._medians[OBSERVATION_VARIANCE] ** -0.5
+            offered = replace(offered, scales=np.where(np.isnan(free), offered.scales, free))
         return CycleEnsembles(forecast, self.ensemble, self._outcome(forecast, offered))
 
     def _outcome(self, forecast: Floats, offered: Likelihood) -> Workspace:

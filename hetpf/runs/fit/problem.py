@@ -5,14 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from hetpf.arrays import Booleans, Floats
+from hetpf.arrays import Floats
 from hetpf.cycle.build import model_bounds
 from hetpf.errors import InputError
-from hetpf.fit.problem import Problem, RecordedTime
+from hetpf.fit.problem import Problem, RecordedTime, free_scales
 from hetpf.models.base import Model
 from hetpf.models.estimating import EstimatingModel
 from hetpf.models.priors import Prior
-from hetpf.observations.likelihood import Likelihood
 from hetpf.runs.online.continuing import earlier_run
 from hetpf.runs.online.setup import Setup, set_up
 from hetpf.runs.online.start import draw_first_ensemble, keep_first_bounds, read_first_ensemble
@@ -89,19 +88,16 @@ def _record(setup: Setup, fits_variance: bool) -> list[RecordedTime]:
         if check.settings.withhold or likelihood.set_aside is not None:
             flags = check(likelihood, run.main.ensemble)
             likelihood = replace(likelihood.only(~flags.withheld), set_aside=None)
-        is_free = takes_stated_variance(setup.config, likelihood) if fits_variance else None
-        record.append(RecordedTime(time, likelihood, is_free))
+        stated = setup.config.observations.stated_variance or 1.0
+        free = free_scales(likelihood, stated) if fits_variance else None
+        record.append(RecordedTime(time, likelihood, free))
     if not any(each.likelihood.values.size for each in record[run.spinup :]):
         raise InputError("no observation is left to fit: check their places, and what is withheld")
-    if fits_variance and not any(np.any(each.has_free_variance) for each in record):
+    if fits_variance and all(
+        np.isnan(each.free_scales).all() for each in record if each.free_scales is not None
+    ):
         raise InputError(
             f"{setup.config.observations.file} gives every observation its own variance: drop "
             f"that column, or estimate.{OBSERVATION_VARIANCE}"
         )
     return record
-
-
-def takes_stated_variance(config: Config, likelihood: Likelihood) -> Booleans:
-    """Which observations have no variance of their own, under the cycling run's `config`."""
-    variance = config.observations.stated_variance or 0.0
-    return np.isclose(likelihood.variances, variance, rtol=1e-12, atol=0.0)

@@ -1,11 +1,13 @@
-"""Take over from the run that wrote the first ensemble: its parameters, and its filter's memory."""
+"""Take over from the run that wrote the first ensemble: its parameters, memory and window."""
 
 import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hetpf.arrays import Floats
 from hetpf.memory import Memory
+from hetpf.models.base import Model
 from hetpf.settings.priors import check_estimates, stated_value
 from hetpf.settings.schema import Config
 
@@ -53,6 +55,32 @@ def with_earlier_estimates(config: Config, earlier: "EarlierRun") -> Config:
             stacklevel=2,
         )
     return check_estimates(replace(config, estimate=estimate, bounds=bounds))
+
+
+def first_window(
+    config: Config, earlier: "EarlierRun | None", model: Model, ensemble: Floats, time: float
+) -> tuple[list[float], list[Floats]] | None:
+    """Return the earlier run's window on this run's clock, if this run's lag can go on with it."""
+    if not (config.lag and config.cycles != 0 and earlier and earlier.is_analysis):
+        return None
+    times, parts = earlier.window or ([], [])
+    priors = {name: keys_of_estimate(config, name) for name in config.estimate}
+    fits = (
+        0 < len(times) <= config.lag
+        and len(parts) == (len(times) if model.is_stochastic else 1)
+        and parts[0].shape == ensemble.shape
+        and earlier.model == config.model.name
+        # As lists, since the parameters' rows have their order.
+        and [*priors.items()] == [(name, each.keys) for name, each in earlier.estimates.items()]
+    )
+    if fits:
+        return [each + (time - times[-1]) for each in times], parts
+    warnings.warn(
+        f"{config.initial.file} holds no window for lag={config.lag} with this model and these "
+        "members, so the smoother begins anew, and reaches less far back in its first cycles",
+        stacklevel=2,
+    )
+    return None
 
 
 def first_memory(config: Config, earlier: "EarlierRun | None", domains: int) -> Memory:

@@ -58,7 +58,14 @@ def file_source(
     def likelihood_of(some: slice) -> Likelihood:
         rows = placed[some]
         set_aside = None if table.withheld is None else table.withheld[rows]
-        return Likelihood(network_of(rows), table.values[rows], scales[rows], set_aside=set_aside)
+        own = None if table.has_own_variance is None else table.has_own_variance[rows]
+        return Likelihood(
+            network_of(rows),
+            table.values[rows],
+            scales[rows],
+            set_aside=set_aside,
+            has_own_variance=own,
+        )
 
     source = RecordedSource(
         times,

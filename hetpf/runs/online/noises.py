@@ -3,7 +3,6 @@
 Only a fit estimates them. A cycling run that starts from a fit's ensemble takes their medians.
 """
 
-import math
 import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -59,9 +58,7 @@ def _ready_for_fit(config: Config, name: str) -> Config:
     require_positive(config, name, PriorConfig(**config.estimate[name]))
     if name != OBSERVATION_VARIANCE or config.observations.file is None:
         return config
-    # No file states such a number, so the rows that take it can be told from the others.
-    odd = Prior(name, config.estimate[name], config.bounds).median * (1 + 1e-6 * math.pi)
-    return _with_value(config, name, odd)
+    return _with_value(config, name, Prior(name, config.estimate[name], config.bounds).median)
 
 
 def _with_fitted(config: Config, name: str, fitted: "Estimate") -> Config:

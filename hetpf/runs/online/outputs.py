@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hetpf.cycle.lag import LaggedUpdate
 from hetpf.cycle.sources import TwinSource
 from hetpf.cycle.statistics import block_means
 from hetpf.runs.online.continuing import keys_of_estimate
@@ -92,7 +93,7 @@ def write_outputs(setup: Setup, folder: Path) -> list[str]:
 
 
 def _write_states(setup: Setup, folder: Path) -> None:
-    from hetpf.store.last_ensemble import Estimate, write_last_ensemble
+    from hetpf.store.last_ensemble import Estimate, Window, write_last_ensemble
     from hetpf.store.trajectories import (
         ANALYSIS,
         ENSEMBLE,
@@ -112,7 +113,16 @@ def _write_states(setup: Setup, folder: Path) -> None:
         own = {key: numbers.item(row) for key, numbers in history.items()}
         estimates[name] = Estimate(values, own, keys_of_estimate(config, name))
     last = last.assign_attrs(_clock(config))
-    write_last_ensemble(folder / ENSEMBLE, last, estimates, run.main.filter.memory())
+    main, source = run.main, run.source
+    # A run that has stopped early has simulated its truth further than it got.
+    is_at_end = run.done == source.times.size
+    truth = source.truths[-1] if is_at_end and isinstance(source, TwinSource) else None
+    window = (
+        Window(main.window, [main.earlier, *main.noises])
+        if isinstance(main, LaggedUpdate)
+        else None
+    )
+    write_last_ensemble(folder / ENSEMBLE, last, estimates, main.filter.memory(), truth, window)
     forecast = forecast_dataset(setup)
     if forecast is not None:
         write_dataset(folder / FORECAST, forecast)

@@ -24,7 +24,12 @@ from hetpf.models.estimating import EstimatingModel
 from hetpf.models.priors import Prior
 from hetpf.observations.diagnostics import ObservationLog
 from hetpf.observations.distributions import distribution_of
-from hetpf.runs.online.continuing import earlier_run, first_memory, with_earlier_estimates
+from hetpf.runs.online.continuing import (
+    earlier_run,
+    first_memory,
+    first_window,
+    with_earlier_estimates,
+)
 from hetpf.runs.online.driven_model import driven_model
 from hetpf.runs.online.model_networks import ModelNetworks, model_networks
 from hetpf.runs.online.noises import with_fixed_noises
@@ -112,7 +117,13 @@ def set_up(
 
     memory = first_memory(config, earlier, networks.builder.domains.count)
     history = earlier.history(list(config.estimate)) if earlier else None
-    start = Start(ensemble, time, config.seed, networks.grid)
+    start = Start(
+        ensemble,
+        time,
+        config.seed,
+        networks.grid,
+        first_window(config, earlier, model, ensemble, time),
+    )
     update = build_update(config, model, start, memory, history)
     if wrap is not None:
         update = wrap(update.main, config)
@@ -160,7 +171,7 @@ def _observed(
     if config.cycles == 0:
         return _Observed(config, NoObservations(), ObservationLog(0))
     if config.observations.file is None:
-        twin = twin_source(config, networks, distribution_of(config.observations), start)
+        twin = twin_source(config, networks, distribution_of(config.observations), start, earlier)
         error_size = (config.observations.variance or 0.0) ** 0.5
         exported = twin.count if config.output.export else 0
         return _Observed(config, twin, ObservationLog(twin.times.size), error_size, exported)

@@ -46,8 +46,12 @@ class Members:
         times: tuple[Moment, Moment],
         variables: list[str],
         progress: Callable[[float], None],
+        fate: str = "was replaced from the others",
     ) -> Forecasted:
-        """Go from the analysis in the first folder to the forecast in the second."""
+        """Go from the analysis in the first folder to the forecast in the second.
+
+        `fate` tells the user what becomes of a member that fails.
+        """
         folder = folders[1]
         if folder.members().get("end") != times[1].text:
             folder.remove()
@@ -58,7 +62,7 @@ class Members:
         stands = (folder.analysis / self._names[0]).exists() and len(failed) <= self._most_failed
         if not noted or (failed and not stands):
             folder.note(forecasted=None)
-            noted = self._run(folders, times, variables, progress)._asdict()
+            noted = self._run(folders, times, variables, progress, fate)._asdict()
             folder.note(forecasted=noted)
         return Forecasted(**noted)
 
@@ -68,6 +72,7 @@ class Members:
         times: tuple[Moment, Moment],
         variables: list[str],
         progress: Callable[[float], None],
+        fate: str,
     ) -> Forecasted:
         place, members = folders[1].path, range(len(self._names))
         token = _new_token(place)
@@ -87,8 +92,7 @@ class Members:
             finally:
                 token.unlink(missing_ok=True)
         notes = [
-            f"{self._told(member, each)}. It "
-            + ("worked on a second try" if each.is_sound else "was replaced from the others")
+            f"{self._told(member, each)}. It {'worked on a second try' if each.is_sound else fate}"
             for member, each in sorted(done.items())
             if each.faults
         ]

@@ -212,11 +212,10 @@ class ProgramRun:
         end = start._replace(number=start.number + self.config.forecast_time)
         variables = self._cycles.records[-1]["variables"]
         forecasted = self._members.advance(
-            (last, last.ahead), (start, end), variables, lambda _: None
+            (last, last.ahead), (start, end), variables, lambda _: None, "is left out"
         )
         for note in forecasted.notes:
-            told = note.replace("It was replaced from the others", "It is left out")
-            warnings.warn(f"in the forecast, {told}", stacklevel=2)
+            warnings.warn(f"in the forecast, {note}", stacklevel=2)
         return [name for at, name in enumerate(self._names) if at not in forecasted.failed]
 
     def _analyse(

@@ -197,7 +197,9 @@ class TileWork:
 
     def _take_predictions(self, work: Workspace, round: Round) -> None:
         """Observe from now on what all tiles predicted at the end of that round."""
-        work.observe = lambda _: work.likelihood.innovations(self.task.predictions[round])
+        # The function must not hold `work`, or its ensembles would wait for the garbage collector.
+        likelihood, predicted = work.likelihood, self.task.predictions[round]
+        work.observe = lambda _: likelihood.innovations(predicted)
         work.has_moved = True
 
     def _finish(self, work: Workspace) -> Outcome:
