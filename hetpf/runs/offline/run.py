@@ -129,7 +129,7 @@ def _unchanged_warnings(
     analysis: TiledAnalysis,
     scores: dict[str, Any],
 ) -> list[str]:
-    """Of fields that the user will have expected to change."""
+    """The warnings of fields that stay as forecast, though the user will expect a change."""
     noted = no_spread_warning([f"'{name}'" for name in forecast.without_spread])
     if not scores["observations_used"]:
         noted.append("no observation can be used, so the analysis is the forecast")
