@@ -20,7 +20,7 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.errors import DivergenceError, InputError
 from hetpf.models.divergence import explain_divergence
-from hetpf.models.failures import PartlyFailed, Replacer
+from hetpf.models.failures import LARGEST, PartlyFailed, Replacer
 from hetpf.settings.schema import ModelConfig
 from hetpf.times import tolerance
 
@@ -146,7 +146,7 @@ class Model(ABC):
         )
 
     def trajectory(self, state: Floats, times: Floats, rng: np.random.Generator) -> Floats:
-        """From `state` (state,) at the first of evenly spaced times, the states at the others."""
+        """The states (times − 1, state) at evenly spaced times, after `state` at the first."""
         states = [state[:, None].copy()]
         for start, end in pairwise(times.tolist()):
             states.append(self.forecast(states[-1], start, end, rng))
@@ -198,7 +198,6 @@ def count_members(values: dict[str, Floats]) -> int:
 
 
 def require_finite(ensemble: Floats) -> Floats:
-    # The squares of larger numbers would overflow in the analysis. NaN fails the comparison too.
-    if not np.abs(ensemble).max() < 1e150:
+    if not np.abs(ensemble).max() < LARGEST:  # NaN fails the comparison too
         raise NotFiniteError(NOT_FINITE, ensemble)
     return ensemble

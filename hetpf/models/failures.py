@@ -14,12 +14,14 @@ import numpy as np
 from hetpf.arrays import Floats, Integers
 from hetpf.errors import DivergenceError, InputError
 
+# A member with a larger value has failed: its square would overflow in the analysis.
+LARGEST = 1e150
 _STEP = 0.25
 _MOST_NAMED = 5
 
 
 class PartlyFailed(Exception):
-    """It carries the forecast (state, members), in which some members may be sound."""
+    """An error with the forecast (state, members), in which some members may be sound."""
 
     def __init__(self, message: str, ensemble: Floats) -> None:
         super().__init__(message)
@@ -41,7 +43,7 @@ class Mix(NamedTuple):
         return cls(failed, np.resize(near, failed.size), np.resize(far, failed.size))
 
     def apply(self, ensemble: Floats) -> None:
-        """To `ensemble` (rows, members), in place."""
+        """Replace the failed members of `ensemble` (rows, members), in place."""
         near = ensemble[:, self.near]
         ensemble[:, self.failed] = near + _STEP * (ensemble[:, self.far] - near)
 
@@ -104,7 +106,7 @@ class Replacer:
             ensemble = error.ensemble
         else:  # it does not tell which members failed
             ensemble = np.hstack([_alone(integrate, one) for one in np.hsplit(start, members)])
-        failed = np.flatnonzero(~(np.abs(ensemble) < 1e150).all(axis=0))
+        failed = np.flatnonzero(~(np.abs(ensemble) < LARGEST).all(axis=0))
         new = sorted(set(failed.tolist()) - self._failed)
         self._failed.update(new)
         if len(self._failed) > most_replaced(self.share, members):

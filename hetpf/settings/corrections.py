@@ -5,6 +5,7 @@ correction applies to it, and all others stay valid. Add an entry for each corre
 rename or remove one.
 """
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -12,8 +13,9 @@ from hetpf.settings import file_traits
 from hetpf.settings.declaring import is_function
 from hetpf.settings.equations import truth_model
 from hetpf.settings.observation_keys import BUILT_IN_DISTRIBUTIONS
-from hetpf.settings.paths import forecast_files, input_files
+from hetpf.settings.paths import forecast_files, input_files, named_inputs
 from hetpf.settings.schema import Config
+from hetpf.user_code.source_files import source_files
 
 
 def _is_offline(config: Config) -> bool:
@@ -93,6 +95,13 @@ def _limits_an_estimate(config: Config) -> bool:
     return has_end or bool(config.estimate and not is_kalman)
 
 
+def _code_has(config: Config, pattern: bytes) -> bool:
+    """Whether the pattern occurs in the files of the functions that the config names."""
+    sources = [item.rpartition(":")[0] for _, item in named_inputs(config) if isinstance(item, str)]
+    files = [file for source in sources for file in source_files(source) if file.is_file()]
+    return any(re.search(pattern, file.read_bytes()) for file in files)
+
+
 def _compares_times(config: Config) -> bool:
     """Without its observations a config stands for a program's finished cycles, which stay."""
     if config.observations.file is None:
@@ -133,6 +142,10 @@ CORRECTIONS: dict[str, Callable[[Config], bool]] = {
     ),
     "the state, α and weights of an own stage": lambda config: any(
         map(is_function, config.filter.stages or ())
+    ),
+    "stale code in numba's cache": lambda config: _code_has(config, rb"cache *= *True"),
+    "scratch files of a fit's workers": lambda config: (
+        config.task == "fit" and _code_has(config, rb"subprocess|os\.system|\.write|\.save")
     ),
     "one rule and one calendar for times": _compares_times,
 }

@@ -37,6 +37,7 @@ class Kind:
     is_list: bool = False
     is_mapping: bool = False
     takes_numbers: bool = False
+    is_whole: bool = False
 
     def __or__(self, other: "Kind") -> "Kind":
         def convert(value: Any) -> Any:
@@ -52,6 +53,7 @@ class Kind:
             self.is_list or other.is_list,
             self.is_mapping or other.is_mapping,
             self.takes_numbers or other.takes_numbers,
+            self.is_whole,
         )
 
     def where(self, description: str, holds: Callable[[Any], bool]) -> "Kind":
@@ -84,7 +86,7 @@ def _whole(value: Any) -> int:
 
 
 def whole(least: int) -> Kind:
-    return Kind("", _whole, takes_numbers=True).where(
+    return Kind("", _whole, takes_numbers=True, is_whole=True).where(
         f"a whole number of at least {least}", lambda n: n >= least
     )
 
@@ -104,7 +106,8 @@ def list_of(item: Kind) -> Kind:
             raise ValueError
         return tuple(item.convert(entry) for entry in items)
 
-    return Kind(f"{item.description}, or a list of such", convert, item.text, is_list=True)
+    description = f"{item.description}, or a list of such"
+    return Kind(description, convert, item.text, is_list=True, is_whole=item.is_whole)
 
 
 def _path(value: Any) -> str:
