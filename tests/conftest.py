@@ -30,6 +30,19 @@ def in_empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def own(tmp_path):
+    """Write a file into the user's config folder."""
+
+    def own(name, text):
+        (tmp_path / "own" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "own" / name).write_text(text, encoding="utf-8")
+        return tmp_path / "own"
+
+    own("still.py", "def step(state):\n    return state\n")
+    return own
+
+
+@pytest.fixture
 def whole_and_resumed(tmp_path):
     """A config's cycles run to their end twice: in one go, and from a checkpoint on the way."""
 

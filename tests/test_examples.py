@@ -94,6 +94,8 @@ def test_experiment_at_a_tiny_length(name, command, tmp_path):
         keys += " truth.settle_time=5 initial.free_run_interval=null"
     if name == "tune":
         keys += " hydra.sweeper.n_trials=4"
+    if name == "leaderboard":
+        keys += " hydra.sweeper.n_trials=2 hydra.sweeper.fresh_seeds=1"
     command(keys if name == "compare" else f"{keys} {sizes}")
     folder = tmp_path / f"outputs/{name}_cycles4"
     table = pd.read_csv(folder / "rmse.csv")

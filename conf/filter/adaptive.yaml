@@ -8,3 +8,5 @@ beta: 0.0
 inflation: fading
 recovery: fading
 rotation: fading
+tune:
+  loc_radius: {times: [0.5, 2.5]}

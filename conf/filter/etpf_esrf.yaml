@@ -2,3 +2,7 @@
 name: etpf_esrf
 stages: [etpf, esrf]
 localized: false
+tune:
+  alpha: [0.0, 0.7]
+  beta: [0.0, 0.3]
+  inflation: [1.0, 1.08]

@@ -2,3 +2,8 @@
 name: letkf
 stages: [esrf]
 localized: true
+tune:
+  beta: 0.0
+  inflation: [1.0, 1.2]
+  rotation: [false, true]
+  loc_radius: {times: [0.5, 2.5]}

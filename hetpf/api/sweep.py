@@ -43,8 +43,8 @@ def run_sweep(
             the list of a key that takes a list is one value: write the key dotted to sweep it.
 
     Returns:
-        A row for each run, with the columns of rmse.csv. After a search, `group` tells the trials
-            from the winners.
+        A row for each run, with the columns of rmse.csv. After a search or a leaderboard, `group`
+            tells the trials from the winners.
     """
     folder = keys.pop("hydra.sweep.dir", folder)
     place = None if folder is None else Path(folder).expanduser()
@@ -102,7 +102,7 @@ def _swept(keys: Mapping[str, Any]) -> Keys:
             elif isinstance(item, Mapping):
                 given[key] = item
                 for inner, text in item.items():
-                    if _is_sweep_text(text):
+                    if _is_sweep_text(text) and key not in ("tune", "filter.tune"):
                         given |= parse_overrides([f"{key}.{inner}={text}"])
             else:
                 given[key] = _swept_if_several(key, item, written_as=name)

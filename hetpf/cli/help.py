@@ -13,6 +13,7 @@ hetpf-run {__version__}: experiments with the hybrid ensemble transform particle
   hetpf-run -m alpha=0,0.2,0.4 ensemble_size=15,35 seed=0,1  a sweep, on all cores
   hetpf-run experiment=figure2 cycles=2000                   a draft of a figure of the paper
   hetpf-run experiment=tune                                  a search for the best settings
+  hetpf-run experiment=leaderboard filter=NAME               that filter against tuned baselines
   hetpf-run experiment=fit estimate.rho.spread=5             the posterior of a parameter
   hetpf-run --config-dir my_folder model=my_model            your own model
   hetpf-run experiment=offline offline.forecast=FILES ...    a model's NetCDF files, or a program

@@ -1,7 +1,7 @@
 """Write a sweep's tables and figures.
 
 The runs' results go into rmse.csv, and all else is made from that file alone. The sweep's recorded
-kind chooses the report: that of a search, of a comparison, or of a grid.
+kind chooses the report: that of a search, a leaderboard, a comparison or a grid.
 """
 
 import re
@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from hetpf.errors import InputError
 from hetpf.files import write_text
-from hetpf.reports.figures.comparison import plot_comparison, plot_winners
+from hetpf.reports.figures.comparison import plot_comparison, plot_leaderboard, plot_winners
 from hetpf.reports.figures.curves import plot_curves
 from hetpf.reports.figures.heat_map import plot_heat_map, suits_heat_map
 from hetpf.reports.figures.search import plot_search
@@ -24,10 +24,11 @@ from hetpf.reports.names import key_name
 from hetpf.reports.ranking.design import design_of
 from hetpf.reports.ranking.edges import grid_edges, search_edges
 from hetpf.reports.ranking.groups import split_by
+from hetpf.reports.ranking.leaderboard import summarize_leaderboard
 from hetpf.reports.ranking.rivals import tuning_keys, unfair_contests
 from hetpf.reports.ranking.search import Search, summarize_search
 from hetpf.reports.ranking.summary import Summary, best_over, keys_without_effect, summarize_sweep
-from hetpf.reports.tables.comparison import comparison_rows
+from hetpf.reports.tables.comparison import comparison_rows, leaderboard_rows
 from hetpf.reports.tables.formats import Rows, as_latex, as_markdown, as_text
 from hetpf.reports.tables.settings import best_rows, pivoted_rows, sweep_rows, trial_rows
 from hetpf.store.score_table import VERSION_OF, read_score_table, write_score_table
@@ -125,6 +126,10 @@ def _report_by_kind(
     report: _Report, table: pd.DataFrame, tuned: Sequence[str], x: str | None, score: str | None
 ) -> Summary:
     design = design_of(table)
+    if design.kind == "leaderboard":
+        if tuned or x:
+            raise InputError("a leaderboard has each filter at its best: drop --best-over and --x")
+        return _report_leaderboard(report, table, score)
     search = summarize_search(table, score, design) if design.kind == "search" else None
     summary = search.trials if search else summarize_sweep(table, score, design)
     tuned = list(dict.fromkeys(_swept_key(summary, name, "--best-over") for name in tuned))
@@ -194,6 +199,14 @@ def _report_search(report: _Report, search: Search, x: str | None) -> None:
     else:
         report.warnings.append("no winner has run on a fresh seed yet, so the best score flatters")
     report.warnings += search_edges(search)
+
+
+def _report_leaderboard(report: _Report, table: pd.DataFrame, score: str | None) -> Summary:
+    board, search = summarize_leaderboard(table, score)
+    report.table(leaderboard_rows(board), board.caption)
+    report.figure(plot_leaderboard(board))
+    report.warnings += search_edges(search)
+    return board
 
 
 def _reasons(table: pd.DataFrame) -> list[str]:

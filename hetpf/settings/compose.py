@@ -19,7 +19,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from hetpf.errors import InputError
 from hetpf.settings.checks import check_config
-from hetpf.settings.declaring import fill, walk
+from hetpf.settings.declaring import MAPPING, convert, fill, walk
 from hetpf.settings.file_traits import is_last_analysis
 from hetpf.settings.filters import require_one_step, resolve_filter
 from hetpf.settings.hydra_internals import hydra_for_hetpf, make_loader
@@ -50,11 +50,8 @@ class Composer:
 
     def values(self, keys: Mapping[str, Any]) -> dict[str, Any]:
         """The nested keys of a run, not yet checked."""
-        values = dict(self._files(keys))
+        values = _without_tune(self._merged_files(keys))
         changes_folder = values.pop("hydra")["job"]["chdir"]
-        for key, value in keys.items():
-            if not _is_choice(key, value):
-                values = _merged(values, key, value)
         given = dotted(keys)
         if "initial.time" not in given and is_last_analysis(given.get("initial.file")):
             # A YAML file's time is that of its own first ensemble, and would rewind the run.
@@ -64,6 +61,14 @@ class Composer:
                 tree = OmegaConf.create(values, flags={"allow_objects": True})
                 values = OmegaConf.to_container(tree, resolve=True, throw_on_missing=True)  # type: ignore[assignment]
         return map_paths(values, _absolute) if changes_folder else values
+
+    def tune(self, keys: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the ranges that the filter's file gives under `tune`, as they are written."""
+        values = self._merged_files(keys)
+        ranges: dict[str, Any] = {}
+        for place in (values["filter"], values):
+            ranges |= convert("tune", MAPPING, place.get("tune"), optional=True) or {}
+        return ranges
 
     def load(self, overrides: Sequence[str], mode: RunMode = RunMode.RUN) -> DictConfig:
         """Hydra's own view, with its settings under `hydra`."""
@@ -88,6 +93,13 @@ class Composer:
                     values.pop("defaults", None)
                     return values if loaded.header["package"] == "_global_" else {group: values}
         return {}
+
+    def _merged_files(self, keys: Mapping[str, Any]) -> dict[str, Any]:
+        values = self._files(keys)
+        for key, value in keys.items():
+            if not _is_choice(key, value):
+                values = _merged(values, key, value)
+        return values
 
     def _files(self, keys: Mapping[str, Any]) -> dict[str, Any]:
         chosen = tuple(choices(keys))
@@ -145,6 +157,13 @@ def _merged(values: Any, key: Any, value: Any, has_dots: bool = True) -> dict[An
     return merged
 
 
+def _without_tune(values: dict[str, Any]) -> dict[str, Any]:
+    """Copy the values without `tune`, which is for a leaderboard and no part of a run."""
+    if isinstance(values.get("filter"), Mapping):
+        values = _merged(values, "filter.tune", Mark.DELETED)
+    return _merged(values, "tune", Mark.DELETED)
+
+
 def _needs_resolving(value: Any) -> bool:
     if isinstance(value, dict | list):
         return any(map(_needs_resolving, value.values() if isinstance(value, dict) else value))
@@ -187,7 +206,7 @@ def make_analysis_config(filter: Any, has_grid: bool, keys: dict[str, Any]) -> A
     values = _analysis_defaults(str(filter or "auto"))
     for key, value in keys.items():
         values = _merged(values, key, value)
-    config = resolve_filter(fill(AnalysisConfig, values), has_grid, "give grid")
+    config = resolve_filter(fill(AnalysisConfig, _without_tune(values)), has_grid, "give grid")
     require_one_step(config)
     return config
 

@@ -18,7 +18,8 @@ SWEEPERS: dict[str, dict[str, Any]] = {
     "hetpf": _GRID,
     "basic": _GRID | {"max_batch_size": None},
     "optuna": _GRID
-    | {"n_trials": 60, "n_jobs": 4, "direction": "minimize", "sampler": {"seed": 0}},
+    | {"n_trials": 60, "n_jobs": 4, "direction": "minimize", "sampler": {"seed": 0}}
+    | {"fresh_seeds": None},
 }
 
 

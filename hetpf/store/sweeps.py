@@ -21,11 +21,13 @@ MANIFEST, TABLE = "sweep.json", "rmse.csv"
 _PROGRESS = "progress"
 
 
-SweepKind = Literal["grid", "comparison", "benchmarks", "search", "single_step"]
+SweepKind = Literal["grid", "comparison", "benchmarks", "search", "leaderboard", "single_step"]
 # The labels of a search's runs: its trials, and the best of them again on a fresh seed.
 TRIAL, WINNER = "search trial", "search winner"
 # The label of a comparison's run is "case: option".
 CASE_SEPARATOR = ": "
+# That of a leaderboard's is "search winner: case: filter", and ends in this for a user's filter.
+YOURS = " (yours)"
 
 
 class Design(NamedTuple):

@@ -21,19 +21,6 @@ STILL = "model: {name: mine, step: 'still.py:step', size: 2, dt: 1}\n"
 STILL += "observations: {interval: 1, variance: 1}\ncycles: 3\n"
 
 
-@pytest.fixture
-def own(tmp_path):
-    """Write a file into the user's config folder."""
-
-    def own(name, text):
-        (tmp_path / "own" / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / "own" / name).write_text(text, encoding="utf-8")
-        return tmp_path / "own"
-
-    own("still.py", "def step(state):\n    return state\n")
-    return own
-
-
 def stored(tmp_path):
     return [json.loads(path.read_text()) for path in sorted(tmp_path.rglob("result.json"))]
 

@@ -1,8 +1,10 @@
-"""Compare named options, published set-ups with their records, or the winners of a tuning."""
+"""Compare named options, set-ups with their records, or the winners of a tuning or leaderboard."""
 
+import math
 from dataclasses import replace
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hetpf.reports.figures.curves import plot_curves
@@ -27,19 +29,60 @@ def plot_comparison(summary: Summary) -> Figure:
         Measure("CRPS", "crps", "crps_error"),
         Measure("µs a cycle", "cost", error=None),
     ]
-    known_costs = costs[costs > 0]
     with dot_plot(points, measures, width=11, lines_per_row=1) as (canvas, blocks):
         for block in blocks:
             for axes, measure in zip(block.panels, measures, strict=True):
                 axes.axvline(block.points[measure.value].iloc[0], color="0.5", ls=":")
                 axes.locator_params("x", nbins=5)
-            if len(known_costs):
-                # One scale for all cases, wide enough to hold a power of ten.
-                axes = block.panels[-1]
-                axes.set(xlim=(known_costs.min() / 3.2, known_costs.max() * 3.2), xscale="log")
-                axes.xaxis.set_major_formatter("{x:,.0f}")
-                axes.minorticks_off()
+            _scale_costs(block.panels[-1], costs)
     return canvas
+
+
+def _scale_costs(axes: Axes, costs: pd.Series) -> None:
+    """Use one scale for all cases, wide enough to hold a power of ten."""
+    known = costs[costs > 0]
+    if len(known):
+        axes.set(xlim=(known.min() / 3.2, known.max() * 3.2), xscale="log")
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+        axes.minorticks_off()
+
+
+def plot_leaderboard(board: Summary) -> Figure:
+    """Draw each filter's scores and costs, with a dotted line at the reference of its case."""
+    points, costs = board.points, 1e6 * board.points["cycle_seconds"]
+    points = points.assign(block=points["case"], row=points["option"], series="", cost=costs)
+    measures = [
+        Measure(board.label, "score", "error"),
+        Measure("Difference", "difference", "difference_error"),
+        Measure("CRPS", "crps", "crps_error"),
+        Measure("Forecasts a cycle", "forecasts", error=None),
+        Measure("µs a cycle", "cost", error=None),
+    ]
+    with dot_plot(points, measures, width=14, lines_per_row=2) as (canvas, blocks):
+        for block in blocks:
+            reference = block.points[block.points["is_reference"]].iloc[0]
+            for axes, measure in zip(block.panels, measures, strict=True):
+                axes.axvline(reference[measure.value], color="0.5", ls=":")
+                axes.locator_params("x", nbins=4)
+            if 0 < abs(reference["score"]) < math.inf:
+                # On a linear scale, the climatology would crowd the close rivals into one spot.
+                linear = 10 ** math.floor(math.log10(abs(reference["score"]) / 10))
+                axes = block.panels[1]
+                axes.set_xscale("symlog", linthresh=linear)
+                axes.set_xlabel(f"Difference (log beyond {linear:g})")
+                axes.xaxis.set_major_formatter("{x:g}")
+            block.panels[3].set_xlim(left=0)
+            _scale_costs(block.panels[-1], costs)
+            _label_right(block.panels[-1], [wrapped(text, 36) for text in block.points["tuning"]])
+        add_title(canvas, "Each filter at its best settings, on fresh seeds", board.caption)
+    return canvas
+
+
+def _label_right(axes: Axes, labels: list[str]) -> None:
+    right = axes.secondary_yaxis("right")
+    right.set_ticks(range(len(labels)), labels, size=9, color="0.3")
+    right.tick_params(length=0)
+    right.spines["right"].set_visible(False)
 
 
 def _plot_benchmarks(points: pd.DataFrame) -> Figure:
@@ -103,10 +146,6 @@ def plot_winners(winners: Summary, tuned: list[str], x: str | None) -> Figure:
     measure = Measure(winners.label, "score", "error")
     with dot_plot(points, [measure], width=8, lines_per_row=lines) as (canvas, blocks):
         for block in blocks:
-            tunings = block.points.drop_duplicates("row")["tuning"]
-            right = block.panels[0].secondary_yaxis("right")
-            right.set_ticks(range(len(tunings)), tunings, size=9, color="0.3")
-            right.tick_params(length=0)
-            right.spines["right"].set_visible(False)
+            _label_right(block.panels[0], list(block.points.drop_duplicates("row")["tuning"]))
         add_title(canvas, winners.title(f"{winners.label} at the best settings"), winners.caption)
     return canvas

@@ -15,7 +15,7 @@ from hetpf.settings.schema import RULE_KEYS
 from hetpf.store.score_table import settings_of
 from hetpf.store.sweeps import CASE_SEPARATOR, Design
 
-_AVERAGED = ("crps", "imbalance", "mean_alpha", "spread")
+_AVERAGED = ("crps", "forecasts", "imbalance", "mean_alpha", "spread")
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The table of named options, and that of the published set-ups beside their recorded scores."""
+"""The tables of named options, of a leaderboard, and of published set-ups beside their records."""
 
 import pandas as pd
 
@@ -29,12 +29,38 @@ def comparison_rows(summary: Summary) -> Rows:
         "gain over the first": gains,
         "CRPS": map(with_error, points["crps"], points["crps_error"]),
         "cycles": map(show, points["cycles"]),
-        "µs a cycle": (f"{1e6 * seconds:,.0f}" for seconds in points["cycle_seconds"]),
+        "µs a cycle": map(_microseconds, points["cycle_seconds"]),
     }
     if "imbalance" in points:
         columns["imbalance"] = map(_three_digits, points["imbalance"])
     columns["notes"] = (", ".join(troubles(point)) for point in points.to_dict("records"))
     return as_rows(columns)
+
+
+def leaderboard_rows(board: Summary) -> Rows:
+    """Tabulate each filter, with its paired difference to the reference of its case."""
+    points = board.points
+    differences = [
+        "reference" if point.is_reference else with_error(point.difference, point.difference_error)
+        for point in points.itertuples()
+    ]
+    columns = {
+        "case": points["case"],
+        "filter": points["option"],
+        board.label: map(score_or_troubles, points.to_dict("records")),
+        "difference": differences,
+        "CRPS": map(with_error, points["crps"], points["crps_error"]),
+        "forecasts": ("–" if pd.isna(count) else f"{count:.3g}" for count in points["forecasts"]),
+        "µs a cycle": map(_microseconds, points["cycle_seconds"]),
+        "winning keys": points["tuning"],
+    }
+    if points["case"].nunique() == 1:
+        del columns["case"]
+    return as_rows(columns)
+
+
+def _microseconds(seconds: float) -> str:
+    return "–" if pd.isna(seconds) else f"{1e6 * seconds:,.0f}"
 
 
 def _three_digits(value: float) -> str:

@@ -13,8 +13,8 @@ def grid_design(grids: dict[str, Keys], runs: list[PlannedRun]) -> Design:
     return Design(_kind(runs), _axes(listed))
 
 
-def search_design(searched: list[str]) -> Design:
-    return Design("search", _axes(searched))
+def search_design(searched: list[str], is_leaderboard: bool) -> Design:
+    return Design("leaderboard" if is_leaderboard else "search", _axes(searched))
 
 
 def _axes(keys: list[str]) -> list[str]:

@@ -42,11 +42,15 @@ class Sweep:
         # `planned` has all runs of a grid, or a sample of a search's.
         self._search = None
         if "n_trials" in sweeper:
+            from hetpf.runs.sweeps.leaderboard import leaderboard_grids
             from hetpf.runs.sweeps.search import Search
 
+            is_leaderboard = "baselines" in sweeper
+            if is_leaderboard:
+                grids = leaderboard_grids(composer, grids, sweeper["baselines"])
             self._search = Search(composer, grids, sweeper)
             self.planned = self._search.samples
-            self._design = search_design(self._search.searched)
+            self._design = search_design(self._search.searched, is_leaderboard)
         else:
             self.planned = plan_grids(composer, grids)
             self._design = grid_design(grids, self.planned)

@@ -65,11 +65,13 @@ def grids_of(composer: Composer, sweeper: Mapping[str, Any], given: Keys) -> dic
         written = {**(sweeper["params"] or {}), **(grid or {})}
         written = {str(key).lstrip("+"): value for key, value in written.items()}
         kept = {key: value for key, value in written.items() if key not in replaced}
-        grids[label] = {key: _read(composer, key, value) for key, value in kept.items()} | given
+        grids[label] = {
+            key: read_value(composer, key, value) for key, value in kept.items()
+        } | given
     return grids
 
 
-def _read(composer: Composer, key: str, value: Any) -> Any:
+def read_value(composer: Composer, key: str, value: Any) -> Any:
     """Text is read as on the command line, and a YAML list is a sweep over its items."""
     if isinstance(value, str):
         return parse_overrides([f"{key}={quote_text(key, value)}"], composer.loader)[key]
@@ -77,7 +79,9 @@ def _read(composer: Composer, key: str, value: Any) -> Any:
         items: list[Any] = []
         for item in value:
             # A list within the list is one value.
-            items += [item] if isinstance(item, list) else values_of(_read(composer, key, item))
+            items += (
+                [item] if isinstance(item, list) else values_of(read_value(composer, key, item))
+            )
         return Values(tuple(items))
     return value
 
@@ -92,6 +96,12 @@ def expand(composer: Composer, keys: Keys, swept: Iterable[str]) -> list[Keys]:
     if not 0 < math.prod(map(len, axes.values())) <= MOST_RUNS:
         raise InputError(f"a grid must have from 1 to {MOST_RUNS:,} runs: change its ranges")
     points = [keys | dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
+    drop_idle_keys(composer, points, keys)
+    return points
+
+
+def drop_idle_keys(composer: Composer, points: list[Keys], keys: Keys) -> None:
+    """Drop from each point those of the sweep's `keys` that are meant for the other filters."""
     configs = [_filter_keys(composer, point) for point in points]
     _drop_idle_parameters(points, configs)
     # In a sweep over filters, those that need no α are the others' baseline, and join it once.
@@ -106,7 +116,6 @@ def expand(composer: Composer, keys: Keys, swept: Iterable[str]) -> list[Keys]:
         if need == _SETS_OWN_ALPHA and len(set(needs)) > 1:
             for key in tried:
                 del point[key]
-    return points
 
 
 def _filter_keys(composer: Composer, point: Keys) -> AnalysisConfig:

@@ -21,7 +21,7 @@ from hetpf.settings.declaring import choice, convert, whole
 from hetpf.settings.overrides import MOST_RUNS, Interval, Values
 from hetpf.settings.schema import RULE_KEYS
 from hetpf.store.score_table import DIGEST
-from hetpf.store.sweeps import TRIAL, WINNER
+from hetpf.store.sweeps import CASE_SEPARATOR, TRIAL, WINNER
 
 # A list of values of these is searched. A list for any other key gives each value its own search.
 _TUNING_KEYS = (*RULE_KEYS, "loc_radius", "beta", "inflation")
@@ -30,8 +30,24 @@ _TUNING_KEYS = (*RULE_KEYS, "loc_radius", "beta", "inflation")
 Evaluate = Callable[[list[PlannedRun]], list[dict[str, Any]]]
 
 
+class Choices(Values):
+    """The values from which a search picks, whatever their key."""
+
+
 def _is_searched(key: str, value: Any) -> bool:
-    return isinstance(value, Interval) or (isinstance(value, Values) and key in _TUNING_KEYS)
+    is_listed = isinstance(value, Values) and key in _TUNING_KEYS
+    return is_listed or isinstance(value, Interval | Choices)
+
+
+def listed_keys(keys: Keys) -> list[str]:
+    """List the keys of which each value gets its own search."""
+    return [key for key in keys if key != "seed" and not _is_searched(key, keys[key])]
+
+
+def at_lowest(keys: Keys) -> Keys:
+    """Give each range or list its first value, so that the keys describe one run."""
+    ranges = {key: value for key, value in keys.items() if isinstance(value, Interval | Values)}
+    return keys | {key: _ends(value)[0] for key, value in ranges.items()}
 
 
 class Search:
@@ -47,14 +63,17 @@ class Search:
         self._batch = setting("n_jobs", sweeper["n_jobs"], 1)
         seed = setting("sampler.seed", sweeper["sampler"]["seed"], 0)
         convert("hydra.sweeper.direction", choice("minimize"), sweeper["direction"])
-        self._studies = []
-        for keys in grids.values():
-            listed = [key for key in keys if key != "seed" and not _is_searched(key, keys[key])]
-            self._studies += [_Study(composer, one, seed) for one in expand(composer, keys, listed)]
+        fresh = convert("hydra.sweeper.fresh_seeds", whole(1), sweeper["fresh_seeds"], True)
+        is_leaderboard = "baselines" in sweeper
+        self._studies = [
+            _Study(composer, point, seed, fresh, label if is_leaderboard else "")
+            for label, keys in grids.items()
+            for point in expand(composer, keys, listed_keys(keys))
+        ]
         self.searched = [key for study in self._studies for key in study.space]
-        if not self.searched:
+        if not (self.searched or is_leaderboard):
             raise InputError("there is nothing to search: give a key such as alpha='interval(0,1)'")
-        self.size = sum((self.trials + 1) * len(study.seeds) for study in self._studies)
+        self.size = sum(self.trials * len(study.seeds) + study.fresh for study in self._studies)
         if self.size > MOST_RUNS:
             raise InputError(
                 f"the search has over {MOST_RUNS:,} runs: lower hydra.sweeper.n_trials"
@@ -84,12 +103,15 @@ class _Trial(NamedTuple):
 
 
 class _Study:
-    def __init__(self, composer: Composer, keys: Keys, seed: int) -> None:
-        self._composer, self._keys = composer, keys
+    def __init__(
+        self, composer: Composer, keys: Keys, seed: int, fresh: int | None, label: str
+    ) -> None:
+        self._composer, self._keys, self._label = composer, keys, label
         self.space = {key: value for key, value in keys.items() if _is_searched(key, value)}
-        self._lowest = keys | {key: _ends(value)[0] for key, value in self.space.items()}
+        self._lowest = at_lowest(keys)
         seeds = [{"seed": one} for one in values_of(keys["seed"])] if "seed" in keys else [{}]
         self.seeds = [composer.config(self._lowest | one).seed for one in seeds]
+        self.fresh = fresh or len(self.seeds)
         self._optuna = _new_study(seed)
         self._least_loss = math.inf
         self._best_keys: Keys | None = None
@@ -133,15 +155,17 @@ class _Study:
     def fresh_runs(self) -> list[PlannedRun]:
         """The best of many trials owes some of its score to luck with its seeds."""
         if self._best_keys is None:
+            search = self._label or "a search"
             warnings.warn(
-                "every trial of a search diverged or failed: try other ranges", stacklevel=2
+                f"every trial of {search} diverged or failed: try other ranges", stacklevel=2
             )
             return []
-        fresh = [max(self.seeds) + 1 + index for index in range(len(self.seeds))]
+        fresh = [max(self.seeds) + 1 + index for index in range(self.fresh)]
         return self._runs(self._best_keys, fresh, WINNER)
 
     def _runs(self, keys: Keys, seeds: list[int], role: str) -> list[PlannedRun]:
-        return [plan_run(self._composer, role, keys | {"seed": seed}) for seed in seeds]
+        group = role + CASE_SEPARATOR + self._label if self._label else role
+        return [plan_run(self._composer, group, keys | {"seed": seed}) for seed in seeds]
 
 
 def _new_study(seed: int) -> Any:
