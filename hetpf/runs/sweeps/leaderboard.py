@@ -27,7 +27,7 @@ def leaderboard_grids(composer: Composer, grids: dict[str, Keys], rows: Any) -> 
     for label, keys in grids.items():
         own = {key: value for key, value in keys.items() if _names_filter(key)}
         shared = {key: value for key, value in keys.items() if key not in own}
-        filters = [own | {"filter": one} for one in values_of(own.get("filter", "auto")) if own]
+        filters = [own | {"filter": one} for one in values_of(own.get("filter", {})) if own]
         listed = listed_keys(shared)
         several = [key for key in listed if key != "model" and len(values_of(shared[key])) > 1]
         for case in expand(composer, shared, listed):
