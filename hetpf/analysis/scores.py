@@ -36,7 +36,7 @@ _TAKEN = re.compile(
     "|log_likelihood|log_evidence|smoother_rmse|rmse_h|imbalance|rank_histogram|batch_means"
     "|parameters|replaced|members|members_replaced|bounds_acted|stopped_cycle|scored_cycles"
     "|lost_(share|track)|(withheld|lead|free_run|persistence)_(rmse|crps).*|lead_cases"
-    "|forecast_leads|observations_.*|.*_stderr|.*_batches"
+    "|forecasts|forecast_leads|observations_.*|.*_stderr|.*_batches"
 )
 
 

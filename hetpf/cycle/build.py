@@ -4,11 +4,13 @@ import copy
 from collections.abc import Mapping
 
 from hetpf.arrays import Floats
+from hetpf.cycle.climate import ClimateUpdate
 from hetpf.cycle.lag import LaggedUpdate
 from hetpf.cycle.tuning import TunedUpdate
 from hetpf.cycle.updates import IncrementalUpdate, Start, Update
 from hetpf.filters.bounds import Bounds
 from hetpf.filters.filter import Filter
+from hetpf.filters.stages.climate import Climatology
 from hetpf.memory import Memory
 from hetpf.models.base import Model
 from hetpf.models.failures import Replacer
@@ -26,6 +28,7 @@ def build_update(
     config: Config,
     model: Model,
     start: Start,
+    times: Floats,
     memory: Memory,
     history: Mapping[str, Floats] | None = None,
 ) -> Update | TunedUpdate:
@@ -43,7 +46,9 @@ def build_update(
         filter.checks_quality = bool(config.observations.file) or filter.quality_control.is_needed
         filter.remember(memory)
         update: Update
-        if config.lag:
+        if isinstance(stage := filter.parts.stages[0], Climatology):
+            update = ClimateUpdate(own, filter, start, stage, times)
+        elif config.lag:
             update = LaggedUpdate(own, filter, start, config)
         elif config.update_window:
             update = IncrementalUpdate(own, filter, start, config.update_window)

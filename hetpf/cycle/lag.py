@@ -34,7 +34,7 @@ class LaggedUpdate(Update):
 
     def cycle(self, batch: ObservedTime, balances: bool) -> CycleEnsembles:
         model, window = self.model, [*self.window, batch.time]
-        forecast, past = self._forecast(batch.time)
+        forecast, past = self._forecast_with_past(batch.time)
         if model.is_stochastic:
             batch = batch._replace(likelihood=self._carrying_noise(batch.likelihood, len(past) - 1))
         # Each part is moved to where its content has drifted by now.
@@ -44,14 +44,22 @@ class LaggedUpdate(Update):
             parts = rows.reshape(-1, *forecast.shape)[1:]
             return [self._shifted(part, -shift) for part, shift in zip(parts, shifts, strict=False)]
 
+        # The last forecast through the window, with the rows from which it began.
+        last: list[tuple[Floats, list[Floats]]] = []
+
         def forecast_again(rows: Floats) -> None:
-            rows[: len(forecast)] = self._states(parts_of(rows), window)[-1]
+            last[:] = [(rows[len(forecast) :].copy(), self._states(parts_of(rows), window))]
+            rows[: len(forecast)] = last[0][1][-1]
 
         rows = np.concatenate([forecast, *map(self._shifted, past, shifts)])
         outcome = self._analyse(rows, batch, balances, forecast_again)
         past = parts_of(outcome.ensemble)
         self._settle(forecast, past[0], window[0], outcome, balances)
-        states = self._states(past, window)
+        # A stage that has iterated to its end has made the final forecast already.
+        is_made = last and np.array_equal(
+            last[0][0], np.concatenate([*map(self._shifted, past, shifts)])
+        )
+        states = [past[0], *last[0][1][1:]] if is_made else self._states(past, window)
         self.ensemble, self.time = states[-1], batch.time
         if len(window) <= self._lag:
             self.earlier, self.window, self.noises = states[0], window, past[1:]
@@ -60,7 +68,7 @@ class LaggedUpdate(Update):
         self.earlier, self.window, self.noises = states[1], window[1:], past[2:]
         return CycleEnsembles(forecast, self.ensemble, outcome, smoothed=states[0])
 
-    def _forecast(self, time: float) -> tuple[Floats, list[Floats]]:
+    def _forecast_with_past(self, time: float) -> tuple[Floats, list[Floats]]:
         """Return the forecast with its past: the earliest ensemble, and any noises up to `time`."""
         self.begin(time)
         model, start, past = self.model, self.ensemble, [self.earlier, *self.noises]
@@ -68,6 +76,7 @@ class LaggedUpdate(Update):
             start, past = start.copy(), [part.copy() for part in past]
         forecast = model.forecast(start, self.time, time, self.noise_rng)
         self._mend(start, *past)
+        self.forecasts += 1 + model.is_stochastic
         if model.is_stochastic:
             alike = model.forecast_alike(start, self.time, time)
             self._mend(forecast, *past)
@@ -83,6 +92,7 @@ class LaggedUpdate(Update):
             else:
                 later = self.model.forecast(states[-1], start, end, self.noise_rng)
             self._mend(*states, *noises)
+            self.forecasts += 1
             states.append(later + noises[index] if noises else later)
             self.filter.enforce_bounds(states[-1])
         return states

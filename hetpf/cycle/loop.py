@@ -59,7 +59,7 @@ class Assimilation(Stateful):
 
     def summary(self, error_size: float) -> dict[str, Any]:
         """Return what result.json says. `error_size` is the observations' usual error."""
-        summary = self.scores.summary(self.done, error_size) | self.main.summary()
+        summary = self.scores.summary(self.done, error_size) | self.update.summary()
         if self.parameters and self.main.estimates:
             summary["parameters"] = self.parameters.summary(self.main.ensemble)
             summary["warnings"] += self.parameters.warnings(self.main.ensemble)

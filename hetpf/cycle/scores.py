@@ -64,6 +64,8 @@ class Scores(Stateful):
         self.ranks = np.zeros(members + 1, np.int64)
         self.climate = np.zeros((model.points, 2))
         self.recent_truths = np.zeros((lag, model.points))
+        # To be no better than the time mean is no fault of the method that guesses it.
+        self._is_climatology = config.filter.stages == ("climatology",)
         self._model, self._spinup, self._lag = model, spinup, lag
         self._rows = np.empty((model.points, 5))
         # The effective sample size where no built-in stage has made weights.
@@ -146,7 +148,7 @@ class Scores(Stateful):
             self.digest,
             observed=self.observations.summary(done, self._spinup),
             withheld=self.observations.withheld[self._spinup : done],
-            climate=self._climate_spread(),
+            climate=None if self._is_climatology else self._climate_spread(),
             error_size=error_size,
         )
         summary |= summary_of_records(

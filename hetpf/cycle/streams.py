@@ -7,6 +7,8 @@ TRUTH, OBSERVATIONS, FIRST_ENSEMBLE, FILTER, MODEL_NOISE, PLACES, PRIORS, FORECA
 LEAD_NOISE, LEAD_ERRORS = 20, 21
 # For the user's own scores, which must not change what the filter draws.
 SCORES = 22
+# For the free run that gives a static method its climate.
+FREE_RUN = 23
 
 
 def stream(seed: int, purpose: int) -> np.random.Generator:

@@ -9,6 +9,7 @@ import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import erf
@@ -69,6 +70,10 @@ class TunedUpdate(Stateful):
             if self.cycles % ROUND == 0:
                 self._end_round()
         return cycle
+
+    def summary(self) -> dict[str, Any]:
+        summary = self.main.summary()
+        return summary | {"forecasts": summary["forecasts"] and 3 * summary["forecasts"]}
 
     def _scout(self, scout: Update, batch: ObservedTime, balances: bool, usual: float) -> float:
         """Return its score. If it blows up, it loses a round and starts from the main one."""

@@ -55,6 +55,8 @@ class Update(Stateful):
         "calibration",
         "bounds",
         "replacer",
+        "forecasts",
+        "cycles",
     )
     # Whether its parameters' rows are a running estimate, and not samples that stay as they are.
     estimates = True
@@ -65,6 +67,8 @@ class Update(Stateful):
         self.filter_rng = stream(start.seed, FILTER)
         self.noise_rng = stream(start.seed, MODEL_NOISE)
         self.bounds, self.replacer = filter.bounds, model.replacer
+        # How often the whole ensemble was run through one cycle's interval, in so many cycles.
+        self.forecasts, self.cycles = 0.0, 0
         self.calibration, self._limits = None, None
         if isinstance(model, EstimatingModel):
             self.calibration = Calibration(self.ensemble[model.size :], model.walks, self.time)
@@ -77,12 +81,16 @@ class Update(Stateful):
 
     def cycle(self, batch: ObservedTime, balances: bool) -> CycleEnsembles:
         """With `balances`, the square-root filter stands in, and its analysis is put in balance."""
-        self.begin(batch.time)
-        forecast = self.model.forecast(self.ensemble, self.time, batch.time, self.noise_rng)
+        forecast = self._forecast(batch.time)
         outcome = self._analyse(forecast, batch, balances)
         self.ensemble, self.time = outcome.ensemble, batch.time
         self._settle(forecast, self.ensemble, self.time, outcome, balances)
         return CycleEnsembles(forecast, self.ensemble, outcome)
+
+    def _forecast(self, time: float) -> Floats:
+        self.begin(time)
+        self.forecasts += 1
+        return self.model.forecast(self.ensemble, self.time, time, self.noise_rng)
 
     def begin(self, time: float) -> None:
         """Start the forecast to this time."""
@@ -96,6 +104,7 @@ class Update(Stateful):
         balances: bool,
         forecast_again: Callable[[Floats], None] | None = None,
     ) -> Workspace:
+        self.cycles += 1
         forecast = functools.partial(self._forecast_aside, self.time, batch.time)
         setting = Setting(
             self.model.size, self.grid, batch.time, self.ensemble, forecast, forecast_again
@@ -109,8 +118,11 @@ class Update(Stateful):
         self, start: float, end: float, ensemble: Floats, rng: np.random.Generator
     ) -> Floats:
         """Forecast for a part of the filter. No member is replaced, or counted as the run's."""
-        model = copy.copy(self.model)
-        model.replacer = None
+        model = self.model
+        if model.replacer is not None:
+            model = copy.copy(model)
+            model.replacer = None
+        self.forecasts += ensemble.shape[1] / self.ensemble.shape[1]
         return model.forecast(ensemble, start, end, rng)
 
     def _mend(self, *earlier: Floats) -> None:
@@ -138,8 +150,10 @@ class Update(Stateful):
         return self.model.values(self.ensemble) if isinstance(self.model, EstimatingModel) else {}
 
     def summary(self) -> dict[str, Any]:
-        """Tell how often the bounds acted, and which members were replaced."""
-        summary: dict[str, Any] = {}
+        """Tell how often the model ran and the bounds acted, and which members were replaced."""
+        summary: dict[str, Any] = {
+            "forecasts": self.forecasts / self.cycles if self.cycles else None
+        }
         for part in self.bounds, self.replacer:
             if part is not None:
                 summary |= part.summary()
@@ -173,6 +187,7 @@ class IncrementalUpdate(Update):
 
         def advance(ensemble: Floats, steps_left: int, count: int) -> Floats:
             time = batch.time - steps_left * dt
+            self.forecasts += count / max(steps, 1)
             return self.model.advance(ensemble, time, count, dt, self.noise_rng)
 
         self.begin(batch.time)

@@ -48,7 +48,8 @@ class Filter:
         observations: The keys that describe the errors, and their quality control.
         seed: It picks the observations that are withheld.
         bounds: They are enforced after every step that moves the members.
-        iterations: The number of powers in which MDA takes in the likelihood.
+        iterations: The number of powers in which MDA takes in the likelihood, or the limit of a
+            stage that iterates by itself.
     """
 
     def __init__(
@@ -69,6 +70,9 @@ class Filter:
         )
         self.checks_quality = True
 
+        for stage in parts.stages:
+            if stage.most_iterations is not None:
+                stage.most_iterations, iterations = iterations, 1
         # Each power doubles, so the small ones come while the forecast is still far from linear.
         powers = 2.0 ** np.arange(iterations)
         self._powers = (powers / powers.sum()).tolist()

@@ -17,7 +17,7 @@ from hetpf.filters.rules.theta import KullbackLeibler, Theta
 from hetpf.filters.rules.tuned import Tuned
 from hetpf.filters.stages import STAGES, EnKPF, SinkhornETPF
 from hetpf.filters.stages.base import ParticleStage, Stage
-from hetpf.settings.declaring import is_function, unknown_option
+from hetpf.settings.declaring import POSITIVE, convert, is_function, unknown_option
 from hetpf.settings.schema import FADING, AnalysisConfig
 from hetpf.user_code.parts import OwnPart, PartSignature
 
@@ -86,7 +86,13 @@ class Parts:
             inner = self._stage("etpf")
             assert isinstance(inner, ParticleStage)
             return EnKPF(inner)
-        return SinkhornETPF(self._config.sinkhorn_epsilon) if kind is SinkhornETPF else kind()
+        if kind is SinkhornETPF:
+            return SinkhornETPF(self._config.sinkhorn_epsilon)
+        given = self._config.filter.parameters
+        names = given.keys() & kind.parameters
+        return kind(
+            **{name: convert(f"filter.parameters.{name}", POSITIVE, given[name]) for name in names}
+        )
 
     def _give_exponents_left(self) -> None:
         """A stage of the form (ensemble, residuals, rng) takes what the other leaves, or else α."""
@@ -117,6 +123,9 @@ class Parts:
 
 def parameter_names(config: AnalysisConfig) -> Iterator[str]:
     """Yield the names of `filter.parameters` that the config's parts take."""
+    for stage in config.filter.stages or ():
+        if isinstance(stage, str) and stage in STAGES:
+            yield from STAGES[stage].parameters
     alpha = config.filter.alpha if config.alpha is None else config.alpha
     by_key = {
         "filter.stages": config.filter.stages or (),

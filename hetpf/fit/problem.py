@@ -64,7 +64,7 @@ class Problem:
         shares_alpha = (
             config.shared_alpha and config.filter.localized and not isinstance(config.alpha, float)
         )
-        return all(stage.localizes for stage in parts_of(config).stages) and not shares_alpha
+        return all(stage.stacks for stage in parts_of(config).stages) and not shares_alpha
 
     @cached_property
     def fits_model_noise(self) -> bool:

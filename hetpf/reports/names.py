@@ -37,9 +37,40 @@ _SCORES = {
 }
 _ACRONYMS = {
     name.lower(): name
-    for name in ("ESRF", "ETPF", "LETKF", "LETPF", "NETF", "SIR", "EnKF", "EnKPF", "RMSE", "CRPS")
+    for name in (
+        "ESRF",
+        "ETPF",
+        "LETKF",
+        "LETPF",
+        "NETF",
+        "SIR",
+        "EnKF",
+        "EnKPF",
+        "LEnKF",
+        "EAKF",
+        "RHF",
+        "iEnKS",
+        "RMSE",
+        "CRPS",
+    )
 }
-_ONE_STAGE = {"letkf", "letpf", "esrf", "enkf", "etpf", "netf", "sir"}
+_FILTERS = {"enkf_n": "EnKF-N", "var3d": "3D-Var"}
+_ONE_STAGE = {
+    "letkf",
+    "letpf",
+    "esrf",
+    "enkf",
+    "etpf",
+    "netf",
+    "sir",
+    "lenkf",
+    "enkf_n",
+    "eakf",
+    "rhf",
+    "ienks",
+    "climatology",
+    "var3d",
+}
 
 
 def show(value: Any) -> str:
@@ -100,6 +131,8 @@ def value_name(key: str, value: Any) -> str:
     """Names that the user chose stay as they are."""
     text = show(without_folder(value) if is_function(value) else value)
     parts = text.split("_")
+    if key == "filter" and text in _FILTERS:
+        return _FILTERS[text]
     if key in ("filter", "particle_stage") and set(parts) <= set(_ACRONYMS):
         return "-".join(_ACRONYMS[part] for part in parts)
     lorenz = re.fullmatch(r"lorenz(\d\d)(?:_(\w+))?", text)

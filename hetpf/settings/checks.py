@@ -11,8 +11,10 @@ from hetpf.settings.command import check_command
 from hetpf.settings.declaring import fill
 from hetpf.settings.equations import check_model, truth_model
 from hetpf.settings.filters import (
+    check_climate,
     check_distribution,
     parts_of,
+    refuse_stages_that_forecast,
     refuse_whole_ensemble_parts,
     require_one_step,
     resolve_filter,
@@ -106,6 +108,7 @@ def _check_offline(config: Config) -> Config:
 
 def _check_program(config: Config) -> Config:
     check_command(config.offline.advance or ())
+    refuse_stages_that_forecast(config)
     again = "would run the program more than once in a cycle"
     reasons = {
         "lag": (config.lag, again),
@@ -165,6 +168,7 @@ def _check_cycle(config: Config) -> Config:
     size = math.prod(model.size) * len(model.fields)
     config = resolve_filter(config, model.grid is not None, "set model.grid", cycles=True)
     config = check_estimates(config)
+    check_climate(config)
 
     if observations.file is None and config.cycles:
         _require(config, "observations.interval", "the time between observations")

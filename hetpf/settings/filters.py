@@ -7,7 +7,7 @@ from hetpf.errors import InputError
 from hetpf.settings.declaring import is_function, own_parameters
 from hetpf.settings.migrations import with_first_adaptive
 from hetpf.settings.priors import checked_bounds
-from hetpf.settings.schema import DEFAULT_ALPHA, FADING, RULE_KEYS, AnalysisConfig
+from hetpf.settings.schema import DEFAULT_ALPHA, FADING, RULE_KEYS, AnalysisConfig, Config
 
 if TYPE_CHECKING:
     from hetpf.filters.parts import Parts
@@ -95,7 +95,9 @@ def _check_stages(config: AnalysisConfig, parts: "Parts") -> None:
         )
     is_whole = any(not stage.is_by_domain for stage in parts.stages)
     if is_whole and len(kinds) == 2 and config.second_stage == "local":
-        raise InputError("your stage gets the whole ensemble: set second_stage=global")
+        raise InputError(
+            f"a stage of filter={filter.name} acts on the whole ensemble: set second_stage=global"
+        )
     names = [part.name for part in parts.scores]
     if len(set(names)) < len(names):
         raise InputError("two of the scores have the same name: give each its own")
@@ -135,7 +137,28 @@ def check_distribution(config: AnalysisConfig, distribution: Any) -> None:
         )
 
 
+def refuse_stages_that_forecast(config: AnalysisConfig) -> None:
+    if any(stage.needs_model for stage in parts_of(config).stages):
+        raise InputError(
+            f"filter={config.filter.name} runs the model by itself, so it serves only in a cycling "
+            "run of a model in Python: choose a filter such as enkf_n"
+        )
+
+
+def check_climate(config: Config) -> None:
+    """Refuse what needs a cycled ensemble, beside a stage that has none."""
+    stages = config.filter.stages or ()
+    if any(stage in ("climatology", "var3d") for stage in stages) and (
+        len(stages) > 1 or config.has_earlier_state or config.estimate
+    ):
+        raise InputError(
+            f"filter={config.filter.name} cycles no ensemble: drop any second stage, lag, "
+            "update_window and estimate"
+        )
+
+
 def require_one_step(config: AnalysisConfig) -> None:
+    refuse_stages_that_forecast(config)
     if config.alpha == "auto":
         raise InputError("alpha=auto learns over many cycles: for one step give a number or theta")
 

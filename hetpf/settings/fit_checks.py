@@ -1,7 +1,7 @@
 """Check the keys of a fit, after those that it shares with a cycling run."""
 
 from hetpf.errors import InputError
-from hetpf.settings.filters import refuse_whole_ensemble_parts
+from hetpf.settings.filters import refuse_stages_that_forecast, refuse_whole_ensemble_parts
 from hetpf.settings.fit_keys import OBSERVATION_VARIANCE
 from hetpf.settings.observation_keys import COUNTS
 from hetpf.settings.schema import Config
@@ -19,6 +19,7 @@ def check_fit(config: Config) -> None:
                 f"experiment=fit is for constants: drop estimate.{name}.walk, or drop "
                 "experiment=fit to follow a parameter that drifts"
             )
+    refuse_stages_that_forecast(config)
     if config.has_earlier_state:
         raise InputError("experiment=fit runs the plain filter: drop lag and update_window")
     refuse_whole_ensemble_parts(config, "a fit analyses many samples at once", has_scores=True)

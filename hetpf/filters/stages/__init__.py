@@ -11,17 +11,26 @@ are those of one domain, in these symbols:
 """
 
 from hetpf.filters.stages.base import Stage
+from hetpf.filters.stages.climate import Climatology, Var3D
+from hetpf.filters.stages.eakf import EAKF
 from hetpf.filters.stages.enkf import EnKF
+from hetpf.filters.stages.enkf_n import EnKFN
 from hetpf.filters.stages.enkpf import EnKPF
 from hetpf.filters.stages.esrf import ESRF
 from hetpf.filters.stages.etpf import ETPF
+from hetpf.filters.stages.ienks import IEnKS
 from hetpf.filters.stages.netf import NETF, TransportOrNETF
+from hetpf.filters.stages.rhf import RHF
 from hetpf.filters.stages.second_order import SecondOrderETPF, SinkhornETPF
 from hetpf.filters.stages.sir import SIR
 
 STAGES: dict[str, type[Stage]] = {
     "esrf": ESRF,
     "enkf": EnKF,
+    "enkf_n": EnKFN,
+    "eakf": EAKF,
+    "rhf": RHF,
+    "ienks": IEnKS,
     "etpf": ETPF,
     "second_order": SecondOrderETPF,
     "sinkhorn": SinkhornETPF,
@@ -29,4 +38,6 @@ STAGES: dict[str, type[Stage]] = {
     "auto": TransportOrNETF,
     "sir": SIR,
     "enkpf": EnKPF,
+    "climatology": Climatology,
+    "var3d": Var3D,
 }

@@ -1,6 +1,6 @@
 """What every stage has."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -20,6 +20,16 @@ class Stage(Step):
     kind: Literal["kalman", "particle", "both"] = "kalman"
     # Whether it can transform each of several domains on its own.
     localizes = True
+    # Whether a fit may analyse many samples at once, as domains that do not see each other.
+    stacks = True
+    # Whether, if localized, it cannot be run on one part of the state after another.
+    needs_one_tile = False
+    # Whether it runs the model, which only a cycling run can.
+    needs_model = False
+    # If it iterates by itself: its limit, which `iterations` then sets in the place of MDA.
+    most_iterations: int | None = None
+    # Its fields that `filter.parameters` may set, all of which are positive numbers.
+    parameters: ClassVar[tuple[str, ...]] = ()
     # False if it gets the whole ensemble, and applies the taper and the likelihood by itself.
     is_by_domain = True
     # Whether it solves a transport problem, and so has a cost.

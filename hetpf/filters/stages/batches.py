@@ -6,7 +6,7 @@ import numpy as np
 
 from hetpf.arrays import Booleans, Floats, Integers
 from hetpf.filters.split import Split
-from hetpf.geometry.localization import Domains
+from hetpf.geometry.localization import CSRMatrix, Domains
 
 _MOST_VALUES = 1_000_000
 
@@ -27,17 +27,23 @@ def batches(
             yield batch, rows.targets[rows.starts[batch, None] + np.arange(size)]
 
 
+def local_slots(taper: CSRMatrix, domains: Integers) -> tuple[Integers, Booleans]:
+    """Return where these domains' entries lie in the `taper` (batch, nearby), and which are real.
+
+    A short row is padded with its last entry.
+    """
+    counts = taper.counts[domains, None]
+    slots = np.arange(counts.max())
+    return taper.starts[domains, None] + np.minimum(slots, counts - 1), slots < counts
+
+
 def local_innovations(split: Split, domains: Integers, exponents: Floats) -> tuple[Floats, Floats]:
     """Return anomalies (batch, nearby, members) and innovations (batch, nearby), padded with zeros.
 
     Both are scaled by the root of the domain's exponent times the taper.
     """
     taper, (_, anomalies, innovation) = split.kalman_taper, split.innovations
-    counts = taper.counts[domains, None]
-    slots = np.arange(counts.max())
-    links = taper.starts[domains, None] + np.minimum(slots, counts - 1)
-    factors = np.where(
-        slots < counts, np.sqrt(exponents[domains, None] * taper.weights[links]), 0.0
-    )
+    links, is_real = local_slots(taper, domains)
+    factors = is_real * np.sqrt(exponents[domains, None] * taper.weights[links])
     observations = taper.targets[links]
     return factors[..., None] * anomalies[observations], factors * innovation[observations]

@@ -18,7 +18,7 @@ from hetpf.filters.workspace import Workspace
 
 class EnKPF(Stage):
     kind = "both"
-    localizes = False
+    localizes = stacks = False
     needs_gaussian_errors = always_acts = True
 
     def __init__(self, inner: ParticleStage) -> None:

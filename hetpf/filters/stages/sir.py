@@ -13,7 +13,7 @@ from hetpf.filters.stages.base import ParticleStage
 
 
 class SIR(ParticleStage):
-    localizes = False
+    localizes = stacks = False
 
     def resample(self, ensemble: Floats, weights: Weights, rng: np.random.Generator) -> None:
         members = ensemble.shape[1]

@@ -119,7 +119,7 @@ class PosteriorUpdate(Update):
         observed = np.array([times, series, offered.values, 1 / offered.scales])[:, kept]
         self._forecasts.append(np.vstack([observed, row_statistics(prior.predicted[kept])]))
 
-    def forecasts(self) -> dict[str, Floats]:
+    def forecast_table(self) -> dict[str, Floats]:
         """Return a table of some observations, each with the statistics of its forecast."""
         return dict(zip(_COLUMNS, np.hstack(self._forecasts), strict=True))
 

@@ -115,7 +115,7 @@ def _samples(problem: Problem, posterior: Posterior, last: CyclingResult) -> Sam
     if last.setup is not None:
         update = last.setup.assimilation.update
         assert isinstance(update, PosteriorUpdate)
-        forecasts = forecasts_dataset(update.forecasts())
+        forecasts = forecasts_dataset(update.forecast_table())
     values = problem.values(posterior.points)
     table = samples_dataset(values, posterior.log_likelihoods, posterior.populations)
     return Samples(table, forecasts)

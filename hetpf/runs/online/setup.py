@@ -124,7 +124,7 @@ def set_up(
         networks.grid,
         first_window(config, earlier, model, ensemble, time),
     )
-    update = build_update(config, model, start, memory, history)
+    update = build_update(config, model, start, source.times, memory, history)
     if wrap is not None:
         update = wrap(update.main, config)
     trajectories = None

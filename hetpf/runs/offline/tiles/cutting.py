@@ -206,6 +206,8 @@ def one_tile_reason(config: Config) -> str | None:
             return "bounds change the transport cost of a filter that is not localized"
         if parts.corrects:
             return "the second-order correction is not localized"
+    if is_localized and any(stage.needs_one_tile for stage in parts.stages):
+        return f"filter={config.filter.name} does not analyse each domain on its own"
     has_own_likelihood = config.observations.distribution not in BUILT_IN_DISTRIBUTIONS
     if parts.own or has_own_likelihood:
         return "an own stage or likelihood may count on the order of domains and observations"

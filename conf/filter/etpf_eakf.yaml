@@ -1,0 +1,4 @@
+# The hybrid of the ETPF and the serial EAKF.
+name: etpf_eakf
+stages: [etpf, eakf]
+localized: auto

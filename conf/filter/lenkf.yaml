@@ -1,0 +1,4 @@
+# The EnKF with perturbed observations, localized.
+name: lenkf
+stages: [enkf]
+localized: true

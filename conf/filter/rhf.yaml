@@ -1,0 +1,4 @@
+# Anderson's rank histogram filter.
+name: rhf
+stages: [rhf]
+localized: auto
