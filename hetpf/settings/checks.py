@@ -168,7 +168,8 @@ def _check_cycle(config: Config) -> Config:
     size = math.prod(model.size) * len(model.fields)
     config = resolve_filter(config, model.grid is not None, "set model.grid", cycles=True)
     config = check_estimates(config)
-    check_climate(config)
+    if config.task == "cycle":
+        check_climate(config)
 
     if observations.file is None and config.cycles:
         _require(config, "observations.interval", "the time between observations")
