@@ -3,6 +3,6 @@ name: esrf
 stages: [esrf]
 localized: false
 tune:
-  beta: 0.0
-  inflation: [1.0, 1.2]
+  beta: [0.0, 0.1, 0.2]
+  inflation: [1.0, 1.15]
   rotation: [false, true]

@@ -4,5 +4,6 @@ stages: [etpf, esrf]
 localized: false
 tune:
   alpha: [0.0, 0.7]
-  beta: [0.0, 0.3]
-  inflation: [1.0, 1.08]
+  # With less rejuvenation, a lucky trial can win that loses track on other seeds.
+  beta: [0.1, 0.35]
+  inflation: [1.0, 1.06]

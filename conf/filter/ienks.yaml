@@ -6,3 +6,7 @@ iterations: 10
 beta: 0.0
 inflation: 1.02
 recovery: 0.5
+tune:
+  lag: [1, 4]
+  inflation: [1.0, 1.15]
+  loc_radius: {times: [0.5, 2.5]}

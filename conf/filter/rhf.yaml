@@ -2,3 +2,8 @@
 name: rhf
 stages: [rhf]
 localized: auto
+tune:
+  beta: [0.0, 0.1, 0.2]
+  inflation: [0.95, 1.15]
+  rotation: [false, true]
+  loc_radius: {times: [0.5, 2.5]}
