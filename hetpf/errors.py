@@ -40,5 +40,5 @@ def describe(error: BaseException, source: str | None) -> str:
 
 
 def without_colours(text: str) -> str:
-    """For quoting what was meant for a terminal."""
+    """Remove a terminal's colour codes, so that a message can quote the text."""
     return re.sub(r"\x1b\[[\d;]*\w", "", text)

@@ -62,7 +62,7 @@ def _lack_of_room(error: OSError | RuntimeError) -> str | None:
 
 
 def remove_leftovers(folder: Path) -> None:
-    """The half-written files of killed processes. Only for the one that owns the folder."""
+    """Delete the half-written files of killed processes. The caller must own the folder."""
     hidden = f".*.{_MARK}*"
     for pattern in (hidden, f"analysis/**/{hidden}", f"forecast/**/{hidden}", ".checkpoint-*.npz"):
         for path in folder.glob(pattern):
@@ -76,7 +76,7 @@ def write_text(path: Path, text: str) -> None:
 
 @contextlib.contextmanager
 def locked(path: Path, patience: float) -> Iterator[bool]:
-    """Yields False if another process still holds the lock after `patience` seconds.
+    """Take a lock, or yield False if another process still holds it after `patience` seconds.
 
     Where the file system has no locks, this yields True and protects nothing. A lock file,
     the usual substitute, would outlive a killed holder and block everyone.

@@ -1,4 +1,4 @@
-"""All that a filter learns in one analysis for the next.
+"""The state of a run's parts, and within it all that a filter learns in one analysis for the next.
 
 Each part keeps what it learns in its own attributes. A `Memory` is all of that, by name, on its way
 from one filter to another: in ensemble.nc, in an offline run's memory.nc, and in the result of
@@ -11,7 +11,39 @@ from typing import Any
 import numpy as np
 
 from hetpf.arrays import Floats
-from hetpf.stateful import Stateful
+
+
+class Stateful:
+    """A part that a checkpoint can store. `saved` names its attributes that change in a run.
+
+    These names are the checkpoint format. One may be added, and then keeps its first value when an
+    older checkpoint is restored. Any other change needs a migration in `store/checkpoint.py`.
+    """
+
+    saved: tuple[str, ...] = ()
+
+    def snapshot(self) -> dict[str, Any]:
+        state = {}
+        for name in self.saved:
+            value = getattr(self, name)
+            if hasattr(value, "snapshot"):
+                value = value.snapshot()
+            elif isinstance(value, np.random.Generator):
+                value = value.bit_generator.state
+            state[name] = value
+        return state
+
+    def restore(self, state: dict[str, Any]) -> None:
+        for name in self.saved:
+            if name not in state:
+                continue
+            value = getattr(self, name)
+            if hasattr(value, "restore"):
+                value.restore(state[name])
+            elif isinstance(value, np.random.Generator):
+                value.bit_generator.state = state[name]
+            else:
+                setattr(self, name, state[name])
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ OVERFLOW = "the analysis overflowed: rescale the state or the noise"
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """`log` and `watch` must have been told of each analysis."""
+    """The scores and warnings of a run, from a `log` and a `watch` that have seen each analysis."""
 
     filter: Filter
     log: ObservationLog

@@ -7,7 +7,7 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.geometry.localization import slices_of
 from hetpf.kernels.scores import survey_field
-from hetpf.stateful import Stateful
+from hetpf.memory import Stateful
 
 # A member this many times larger than most leaves the others half of their digits.
 _HUGE = 1e8
@@ -16,12 +16,12 @@ _ROUNDING = 1e-6
 
 
 class FieldWatch(Stateful):
-    """`sizes` are the numbers of rows of the fields, by their names in a message."""
+    """Notes the fields that have no spread, turn negative or have a huge member."""
 
     saved = ("with_spread", "signed", "now_negative", "turned_negative", "huge", "sizes")
 
     def __init__(self, sizes: Mapping[str, int], signed: bool = False) -> None:
-        """With `signed`, the fields are known to take either sign."""
+        """`sizes` are the fields' numbers of rows, by name. `signed` fields may be negative."""
         self._rows = {name: rows for name, rows in slices_of(sizes).items() if sizes[name]}
         self.with_spread: dict[str, bool] = {}
         # Whether the model itself makes negative values, and whether the last analysis has any.
@@ -33,7 +33,7 @@ class FieldWatch(Stateful):
         self.sizes: dict[str, float] = {}
 
     def record(self, forecast: Floats, analysis: Floats) -> None:
-        """Both are (state, members)."""
+        """Look at one `forecast` and its `analysis`, each (state, members)."""
         for name, rows in self._rows.items():
             before, after, has_spread, usual, largest = survey_field(forecast[rows], analysis[rows])
             self.with_spread[name] = has_spread or self.with_spread.get(name, False)

@@ -16,7 +16,7 @@ from hetpf.observations.user_arrays import Observations
 
 
 def checked_ensemble(ensemble: ArrayLike, grid: Grid | None) -> Floats:
-    """As (state, members)."""
+    """Check the user's ensemble (members, state), and return it as (state, members)."""
     array = as_floats("ensemble", ensemble)
     if array.ndim != 2 or array.size == 0:
         raise InputError(f"the ensemble must have shape (members, state), not {array.shape}")
@@ -67,7 +67,7 @@ def checked_mask(mask: ArrayLike | None, size: int) -> Booleans | None:
 
 
 def checked_operator(observations: Observations, forecast: Floats, present: Integers) -> Operator:
-    """It refuses to predict a value that is `present` as anything but a number."""
+    """Wrap the user's operator, and refuse predictions that are not finite in rows `present`."""
     (size, members), count = forecast.shape, observations.values.size
     if callable(observations.operator):
         operator = function_operator(observations.operator, size, count)

@@ -121,7 +121,7 @@ def _encoded(key: str, data: Any) -> tuple[bytes, str]:
 
 
 def _as_table(data: Any) -> Any:
-    """With an index of times, or a named one, as columns."""
+    """Return a Series or DataFrame as a table, with an index of times or a named one as columns."""
     table = data.to_frame(data.name or "value") if data.ndim == 1 else data
     # As doubles: a float32 is written with too few digits to be read back as the same number.
     table = table.astype({name: float for name, kind in table.dtypes.items() if kind == "float32"})

@@ -79,18 +79,18 @@ def run_experiment(*, folder: Any = None, config_dir: Any = None, **keys: Any) -
 
 @functools.cache
 def advise_once(advice: str) -> None:
-    """It is no warning, because nothing is wrong with the result."""
+    """Print advice. It is no warning, because nothing is wrong with the result."""
     print(f"note: {advice}", file=sys.stderr)
 
 
 def composer_for(config_dir: Folder) -> Composer:
-    """A new one for the user's files, which may have been edited since the last call."""
+    """Return the shipped composer, or a new one for the user's files, which may have changed."""
     return shipped_composer() if config_dir is None else Composer(config_dir)
 
 
 @contextmanager
 def data_files(folder: Path | None) -> Iterator[DataFiles]:
-    """Kept beside the results, if those are kept, so that their stored config repeats them."""
+    """Yield files for the caller's data, beside any results so that their config can run again."""
     with tempfile.TemporaryDirectory(prefix="hetpf-") as scratch:
         files = DataFiles(Path(scratch) if folder is None else folder / "inputs")
         try:

@@ -110,12 +110,12 @@ def _swept(keys: Mapping[str, Any]) -> Keys:
 
 
 def _is_sweep_text(value: Any) -> bool:
-    """Such as "interval(0,1)"."""
+    """Whether the value is text in Hydra's grammar for sweeps, such as "interval(0,1)"."""
     return isinstance(value, str) and SWEEP_CALL.fullmatch(value) is not None
 
 
 def _swept_if_several(key: str, value: Any, written_as: str) -> Any:
-    """`written_as` is the keyword that held it: the key itself, or its group."""
+    """Turn a list into `Values` if it means a sweep. `written_as` is the key or its group."""
     kind = KINDS.get(key)
     takes_many = kind is not None and (kind.is_list or kind.is_mapping)
     takes_one = (key in GROUPS or kind is not None) and not takes_many

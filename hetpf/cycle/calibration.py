@@ -19,13 +19,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from hetpf.arrays import Booleans, Floats
-from hetpf.stateful import Stateful
+from hetpf.memory import Stateful
 
 _MOST_STEPS, _LEAST_RATIO, _MOST_RATIO = 4.0, 3.0, 6.0
 
 
 class Calibration(Stateful):
-    """Acts on the parameters' rows (parameters, members), whose prior has a variance of 1."""
+    """Rescales the parameters' rows (parameters, members), whose prior has a variance of 1."""
 
     saved = ("cycles", "observations", "mean", "variance", "steps", "centre", "wandering")
 
@@ -33,13 +33,13 @@ class Calibration(Stateful):
         """`walks` (parameters,) are the standard deviations of their change in a unit of time."""
         self._walks, self._start = walks, start
         self.cycles = self.observations = 0
-        # Those of the last analysis. All these arrays are replaced, never changed in place.
+        # The last analysis's moments. All these arrays are replaced, never changed in place.
         self.mean, self.variance = rows.mean(axis=1), rows.var(axis=1, ddof=1)
         # Averages over time: of step²/variance, of the mean, and of its squared distance from that.
         self.steps = self.centre = self.wandering = np.zeros(walks.size)
 
     def __call__(self, rows: Floats, time: float, observations: int) -> None:
-        """After an analysis of so many observations, in place."""
+        """Calibrate `rows` in place, after an analysis of this number of `observations`."""
         members = rows.shape[1]
         mean = rows.sum(axis=1) / members
         anomalies = rows - mean[:, None]
@@ -66,7 +66,7 @@ class Calibration(Stateful):
         }
 
     def take_up(self, history: Mapping[str, Floats]) -> None:
-        """Go on from another run's. A fresh start would forget the path, and narrow the band."""
+        """Go on from another run's `history`. A fresh start would narrow the spread."""
         self.cycles, self.observations = int(history["cycles"][0]), int(history["observations"][0])
         self.steps, self.wandering = history["steps"], history["wandering"] * self.variance
         self.centre = self.mean + history["centre"] * np.sqrt(self.variance)

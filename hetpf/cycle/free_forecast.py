@@ -18,14 +18,14 @@ _LEAST_TIMES, _MOST_TIMES = 20, 1000
 
 
 class FreeForecast(NamedTuple):
-    """`arrays` are (times, state), by statistic. The first time is the last analysis's."""
+    """The forecast's statistics (times, state) by name. Its first time is the last analysis's."""
 
     times: Floats
     arrays: dict[str, Floats]
 
 
 def forecast_times(model: Model, start: float, observed: Floats, length: float) -> Floats:
-    """From the last of the `observed` times or else the `start`, in whole steps.
+    """Return times in whole steps, from the last of the `observed` times or else the `start`.
 
     They have the observations' usual spacing, or a finer one.
     """
@@ -45,7 +45,7 @@ def forecast_times(model: Model, start: float, observed: Floats, length: float) 
 
 
 def forecast_freely(update: Update, times: Floats, rng: np.random.Generator) -> FreeForecast:
-    """If the forecast fails, it ends there with a warning: the analyses are not in doubt."""
+    """Forecast through `times`. A failure ends it with a warning, as the analyses are sound."""
     model, ensemble = update.model, update.ensemble.copy()
     rows = [row_statistics(ensemble[: model.size])]
     try:

@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hetpf.arrays import Floats
-from hetpf.cycle.persistence import Persistence
+from hetpf.arrays import Booleans, Floats
 from hetpf.cycle.sources import ObservedTime
 from hetpf.errors import DivergenceError
+from hetpf.memory import Stateful
 from hetpf.observations.distributions import (
     Counts,
     Distribution,
     OwnDistribution,
     draw_observations,
 )
-from hetpf.stateful import Stateful
+from hetpf.observations.table import ObservationTable
 
 _LEAST_SHARE_KNOWN = 0.5
 
@@ -31,7 +31,7 @@ class Cases(NamedTuple):
 
 
 class AgainstTruth(Stateful):
-    """Of the model's first field. Persistence is the analysis mean at the forecast's start."""
+    """Scores the first field against the truth. Persistence is the analysis mean at the start."""
 
     name = "truth"
     saved = ("means",)
@@ -52,15 +52,45 @@ class AgainstTruth(Stateful):
         self.means = [analysis[: self._points].mean(axis=1), *older]
 
     def rmse_by_cycle(self, mean_squares: Floats, counts: Floats) -> Floats:
-        """Their mean is the score, as for `rmse`."""
+        """Return each cycle's RMSE (cycles,). Their mean is the score, as for `rmse`."""
         return np.sqrt(mean_squares)
 
     def warnings(self) -> list[str]:
         return []
 
 
+class Persistence:
+    """Forecasts each observation by the last one of the same variable at the same place."""
+
+    def __init__(self, table: ObservationTable, offered: Booleans) -> None:
+        """`offered` (N,) marks the rows that the cycles get, in their order."""
+        cycles = np.repeat(np.arange(table.times.size), np.diff(table.starts))[offered]
+        columns: list[np.ndarray] = [np.zeros(table.values.size)]
+        if table.variables is not None:
+            columns.append(np.unique(table.variables, return_inverse=True)[1])
+        columns += [places for places in (table.indices, table.locations) if places is not None]
+        things = np.unique(np.column_stack(columns)[offered], axis=0, return_inverse=True)[1]
+        self._starts = np.searchsorted(cycles, np.arange(table.times.size + 1))
+        # Each thing has a range of keys of its own, with one key for each cycle.
+        self._first_keys = things.ravel() * table.times.size
+        self._keys, positions = np.unique(self._first_keys + cycles, return_inverse=True)
+        self._means = np.bincount(positions, table.values[offered]) / np.bincount(positions)
+
+    def forecast(self, cycle: int, lead: int) -> Floats:
+        """Forecast this cycle's observations (observations,) from `lead` cycles before, or NaN."""
+        first_keys = self._first_keys[self._starts[cycle] : self._starts[cycle + 1]]
+        latest = np.searchsorted(self._keys, first_keys + cycle - lead, side="right") - 1
+        is_known = (latest >= 0) & (self._keys[latest] >= first_keys)
+        return np.where(is_known, self._means[latest], np.nan)
+
+    def share_known(self, cycles: range, lead: int) -> float:
+        """Return the fraction of these cycles' observations that have a forecast at this lead."""
+        forecasts = np.concatenate([self.forecast(cycle, lead) for cycle in cycles])
+        return float(np.isfinite(forecasts).sum() / max(forecasts.size, 1))
+
+
 class AgainstObservations(Stateful):
-    """All that were offered, if persistence has a forecast of them at the longest lead."""
+    """Scores against all offered observations that persistence forecasts at the longest lead."""
 
     name = "observations"
     saved = ("rng",)
@@ -93,7 +123,7 @@ class AgainstObservations(Stateful):
         return Cases(likelihood.values[chosen], persistence[:, chosen], predict)
 
     def _with_errors(self, predicted: Floats, variances: Any) -> Floats:
-        """Without them, the CRPS would reward an ensemble that is as wide as the errors."""
+        """Add observation errors, or the CRPS would reward an ensemble as wide as the errors."""
         if isinstance(self._distribution, OwnDistribution):  # which cannot be drawn from
             return predicted
         if isinstance(self._distribution, Counts):
@@ -101,10 +131,10 @@ class AgainstObservations(Stateful):
         return draw_observations(self._distribution, predicted, variances, self.rng)
 
     def note(self, analysis: Floats) -> None:
-        """Persistence needs only the record."""
+        """Do nothing, since persistence comes from the observations alone."""
 
     def rmse_by_cycle(self, mean_squares: Floats, counts: Floats) -> Floats:
-        """Their mean is the root mean square over all cases, and they scatter as it does.
+        """Return terms (cycles,) with the mean and the scatter of the RMSE over all cases.
 
         A mean of each cycle's own root would be a mean absolute error if a cycle has one case.
         """

@@ -22,15 +22,15 @@ from hetpf.cycle.updates import CycleEnsembles, Update
 from hetpf.errors import DivergenceError, InputError
 from hetpf.kernels.scores import score_rows
 from hetpf.kernels.threads import split
+from hetpf.memory import Stateful
 from hetpf.models.failures import Replacer
-from hetpf.stateful import Stateful
 
 # The columns that `score_rows` writes for the first ensemble's mean, and for the second's CRPS.
 _SQUARED_ERROR, _CRPS = 1, 3
 
 
 def scored_cycles(leads: Sequence[int], spinup: int, total: int) -> range:
-    """Those after the spin-up that a forecast from an analysis reaches at every lead."""
+    """Return the cycles after the spin-up that forecasts from an analysis reach at every lead."""
     if max(leads) >= total:
         raise InputError(
             f"forecast_leads counts cycles, and this run has only {total}: give leads below that"
@@ -62,7 +62,7 @@ class LeadForecasts(Stateful):
         target: AgainstTruth | AgainstObservations,
         rng: np.random.Generator,
     ) -> None:
-        """`update` is the run's, before its first cycle."""
+        """Start the free run from the run's own `update`, before its first cycle."""
         self._leads, self._scored, self.target, self.rng = leads, scored, target, rng
         self._model, self._bounds = copy.copy(update.model), update.bounds
         # `ensembles[k]` has the lead k + 1. Any that has failed is None.
@@ -77,7 +77,7 @@ class LeadForecasts(Stateful):
         self.failures, self.first_cause, self.free_run_cause = 0, "", ""
 
     def record(self, index: int, batch: ObservedTime, cycle: CycleEnsembles) -> None:
-        """After the run's own cycle, whose ensembles still have the parameters' rows."""
+        """Advance and score the forecasts after a `cycle`, whose state is still augmented."""
         longest = max(self._leads)
         if index > self._scored.start - longest:
             older = [self._lead_on(each, batch.time) for each in self.ensembles[: longest - 1]]
@@ -131,7 +131,7 @@ class LeadForecasts(Stateful):
         self.first_cause = self.first_cause or str(error)
 
     def summary(self) -> dict[str, Any]:
-        """Lists in the order of the leads, and the free run's scores, which know no lead."""
+        """Return the scores as lists in the order of the leads, and the free run's scores."""
         summary: dict[str, Any] = {
             "forecast_leads": list(self._leads),
             "leads_against": self.target.name,
@@ -153,14 +153,14 @@ class LeadForecasts(Stateful):
         return summary
 
     def _rmse(self, mean_squares: Floats) -> Floats:
-        """Each cycle's part (cycles with cases,), whose mean is the score."""
+        """Return a term for each cycle that has cases. The terms' mean is the RMSE."""
         has_cases = self.counts > 0
         if not has_cases.any():
             return np.empty(0)
         return self.target.rmse_by_cycle(mean_squares[has_cases], self.counts[has_cases])
 
     def _mean(self, means: Floats) -> Floats:
-        """The same for a mean over all cases."""
+        """Return a term for each cycle that has cases. The terms' mean is that over all cases."""
         means, counts = means[self.counts > 0], self.counts[self.counts > 0]
         if not counts.size:
             return np.empty(0)

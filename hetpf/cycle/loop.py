@@ -12,7 +12,7 @@ from hetpf.cycle.sources import Source
 from hetpf.cycle.trajectories import Trajectories
 from hetpf.cycle.tuning import TunedUpdate
 from hetpf.cycle.updates import Update
-from hetpf.stateful import Stateful
+from hetpf.memory import Stateful
 
 
 @dataclass

@@ -24,7 +24,7 @@ from hetpf.arrays import Floats
 from hetpf.models.priors import Prior
 
 _UNLIKELY = 3.0
-# Of the way from an end to the median: the share that a uniform prior has beyond that z.
+# The fraction of the way from an end to the median that lies beyond that z, for a uniform prior.
 _FLAT_SHARE = math.erfc(_UNLIKELY / math.sqrt(2))
 
 
@@ -50,7 +50,7 @@ class ParameterLimits:
         self._has_end = np.isfinite(self._low) | np.isfinite(self._high)
 
     def shorten_step(self, forecast: Floats, analysis: Floats) -> bool:
-        """Returns whether `analysis` (rows, members) had to move back towards `forecast`."""
+        """Move `analysis` (rows, members) back if a parameter leapt, and return whether one did."""
         if not self._has_end.any():
             return False
         before, after = forecast[self._rows][self._has_end], analysis[self._rows][self._has_end]
@@ -65,7 +65,7 @@ class ParameterLimits:
         return True
 
     def revive(self, forecast: Floats, analysis: Floats, sizes: Floats) -> None:
-        """In place, where the weights' effective `sizes` (rows,) were too small to give a spread.
+        """Restore spread in place, where the effective sample `sizes` (rows,) are below 2.
 
         Not all of it comes back, so that precise observations still narrow it from cycle to cycle.
         """

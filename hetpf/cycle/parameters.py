@@ -8,8 +8,8 @@ from hetpf.arrays import Floats
 from hetpf.cycle.parameter_limits import reach_of
 from hetpf.cycle.statistics import STATISTICS, row_statistics
 from hetpf.cycle.updates import CycleEnsembles
+from hetpf.memory import Stateful
 from hetpf.models.estimating import EstimatingModel
-from hetpf.stateful import Stateful
 
 # A spread this far below the prior's cannot follow any observation.
 _COLLAPSED = 1e-6
@@ -20,7 +20,7 @@ _MOST_SPREAD_OVER_BAND = 0.5
 
 
 class ParameterLog(Stateful):
-    """`table` is (cycles, parameters, statistics)."""
+    """Keeps the parameters' estimates in a `table` (cycles, parameters, statistics)."""
 
     saved = ("table",)
 
@@ -29,7 +29,7 @@ class ParameterLog(Stateful):
         self.table = np.full((cycles, len(self.names), len(STATISTICS)), np.nan)
 
     def record(self, index: int, cycle: CycleEnsembles) -> CycleEnsembles:
-        """Returns the cycle without the parameters' rows."""
+        """Keep the cycle's estimates, and return its ensembles without the parameters' rows."""
         self.table[index] = self._statistics(cycle.analysis)
         size, (forecast, analysis, outcome, smoothed) = self.model.size, cycle
         smoothed = None if smoothed is None else smoothed[:size]

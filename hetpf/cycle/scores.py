@@ -18,10 +18,10 @@ from hetpf.filters.filter import Filter
 from hetpf.filters.own import record_scores
 from hetpf.kernels.scores import mean_error, reduce_cycle, score_rows
 from hetpf.kernels.threads import split
+from hetpf.memory import Stateful
 from hetpf.models.base import Model
 from hetpf.observations.diagnostics import ObservationLog
 from hetpf.settings.schema import Config
-from hetpf.stateful import Stateful
 
 
 class Scores(Stateful):

@@ -8,10 +8,10 @@ import numpy as np
 
 from hetpf.arrays import Floats, Integers
 from hetpf.errors import DivergenceError, InputError
+from hetpf.memory import Stateful
 from hetpf.models.base import Model
 from hetpf.observations.distributions import Distribution, draw_observations
 from hetpf.observations.likelihood import Likelihood, Network
-from hetpf.stateful import Stateful
 
 _BLOCK_CYCLES, _BLOCK_VALUES = 128, 40_000
 
@@ -31,7 +31,7 @@ class Source(Stateful, ABC):
 
     @abstractmethod
     def batch(self, cycle: int) -> ObservedTime:
-        """To be called for one cycle after another."""
+        """Return the observations of a cycle. The cycles must be asked for in their order."""
 
 
 class TwinSource(Source):
@@ -110,7 +110,7 @@ class RecordedSource(Source):
 
 
 class NoObservations(Source):
-    """For a run that only forecasts."""
+    """The source of a run that only forecasts."""
 
     times, first_truth = np.empty(0), None
 

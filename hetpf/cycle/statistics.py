@@ -29,7 +29,7 @@ def block_means(values: Floats, blocks: int) -> Floats:
 
 
 def quantile(ordered: Floats, level: float) -> Floats:
-    """Of sorted rows. It is `np.quantile`, whose overhead alone would double a small cycle."""
+    """Return the quantile (rows,) of sorted rows. `np.quantile` would double a small cycle."""
     below, share = divmod(level * (ordered.shape[1] - 1), 1)
     return (1 - share) * ordered[:, int(below)] + share * ordered[:, int(below) + 1]
 
@@ -44,7 +44,7 @@ def row_statistics(ensemble: Floats) -> Floats:
 
 
 def standard_error(values: Floats) -> float | None:
-    """Of the mean of a correlated series, by Geyer's initial positive sequence.
+    """Return the standard error of a correlated series' mean, by Geyer's initial positive sequence.
 
     The autocovariances are summed until a pair of neighbours is no longer positive.
     """

@@ -71,7 +71,7 @@ def _withheld_errors(withheld: Floats) -> tuple[Floats, float | None]:
     """Return the withheld observations' RMSE in each batch of cycles, and its standard error."""
     counts, squares, _ = withheld[withheld[:, 0] > 0].T
     mean_square = squares.sum() / counts.sum()
-    # Of a ratio of sums, and then of its root, to first order.
+    # The error of a ratio of sums, and then of its root, to first order.
     error = standard_error((squares - mean_square * counts) / counts.mean())
     batches = np.sqrt(block_means(squares, BATCHES) / block_means(counts, BATCHES))
     return batches, error and error / (2 * float(np.sqrt(mean_square)))
@@ -98,9 +98,24 @@ def _lacks_skill(summary: dict[str, Any], climate: float, error_size: float) -> 
 
 
 def _lost_share(scored: dict[str, Floats], has_truth: bool, harmless: float) -> float:
-    """Return the share of stretches in which the error is far beyond what the ensemble expects."""
+    """Return the fraction of time in filter divergence, with an error far beyond the spread."""
     windows = max(1, scored["rmse"].size // _LOST_WINDOW)
     if has_truth:
         error, spread = (block_means(scored[name], windows) for name in ("rmse", "spread"))
         return average(error > np.maximum(_LOST_RATIO * spread, harmless)) or 0.0
     return average(block_means(scored["innovation_ratio"], windows) > 2 * _LOST_RATIO) or 0.0
+
+
+def warnings_of(summary: dict[str, Any]) -> list[str]:
+    """Return a run's warnings: any of filter divergence first, then those that the scores noted."""
+    noted = list(summary["warnings"])
+    if not summary["lost_track"]:
+        return noted
+    symptom = "its error is little better than a guess of the time mean"
+    cure = "more members, more beta or inflation, or a smaller alpha"
+    if share := summary["lost_share"]:
+        symptom = f"its error was far beyond its spread {share:.0%} of the time"
+    elif summary["spread"] > summary["rmse"] / 1.5:
+        symptom += ", and its spread is as wide"
+        cure = "less beta or inflation, or more observations"
+    return [f"the filter lost the truth: {symptom}. Try {cure}", *noted]

@@ -8,7 +8,7 @@ from hetpf.arrays import Floats
 from hetpf.cycle.sources import ObservedTime
 from hetpf.cycle.statistics import quantile
 from hetpf.cycle.updates import CycleEnsembles
-from hetpf.stateful import Stateful
+from hetpf.memory import Stateful
 
 QUANTILES = {
     "analysis_quantile_05": 0.05,
@@ -18,7 +18,7 @@ QUANTILES = {
 
 
 class Trajectories(Stateful):
-    """`arrays` holds (cycles, state) arrays by name, and `observed` (cycles, observations).
+    """Keeps `arrays` (cycles, state) by name, and the `observed` ones (cycles, observations).
 
     `columns` is a table of the observations that the filter saw. Its first `count` rows are filled.
     """

@@ -18,8 +18,8 @@ from hetpf.cycle.sources import ObservedTime
 from hetpf.cycle.updates import CycleEnsembles, Update
 from hetpf.errors import DivergenceError
 from hetpf.filters.rules.tuned import Tuned
+from hetpf.memory import Stateful
 from hetpf.observations.likelihood import Innovations
-from hetpf.stateful import Stateful
 
 ROUND = 100
 
@@ -71,7 +71,7 @@ class TunedUpdate(Stateful):
         return cycle
 
     def _scout(self, scout: Update, batch: ObservedTime, balances: bool, usual: float) -> float:
-        """Return its score. If it blows up, it loses a round and starts from the main one."""
+        """Cycle a scout, and return its score. One that blows up restarts from the main filter."""
         with contextlib.suppress(DivergenceError, np.linalg.LinAlgError):
             score = predictive_score(scout.cycle(batch, balances).outcome.first.prior)
             if score <= ROUND * usual:

@@ -19,9 +19,9 @@ from hetpf.cycle.streams import FILTER, MODEL_NOISE, stream
 from hetpf.filters.filter import Filter
 from hetpf.filters.workspace import Setting, Workspace
 from hetpf.geometry.grid import Grid
+from hetpf.memory import Stateful
 from hetpf.models.base import Model
 from hetpf.models.estimating import EstimatingModel
-from hetpf.stateful import Stateful
 
 
 class Start(NamedTuple):

@@ -14,7 +14,7 @@ from hetpf.arrays import Integers
 
 
 class Draws(NamedTuple):
-    """Where the random numbers of some samples' filters come from."""
+    """The source of the random numbers for some samples' filters."""
 
     seed: list[int]
     # If they are shared: the group (samples,) of each sample, of so many groups in all.

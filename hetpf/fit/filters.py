@@ -26,7 +26,7 @@ from hetpf.memory import Memory
 from hetpf.models.base import NOT_FINITE, Model, NotFiniteError
 from hetpf.observations.likelihood import Likelihood
 from hetpf.observations.predictive import blocks_of, log_densities
-from hetpf.settings.fit_keys import MODEL_NOISE, OBSERVATION_VARIANCE
+from hetpf.settings.schema import MODEL_NOISE, OBSERVATION_VARIANCE
 
 
 class Failure(NamedTuple):
@@ -37,7 +37,7 @@ class Failure(NamedTuple):
 
 
 class SampleFilters:
-    """`alive` are the numbers of the samples that are left, in the order of `states`.
+    """A filter for each sample. `alive` numbers those that are left, in the order of `states`.
 
     With one member there is no filter, and each sample is a single run of the model.
     """
@@ -76,7 +76,7 @@ class SampleFilters:
         self.time, self.done = observed.time, self.done + 1
 
     def _share_out(self, work: Callable[[slice], Booleans], is_one_by_one: bool) -> None:
-        """`work` does a part of the samples, and says which are sound. The others are dropped."""
+        """Call `work` on slices of the samples, and drop the samples that it finds unsound."""
         count = self.alive.size
         is_sound = np.zeros(count, np.bool_)
 
@@ -232,7 +232,7 @@ class SampleFilters:
         return self.done >= (self._problem.config.spinup or 0)
 
     def _add(self, logs: Floats, part: slice) -> Booleans:
-        """`logs` has equally many terms for each sample, one sample after another."""
+        """Add `logs`, sample after sample, to the log-likelihoods. Return which are finite."""
         samples = self.alive[part]
         sums = logs.reshape(samples.size, -1).sum(axis=1)
         if self._is_scored:

@@ -20,7 +20,7 @@ from scipy.special import logsumexp, softmax
 
 from hetpf.arrays import Floats, Integers
 from hetpf.fit.proposals import Proposal, propose
-from hetpf.stateful import Stateful
+from hetpf.memory import Stateful
 
 _KEPT_SIZE = 0.5
 # The sizes of step on offer. Those that have lately moved the samples farthest are chosen most.
@@ -70,7 +70,7 @@ class Population(Stateful):
 
     @property
     def has_died(self) -> bool:
-        """Whether the model has failed for all that the prior had to offer."""
+        """Whether the model has failed for every draw from the prior."""
         return self.draws == _MOST_DRAWS and not self.logs.size
 
     @property
@@ -162,7 +162,7 @@ class Population(Stateful):
 
 
 def _largest_rise(logs: Floats, most: float) -> float:
-    """Find the exponent's largest rise, up to `most`, that keeps half of the effective size."""
+    """Find the exponent's largest rise, up to `most`, that keeps half the effective sample size."""
 
     def excess(log_rise: float) -> float:
         weights = softmax(math.exp(log_rise) * (logs - logs.max()))

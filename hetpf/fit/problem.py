@@ -12,8 +12,7 @@ from hetpf.models.priors import Prior
 from hetpf.observations.distributions import Distribution, distribution_of
 from hetpf.observations.likelihood import Likelihood
 from hetpf.settings.filters import parts_of
-from hetpf.settings.fit_keys import MODEL_NOISE
-from hetpf.settings.schema import Config
+from hetpf.settings.schema import MODEL_NOISE, Config
 
 
 class RecordedTime(NamedTuple):
@@ -73,6 +72,6 @@ class Problem:
 
     @cached_property
     def needs_filter(self) -> bool:
-        """Without noise, and from a known start, a sample's likelihood is that of a single run."""
+        """Whether there is noise or an unknown start. If not, one run gives the likelihood."""
         has_known_start = not np.ptp(self.first_states, axis=1).any()
         return self.model.is_stochastic or self.fits_model_noise or not has_known_start

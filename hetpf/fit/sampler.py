@@ -18,7 +18,7 @@ from hetpf.arrays import Floats, Integers
 from hetpf.fit.draws import Draws
 from hetpf.fit.filters import Evaluated, Failure
 from hetpf.fit.population import Population
-from hetpf.stateful import Stateful
+from hetpf.memory import Stateful
 
 # From points (samples, priors), the members of each, and their draws, to their likelihoods.
 Evaluate = Callable[[Floats, int, Draws], Evaluated]
@@ -168,7 +168,7 @@ class Sampler(Stateful):
             # What all samples of a population gain or lose together does not move them.
             for number in np.unique(origins):
                 changes[origins == number] -= np.median(changes[origins == number])
-        # The median, because a filter that loses track now and then only costs a rejected move.
+        # The median, because filter divergence now and then only costs a rejected move.
         return (
             float(np.median(np.where(np.isnan(changes), np.inf, np.abs(changes)))) / _USUAL_DISTANCE
         )

@@ -26,7 +26,7 @@ from hetpf.observations.likelihood import Network, Operator
 
 
 class Stack:
-    """The filter and the networks for so many `samples`."""
+    """The filter and the networks for a given number of `samples`."""
 
     def __init__(self, problem: Problem, samples: int) -> None:
         self.samples, self._size = samples, problem.model.size

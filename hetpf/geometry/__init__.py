@@ -7,4 +7,5 @@
 - `localization`: the taper as a CSR matrix from domains to nearby points, and the domains.
   `lattice` builds that matrix more quickly on a regular grid, and `tiling` for a tile.
 - `subdomains`: which rows form a domain, by position, level and variable.
+- `heights`: all fields' levels on one scale. `units`: what a unit measures, and its conversion.
 """

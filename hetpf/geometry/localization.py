@@ -154,7 +154,7 @@ def links_within(grid: Grid, points: Floats, radius: float) -> CSRMatrix:
 
 @dataclass(frozen=True)
 class Domains:
-    """For each domain, the rows that it transforms and the rows of its transport cost.
+    """The rows that each local domain transforms, and the rows of its transport cost.
 
     The last `global_count` domains lie nowhere on the grid, and every observation reaches them.
     """

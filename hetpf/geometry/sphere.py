@@ -45,7 +45,7 @@ def neighbours_on_sphere(field: Field, positions: Floats) -> dict[str, tuple[Nei
 
 
 def neighbours_in_plane(field: Field, positions: Floats) -> dict[str, tuple[Neighbours, str]]:
-    """As `neighbours_on_sphere`, for x and y."""
+    """Find the neighbours of `positions` in x and y, as `neighbours_on_sphere` does on a sphere."""
     assert field.plane is not None
     x, y = field.plane.x, field.plane.y
     nearest, near = _nearest(np.stack(np.broadcast_arrays(x, y), -1).squeeze(), positions)

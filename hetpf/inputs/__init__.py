@@ -4,5 +4,5 @@
 - `ensembles` reads a first ensemble, and `model_files/` an offline forecast.
 - `model_inputs` reads the table that drives an own model.
 - `text/` turns bytes into cells, numbers and dates. `netcdf`, `classic_netcdf` and `cf_time` do
-  the like for NetCDF.
+  the like for NetCDF. `masking` knows the fill values, and `calendars` CF's calendars.
 """

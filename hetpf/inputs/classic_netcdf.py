@@ -25,7 +25,7 @@ class DamagedFileError(InputError):
 
 
 def require_complete(path: Path) -> None:
-    """Files of other formats pass."""
+    """Raise DamagedFileError if a classic NetCDF file is cut short. Other formats pass."""
     with path.open("rb") as stream:
         signature = stream.read(4)
         if signature[:3] != b"CDF":

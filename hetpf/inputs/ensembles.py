@@ -115,7 +115,7 @@ def _time(dataset: netcdf.Dataset, path: Path) -> float | None:
 
 
 def _without_numbered_header(table: CellTable) -> CellTable:
-    """pandas heads the columns 0,1,2, which look like a member."""
+    """Take a first row 0,1,2, which pandas writes, as the header and not as a member."""
     first = table.cells[0].tolist()
     counting = [str(number) for number in range(len(first) + 1)]
     if any(table.names) or len(first) < 2:

@@ -25,14 +25,14 @@ _FILLS_IN_BOTH_PRECISIONS = np.union1d(KNOWN_FILL_VALUES, np.array(KNOWN_FILL_VA
 
 
 def is_known_fill(values: np.ndarray) -> Booleans:
-    """One of `KNOWN_FILL_VALUES`, or a finite size from 1e30, such as NetCDF's own 9.97e36."""
+    """Mark `KNOWN_FILL_VALUES` and finite sizes from 1e30, such as NetCDF's own 9.97e36."""
     is_huge = (np.abs(values) >= 1e30) & np.isfinite(values)
     return np.isin(values, _FILLS_IN_BOTH_PRECISIONS) | is_huge
 
 
 def may_be_fill(values: np.ndarray) -> Booleans:
-    """Also any finite size from 1e20, for callers with more evidence, such as that all members
-    agree. Alone that is no proof: a column of ozone has 1e23 molecules a square metre."""
+    """Mark known fill values and finite sizes from 1e20. The caller needs more proof, such as
+    that all members agree: a column of ozone has 1e23 molecules a square metre."""
     return is_known_fill(values) | ((np.abs(values) >= 1e20) & np.isfinite(values))
 
 
@@ -41,7 +41,7 @@ def is_packed(variable: Any) -> bool:
 
 
 def stored_type(variable: Any) -> np.dtype:
-    """In native byte order. Classic files have only signed types, and mark `_Unsigned` ones."""
+    """Return the stored numbers' native dtype. Classic files mark unsigned ones `_Unsigned`."""
     kind: np.dtype = variable.dtype.newbyteorder("=")
     if kind.kind == "i" and str(getattr(variable, "_Unsigned", "")).lower() == "true":
         return np.dtype(f"u{kind.itemsize}")
@@ -49,7 +49,7 @@ def stored_type(variable: Any) -> np.dtype:
 
 
 def read_masked(variable: Any, part: Any) -> np.ma.MaskedArray:
-    """The unpacked values of this part of it, masked unless the variable's masking is off."""
+    """Read and unpack a `part` of the variable, masked unless the variable's masking is off."""
     for name in _PACKING:
         if isinstance(getattr(variable, name, 0), str):
             raise InputError(f"{_name(variable)} has its {name} as text: store it as a number")
@@ -76,7 +76,7 @@ def read_masked(variable: Any, part: Any) -> np.ma.MaskedArray:
 
 
 def declared_fills(variable: Any) -> np.ndarray:
-    """Its `_FillValue`, or the default one of its type, and its `missing_value`, as stored."""
+    """Return the variable's `_FillValue` or its type's default, and `missing_value`, as stored."""
     import netCDF4
 
     default = np.array([netCDF4.default_fillvals[variable.dtype.str[1:]]], variable.dtype)
@@ -99,7 +99,7 @@ def valid_range(variable: Any) -> tuple[Any, Any]:
 
 
 def _has_range_of_floats(variable: Any) -> bool:
-    """On packed integers. CF wants their range in packed numbers, but many files differ."""
+    """Whether packed integers state their valid range in floats, as many files do against CF."""
     if variable.dtype.kind == "f" or not is_packed(variable):
         return False
     return any(np.ravel(getattr(variable, name, 0)).dtype.kind == "f" for name in _RANGES)
@@ -162,7 +162,7 @@ def _stated(variable: Any, name: str) -> np.ndarray:
 
 
 def _read_stored(variable: Any, part: Any) -> np.ndarray:
-    """Neither masked nor unpacked."""
+    """Read a `part` of the variable as it is stored, neither masked nor unpacked."""
     masks, scales = variable.mask, variable.scale
     variable.set_auto_maskandscale(False)
     stored = np.asarray(variable[part], variable.dtype.newbyteorder("="))

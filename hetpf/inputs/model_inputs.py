@@ -37,7 +37,7 @@ def argument_name(header: str) -> str:
 def read_input_cells(
     path: Path, settings: ObservationsConfig, arguments: Sequence[str]
 ) -> CellTable:
-    """The function's `arguments` help to tell the header from a title."""
+    """Read the table of inputs. The function's `arguments` help to tell its header from a title."""
     if is_netcdf(path):
         raise InputError(f"model.inputs takes a table: save {path} as CSV, or give a DataFrame")
     known = {*map(argument_name, arguments), *map(argument_name, _stated_times(settings).values())}
@@ -53,7 +53,7 @@ def read_input_cells(
 
 
 def column_of(table: CellTable, argument: str) -> int | None:
-    """The position of the column that it names. The letter case counts only to break a tie."""
+    """Find the column that an argument names. The letter case counts only to break a tie."""
     wanted = argument_name(argument)
     found = [at for at, name in enumerate(table.names) if name and argument_name(name) == wanted]
     if len(found) > 1:
@@ -68,7 +68,7 @@ def column_of(table: CellTable, argument: str) -> int | None:
 def tabulate_inputs(
     table: CellTable, positions: dict[str, int], settings: ObservationsConfig
 ) -> ModelInputs:
-    """`positions` has the column of each argument."""
+    """Turn the cells into the model's inputs. `positions` has the column of each argument."""
     headers = {argument: table.names[at] for argument, at in positions.items()}
     table, units = split_units(table)
     if settings.file and is_netcdf(Path(settings.file)):  # whose calendar is the model's

@@ -82,7 +82,7 @@ def read_floats(variable: Variable, part: Any = ...) -> Floats:
 
 
 def read_coordinate(variable: Variable, part: Any = ...) -> Floats:
-    """As read_floats, but a single-precision 0.1 becomes 0.1, not 0.10000000149."""
+    """Read floats, and let a single-precision 0.1 become 0.1 and not 0.10000000149."""
     values = read_floats(variable, part)
     if variable.dtype != np.float32 or variable.ndim > 1:
         return values
@@ -119,13 +119,13 @@ def read_texts(variable: Variable, joined: bool = True) -> np.ndarray:
 
 
 def long_dimensions(variable: Variable) -> list[str]:
-    """Its dimensions, but for those of length 1."""
+    """Return the variable's dimensions that do not have the length 1."""
     pairs = zip(variable.dimensions, variable.shape, strict=True)
     return [name for name, length in pairs if length != 1]
 
 
 def member_dimensions(dataset: Dataset) -> list[str]:
-    """Those that a coordinate states to count members, or else those whose names suggest it."""
+    """Return the dimensions that count members, by a coordinate's attribute or else by name."""
     stated = [
         variable.dimensions[0]
         for variable in dataset.variables.values()

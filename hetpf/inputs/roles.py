@@ -71,7 +71,7 @@ def unit_in_header(name: str) -> str:
 
 
 def unit_in_suffix(name: str, role: str) -> str:
-    """Of a name such as depth_ft, lat_rad or temp_K. Other endings may mean anything."""
+    """Return the unit at the end of a name such as depth_ft, lat_rad or temp_K, or "" if none."""
     stem, _, suffix = name.rpartition("_")
     if role == "value":
         is_unit = suffix in ("K", "degC", "degF")
@@ -88,7 +88,7 @@ def role_of(name: str) -> str | None:
 
 
 def role_of_variable(variable: Variable) -> str | None:
-    """Latitude, longitude and time are also known by their CF attributes."""
+    """Return a variable's role, by its name or CF's attributes of latitude, longitude and time."""
     units, standard_name = attribute(variable, "units"), attribute(variable, "standard_name")
     if re.fullmatch(r"degrees?[_ ]?(n|north)", units.lower()):
         return "lat"
@@ -104,13 +104,13 @@ def role_of_variable(variable: Variable) -> str | None:
 
 
 def kind_of_name(name: str) -> str | None:
-    """Whether it names a level, depth, height or pressure."""
+    """Return "level", "depth", "height" or "pressure" if the name means one of them."""
     plain = plain_name(name)
     return next((kind for kind, form in VERTICAL_KINDS.items() if re.fullmatch(form, plain)), None)
 
 
 def kind_of_variable(variable: Variable) -> str | None:
-    """Whether it is a depth, height or pressure, if it is a vertical coordinate at all."""
+    """Return the kind of a vertical coordinate, such as "depth", or None for another variable."""
     named = kind_of_name(attribute(variable, "standard_name")) or kind_of_name(variable.name)
     if named == "pressure" or measure_of(attribute(variable, "units")) == "pressure":
         return "pressure"
@@ -185,7 +185,7 @@ def _settled_by(mapped: Collection[str]) -> set[str]:
 def _report_unknown(
     unknown: list[str], present: Collection[str], mapped: Collection[str], path: Path
 ) -> None:
-    """They are ignored, unless they may be meant as a role and the user has mapped none."""
+    """Report unknown columns. They are ignored, unless they may mean a role and none is mapped."""
     marks = [name for name in unknown if plain_name(name) in ("withhold", "withheld")]
     if marks and "withhold" not in present:
         unknown = [name for name in unknown if name != marks[0]]
@@ -203,7 +203,7 @@ def _report_unknown(
 
 
 def _warn_of_forgotten(unknown: Sequence[str], present: Collection[str], path: Path) -> None:
-    """Of a time or an error that the user's own list of columns leaves out."""
+    """Warn of a column of times or errors that the user's own list of columns leaves out."""
     for role, (form, stand_in) in _EASILY_FORGOTTEN.items():
         found = [name for name in unknown if re.search(form, plain_name(name))]
         if found and not {role, stand_in} & set(present):

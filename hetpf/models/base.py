@@ -72,7 +72,7 @@ class Model(ABC):
         return MemberByMember(self, values)
 
     def for_groups(self, values: dict[str, Floats], members: int) -> "Model":
-        """As `for_members`, where each of the `values` serves so many members in a row."""
+        """Return the model in which each of the `values` serves `members` consecutive members."""
         return self.for_members({name: column.repeat(members) for name, column in values.items()})
 
     def prepare_estimates(self, names: list[str], state: Floats, time: float) -> None:  # noqa: B027
@@ -81,7 +81,7 @@ class Model(ABC):
     def advance(
         self, ensemble: Floats, time: float, steps: int, dt: float, rng: np.random.Generator
     ) -> Floats:
-        """As `integrate`, but a DivergenceError names the member and the cause.
+        """Call `integrate`, and on failure raise a DivergenceError that names the member and cause.
 
         With a `replacer`, members that fail are replaced instead, as long as it allows.
         """
@@ -169,7 +169,7 @@ class Model(ABC):
         return ()
 
     def describe(self, member: Floats) -> str:
-        """More words on a member (state, 1) that has failed."""
+        """Return more words for the message on a member (state, 1) that has failed."""
         return ""
 
 

@@ -53,7 +53,7 @@ class EstimatingModel(Model):
     def forecast(
         self, ensemble: Floats, start: float, end: float, rng: np.random.Generator
     ) -> Floats:
-        """The parameters stay as they are during a forecast, and take their step at its end."""
+        """Forecast with fixed parameters, and then let them take a step of their random walk."""
         ensemble = super().forecast(ensemble, start, end, rng)
         if self.walks.any():
             parameters = ensemble[self.size :]

@@ -49,7 +49,7 @@ class Mix(NamedTuple):
 
 
 def most_replaced(share: float, members: int) -> int:
-    """Two sound members must be left."""
+    """Return how many members may be replaced, so that at least two sound ones are left."""
     return min(math.floor(share * members + 1e-9), members - 2)
 
 
@@ -74,7 +74,7 @@ def mix_for_one_analysis(
 
 
 class Replacer:
-    """Stands in for a forecast that has failed, while at most `share` of a cycle's members do.
+    """Replaces the members whose forecast fails, up to a fraction `share` of them in a cycle.
 
     `log` has the time and the number of each replaced member.
     """

@@ -59,7 +59,7 @@ class OnWorkers(OwnModel):
             ) from None
 
     def prepare_estimates(self, names: list[str], state: Floats, time: float) -> None:
-        """A member by itself gets them as numbers."""
+        """Do nothing, since a member that runs by itself gets its parameters as numbers."""
 
     def check(self, state: Floats, time: float) -> None:
         """Workers import the user's modules afresh and share a folder, which may change results."""
@@ -116,7 +116,7 @@ class OnWorkers(OwnModel):
 
 
 def _advance(member: _Member) -> Floats | Exception:
-    """On a worker: the member's forecast (state, 1), or the error that ended it."""
+    """Forecast one member on a worker. Return its state (state, 1), or the error that ended it."""
     rng = np.random.default_rng(member.seed)
     try:
         model = _unpacked(member.model).for_members(member.estimates)

@@ -400,7 +400,7 @@ Slope = Callable[[Floats, float], Floats]
 
 
 def _is_single(values: Floats) -> bool:
-    """Whether they have been computed in single precision."""
+    """Whether the values have been computed in single precision."""
     return np.array_equal(values, values.astype(np.float32))
 
 

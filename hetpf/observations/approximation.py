@@ -166,9 +166,10 @@ def _on_grids(
 
 
 def _integrate(points: Floats, logs: Floats, centres: Floats, widths: Floats) -> _Moments:
-    """`points` and `logs` are (grids × nodes, observations), and the others (grids, observations).
+    """Find the posterior's moments from `points` and `logs` (grids × nodes, observations).
 
-    Each grid has a Gaussian, and each node counts by its own grid's share of their sum.
+    Each grid has a Gaussian, with `centres` and `widths` (grids, observations). Each node counts
+    by its own grid's share of their sum.
     """
     distances = (points - centres[:, None]) / widths[:, None]
     log_gaussians = -0.5 * distances**2 - np.log(widths[:, None])
@@ -205,7 +206,7 @@ def _beyond_peak(points: Floats, logs: Floats) -> Floats:
 
 
 def _with_members(posterior: _Moments, members: Floats, logs: Floats, wanted: Booleans) -> _Moments:
-    """`members` and their `logs` are (members, observations)."""
+    """Blend in the weighted `members` (members, observations), by their effective sample size."""
     count, own = len(members), _weighted(members, logs)
     sizes = 1 / np.exp(2 * (logs - own.log_density)).sum(axis=0)
     is_possible = own.log_density > IMPOSSIBLE / 2

@@ -8,10 +8,10 @@ import numpy as np
 from hetpf.arrays import Booleans, Floats
 from hetpf.errors import DivergenceError, InputError
 from hetpf.kernels.scores import mean_and_spread, total_crps
+from hetpf.memory import Stateful
 from hetpf.observations.likelihood import Network
 from hetpf.observations.quality_control import QualityFlags
 from hetpf.observations.table import ObservationTable
-from hetpf.stateful import Stateful
 
 OUT_OF_REACH = "outside the radius of every grid point"
 STATUSES = ("unknown", "used", "withheld", "rejected", "out of reach")
@@ -26,7 +26,7 @@ _NUMBERS = (
 
 
 def withheld_scores(sums: Floats) -> dict[str, float | None]:
-    """From `sums` (times, 3): the count, the summed squared error and the summed CRPS."""
+    """Score the withheld observations from `sums` (times, 3): count, squared error and CRPS."""
     count, squares, crps = sums.sum(axis=0).tolist()
     return {
         "withheld_rmse": (squares / count) ** 0.5 if count else None,
@@ -35,7 +35,7 @@ def withheld_scores(sums: Floats) -> dict[str, float | None]:
 
 
 class ObservationLog(Stateful):
-    """Told of one analysis after another, at up to so many `times`.
+    """Keeps what became of the observations of one analysis after another, at up to `times` times.
 
     `reasons` (N,) tell where those rows of `table` lie that have no place in the state, and are ""
     for the others. Those others are offered to the filter in the table's order.

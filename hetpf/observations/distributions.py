@@ -156,7 +156,7 @@ class Proportional(ValueDependent):
 
 
 class OwnDistribution(Distribution):
-    """`log_likelihood(errors, variances)`, which also gets `observed` and `predicted` by name."""
+    """The user's `log_likelihood(errors, variances)`. It may also take `observed`, `predicted`."""
 
     def __init__(self, reference: Any) -> None:
         self._function = UserFunction("observations.distribution", reference)
@@ -179,7 +179,7 @@ class OwnDistribution(Distribution):
         return np.maximum(logs, IMPOSSIBLE)
 
     def log_density_anywhere(self, points: Floats, likelihood: Likelihood) -> Floats:
-        """Where the function fails, such as at a negative rate, the likelihood is zero."""
+        """Return the log-density, and rule out points where it fails, as at a negative rate."""
         try:
             with np.errstate(all="ignore"):
                 logs = self._call(points, likelihood)

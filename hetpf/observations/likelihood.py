@@ -91,7 +91,7 @@ class Network:
 
 
 class Innovations(NamedTuple):
-    """How an ensemble meets the observations.
+    """An ensemble's predicted observations, and its whitened innovations.
 
     `predicted` are the members' Hzᵢ. The other two are whitened, so that the errors have variance
     1: `anomalies` are R^(−1/2)(Hzᵢ − mean(Hzᵢ)), and `innovation` is R^(−1/2)(y − mean(Hzᵢ)).

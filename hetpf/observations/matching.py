@@ -50,7 +50,7 @@ def _conversion(
     wanted: str,
     of_salinity: bool = False,
 ) -> tuple[float, float]:
-    """From the `unit` of a `column` to the one `wanted` by the forecast's variable `name`."""
+    """Return the factor and offset from a column's `unit` to that `wanted` by variable `name`."""
     stated = f"{table.source} gives its {column} in {unit!r}, and '{name}' is in {wanted!r}"
     try:
         return conversion(unit, wanted, of_salinity)

@@ -1,4 +1,4 @@
-"""Turn a user's observation operator into one on (rows, members) arrays."""
+"""Observation operators on (rows, members) arrays: the built-in functions, and the user's."""
 
 from typing import Any
 
@@ -11,8 +11,18 @@ from hetpf.observations.likelihood import Operator
 from hetpf.user_code.calling import UserFunction
 
 
+def log_abs(states: Floats) -> Floats:
+    # At zero it is infinite, which the caller reports.
+    with np.errstate(divide="ignore"):
+        return np.log(np.abs(states))
+
+
+# Functions of each entry, by the names of `settings.observation_keys.BUILT_IN_OPERATORS`.
+ENTRYWISE = {"arctan": np.arctan, "log_abs": log_abs}
+
+
 def function_operator(reference: Any, size: int, outputs: int | None) -> Operator:
-    """From a function of (members, `size`), which must give `outputs` values if that is known."""
+    """Wrap a function from (members, `size`) to (members, `outputs`). `outputs` may be unknown."""
     function = UserFunction("the observation operator", reference)
 
     def operator(ensemble: Floats) -> Floats:
@@ -55,7 +65,7 @@ def count_outputs(reference: Any, probe: Floats) -> int:
 
 
 def matrix_operator(matrix: Any, size: int, members: int, outputs: int) -> Operator:
-    """From a dense or sparse matrix (outputs, size)."""
+    """Wrap a dense or sparse matrix (outputs, size) as an operator."""
     if not issparse(matrix):
         matrix = np.atleast_2d(as_floats("operator", matrix))
     if matrix.shape == (outputs, members) and members != size:

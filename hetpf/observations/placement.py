@@ -46,7 +46,7 @@ class _Stencil:
     reasons: np.ndarray
 
     def refuse(self, unplaced: Booleans | np.bool_, reason: str) -> None:
-        """The first reason stands."""
+        """Give the `unplaced` observations this reason, unless they have one already."""
         self.reasons[unplaced & (self.reasons == "")] = reason
 
 
@@ -114,7 +114,7 @@ def _place_predicted(
     numbers: Integers,
     scale: Vertical | None,
 ) -> Placement:
-    """Nothing is interpolated or converted, so the matrix is empty. Places serve to localize."""
+    """Place observations whose predictions are given: only to localize, with an empty matrix."""
     if table.indices is None:
         # They observe none of the fields, so they lie on the first one that has a grid.
         with_grid = next((number for number, field in enumerate(fields) if field.space), 0)
@@ -143,7 +143,7 @@ def _place_predicted(
 
 
 def _horizontal_sites(field: Field, table: ObservationTable, rows: Integers) -> Floats:
-    """They may lie outside the grid, or on land."""
+    """Return the horizontal positions of these rows, even if outside the grid or on land."""
     assert table.locations is not None
     if all(axis.role != "z" for axis in field.horizontal):
         kept = [at for at, name in enumerate(table.axes) if name != "z"]

@@ -5,7 +5,7 @@ That density is the mean of the likelihood L over the forecast. It is split like
     E L = E L^α × E_α L^(1 − α)
 
 The first factor is a mean over the members. For the second, the members that L^α has weighted are
-taken for Gaussian. α is the largest share that leaves an effective size of 16 members for each
+taken for Gaussian. α is the largest that leaves an effective sample size of 16 members per
 observation. So it is exact with many members, and the Kalman filter's own value with few.
 
 M members cannot estimate the covariance of nearly M observations. So more than M/4 are cut into
@@ -46,7 +46,7 @@ def log_densities(
 ) -> Floats:
     """Return the log-density (blocks,) of the uncorrelated observations `starts[k]:starts[k + 1]`.
 
-    The logarithm of a mean over members is too low by (1/effective size − 1/M)/2 on average. With
+    The logarithm of a mean over members is too low by (1/ESS − 1/M)/2 on average. With
     `is_score` that is added. A sampler needs the density itself to be without bias.
     `fitted` is the Gaussian approximation, if the analysis has made one for this forecast.
     """

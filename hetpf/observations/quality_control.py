@@ -58,7 +58,7 @@ class QualityFlags:
 
 @dataclass(eq=False)
 class QualityControl(Learner):
-    """`judge` looks at all observations at once. Tiles call the last two methods one by one."""
+    """Flags all observations at once in `judge`. Tiles call the last two methods one by one."""
 
     settings: ObservationsConfig
     distribution: Distribution | None
@@ -88,7 +88,7 @@ class QualityControl(Learner):
         return self.settings.outlier_limit is not None
 
     def __call__(self, offered: Likelihood, forecast: Floats) -> QualityFlags:
-        """Do all of it, for a `forecast` (rows, members) that is in memory."""
+        """Flag the observations and learn from them, for a `forecast` (rows, members) in memory."""
         network, diverged = offered.network, None
         if self.has_limit:
             diverged = self.near_divergence(network.nearby, offered.values.size)
@@ -141,7 +141,7 @@ class QualityControl(Learner):
         return rng.permutation(count) < int(self.settings.withhold * count + rng.random())
 
     def _overall_growth(self, sizes: Floats) -> float:
-        """If most innovations are large, put the limit in units of their usual size."""
+        """Return the outlier limit's growth, if most normalized innovations, `sizes`, are large."""
         pool = np.append(self.recent_misses, sizes)[-max(_POOL, sizes.size) :]
         self.recent_misses = pool[-_POOL:]
         excess = float(np.median(pool)) / USUAL_SIZE if pool.size >= _LEAST_POOL else 1.0

@@ -11,7 +11,7 @@ from hetpf.observations.quality_control import USUAL_SIZE
 _GROSS, _SUSPECT = 8.0, 4.0
 # A forecast of so many times the observed values has blown up.
 _BLOWN_UP = 1e4
-# Weights have collapsed if their effective size is below both this share of M and this number.
+# Weights have collapsed if the effective sample size is below both this share of M and this number.
 _COLLAPSED_SHARE, _COLLAPSED_SIZE = 0.3, 20.0
 
 
@@ -47,7 +47,7 @@ def impossible_warnings(log: ObservationLog, are_rejected: bool) -> list[str]:
 def misfit_warnings(
     log: ObservationLog, scores: dict[str, Any], has_spread: bool, has_huge_member: bool
 ) -> list[str]:
-    """Of observations that the forecast cannot explain. Simulated ones are beyond doubt.
+    """Warn of observations that the forecast cannot explain. Simulated ones are beyond doubt.
 
     A whole field without spread, and a huge member, are warned of elsewhere.
     """
@@ -89,7 +89,7 @@ def misfit_warnings(
 
 
 def collapse_warnings(size: float | None, members: int) -> list[str]:
-    """`size` is the weights' mean effective size."""
+    """Warn if the weights have collapsed, as their mean effective sample `size` shows."""
     if size is None or size >= min(_COLLAPSED_SHARE * members, _COLLAPSED_SIZE):
         return []
     return [

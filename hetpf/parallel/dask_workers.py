@@ -43,7 +43,7 @@ Parcel = bytes | Path
 
 
 class DaskWorkers(Workers):
-    """The workers at the `address` given under `key`. With `local`, so many `processes` here."""
+    """Dask's workers at `address`, the value of `key`. "local" starts `processes` of them here."""
 
     _prepare: Callable[[], None] | None = None
     _folder: Path | None = None
@@ -92,7 +92,7 @@ class DaskWorkers(Workers):
         return self._count
 
     def using(self, prepare: Callable[[], None] | None, folder: Path | None = None) -> Self:
-        """The same workers, which call `prepare` before they load a task.
+        """Return the same workers, but let them call `prepare` before they load a task.
 
         Large tasks and results go through `folder`, if all can see one. On its way through the
         scheduler, a message is copied many times.

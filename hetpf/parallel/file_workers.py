@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from hetpf.parallel.workers import Function, Workers
 
-# As the built-in `map`.
+# A function that is called like the built-in `map`.
 Map = Callable[[Function, Iterable[Any]], Iterator[Any]]
 Item = TypeVar("Item")
 

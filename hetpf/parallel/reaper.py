@@ -19,7 +19,7 @@ _PR_SET_CHILD_SUBREAPER = 36
 
 
 def _run(words: list[str]) -> None:
-    """The program's output goes to our standard error."""
+    """Run the program, with its output on our standard error."""
     with contextlib.suppress(AttributeError):
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     signal.signal(signal.SIGTERM, _ask_to_end)
@@ -55,7 +55,7 @@ def _tell(fault: str) -> None:
 
 
 def _ask_to_end(*_: object) -> None:
-    """Our own group has been asked already, and mpirun takes a second request as a kill."""
+    """Send SIGTERM, but not to our own group again: mpirun takes a second one as a kill."""
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     signal.alarm(SECONDS_TO_END)
     signal_descendants(signal.SIGTERM, spared_group=os.getpgrp())

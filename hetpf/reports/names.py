@@ -75,7 +75,7 @@ def score_name(score: str) -> str:
 
 
 def innovation_name(runs: Iterable[Mapping[str, Any]]) -> str:
-    """Of `innovation_rmse`, which averages each cycle's root mean square over the cycles.
+    """Name the score `innovation_rmse`, the mean over the cycles of each one's root mean square.
 
     That of a single number is its absolute value. Each run has its `cycles`, `spinup` and counts.
     """
@@ -110,7 +110,7 @@ def value_name(key: str, value: Any) -> str:
 
 
 def describe(point: Any, keys: Iterable[str]) -> str:
-    """Such as "Lorenz-63, M = 15"."""
+    """Word the values of these `keys` at a point, as in "Lorenz-63, M = 15"."""
     named = ((key, value_name(key, point[key])) for key in keys)
     return ", ".join(
         text if key in ("model", "filter") else f"{key_name(key)} = {text}"
@@ -120,7 +120,7 @@ def describe(point: Any, keys: Iterable[str]) -> str:
 
 
 def title(subject: str, settings: Mapping[str, Any]) -> str:
-    """Such as "RMSE: Lorenz-63, ETPF-ESRF", with the model and the filter of `settings`."""
+    """Word a title such as "RMSE: Lorenz-63, ETPF-ESRF", from `subject` and the `settings`."""
     unnamed = (None, "own", "offline", "single step")
     keys = [key for key in ("model", "filter") if settings.get(key) not in unnamed]
     return ": ".join(filter(None, [subject, describe(settings, keys)]))

@@ -38,7 +38,7 @@ _SCORES = (
 
 
 def with_error(value: float | None, error: float | None) -> str:
-    """To the second digit of the error."""
+    """Write "value ± error", both to the second digit of the error."""
     if value is None or math.isnan(value):
         return "–"
     if error is None or not 0 < float(error) < math.inf:
@@ -55,7 +55,7 @@ def _options(settings: dict[str, Any]) -> list[str]:
 
 
 def run_title(config: dict[str, Any]) -> str:
-    """In the keys of the command line."""
+    """Describe a run in one line, in the keys of the command line."""
     settings = settings_in(config)
     inflation = [] if settings["inflation"] == 1 else ["inflation"]
     keys = dict.fromkeys([*_ALWAYS, *inflation, *_options(settings)])
@@ -69,7 +69,7 @@ def figure_title(subject: str, config: dict[str, Any]) -> str:
 
 
 def run_caption(config: dict[str, Any]) -> str:
-    """In the field's names, for a figure's footnote."""
+    """Describe a run in the field's terms, for a figure's footnote."""
     settings = settings_in(config)
     keys = [*MAIN_KEYS, *_options(settings), *changed_set_up(settings)]
     named = {key.removesuffix(".name"): settings[key] for key in keys if key != "seed"}

@@ -69,7 +69,7 @@ class _Report:
         self.figures.append(f"{self._figure_name}{suffix}.png")
 
     def remove_stale(self) -> None:
-        """For when the runs have changed: what this report did not write is of the earlier ones."""
+        """Delete tables and figures that this report did not write, as they show earlier runs."""
         for name in (f"{self._table_name}_best.md", f"{self._table_name}_best.tex"):
             if name not in self.tables:
                 (self._folder / name).unlink(missing_ok=True)
@@ -86,7 +86,7 @@ def report_sweep(
     x: str | None = None,
     score: str | None = None,
 ) -> str:
-    """From the runs' results or, where only that was kept, from rmse.csv. Returns what to print.
+    """Report on the runs' results, or on rmse.csv if only that was kept. Return what to print.
 
     The other arguments are hetpf-plot's --all, --best-over, --x and --score.
     """
@@ -215,7 +215,7 @@ def _sweep_warnings(summary: Summary) -> list[str]:
 
 
 def _run_warnings(sweep: StoredSweep) -> list[str]:
-    """The runs' warnings, less that of a lost track, which the table shows."""
+    """The runs' warnings, less that of filter divergence, which the table shows."""
     notes: list[str] = []
     for run in sweep.results:
         # That warning is the first, except in a fit, where those of the posterior precede it.

@@ -12,7 +12,7 @@ from hetpf.kernels.compiling import compiler
 from hetpf.kernels.threads import using_threads
 from hetpf.models.own import uncompiled
 from hetpf.parallel.environment import keep_freed_memory
-from hetpf.runs.online.member_workers import using_workers
+from hetpf.runs.online.driven_model import using_workers
 from hetpf.runs.online.outputs import output_names, write_outputs
 from hetpf.runs.online.run import CyclingResult, Progress, run_cycles
 from hetpf.runs.single_step import run_single_step
@@ -46,7 +46,7 @@ class Executed(NamedTuple):
 def execute(
     config: Config, folder: Path, progress: Progress, planned: PlannedRun | None = None
 ) -> Executed:
-    """A sweep's plan has fixed the run's fingerprint and the versions of its files."""
+    """Run a config in `folder`. If a sweep has `planned` it, use that fingerprint and versions."""
     started = time.perf_counter() - compiler.seconds
     with owning(folder), _executors(config) as executors:
         remove_leftovers(folder)
@@ -94,7 +94,7 @@ def _run(
     inputs: InputWatch,
     earlier: dict[Path, Path],
 ) -> tuple[dict[str, Any], CyclingResult | None]:
-    """`earlier` are the files of another run in this folder, and where to keep them."""
+    """Run the task. `earlier` maps another run's files in this folder to where they are kept."""
     if config.task == "single_step":
         summary = run_single_step(config, progress)
         _set_aside(earlier)

@@ -25,7 +25,7 @@ _BATCH_VALUES = 50_000
 
 
 def run_single_step(config: Config, progress: Progress) -> dict[str, Any]:
-    """`cycles` counts the repeats. Runs with one seed and M share their prior ensembles."""
+    """Repeat the step `cycles` times. Runs with one seed and M share their prior ensembles."""
     members, repeats, variance = config.ensemble_size, config.cycles, config.observations.variance
     assert members and repeats and variance
     settings = config.single_step

@@ -17,7 +17,7 @@ from hetpf.user_code.source_files import file_digest, is_installed, source_files
 
 
 class InputWatch:
-    """Made before any input is read. `fingerprint` stands for the inputs as long as they stay.
+    """Notices a change of the inputs behind `fingerprint`. Make it before any of them is read.
 
     For data it goes by the files' times, which also betray a change that has been undone again.
     """
@@ -33,7 +33,7 @@ class InputWatch:
         self.fingerprint = planned_fingerprint or fingerprint(config)
 
     def for_cycle(self, fingerprint: str) -> "InputWatch":
-        """For one analysis of a program. The observations have been read, and may grow."""
+        """Return the watch for one cycle of a program, during which the observations may grow."""
         watch = copy.copy(self)
         watch.fingerprint = fingerprint
         watch._stamps = {
@@ -42,7 +42,7 @@ class InputWatch:
         return watch
 
     def require_unchanged(self) -> None:
-        """Of the data."""
+        """Raise InputError if a file of data has changed since the run began."""
         for (key, file), stamp in self._stamps.items():
             if _stamp(file) != stamp:
                 raise InputError(
@@ -118,13 +118,13 @@ class UserCode:
         return cls({file: file_digest(file) for file in files}, roots, named)
 
     def require_as_loaded(self) -> None:
-        """After the functions have been loaded. A later edit does no harm."""
+        """Raise InputError if the code was edited before it was loaded. Later edits are safe."""
         for file in self.named:
             if loaded_digest(file) not in (None, self.digests[file]):
                 raise InputError(f"{file} was edited during the run: give the same command again")
 
     def prefer(self) -> None:
-        """In a worker: let these files come before any of the same names, loaded or not."""
+        """Let a worker import these files before any of the same names, loaded or not."""
         for file, digest in self.digests.items():
             if not file.is_file() or file_digest(file) != digest:
                 raise InputError(

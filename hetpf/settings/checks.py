@@ -17,11 +17,10 @@ from hetpf.settings.filters import (
     require_one_step,
     resolve_filter,
 )
-from hetpf.settings.fit_checks import check_fit
-from hetpf.settings.observation_keys import BUILT_IN_DISTRIBUTIONS, BUILT_IN_OPERATORS
+from hetpf.settings.observation_keys import BUILT_IN_DISTRIBUTIONS, BUILT_IN_OPERATORS, COUNTS
 from hetpf.settings.paths import input_files
 from hetpf.settings.priors import check_estimates
-from hetpf.settings.schema import CONFIG_VERSION, Config
+from hetpf.settings.schema import CONFIG_VERSION, OBSERVATION_VARIANCE, Config
 
 DEFAULT_ENSEMBLE_SIZE = 30
 MOST_ITERATIONS = 30
@@ -45,7 +44,7 @@ def check_config(values: Mapping[str, Any]) -> Config:
             config = _check_twin(config)
         config = _check_cycle(config) if config.runs_model else _check_single_step(config)
     if config.task == "fit":
-        check_fit(config)
+        _check_fit(config)
     check_distribution(config, config.observations.distribution)
     for key, path in input_files(config):
         if not path.is_file():
@@ -55,7 +54,7 @@ def check_config(values: Mapping[str, Any]) -> Config:
 
 
 def _only_forecasts(config: Config) -> bool:
-    """By cycles=0, or because there is nothing to assimilate and nothing to simulate it from."""
+    """Whether the run only forecasts: by cycles=0, or for lack of anything to assimilate."""
     if config.task == "fit" and config.cycles == 0:
         raise InputError("a fit needs observations: drop cycles=0, or drop experiment=fit")
     can_forecast = config.task == "cycle" and config.forecast_time > 0
@@ -227,6 +226,33 @@ def _check_cycle(config: Config) -> Config:
     return config
 
 
+def _check_fit(config: Config) -> None:
+    """Check the keys of a fit, after those that it shares with a cycling run."""
+    if not config.estimate:
+        raise InputError(
+            "experiment=fit has nothing to fit: give a prior, as in "
+            "'estimate.rho={mean:20,spread:5}'"
+        )
+    for name, prior in config.estimate.items():
+        if prior.get("walk"):
+            raise InputError(
+                f"experiment=fit is for constants: drop estimate.{name}.walk, or drop "
+                "experiment=fit to follow a parameter that drifts"
+            )
+    if config.has_earlier_state:
+        raise InputError("experiment=fit runs the plain filter: drop lag and update_window")
+    refuse_whole_ensemble_parts(config, "a fit analyses many samples at once", has_scores=True)
+    if config.alpha == "auto":
+        raise InputError("alpha=auto is for a cycling run: in a fit give a number or theta")
+    if config.observations.outlier_limit is not None:
+        raise InputError(
+            "a fit must weigh all samples by the same observations: set "
+            "observations.outlier_limit=null, and for outliers observations.distribution=student_t"
+        )
+    if OBSERVATION_VARIANCE in config.estimate and config.observations.distribution in COUNTS:
+        raise InputError(f"counts have their own variance: drop estimate.{OBSERVATION_VARIANCE}")
+
+
 def _check_lag(config: Config) -> None:
     if config.lag and config.update_window:
         raise InputError("lag and update_window are both set: give each a run or sweep of its own")
@@ -248,7 +274,7 @@ def _check_lag(config: Config) -> None:
 
 
 def refuse_second_forecast(config: Config) -> None:
-    """For a stochastic model, whose second forecast would differ from the one that was observed."""
+    """Refuse update_window for a stochastic model, whose second forecast would differ."""
     if config.update_window:
         raise InputError(
             "update_window forecasts twice, which needs a deterministic model: drop it, or use lag"

@@ -78,7 +78,7 @@ def for_another_folder(words: Sequence[str]) -> list[str]:
 
 
 def with_paths(words: Sequence[str], change: Callable[[str], str]) -> list[str]:
-    """`change` gets each word, or its value in --option=value, and counts if it finds a file."""
+    """Apply `change` to each word, or to the value in --option=value, where that gives a file."""
     changed = []
     for word in words:
         option, equals, name = word.partition("=") if word.startswith("-") else ("", "", word)
@@ -112,7 +112,7 @@ def code_files(words: Sequence[str]) -> list[Path]:
 
 
 def _names_in(word: str) -> list[str]:
-    """A word may be a whole command, as after sh -c, or hold a value, as in MODEL=path."""
+    """List the names in a word, which may be a command, as after sh -c, or hold one: MODEL=path."""
     if not os.path.isfile(word):
         with contextlib.suppress(ValueError):
             return [part.rpartition("=")[2].rstrip(";") for part in shlex.split(word)]

@@ -34,7 +34,7 @@ _SECTIONS = {key.rpartition(".")[0] for key, _ in walk(Config)} - {""}
 
 
 class Composer:
-    """Its methods take `keys`: dotted names with their values, and groups with their options."""
+    """Composes configs from `keys`: dotted names with values, and groups with their options."""
 
     def __init__(self, config_dir: Any = None, hydra: DictConfig | None = None, loader: Any = None):
         """A command hands over Hydra's settings and loader, so that all its flags count."""
@@ -105,7 +105,7 @@ class Composer:
 
 
 def as_typed(overrides: Any) -> list[str]:
-    """Hydra's list of them, whose items would lose their ${...} if read one by one."""
+    """Return Hydra's overrides as a list. Read one by one, they would lose their ${...}."""
     return OmegaConf.to_container(overrides)  # type: ignore[return-value]
 
 
@@ -152,13 +152,13 @@ def _needs_resolving(value: Any) -> bool:
 
 
 def _absolute(name: str) -> str:
-    """For a run that changes its working folder. A stage's or module's name stays as it is."""
+    """Make a path absolute, as a run may change its folder. A stage's or module's name stays."""
     is_path = ("." in name and ":" not in name) or os.path.lexists(name)
     return os.path.abspath(os.path.expanduser(name)) if is_path else name  # noqa: PTH100, PTH111
 
 
 def dotted(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """With each section's dictionary spread out into dotted keys."""
+    """Spread each section's dictionary out into dotted keys."""
     flat: dict[str, Any] = {}
     for key, value in keys.items():
         if key in _SECTIONS and isinstance(value, Mapping):

@@ -12,10 +12,9 @@ from pathlib import Path
 from hetpf.settings import file_traits
 from hetpf.settings.declaring import is_function
 from hetpf.settings.equations import truth_model
-from hetpf.settings.fit_keys import OBSERVATION_VARIANCE
 from hetpf.settings.observation_keys import BUILT_IN_DISTRIBUTIONS
 from hetpf.settings.paths import forecast_files, input_files, named_inputs
-from hetpf.settings.schema import Config
+from hetpf.settings.schema import OBSERVATION_VARIANCE, Config
 from hetpf.user_code.source_files import source_files
 
 
@@ -24,7 +23,7 @@ def _is_offline(config: Config) -> bool:
 
 
 def _model_files(config: Config) -> list[Path]:
-    """One member's, and the grid's."""
+    """Return the files of one member and of the grid, if the run is offline."""
     if not _is_offline(config):
         return []
     present = [path for path in forecast_files(config.offline) if path.exists()]
@@ -74,7 +73,7 @@ def _is_plain_kalman(config: Config) -> bool:
 
 
 def _has_approximation(config: Config) -> bool:
-    """A plain Kalman filter has a Gaussian approximation only for an own likelihood."""
+    """Whether a Gaussian approximation is used, as by a Kalman filter for an own likelihood."""
     distribution = config.observations.distribution
     if _is_plain_kalman(config):
         return distribution not in BUILT_IN_DISTRIBUTIONS
@@ -82,7 +81,7 @@ def _has_approximation(config: Config) -> bool:
 
 
 def _limits_an_estimate(config: Config) -> bool:
-    """One whose prior has an end, or whose weights may collapse."""
+    """Whether an estimate's prior has an end, or its weights may collapse."""
     if config.task != "cycle" or not (config.estimate or config.initial.file):
         return False
     first = [Path(config.initial.file)] if config.initial.file else []
@@ -97,7 +96,7 @@ def _limits_an_estimate(config: Config) -> bool:
 
 
 def _has_own_stage(config: Config) -> bool:
-    """A program's finished cycles stay, for which a config without observations stands."""
+    """Whether a stage is the user's. A program's finished cycles are exempt."""
     is_set_up = config.runs_program and config.observations.file is None
     return any(map(is_function, config.filter.stages or ())) and not is_set_up
 
@@ -110,7 +109,7 @@ def _code_has(config: Config, pattern: bytes) -> bool:
 
 
 def _compares_times(config: Config) -> bool:
-    """Without its observations a config stands for a program's finished cycles, which stay."""
+    """Whether the rule for equal times matters. A program's finished cycles are exempt."""
     if config.observations.file is None:
         return False
     files = [Path(config.observations.file), *_model_files(config)]

@@ -128,7 +128,7 @@ def is_function(value: Any) -> bool:
 
 
 def own_parameters(group: str, parameters: dict[str, Any]) -> dict[str, Any]:
-    """Check those of the user's own code. They may be anything, but YAML leaves some as text."""
+    """Check the parameters of the user's code: any value will do, but YAML leaves some as text."""
     checked = dict(parameters)
     for name, value in parameters.items():
         if isinstance(value, str) and re.fullmatch(r"[-+]?inf|[-+]\.\d+", value):
@@ -196,7 +196,7 @@ def unknown_key(name: str, known: Iterable[str]) -> InputError:
 
 
 def _closest_key(name: str, known: list[str]) -> str | None:
-    """By the last part of the name, so that a key is also found in another section."""
+    """Guess a key by the last part of its name, so that it is also found in another section."""
     parent, _, last = name.rpartition(".")
     last = last.lower()
     # Of the keys that end alike, the one in the same section wins, or else the first.
@@ -218,7 +218,7 @@ def unknown_option(group: str, name: Any, valid: Iterable[str]) -> InputError:
 
 
 def _closest_option(name: str, options: list[str]) -> str | None:
-    """By letters and digits alone. Of several that fit alike, the shortest."""
+    """Guess an option by its letters and digits alone. Of several that fit, take the shortest."""
     longest_first = sorted(options, key=len)[::-1]
     by_letters = {re.sub(r"[\W_]", "", option.lower()): option for option in longest_first}
     typed = re.sub(r"[\W_]|ya?ml$", "", name.lower())

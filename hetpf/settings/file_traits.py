@@ -37,13 +37,13 @@ def is_workbook(name: str | None) -> bool:
 
 
 def may_have_units_in_header(name: str | None) -> bool:
-    """NetCDF states them in attributes, and a table in brackets."""
+    """Whether the file may state units: NetCDF does so in attributes, and a table in brackets."""
     start = start_of(name)
     return start.startswith(_NETCDF_MARKS) or re.search(rb"[(\[]", start) is not None
 
 
 def may_have_words(name: str | None) -> bool:
-    """Such as units or variables, below a table's header. An e may be part of a number."""
+    """Whether words, such as units, may stand below a table's header. An e may be in a number."""
     start = start_of(name)
     if start.startswith((*_NETCDF_MARKS, _ZIP_MARK, _GZIP_MARK)) or b"\0" in start:
         return True
@@ -76,7 +76,7 @@ def _answers(path: Path, _digest: str, test: Callable[[Any], bool]) -> dict[str,
 
 
 def states_a_role(variable: Any) -> bool:
-    """By CF's attributes, a reference time or a scaled unit, or as a latitude that is no axis."""
+    """Whether CF's attributes, a unit, or a latitude that is no axis tell the variable's role."""
     unit = str(getattr(variable, "units", "")).lower()
     is_plain_axis = variable.dimensions == (variable.name,) and unit.startswith("deg")
     is_placing = unit.startswith("deg") or variable.name.lower().startswith(("lat", "lon"))
@@ -94,7 +94,7 @@ def is_packed_with_range_of_floats(variable: Any) -> bool:
 
 
 def shows_a_later_fill_value(variable: Any) -> bool:
-    """In its first or last map, which are at the surface and at the floor."""
+    """Whether the variable's first or last map (surface, floor) has any `_LATER_FILL_VALUES`."""
     import numpy as np
 
     if np.dtype(variable.dtype).kind != "f" or not variable.size:
@@ -124,5 +124,5 @@ def is_stored_estimate(variable: Any) -> bool:
 
 
 def may_be_a_parameter(variable: Any) -> bool:
-    """It extends along one dimension at most, which may be the members'."""
+    """Whether the variable extends along one dimension at most, which may be the members'."""
     return sum(length > 1 for length in variable.shape) <= 1

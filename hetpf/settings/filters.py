@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from hetpf.errors import InputError
 from hetpf.settings.declaring import is_function, own_parameters
-from hetpf.settings.migrations import with_first_adaptive
 from hetpf.settings.priors import checked_bounds
 from hetpf.settings.schema import DEFAULT_ALPHA, FADING, RULE_KEYS, AnalysisConfig
 
@@ -154,3 +153,14 @@ def refuse_whole_ensemble_parts(
                 f"{part.label} needs the whole ensemble, but {reason}: use it in a cycling run or "
                 "in hetpf.analyse"
             )
+
+
+def with_first_adaptive(config: SomeConfig, cycles: bool) -> SomeConfig:
+    """Complete a user's copy of the first adaptive.yaml. Only here does a filter's name count."""
+    if config.filter.name != "adaptive" or config.filter.stages is not None:
+        return config
+    return replace(
+        config,
+        filter=replace(config.filter, stages=("netf", "esrf"), localized="auto", alpha="skewness"),
+        rotation=cycles if config.rotation is None else config.rotation,
+    )

@@ -54,7 +54,7 @@ def set_up_fingerprint(config: Config) -> str:
 
 
 def objects_in(config: Config) -> list[NamedObject]:
-    """Its functions, and whatever else is no plain value."""
+    """List the config's functions, and whatever else in it is no plain value."""
     objects: list[Any] = []
     json.dumps(_changed_settings(config), default=objects.append)
     return list(map(named_object, objects))

@@ -53,7 +53,7 @@ def keys_by_job() -> dict[str, dict[str, dataclasses.Field[Any]]]:
 
 
 def default_of(field: dataclasses.Field[Any]) -> str:
-    """As the user would type it, or nothing if it has none."""
+    """Return a key's default as the user would type it, or "" if it has none."""
     return _shown(field.default) if isinstance(field.default, str | int | float | tuple) else ""
 
 

@@ -21,7 +21,7 @@ def physical_memory() -> float:
 
 
 def check_memory(config: Config) -> None:
-    """Count the large arrays only, so the true need is somewhat higher."""
+    """Refuse a run that needs too much memory. Only large arrays count, so the need is higher."""
     if config.task == "offline":
         return  # its size is in its files
     numbers = _numbers_by_cure(config)
@@ -59,7 +59,7 @@ def _numbers_by_cure(config: Config) -> dict[str, int]:
 
 
 def _needs_transport_matrix(config: Config, size: int) -> bool:
-    """Tell whether there is one of members by members. Transport by sorting needs none."""
+    """Whether a transport matrix (members, members) is made. Transport by sorting needs none."""
     parts = parts_of(config)
     sorts = (config.filter.localized or size == 1) and not parts.corrects
     return parts.transports and not sorts

@@ -45,7 +45,7 @@ def natural_order(name: str) -> tuple[list[str | int], str]:
 
 
 def series_of(names: Sequence[str]) -> Series | None:
-    """None unless they differ in one number alone, and no two have the same."""
+    """Return the series of names that differ in one number alone, with no repeat, or else None."""
     split = [split_at_numbers(name) for name in names]
     if len(names) < 2 or any(parts[::2] != split[0][::2] for parts in split):
         return None
@@ -64,7 +64,7 @@ def series_of(names: Sequence[str]) -> Series | None:
 
 
 def series_among(names: Sequence[str]) -> list[Series]:
-    """Each that is formed by the names with the same text, so control.nc disturbs none."""
+    """Find a series in each group of names with the same text, so that control.nc disturbs none."""
 
     def text_of(name: str) -> list[str]:
         return split_at_numbers(name)[::2]

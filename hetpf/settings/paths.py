@@ -64,7 +64,7 @@ def _expand(pattern: Path) -> list[Path]:
 
 
 def _missing_from_series(names: list[str]) -> list[str]:
-    """Those in its gaps, and beyond its ends those of members whose own folders exist."""
+    """List the names in a series' gaps, and beyond its ends those whose own folders exist."""
     missing: list[str] = []
     for series in series_among(names):
         numbers = series.gaps()

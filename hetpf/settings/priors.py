@@ -20,8 +20,7 @@ from hetpf.settings.declaring import (
     key,
     unknown_key,
 )
-from hetpf.settings.fit_keys import NOISE_KEYS
-from hetpf.settings.schema import Config
+from hetpf.settings.schema import NOISE_KEYS, Config
 
 # The lower or upper end: none, one number, or one for each entry of a field.
 End = float | list[float | None] | None
@@ -112,7 +111,7 @@ def _without_defaults(prior: PriorConfig) -> dict[str, Any]:
 
 
 def _check_name(config: Config, name: str) -> None:
-    """An own function's arguments are checked when it is loaded."""
+    """Refuse a name that cannot be estimated. An own function's are checked when it is loaded."""
     model = config.model
     if name in model.fields:
         raise InputError(f"estimate.{name}: that is a field. Its prior is initial.mean and .spread")

@@ -21,7 +21,6 @@ from hetpf.settings.declaring import (
     section,
     whole,
 )
-from hetpf.settings.fit_keys import FitConfig
 from hetpf.settings.observation_keys import Function, ObservationsConfig, OfflineConfig
 
 DEFAULT_ALPHA = 0.3
@@ -35,6 +34,9 @@ _STAGE = FUNCTION | TEXT.where("the name of a built-in stage", lambda name: ":" 
 _SPREADS = list_of(NON_NEGATIVE)
 ADDRESS = TEXT.where("an address such as tcp://host:8786", lambda text: ":" in text)
 RADIUS = REAL.where("a number above 0 (inf is allowed)", lambda value: value > 0)
+# Names under `estimate` that stand for a key of the config, and not for a parameter of the model.
+OBSERVATION_VARIANCE, MODEL_NOISE = "observation_variance", "model_noise"
+NOISE_KEYS = {OBSERVATION_VARIANCE: "observations.variance", MODEL_NOISE: "model.noise"}
 
 
 @dataclass(frozen=True)
@@ -125,6 +127,12 @@ class OutputConfig:
     export: bool = key(FLAG, False, "write a twin run's observations.csv and truth.nc")
     checkpoint_seconds: float = key(NON_NEGATIVE, 30.0, "time between checkpoints")
     progress: bool = key(FLAG, True, "show the progress bar")
+
+
+@dataclass(frozen=True)
+class FitConfig:
+    samples: int = key(whole(8), 400, "how many to draw from the posterior")
+    most_members: int = key(whole(2), 120, "ensemble_size grows to this if the likelihood is noisy")
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,8 @@ from dataclasses import fields
 
 from hetpf.settings.catalogue import EQUATIONS
 from hetpf.settings.filters import parts_of
-from hetpf.settings.fit_keys import OBSERVATION_VARIANCE
 from hetpf.settings.observation_keys import COUNTS
-from hetpf.settings.schema import AnalysisConfig, Config
+from hetpf.settings.schema import OBSERVATION_VARIANCE, AnalysisConfig, Config
 
 # A condition, the reason in words, and the keys that are idle if it holds. A key stands for all
 # that lie below it too.
@@ -95,7 +94,7 @@ def _model_cases(config: Config) -> list[Case]:
 
 
 def _twin_cases(config: Config) -> list[Case]:
-    """Without a truth to simulate, the keys of its first state may still draw the ensemble."""
+    """List a twin run's idle keys. Without a truth, its first state may still draw the ensemble."""
     truth, initial = config.truth, config.initial
     is_twin = config.observations.file is None and config.cycles != 0
     is_free_run = initial.free_run_interval is not None and initial.file is None

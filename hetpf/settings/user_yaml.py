@@ -118,7 +118,7 @@ def _refuse_misread_number(node: yaml.Node, path: Path) -> None:
 
 
 def _takes_text(keys: tuple[str, ...]) -> bool:
-    """A model's or filter's file may leave out the group's name."""
+    """Whether these keys take only text. A model's or filter's file may leave out its group."""
     kinds = [_KINDS.get(group + ".".join(keys)) for group in ("", "model.", "filter.")]
     return any(kind.text and not kind.takes_numbers for kind in kinds if kind)
 
@@ -139,7 +139,7 @@ def _span(node: yaml.Node) -> tuple[int, int]:
 
 
 def _lower_keys(values: dict[Any, Any], path: Path) -> dict[Any, Any]:
-    """With our own keys in lower case."""
+    """Return the values with our own keys in lower case."""
     lowered = {}
     for key, value in values.items():
         if isinstance(key, str) and key.lower() in _KEY_PARTS:

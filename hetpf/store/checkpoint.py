@@ -35,7 +35,7 @@ class Checkpoint:
             np.savez(temporary, tree=text, **arrays)
 
     def load(self) -> dict[str, Any] | None:
-        """None if there is no sound checkpoint of this run, which then starts afresh."""
+        """Return the saved state, or None if this run has no sound checkpoint."""
         try:
             with self.path.open("rb") as file, np.load(file) as arrays:
                 tree = json.loads(
@@ -57,7 +57,7 @@ class Checkpoint:
 
 
 def _upgrade_from_first_version(state: dict[str, Any]) -> None:
-    """In place. Its memory lay in two parts, the update's and the log's, or there was none."""
+    """Upgrade in place. Version 1 kept any memory in two parts, the update's and the log's."""
     scores, update = state["scores"], state["update"]
     log = scores.setdefault("observations", {})
     log["out_of_reach"] = scores.pop("unused")
@@ -75,7 +75,7 @@ def _upgrade_from_first_version(state: dict[str, Any]) -> None:
 
 
 def _upgrade_from_second_version(state: dict[str, Any]) -> None:
-    """In place. What alpha=auto had learnt lay beside the memories of its three filters."""
+    """Upgrade in place. Version 2 kept what alpha=auto learnt beside its filters' memories."""
     update = state.get("update", {})
     if "rung" in update:
         tuned = {"alpha_rung": update.pop("rung"), "alpha_leads": update.pop("leads")}

@@ -67,7 +67,7 @@ class CycleFolder:
         write_json(self.path / "members.json", self.members() | entries)
 
     def remove(self) -> None:
-        """The note goes first, so that a half-removed folder counts for nothing."""
+        """Delete the folder, members.json first, so that a half-removed one counts for nothing."""
         (self.path / "members.json").unlink(missing_ok=True)
         shutil.rmtree(self.path, ignore_errors=True)
 
@@ -117,7 +117,7 @@ class Cycles:
         return cycle_folder(self.path.parent, cycle)
 
     def unfinished(self, cycle: int) -> CycleFolder:
-        """Where to write the analysis of the next cycle, or a new one of the last."""
+        """Return the folder for the next cycle's analysis, or for a new one of the last cycle."""
         if cycle == len(self.records):
             return self.folder(cycle)
         return CycleFolder(self.folder(cycle).path / f"again-{self.records[-1]['report_bytes']}")
@@ -150,7 +150,7 @@ class Cycles:
         shutil.rmtree(again, ignore_errors=True)
 
     def row_digests(self, record: Record) -> np.ndarray | None:
-        """What `finish` was given, or None for a cycle of format 1."""
+        """Return the digests of a cycle's observations, or None for a cycle of format 1."""
         return np.load(self._rows_path(record)) if self._rows_path(record).exists() else None
 
     def _rows_path(self, record: Record) -> Path:

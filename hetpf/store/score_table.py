@@ -64,7 +64,7 @@ def column_of(key: str) -> str:
 
 
 def settings_of(table: pd.DataFrame) -> list[str]:
-    """The settings stand first, and end where `status` begins."""
+    """Return the names of the settings, which are the columns before `status`."""
     return list(table.columns[: table.columns.get_loc("status")])
 
 
@@ -75,7 +75,7 @@ def scores_of(table: pd.DataFrame) -> list[str]:
 
 
 def recorded_design(table: pd.DataFrame) -> Design | None:
-    """None for a table from before designs were recorded, or of a kind from a later release."""
+    """Return the sweep's design, or None if the table has none, or one from a later release."""
     first = table.iloc[0]
     if first.get("sweep_kind") not in get_args(SweepKind):
         return None
@@ -125,7 +125,7 @@ def _setting_columns(results: list[dict[str, Any]]) -> pd.DataFrame:
 
 
 def _further_keys(settings: list[dict[str, Any]]) -> list[str]:
-    """Those that the user changed, or that tell runs of one model and filter apart."""
+    """List the keys that the user changed, or that tell runs of one model and filter apart."""
     changed = {key for run in settings for key in changed_options(run) + changed_set_up(run)}
     has_prior = any(run["task"] == "single_step" for run in settings)
     texts = pd.DataFrame(settings, dtype=object).map(repr)
@@ -181,7 +181,7 @@ def _result_columns(results: list[dict[str, Any]]) -> pd.DataFrame:
 
 
 def _holds_batches(column: str) -> bool:
-    """A score's value in each stretch of the cycles. No setting has such a name."""
+    """Whether a column holds a score's batch means. No setting has such a name."""
     return column == "batch_means" or (column.endswith("_batches") and "." not in column)
 
 
@@ -198,7 +198,7 @@ def write_score_table(path: Path, sweep: StoredSweep) -> None:
 
 
 def _cell(column: str, value: Any) -> str:
-    """A mapping of the user's may hold numbers or text, so there the text 007 needs its mark."""
+    """Format a cell. Where a column may hold numbers or text, the text 007 is marked as text."""
     if isinstance(value, str) and not _holds_only_text(column) and _is_number(value):
         return value if value in _INFINITIES else marked_cell(value)
     return csv_cell(value)
@@ -231,7 +231,7 @@ def _value(column: str, cell: str) -> Any:
 
 
 def read_score_table(path: Path) -> pd.DataFrame:
-    """Numbers become floats, also in a column such as alpha that may hold words beside them."""
+    """Read rmse.csv. Numbers become floats, also in a column such as alpha that may hold words."""
     try:
         cells = pd.read_csv(io.StringIO(read_text(path)), dtype=str, keep_default_na=False)
         check_version(path, int(cells["format_version"].iloc[0]), FORMAT_VERSION)

@@ -70,7 +70,7 @@ KINDS = {key: field.metadata["kind"] for key, field in walk(Config)}
 
 
 def settings_in(config: dict[str, Any]) -> dict[str, Any]:
-    """By dotted key. A key that is newer than the result has its default."""
+    """Return a stored config by dotted key. A key that is newer than the result has its default."""
     settings = DEFAULTS | flatten(config)
     if settings["task"] in _TASKS_WITHOUT_MODEL:
         return _without_model(settings)
@@ -78,7 +78,7 @@ def settings_in(config: dict[str, Any]) -> dict[str, Any]:
 
 
 def _without_model(settings: dict[str, Any]) -> dict[str, Any]:
-    """Unless the user removed it, the config still holds the default model, which never ran."""
+    """Drop the settings of the default model, which the config still holds though it never ran."""
     name = settings["model.name"]
     if _shipped_model(name):
         name = _TASKS_WITHOUT_MODEL[settings["task"]]
@@ -112,7 +112,7 @@ def changed_set_up(settings: dict[str, Any]) -> list[str]:
 
 
 def _describes_set_up(key: str) -> bool:
-    """Not a key that only says how to read a file, such as a date format or the stations."""
+    """Whether a key describes the experiment, and not only how to read a file."""
     if not _in_section(key) or key.startswith(("filter.", "output.")):
         return False
     is_in_mapping = key.startswith("observations.") and key.count(".") > 1
@@ -120,14 +120,14 @@ def _describes_set_up(key: str) -> bool:
 
 
 def _in_section(key: str) -> bool:
-    """A mapping of the user's, such as bounds.NAME, is no section: it has no default entries."""
+    """Whether a key lies in a section, and not in a mapping without defaults, as bounds.NAME."""
     group, dot, _ = key.partition(".")
     return bool(dot) and any(known.startswith(f"{group}.") for known in DEFAULTS)
 
 
 @functools.cache
 def _shipped_model(name: str) -> dict[str, Any]:
-    """Its settings, or none if there is no such model."""
+    """Return the settings of a shipped model, or none if there is no such model."""
     try:
         return flatten(asdict(make_config(model=name)))
     except InputError:

@@ -47,7 +47,7 @@ def states_dataset(
 def write_dataset(
     path: Path, dataset: xr.Dataset, groups: dict[str, xr.Dataset] | None = None
 ) -> None:
-    """The `groups` are compressed, because a table of observations has many repeats."""
+    """Write NetCDF atomically. The `groups` are compressed, as observations have many repeats."""
     with atomic_path(path) as temporary:
         dataset.to_netcdf(temporary, engine="netcdf4")
         for name, group in (groups or {}).items():

@@ -47,7 +47,7 @@ def _imported(source: str) -> Any:
 
 
 def _forget_if_edited(digests: dict[Path, str]) -> None:
-    """Python would go on with the old code of an edited module, in a notebook or a worker."""
+    """Forget the user's modules after an edit, or a notebook or a worker would run the old code."""
     if any(_loaded.get(file, digest) != digest for file, digest in digests.items()):
         # All of them, since any may hold values that it imported from the edited one.
         _forget_modules({*_loaded, *digests})
@@ -66,7 +66,7 @@ def _forget_modules(files: set[Path]) -> None:
 
 
 def _remove_doubtful_bytecode(file: Path) -> None:
-    """Python's own check misses an edit within the same second that keeps the length."""
+    """Delete bytecode that may be stale: Python overlooks an edit of equal length in one second."""
     bytecode = Path(importlib.util.cache_from_source(str(file)))
     with contextlib.suppress(OSError):
         if bytecode.stat().st_mtime_ns <= file.stat().st_mtime_ns:

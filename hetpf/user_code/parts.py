@@ -101,7 +101,7 @@ class OwnPart(PartSignature, Learner):
             raise InputError(f"{self.label} raised {describe(error, source)}") from error
 
     def begin(self) -> None:
-        """Note what it is like before its first call."""
+        """Note the part's attributes before its first call, to tell later which have changed."""
         attributes = _attributes(self.function.function).items()
         self._first = {name: (value, digest_of(value)) for name, value in attributes}
         self._outside = digest_of([self.given, self.keywords])
@@ -172,7 +172,7 @@ def _owner(part: Any) -> Any:
 
 
 def _attributes(part: Any) -> dict[str, Any]:
-    """Return none for a function, compiled or not, since all runs share that."""
+    """Return an object's attributes by name, but none of a function, which all runs share."""
     owner = _owner(part)
     if inspect.isroutine(owner) or isinstance(owner, type) or hasattr(owner, "__wrapped__"):
         return {}

@@ -36,7 +36,7 @@ def source_files(source: str) -> list[Path]:
 
 @dataclass
 class _ImportSearch:
-    """Where the imports of one function's source may lead."""
+    """Finds the files to which the imports of one function's source may lead."""
 
     script_folder: Path | None = None
     # This one is followed even if it is installed.
@@ -117,7 +117,7 @@ def _recorded_files(folder: Path) -> set[str]:
 
 
 def _folders_added_to_path(file: Path) -> list[Path]:
-    """Where a file that changes sys.path may point it: near itself, or as its strings say.
+    """Guess the folders that a file adds to sys.path: those near itself, or that its strings name.
 
     A wrong guess costs little, since only files with the name of an import are taken from there.
     """
@@ -172,7 +172,7 @@ def _module_files(name: str, installed: bool) -> list[Path]:
 
 
 def _imports(file: Path) -> list[tuple[int, list[str]]]:
-    """For each import statement, its leading dots, and the modules that it may mean."""
+    """List each import statement's number of leading dots, and the modules that it may mean."""
     return _parsed_imports(file.read_bytes()) if file.suffix == ".py" and file.is_file() else []
 
 

@@ -44,7 +44,7 @@ def only_time(file: ModelFile) -> Time | None:
 
 
 def cures_for_several_times(file: ModelFile) -> dict[str, str]:
-    """For each dimension of time, what to do if a variable still has several times along it."""
+    """Say for each dimension of time what to do if a variable still has several times along it."""
     cures = {}
     for dimension in _long_time_dimensions(file):
         times = [time for time in _times_along(file, dimension) if time is not None]

@@ -98,7 +98,7 @@ class FileVariable:
         return netcdf.read_floats(self.stored, self.index())
 
     def read_coordinate(self) -> Floats:
-        """As `read`, but a single-precision 0.1 becomes 0.1."""
+        """Read the values as `read` does, but let a single-precision 0.1 become 0.1."""
         return netcdf.read_coordinate(self.stored, self.index())
 
     def read_letters(self) -> np.ndarray:

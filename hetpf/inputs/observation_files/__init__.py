@@ -6,4 +6,5 @@
   offline analysis.
 - `tabulating` makes the table of the rows that remain, after `row_checks`.
 - `stations` tells where a station lies, and `predicted` reads the members' values.
+- `idle_keys` names the keys that have no effect on this file.
 """

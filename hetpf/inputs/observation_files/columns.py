@@ -43,7 +43,7 @@ class Columns:
 
     @property
     def remaining(self) -> Booleans:
-        """(N,) true for the rows that have a value and are not left out."""
+        """Mark the rows (N,) that have a value and are not left out."""
         return ~np.isnan(self.by_role["value"])
 
     def leave_out(self, rows: Booleans, reason: str | None) -> int:

@@ -73,7 +73,7 @@ def read_dart_columns(path: Path, settings: ObservationsConfig, clock: Clock) ->
 
 
 def _named_columns(sequence: ObsSequence, path: Path) -> dict[str, np.ndarray]:
-    """Under the names by which observations.columns may ask for them."""
+    """Return the sequence's columns (N,), under the names that observations.columns may use."""
     named: dict[str, np.ndarray] = {}
     for name, copy in zip(sequence.names, sequence.copies.T, strict=True):
         named.setdefault("_".join(name.split()), copy)
@@ -92,7 +92,7 @@ def _named_columns(sequence: ObsSequence, path: Path) -> dict[str, np.ndarray]:
 
 
 def _name_of_values(names: list[str]) -> str:
-    """Converters call that copy "observations", "NCEP BUFR observation" and so on."""
+    """Find the copy with the values, which may be called "NCEP BUFR observation" or the like."""
     if "observation" not in names:
         for name in names:
             if "observation" in name.lower():
@@ -118,7 +118,7 @@ def _model_times(
 def _add_levels(
     columns: Columns, sequence: ObsSequence, settings: ObservationsConfig, path: Path
 ) -> None:
-    """A table has one kind of level, while each of DART's observations has its own."""
+    """Add the commonest usable kind of level. A table has one kind, but DART one in each row."""
     _, _, levels, codes = sequence.locations.T
     kinds = np.array([_LEVEL_NAMES.get(int(code), "") for code in codes])
     kinds[~_is_chosen(columns.by_role["variable"].astype(str), settings)] = ""

@@ -23,7 +23,7 @@ _NO = {"0", "false", "f", "no", "n"}
 
 
 def companion_flag_names(names: Sequence[str], name_by_role: Mapping[str, str]) -> list[str]:
-    """Those of `names` that flag the value, its time or its place: NAME_QC, and POSITION_QC."""
+    """Return the `names` of the flags on the value, its time or its place: NAME_QC, POSITION_QC."""
     roles = name_by_role.keys() & {"value", "time", "date", "z", "lat", "lon"}
     wanted = {f"{plain_name(name_by_role[role])}_qc" for role in roles}
     if "lat" in roles:
@@ -86,7 +86,7 @@ def mark_withheld(columns: Columns, settings: ObservationsConfig) -> None:
 
 
 def _is_among(flags: np.ndarray, wanted: Collection[str]) -> Booleans:
-    """The `flags` (N,) may be numbers or text."""
+    """Mark the `flags` (N,), which may be numbers or text, that are among the `wanted` ones."""
     texts, positions = np.unique(flags.astype(str), return_inverse=True)
     return np.array([_plain_flag(text) in wanted for text in texts], dtype=bool)[positions]
 

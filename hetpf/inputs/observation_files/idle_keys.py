@@ -14,7 +14,7 @@ from hetpf.settings.schema import Config
 
 
 def idle_keys(config: Config) -> Iterator[tuple[str, str]]:
-    """Each one's name, and the reason."""
+    """Yield the name of each key that has no effect on this file, and the reason."""
     settings, file = config.observations, str(config.observations.file)
     try:
         with warnings.catch_warnings(action="ignore"):

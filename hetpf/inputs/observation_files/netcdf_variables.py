@@ -207,14 +207,14 @@ def _is_called_time(variable: Variable) -> bool:
 
 
 def _is_vertical(variable: Variable) -> bool:
-    """By name or declaration, not by a unit that any measurement may have."""
+    """Whether a name or an attribute makes this a vertical coordinate. A unit is not enough."""
     declared = attribute(variable, "axis").upper() == "Z" or attribute(variable, "positive")
     named = kind_of_name(variable.name) or kind_of_name(attribute(variable, "standard_name"))
     return netcdf.is_numeric(variable) and bool(declared or named)
 
 
 def _dimensions(variable: Variable, value: Variable) -> tuple[str, ...]:
-    """The last dimension of a character array runs along each text, unless they are flags."""
+    """Return the variable's dimensions, without that along the characters of a text."""
     is_text = variable.dtype == "S1" and not set(variable.dimensions) <= set(value.dimensions)
     return variable.dimensions[:-1] if is_text else variable.dimensions
 
@@ -224,7 +224,7 @@ def _spreads_over(variable: Variable, value: Variable) -> bool:
 
 
 def _column(variable: Variable, role: str, value: Variable, clock: Clock, where: str) -> np.ndarray:
-    """An entry for each value."""
+    """Read a variable, and broadcast it to a column (N,) with an entry for each `value`."""
     own = _dimensions(variable, value)
     entries = _read(variable, role, len(own), clock, where)
     return np.broadcast_to(spread_over(entries, own, value.dimensions), value.shape).ravel()

@@ -62,7 +62,7 @@ def member_columns(names: Sequence[str], settings: ObservationsConfig, path: Pat
 
 
 def leave_out_unpredicted(columns: Columns, predictions: Predictions, file: str) -> None:
-    """Afterwards, a member has a value either in every remaining row or in none."""
+    """Leave out rows until each member has a prediction in every remaining row, or in none."""
     is_gap = _is_gap(predictions.values)
     unpredicted = columns.leave_out(np.all(is_gap, axis=1), "without any member's predicted value")
     if unpredicted:

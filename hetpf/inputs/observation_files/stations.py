@@ -82,7 +82,7 @@ def _is_withheld(name: str, entry: Any) -> bool:
 
 
 def _listed_places(stations: Mapping[str, Any]) -> dict[str, Place]:
-    """By `station_key`. An entry that only says whether to withhold gives no place."""
+    """Return the stations' places by `station_key`. An entry with only `withhold` has none."""
     if len(set(map(station_key, stations))) < len(stations):
         raise InputError("observations.stations has names that differ only in case: rename one")
     listed = {

@@ -82,7 +82,7 @@ def split_units(table: CellTable) -> tuple[CellTable, list[str]]:
 
 
 def _is_row_of_units(names: list[str], cells: list[str]) -> bool:
-    """It holds nothing but words. Units such as 1e-3 may join those of a time or a place."""
+    """Whether a row holds only words, or also units like 1e-3 beside that of a time or place."""
     numbers = [cell for cell in cells if STARTS_AS_NUMBER.match(cell)]
     if not numbers:
         return not all(map(is_missing, cells))
@@ -161,7 +161,7 @@ def _read_long(
 
 
 def _without_infinities(table: CellTable, members: list[int]) -> CellTable:
-    """An infinite value is refused, but a member that blew up merely lacks its prediction."""
+    """Empty the infinite cells of members, so that one that blew up only lacks its prediction."""
     if not members:
         return table
     cells = table.cells.copy()
@@ -214,14 +214,14 @@ def _read_wide(
 
 
 def _with_time_of_day(table: CellTable, mapped: dict[str, int]) -> dict[str, int]:
-    """A column time goes with the date that the user names."""
+    """Add the column `time`, if the user has named the column of the date."""
     if "date" in mapped and "time" in table.names:
         return {"time": table.names.index("time")} | mapped
     return mapped
 
 
 def _time_columns(table: CellTable, mapped: dict[str, int], listed: set[str]) -> list[int]:
-    """Of a wide table. A `listed` station may be called like one, such as T."""
+    """Find a wide table's columns of time. A `listed` station may have such a name, as T."""
     if mapped:
         return list(_with_time_of_day(table, mapped).values())
     return [
@@ -234,7 +234,7 @@ def _time_columns(table: CellTable, mapped: dict[str, int], listed: set[str]) ->
 def _require_wide(
     table: CellTable, timing: list[int], stations: list[int], settings: ObservationsConfig
 ) -> None:
-    """Or else it is a long table whose columns have other names."""
+    """Refuse a table that is not wide, but long with columns of unknown names."""
     maps_more_than_time = (settings.columns or {}).keys() - {"time", "date"}
     places = {role_of(table.names[at]) for at in stations} & {"index", "lat", "x", "location"}
     is_long = maps_more_than_time or (places and not settings.stations)
@@ -251,7 +251,7 @@ def _require_wide(
 
 
 def _without_cells(table: CellTable) -> CellTable:
-    """Enough to name a line for as long as the run lasts."""
+    """Drop the cells, and keep only what a message needs to name a line."""
     return replace(table, cells=table.cells[:0].copy())
 
 

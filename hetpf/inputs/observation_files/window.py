@@ -120,7 +120,7 @@ def _without_times(
 
 
 def _is_outside(delays: Floats, half_width: float, slack: float) -> Booleans:
-    """`delays` (N,) are the times since the centre. A window without width holds its centre."""
+    """Mark the `delays` (N,) from the centre that are outside. A width of 0 holds the centre."""
     if half_width <= slack:
         return np.abs(delays) > slack
     return (delays <= -half_width + slack) | (delays > half_width + slack)

@@ -112,7 +112,7 @@ class Clock:
         return np.where(dates == seconds, seconds.astype(str), dates.astype(str)).astype(object)
 
     def tolerance(self, times: ArrayLike, step: float | None = None) -> float:
-        """As `hetpf.times.tolerance`, but dates are known only to the millisecond."""
+        """Return `hetpf.times.tolerance`, but at least the millisecond to which dates are known."""
         of_dates = MILLISECOND / self.unit if self.origin and self.unit else 0.0
         return max(tolerance(times, step), of_dates)
 

@@ -7,5 +7,5 @@ Of one run: `scores`, `parameters`, `fit`, `entries` and `fields`. The last two 
 states, which `states` prepares. `offline_maps` shows what an offline analysis did, and
 `stations` draws the observation report over time.
 
-All share `style`. Maps take their colour scales from `colours`.
+All share `style`. `colours` has the scales of maps, and `time_axis` the axis of a series.
 """

@@ -21,7 +21,7 @@ from hetpf.reports.figures.style import (
 )
 from hetpf.reports.figures.time_axis import TimeAxis
 from hetpf.reports.run_text import ROUGH_BAND, figure_title, run_caption
-from hetpf.settings.fit_keys import MODEL_NOISE, OBSERVATION_VARIANCE
+from hetpf.settings.schema import MODEL_NOISE, OBSERVATION_VARIANCE
 
 
 def plot_parameters(result: dict[str, Any], series: Series) -> Figure:

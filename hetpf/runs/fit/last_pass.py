@@ -24,8 +24,7 @@ from hetpf.fit.filters import SampleFilters
 from hetpf.fit.problem import Problem, free_scales
 from hetpf.observations.likelihood import Innovations, Likelihood
 from hetpf.runs.online.setup import Setup, set_up
-from hetpf.settings.fit_keys import MODEL_NOISE, OBSERVATION_VARIANCE
-from hetpf.settings.schema import Config
+from hetpf.settings.schema import MODEL_NOISE, OBSERVATION_VARIANCE, Config
 
 # The forecasts of so many observed things are kept, for the figure.
 _MOST_SERIES = 4
@@ -33,7 +32,7 @@ _COLUMNS = ("time", "series", "value", "error", *STATISTICS)
 
 
 class PosteriorUpdate(Update):
-    """Its `ensemble` is (state and parameters, samples). The noises count with their medians."""
+    """Shows the samples as one `ensemble` (state and parameters, samples), with median noises."""
 
     estimates = False
 
@@ -60,7 +59,7 @@ class PosteriorUpdate(Update):
         return self._problem.values(self._shown_points())
 
     def _shown_points(self) -> Floats:
-        """The others stand in for a sample whose filter has failed this time."""
+        """Return the points (samples, priors), with living ones in place of any that failed."""
         return self._points[np.resize(self._filters.alive, len(self._points))]
 
     def _shown(self, states: Floats) -> Floats:
@@ -124,12 +123,12 @@ class PosteriorUpdate(Update):
         return dict(zip(_COLUMNS, np.hstack(self._forecasts), strict=True))
 
     def summary(self) -> dict[str, Any]:
-        """The ensemble that is shown has had no weights of its own."""
+        """Report no effective sample size, since the ensemble that is shown had no weights."""
         return {"effective_size": None}
 
 
 def set_up_last_pass(problem: Problem, points: Floats, members: int, config: Config) -> Setup:
-    """Set up that cycling run. `config` is the one from which `problem` was set up."""
+    """Set up the last pass as a cycling run. `problem` was set up from this `config`."""
     first_states = problem.first_states.take(range(len(points)), axis=1, mode="wrap")
     update = functools.partial(PosteriorUpdate, problem, points, members)
     return replace(set_up(config, first_states, update), config=problem.config)

@@ -15,15 +15,14 @@ from hetpf.models.priors import Prior
 from hetpf.runs.online.continuing import earlier_run
 from hetpf.runs.online.setup import Setup, set_up
 from hetpf.runs.online.start import draw_first_ensemble, keep_first_bounds, read_first_ensemble
-from hetpf.settings.fit_keys import OBSERVATION_VARIANCE
-from hetpf.settings.schema import Config
+from hetpf.settings.schema import OBSERVATION_VARIANCE, Config
 
 # So many first states are drawn, if there is room. Their mean is then good to 1 % of their spread.
 _FIRST_STATES, _MOST_FIRST_VALUES = 8192, 10_000_000
 
 
 def problem_of(given: Config) -> Problem:
-    """Its config is the `given` one, with what came from files filled in."""
+    """Set up the fit's problem. Its config is the `given` one, completed from the files."""
     setup = set_up(given)
     # The cycling run knows only the model's own parameters, and has numbers for the noises.
     parameters = list(setup.config.estimate)

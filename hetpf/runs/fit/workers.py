@@ -28,7 +28,7 @@ from hetpf.kernels.compiling import compiler
 from hetpf.kernels.threads import using_threads
 from hetpf.parallel.processes import Processes
 from hetpf.runs.fit.problem import problem_of
-from hetpf.runs.online.member_workers import workers
+from hetpf.runs.online.driven_model import workers
 from hetpf.runs.user_files import refresh_functions
 from hetpf.settings.schema import Config
 
@@ -47,7 +47,7 @@ class _Batch(NamedTuple):
 
 
 class Passes(ExitStack):
-    """The sampler's `Evaluate`. `config` is the one from which `problem` was set up."""
+    """Runs the sampler's passes, as its `Evaluate`. `problem` was set up from this `config`."""
 
     def __init__(self, config: Config, problem: Problem) -> None:
         super().__init__()

@@ -106,20 +106,20 @@ class Executors:
             self._dask.start("hetpf.runs.offline.tiles.task")
 
     def share(self, folder: Path | None) -> None:
-        """From now on the workers need this folder of scratch files, or none."""
+        """Give Dask's workers this folder of scratch files, or none, and check that they see it."""
         if self._dask is not None and folder is not None:
             self._dask.submit(_require_seen, folder).result()
         if self._dask is not None and self._dask_has_files:
             self.files = FileWorkers.on(self._dask.using(None, folder))
 
     def for_programs(self, folder: Path) -> AbstractContextManager[Workers]:
-        """As many workers as the user asked for, since a program may only wait for another host."""
+        """Return all the workers asked for, since a program may only wait for another host."""
         if self._dask is None:
             return Threads(self._config.threads)
         return nullcontext(self._dask.using(functools.partial(_require_seen, folder)))
 
     def read_meanwhile(self, read: Callable[[], Result]) -> Callable[[], Result]:
-        """As `meanwhile`, for a function that reads an input and can be sent to a worker."""
+        """Do as `meanwhile` does, for a function that reads an input and can go to a worker."""
         if self._dask_has_files:
             return self.meanwhile(lambda: next(self.files.map(operator.call, [read])))
         return self.meanwhile(read)

@@ -21,7 +21,7 @@ from hetpf.observations.table import ObservationTable
 from hetpf.runs.offline import state as offline_state
 from hetpf.runs.offline.executors import Executors
 from hetpf.runs.offline.member_matching import in_order_of_members
-from hetpf.runs.offline.one_cycle import Cycle
+from hetpf.runs.offline.state import Cycle
 from hetpf.settings.schema import Config
 
 NAME_CURE = "set offline.variables"

@@ -15,8 +15,8 @@ from hetpf.inputs.model_files.forecast import Forecast
 from hetpf.observations.diagnostics import STATUSES, ObservationLog
 from hetpf.observations.placement import Placement
 from hetpf.runs.offline.executors import Executors
-from hetpf.runs.offline.one_cycle import Cycle
 from hetpf.runs.offline.reading import NAME_CURE, observed_names, read_inputs
+from hetpf.runs.offline.state import Cycle
 from hetpf.runs.offline.tiles.analysis import TiledAnalysis
 from hetpf.runs.user_files import InputWatch
 from hetpf.settings.observation_keys import MEMORY_FILE
@@ -30,7 +30,7 @@ Progress = Callable[[float, float], None]
 
 
 class Analysis(NamedTuple):
-    """One that has been written."""
+    """An analysis that has been written to its `targets`."""
 
     summary: dict[str, Any]
     forecast: Forecast
@@ -82,9 +82,9 @@ def analyse_files(
     cycle: Cycle | None = None,
     make_way: Callable[[], None] = lambda: None,
 ) -> Analysis:
-    """Each of the `files` has one of the `targets`. All other outputs go into `folder`.
+    """Write the analysis of each of the `files` to its target, and all else into `folder`.
 
-    `make_way` is called once they are all complete, before any takes its place.
+    `make_way` is called once all files are complete, before any takes its place.
     """
     scratch = folder.absolute() / TILES
     config, files = executors.as_workers_see(config, files)
@@ -115,7 +115,7 @@ def analyse_files(
 
 
 def _discard_unless_begun(scratch: Path) -> None:
-    """After bad input, leave nothing behind but finished work."""
+    """Remove the scratch folder after bad input, unless it holds finished work."""
     if not has_finished_work(scratch):
         remove_tiles(scratch)
         with contextlib.suppress(OSError):

@@ -2,6 +2,8 @@
 
 import dataclasses
 import warnings
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +15,29 @@ from hetpf.geometry.units import measure_of, plain_unit
 from hetpf.inputs.model_files.forecast import Forecast
 from hetpf.inputs.model_files.pieces import EnsembleFiles
 from hetpf.inputs.model_files.survey import first_gap
+from hetpf.inputs.model_files.times import Time
 from hetpf.inputs.text.delimited import quoted
 from hetpf.models.failures import Mix, beyond_share, mix_for_one_analysis, most_replaced
 from hetpf.observations.table import ObservationTable
-from hetpf.runs.offline.one_cycle import Cycle
 from hetpf.settings.declaring import POSITIVE
 from hetpf.settings.priors import range_of, require_known
 from hetpf.settings.schema import Config
+
+
+class Cycle(NamedTuple):
+    """What a run with `offline.advance` hands to each of its analyses."""
+
+    # Which record to take of a file that has several.
+    time: Time
+    table: ObservationTable
+    rng: np.random.Generator
+    # For the replacement of failed members, and those of whom the user has been told already.
+    seed: list[int]
+    given_up: list[int]
+    # The variable that is scored, once the first cycle has settled that.
+    scored: str | None
+    # Its true values (entries,) if there are any, from its name and its dimensions' lengths.
+    truth: Callable[[str, dict[str, int]], Floats | None]
 
 
 def on_one_grid(forecast: Forecast, observed: set[str], config: Config) -> Forecast:

@@ -2,4 +2,6 @@
 
 The observations come from a simulated truth (`twin.py`) or from a file (`from_file.py`), the first
 ensemble from `start.py`, and the model with its inputs from `driven_model.py`.
+`model_networks.py` localizes, `continuing.py` takes over from an earlier run, and `noises.py` sets
+the noise levels that a fit estimates.
 """

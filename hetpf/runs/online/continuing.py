@@ -34,7 +34,7 @@ def keys_of_estimate(config: Config, name: str) -> dict[str, Any]:
 
 
 def with_earlier_estimates(config: Config, earlier: "EarlierRun") -> Config:
-    """Parameters that were estimated still are, unless the model now states another value."""
+    """Go on estimating the earlier run's parameters, unless the model now states another value."""
     estimate, bounds = dict(config.estimate), dict(config.bounds)
     for name, stored in earlier.estimates.items():
         if name in estimate:

@@ -15,10 +15,9 @@ from hetpf.geometry.grid import Grid
 from hetpf.geometry.lattice import LatticeTaper
 from hetpf.geometry.subdomains import NOWHERE, Subdomains
 from hetpf.models.build import grid_axes
-from hetpf.observations.entrywise import ENTRYWISE
 from hetpf.observations.likelihood import Network, Operator
 from hetpf.observations.networks import NetworkBuilder, Reach
-from hetpf.observations.operators import count_outputs, function_operator
+from hetpf.observations.operators import ENTRYWISE, count_outputs, function_operator
 from hetpf.observations.table import ObservationTable
 from hetpf.settings.schema import Config
 
@@ -32,7 +31,7 @@ Placed = tuple[ObservationTable, np.ndarray, Callable[[Integers], Network]]
 
 @dataclass(frozen=True)
 class ModelNetworks:
-    """An index counts the state's entries, or the outputs of `operator` if there is one."""
+    """Makes a model's networks. An index counts the state's entries, or `operator`'s outputs."""
 
     builder: NetworkBuilder
     # The indices that a twin run observes.
@@ -66,7 +65,7 @@ class ModelNetworks:
 
 
 def model_networks(config: Config, probe: Floats) -> ModelNetworks:
-    """`probe` (state,) is a state on which to try the user's operator."""
+    """Set up the networks. `probe` (state,) is a state on which to try the user's operator."""
     observations, shape = config.observations, config.model.size or ()
     grid = _grid(config)
     builder = _network_builder(config, grid)
@@ -108,7 +107,7 @@ def _grid(config: Config) -> Grid | None:
 
 
 def _network_builder(config: Config, grid: Grid | None) -> NetworkBuilder:
-    """The rows are the fields one after another, then the parameters, then any earlier state."""
+    """Lay out the augmented state: the fields in turn, the parameters, and any earlier state."""
     model, parameters = config.model, len(config.estimate)
     points = math.prod(model.size or ())
     size = points * len(model.fields)

@@ -12,9 +12,8 @@ import numpy as np
 from hetpf.errors import InputError
 from hetpf.models.own import named_arguments
 from hetpf.models.priors import Prior
-from hetpf.settings.fit_keys import MODEL_NOISE, NOISE_KEYS, OBSERVATION_VARIANCE
 from hetpf.settings.priors import PriorConfig, require_positive, stated_value
-from hetpf.settings.schema import Config
+from hetpf.settings.schema import MODEL_NOISE, NOISE_KEYS, OBSERVATION_VARIANCE, Config
 
 if TYPE_CHECKING:
     from hetpf.store.last_ensemble import EarlierRun, Estimate
@@ -23,7 +22,7 @@ if TYPE_CHECKING:
 def with_fixed_noises(
     config: Config, earlier: "EarlierRun | None"
 ) -> tuple[Config, "EarlierRun | None"]:
-    """Both without the noises among their estimates, and the config with a number for each."""
+    """Take the noises out of both arguments' estimates, and give the config a number for each."""
     stored = dict(earlier.estimates) if earlier else {}
     for name in NOISE_KEYS:
         is_named = name in config.estimate or name in stored
@@ -48,13 +47,13 @@ def with_fixed_noises(
 
 
 def _is_parameter(config: Config, name: str) -> bool:
-    """An own model may have a parameter of this name."""
+    """Whether the model has a parameter of this name, as an own one may."""
     model = config.model
     return name in model.parameters or (model.equations is None and name in named_arguments(model))
 
 
 def _ready_for_fit(config: Config, name: str) -> Config:
-    """A twin run's truth keeps the stated values. A file's rows without a variance need one."""
+    """Check a noise's prior, and give its median to a file's rows that have no variance."""
     require_positive(config, name, PriorConfig(**config.estimate[name]))
     if name != OBSERVATION_VARIANCE or config.observations.file is None:
         return config

@@ -1,22 +1,23 @@
 """Run a cycling experiment to its end, with checkpoints."""
 
+import signal
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from hetpf.cycle.free_forecast import forecast_freely
 from hetpf.cycle.streams import FORECAST, stream
+from hetpf.cycle.summary import warnings_of
 from hetpf.errors import DivergenceError, InputError, StorageError
 from hetpf.kernels.compiling import compiler
 from hetpf.kernels.threads import using_threads
-from hetpf.runs.online.lost_track import warnings_of
 from hetpf.runs.online.setup import Setup, set_up
-from hetpf.runs.online.signals import HeldSignals
 from hetpf.runs.user_files import InputWatch
 from hetpf.settings.schema import Config
 from hetpf.store.checkpoint import Checkpoint
@@ -24,12 +25,14 @@ from hetpf.store.checkpoint import Checkpoint
 if TYPE_CHECKING:
     from hetpf.store.samples import Samples
 
-# Told the cycles done and their total.
+# A callback that gets the number of cycles done, and their total.
 Progress = Callable[[float, float], None]
 
 # With fewer values in the ensemble, handing work to threads costs more than it saves.
 _LEAST_VALUES_FOR_THREADS = 30_000
 _SECONDS_BETWEEN_REPORTS = 0.2
+# Ctrl-C, kill, and the warnings that a scheduler sends before it ends or requeues a job.
+_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2")
 
 
 @dataclass
@@ -39,7 +42,7 @@ class CyclingResult:
     summary: dict[str, Any]
     setup: Setup | None
     error: InputError | None = None
-    # Of a fit, whose last pass this run is.
+    # The posterior's samples, if this run is the last pass of a fit.
     samples: "Samples | None" = None
 
 
@@ -50,7 +53,7 @@ def run_cycles(
     inputs: InputWatch | None = None,
     prepare: Callable[[Config], Setup] = set_up,
 ) -> CyclingResult:
-    """Bad input raises InputError if it shows before the first cycle, and later fails the run."""
+    """Run all cycles. Bad input raises InputError before the first, and later fails the run."""
     # Overflow is found and reported as divergence.
     with np.errstate(all="ignore"):
         try:
@@ -92,7 +95,7 @@ def _drive(setup: Setup, progress: Progress, checkpoint: Checkpoint | None) -> N
     interval = setup.config.output.checkpoint_seconds
     cycles = iter(run)
     progress(run.done, total)
-    with HeldSignals(checkpoint is not None) as signals:
+    with _HeldSignals(checkpoint is not None) as signals:
         saved = time.perf_counter()
         while run.done < total:
             started, compiling = time.perf_counter(), compiler.seconds
@@ -120,3 +123,40 @@ def _save(setup: Setup, checkpoint: Checkpoint, is_stopping: bool) -> None:
         if is_stopping:
             print(f"\nwarning: there is no room for {checkpoint.path}", file=sys.stderr)
         warnings.warn(message, stacklevel=2)
+
+
+class _HeldSignals:
+    """Holds signals in `arrived` until a cycle's state is saved. `deliver` then lets them act."""
+
+    def __init__(self, wanted: bool) -> None:
+        self.arrived: list[int] = []
+        wanted = wanted and threading.current_thread() is threading.main_thread()
+        numbers = [getattr(signal, name) for name in _SIGNALS if wanted and hasattr(signal, name)]
+        self._handlers = {
+            number: handler
+            for number in numbers
+            if (handler := signal.getsignal(number)) not in (None, signal.SIG_IGN)
+        }
+
+    def _note(self, number: int, _: Any) -> None:
+        if number not in self.arrived:
+            self.arrived.append(number)
+        elif number == signal.SIGINT:
+            self.deliver()  # a second Ctrl-C does not wait
+
+    def deliver(self) -> None:
+        while self.arrived:
+            number = self.arrived.pop(0)
+            held = signal.signal(number, self._handlers[number])
+            signal.raise_signal(number)
+            signal.signal(number, held)
+
+    def __enter__(self) -> Self:
+        for number in self._handlers:
+            signal.signal(number, self._note)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler)
+        self.deliver()

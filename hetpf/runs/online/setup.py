@@ -9,11 +9,10 @@ import numpy as np
 from hetpf.arrays import Floats
 from hetpf.cycle.build import build_update, model_bounds
 from hetpf.cycle.free_forecast import FreeForecast, forecast_times
-from hetpf.cycle.lead_targets import AgainstObservations, AgainstTruth
+from hetpf.cycle.lead_targets import AgainstObservations, AgainstTruth, Persistence
 from hetpf.cycle.leads import LeadForecasts, scored_cycles
 from hetpf.cycle.loop import Assimilation
 from hetpf.cycle.parameters import ParameterLog
-from hetpf.cycle.persistence import Persistence
 from hetpf.cycle.scores import Scores
 from hetpf.cycle.sources import NoObservations, Source
 from hetpf.cycle.streams import LEAD_ERRORS, LEAD_NOISE, stream
@@ -51,7 +50,7 @@ if TYPE_CHECKING:
 
 @dataclass
 class Setup:
-    """`config` has what came from files filled in: the ensemble size, lengths and estimates."""
+    """A run's parts. `config` has the ensemble size, lengths and estimates that came from files."""
 
     config: Config
     assimilation: Assimilation

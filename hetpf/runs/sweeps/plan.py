@@ -11,9 +11,8 @@ from typing import Any
 from hetpf.errors import InputError
 from hetpf.settings.compose import Composer
 from hetpf.settings.declaring import fill, is_function
-from hetpf.settings.filters import parameters_taken
+from hetpf.settings.filters import parameters_taken, with_first_adaptive
 from hetpf.settings.fingerprint import fingerprint, input_versions, read_files
-from hetpf.settings.migrations import with_first_adaptive
 from hetpf.settings.overrides import MOST_RUNS, Interval, Values, parse_overrides, quote_text
 from hetpf.settings.schema import RULE_KEYS, AnalysisConfig, Config
 from hetpf.user_code.source_files import file_digest

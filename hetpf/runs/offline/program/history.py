@@ -11,10 +11,9 @@ import numpy as np
 from hetpf.analysis.scores import SCORES
 from hetpf.arrays import Floats
 from hetpf.cycle.statistics import STATISTICS, row_statistics
-from hetpf.cycle.summary import summary_of
+from hetpf.cycle.summary import summary_of, warnings_of
 from hetpf.observations.diagnostics import withheld_scores
 from hetpf.runs.offline.run import Analysis
-from hetpf.runs.online.lost_track import warnings_of
 from hetpf.store.cycles import Record
 
 _COUNTS = ("observations_used", "observations_rejected", "observations_withheld")
@@ -58,7 +57,7 @@ def series_of(records: list[Record]) -> dict[str, Floats]:
 def summary_of_cycles(
     records: list[Record], spinup: int, left_out: dict[str, int], may_replace: bool
 ) -> dict[str, Any]:
-    """`left_out` counts the observations that no cycle got, by reason."""
+    """Summarize the cycles. `left_out` counts the observations that no cycle got, by reason."""
     scored, series = records[spinup:], series_of(records)
     withheld = np.array([record["withheld"] for record in scored]).reshape(-1, 3)
     unused = sum((Counter(record["unused"]) for record in records), Counter(left_out))

@@ -50,7 +50,7 @@ class Advanced:
 class MemberTask:
     """One member's forecast from `start` to `end`. All paths are absolute."""
 
-    # With all placeholders filled but {input} and {output}.
+    # The command, with all placeholders filled but {input} and {output}.
     words: list[str]
     # The digests of the program's files when the run began.
     code: dict[Path, str]

@@ -22,13 +22,12 @@ from hetpf.inputs.model_files.members import find_members
 from hetpf.inputs.observation_files.window import analysis_time
 from hetpf.kernels.compiling import compiler
 from hetpf.runs.offline.executors import Executors
-from hetpf.runs.offline.one_cycle import Cycle
 from hetpf.runs.offline.program.history import record_of, series_of, summary_of_cycles
-from hetpf.runs.offline.program.late_rows import compare, row_digests
 from hetpf.runs.offline.program.members import Forecasted, Members
-from hetpf.runs.offline.program.schedule import make_schedule
+from hetpf.runs.offline.program.schedule import compare_rows, make_schedule, row_digests
 from hetpf.runs.offline.program.truth import truth_at
 from hetpf.runs.offline.run import analyse_files
+from hetpf.runs.offline.state import Cycle
 from hetpf.runs.offline.tiles.scoring import set_state
 from hetpf.runs.user_files import InputWatch
 from hetpf.settings.fingerprint import set_up_fingerprint, version_of
@@ -44,7 +43,7 @@ _LATE = "too late for a finished cycle"
 
 
 class ProgramRun:
-    """Bad input raises InputError if it shows by the first analysis, and later fails the run."""
+    """Cycles a program. Bad input raises InputError by the first analysis, or fails the run."""
 
     def __init__(
         self, config: Config, folder: Path, inputs: InputWatch, executors: Executors
@@ -76,7 +75,7 @@ class ProgramRun:
                     f"{key}={path} lies among the run's own cycles: choose another hydra.run.dir"
                 )
         spinup = config.spinup or 0
-        # With what came from the files filled in.
+        # The config, with what came from the files filled in.
         self.config = replace(
             config,
             observations=self._schedule.settings,
@@ -133,7 +132,9 @@ class ProgramRun:
             if record["digest"] == self._digest(cycle, record):
                 continue
             count = sum(record["counts"].values()) + sum(record["unused"].values())
-            rows = compare(schedule.observations(cycle), self._cycles.row_digests(record), count)
+            rows = compare_rows(
+                schedule.observations(cycle), self._cycles.row_digests(record), count
+            )
             if cycle == len(records) - 1 and not rows.has_dropped:
                 self._run_cycle(cycle, lambda _: None)
             elif record.get("truth") not in (None, self._truth_digest(cycle, record)):

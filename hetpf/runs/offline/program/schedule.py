@@ -13,6 +13,7 @@ from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from hetpf.arrays import Booleans, Floats
 from hetpf.errors import InputError
@@ -72,7 +73,7 @@ class Schedule:
         return replace(self.table.at_times(self.firsts[cycle], self.stops[cycle]), left_out={})
 
     def rows(self, cycle: int) -> slice:
-        """Where the cycle's observations lie in the table."""
+        """Return the rows of the table that hold this cycle's observations."""
         return slice(self.table.starts[self.firsts[cycle]], self.table.starts[self.stops[cycle]])
 
     def between(self, cycles: int) -> Booleans:
@@ -84,7 +85,7 @@ class Schedule:
 
 
 def make_schedule(config: Config, stated: Time | None, finished: list[Record]) -> Schedule:
-    """`stated` is the time that the members' files state, if any."""
+    """Plan the analyses. `stated` is the time that the members' files state, if any."""
     settings = config.observations
     given = analysis_time(config.offline.time, settings.date_format)
     first = stated if given is None else given
@@ -135,7 +136,7 @@ def make_schedule(config: Config, stated: Time | None, finished: list[Record]) -
 def _read(
     settings: ObservationsConfig, first: Time | None, done: Time | None, stated: Time | None
 ) -> Columns:
-    """Dates count from the user's origin, or from the `first` analysis, or the first one `done`."""
+    """Read the observations. Dates count from the user's origin, or `first`, or else `done`."""
     dates = [time for time in (Clock.of(settings).origin, first, done) if isinstance(time, Date)]
     origin = dates[0] if dates else None
     columns = read_from(origin, settings, stated)
@@ -208,3 +209,34 @@ def _cycles_to_run(config: Config, available: int) -> int:
             f"{config.observations.file} lasts for only {available} cycles: lower cycles or spinup"
         )
     return spinup + cycles
+
+
+class Comparison(NamedTuple):
+    # (N,) true for the rows that are new, or have been corrected.
+    is_late: Booleans
+    # Whether the file has dropped any row, as a rolling file does.
+    has_dropped: bool
+
+
+def row_digests(table: ObservationTable) -> np.ndarray:
+    """Two digests (2, N) of each row: of its time and place, and of these with its reading."""
+    labels = pd.DataFrame(table.labels())
+    readings = labels.assign(value=table.values, variance=table.variances)
+    return np.array([pd.util.hash_pandas_object(each, index=False) for each in (labels, readings)])
+
+
+def compare_rows(table: ObservationTable, analysed: np.ndarray | None, count: int) -> Comparison:
+    """Compare a cycle's rows with the `count` that it got, by their digests if those were kept."""
+    if analysed is None:
+        return Comparison(np.arange(table.values.size) >= count, table.values.size < count)
+    places, readings = row_digests(table)
+    return Comparison(
+        _is_beyond(readings, analysed[1]), _is_beyond(analysed[0], places).any().item()
+    )
+
+
+def _is_beyond(digests: np.ndarray, others: np.ndarray) -> Booleans:
+    """Which of `digests` (N,) have no partner among `others`, each of which serves once."""
+    repeat = pd.Series(digests).groupby(digests).cumcount().to_numpy()
+    others = np.sort(others)
+    return repeat >= others.searchsorted(digests, "right") - others.searchsorted(digests)

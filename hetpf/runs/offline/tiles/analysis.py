@@ -25,9 +25,8 @@ from hetpf.observations.placement import Placement, warn_of_zeros_as_land
 from hetpf.observations.quality_control import QualityFlags
 from hetpf.parallel.file_workers import Map
 from hetpf.runs.offline.executors import Executors
-from hetpf.runs.offline.one_cycle import Cycle
 from hetpf.runs.offline.reach import reach_of
-from hetpf.runs.offline.state import replacement_of_broken
+from hetpf.runs.offline.state import Cycle, replacement_of_broken
 from hetpf.runs.offline.tiles.cutting import Tile, Tiling
 from hetpf.runs.offline.tiles.learning import Learning, first_memory
 from hetpf.runs.offline.tiles.rounds import Rounds
@@ -45,7 +44,7 @@ _EFFORTS = {"read": 2, "observe": 1, "inflate": 2, "share": 2, "first": 12, "las
 
 
 class TiledAnalysis:
-    """First `run` it, and then `write` it. It then has a `log`, `totals` and a new `memory`."""
+    """One analysis in tiles: `run` it, then `write` it. It leaves `log`, `totals` and `memory`."""
 
     def __init__(
         self,

@@ -28,7 +28,7 @@ _COPIES = 6
 
 @dataclass
 class Tile:
-    """Its rows are its entries that are not masked, part after part, and then its predictions."""
+    """Some columns of the state. Its rows are their unmasked entries by part, then predictions."""
 
     number: int
     columns: Integers  # (points,) their numbers among all columns
@@ -59,7 +59,7 @@ class _Cut(NamedTuple):
 
 
 class Tiling:
-    """`operator` (observations, state) is None if the user gave the predictions."""
+    """The state's tiles. `operator` (observations, state) is None if the predictions are given."""
 
     def __init__(
         self,
@@ -146,7 +146,7 @@ class Tiling:
         ]
 
     def _cut_evenly(self, columns: Integers, reach: Reach, may_cut: bool) -> list[_Cut]:
-        """Columns that every observation reaches."""
+        """Cut columns that every observation reaches into tiles of nearly equal size."""
         ends, members = np.cumsum(self.columns.rows[columns]), self._members
         # Each such tile finds the one transform anew, which must not outweigh its use.
         least = max(reach.count, members + self.columns.rows.max())
@@ -234,6 +234,6 @@ def _nth_true(flags: Booleans, numbers: Integers) -> Integers:
 
 
 def _by_owner(owners: np.ndarray, count: int) -> list[Integers]:
-    """For each of `count` owners, where it stands in `owners`."""
+    """List the positions in `owners` of each of the numbers 0 to `count` − 1."""
     order = np.argsort(owners, kind="stable")
     return np.split(order, np.searchsorted(owners[order], np.arange(1, count)))

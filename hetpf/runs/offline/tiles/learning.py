@@ -92,7 +92,7 @@ def learnt_outcome(memory: Memory, places: DomainPlaces) -> Outcome:
 
 
 class Learning:
-    """Told of each tile's last outcome."""
+    """Gathers the filter's new memory from each tile's last outcome."""
 
     def __init__(self) -> None:
         self._parts: dict[str, list[np.ndarray]] = {}

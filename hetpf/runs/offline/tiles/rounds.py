@@ -24,7 +24,7 @@ from hetpf.store.tiles import Outcome, TileFiles
 
 @dataclass(kw_only=True)
 class Rounds:
-    """Observations are counted among those that have a place."""
+    """Sends the tiles through the rounds. It numbers only the observations that have a place."""
 
     config: Config
     code: UserCode
@@ -62,7 +62,7 @@ class Rounds:
         workers: Map,
         collect: Callable[[Tile, Outcome], None],
     ) -> None:
-        """There are no `flags` before the forecast has been observed."""
+        """Run one round on every tile. `flags` is None until the forecast has been observed."""
         tiles = self.tiling.tiles
         accepted = np.ones(self.reach.count, np.bool_) if flags is None else flags.accepted
         assimilated = int(np.count_nonzero(accepted))

@@ -11,7 +11,7 @@ from hetpf.errors import InputError
 from hetpf.inputs.model_files.forecast import Forecast
 from hetpf.observations.distributions import Distribution
 from hetpf.observations.quality_control import QualityFlags
-from hetpf.runs.offline.one_cycle import Cycle
+from hetpf.runs.offline.state import Cycle
 from hetpf.store.tiles import Outcome
 
 # Among the numbers that `state_of` gives, this one counts the draws.

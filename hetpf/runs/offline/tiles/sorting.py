@@ -68,7 +68,7 @@ class Sorting(NamedTuple):
                 scratch.write(name_of(tile, kind), offset, ordered[:, rows])
 
     def gather(self, scratch: Scratch, kind: str, lines: int, first: int, out: np.ndarray) -> None:
-        """The other way. The entries of no tile stay as they are in `out`."""
+        """Read back into `out` what `scatter` wrote. Entries in no tile stay as they are."""
         ordered = np.empty((len(out), self.order.size), out.dtype)
         for tile, offset, rows in self.blocks(lines, first, out.itemsize):
             block = np.empty((len(out), rows.stop - rows.start), out.dtype)
@@ -93,7 +93,7 @@ class FileTask(NamedTuple):
             sorting.scatter(self.scratch, "forecast", self.files.members, first, stored)
 
     def write(self, copy: Path) -> Counter[str]:
-        """The file's analysis, if these are all its pieces. Returns what was clipped."""
+        """Write the analysis of a file whose pieces are all here, and count what was clipped."""
         return write_copy(self.files, self.pieces[0][0].file, copy, self._analysis())
 
     def _analysis(self) -> Iterator[tuple[Piece, np.ndarray]]:

@@ -15,7 +15,7 @@ from hetpf.store.tiles import Outcome, TileFiles
 
 
 class TileState:
-    """`field_parts` are the parts of each field, and `mix` replaces the members that failed."""
+    """A tile's rows. `field_parts` are each field's parts, and `mix` replaces failed members."""
 
     def __init__(
         self, tile: Tile, files: TileFiles, field_parts: dict[str, slice], mix: Mix | None

@@ -96,7 +96,7 @@ def rounds_of(steps: Sequence[Step]) -> list[tuple[Round, int]]:
 
 
 def run_task(task: Task) -> Outcome:
-    """To run it again, or twice at once, does no harm."""
+    """Run a task, or return its kept outcome. To run it again, or twice at once, does no harm."""
     outcome = task.files.kept_outcome(task.round)
     if outcome is None:
         outcome = TileWork(task).run()

@@ -12,7 +12,7 @@ from hetpf.store.tiles import Outcome
 
 
 class Totals:
-    """Told of each tile's outcome in each round. `count` is the number of observations."""
+    """Adds up each tile's outcome in each round. `count` is the number of observations."""
 
     def __init__(self, config: Config, tiling: Tiling, count: int) -> None:
         self._config, self._tiling, self._fields = config, tiling, tiling.forecast.fields
@@ -60,7 +60,7 @@ class Totals:
         return {"bounds_acted": shares} if shares else {}
 
     def watch(self) -> FieldWatch:
-        """The extremes stand for all rows, because they are what the watch looks for."""
+        """Return the fields' watch. It looks only for extremes, so they stand for all rows."""
         found = {name: np.array(each) for name, each in self._extremes.items() if each}
         watch = FieldWatch({f"'{name}'": 3 * len(each) for name, each in found.items()})
         extremes = np.concatenate(list(found.values()))

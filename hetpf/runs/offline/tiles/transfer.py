@@ -15,7 +15,7 @@ from hetpf.runs.offline.tiles import cutting
 from hetpf.runs.offline.tiles.sorting import FileTask, Sorting
 from hetpf.store.tiles import Scratch, TileFiles, name_of
 
-# Told which share of a step is done.
+# A callback that gets the fraction of a step that is done.
 Advance = Callable[[float], None]
 
 # A task reads about so many values. It opens its file once for them.
@@ -23,7 +23,7 @@ _TASK_VALUES = 16_000_000
 
 
 class Transfer:
-    """`tiles` has the files of each tile, in `folder`."""
+    """Moves the state between the members' files and the files of the `tiles`, in `folder`."""
 
     def __init__(self, tiling: cutting.Tiling, folder: Path, executors: Executors) -> None:
         self._tiling, self._executors, self._files = tiling, executors, tiling.forecast.files
@@ -39,7 +39,7 @@ class Transfer:
         ]
 
     def fill(self, heights: Mapping[str, Floats], advance: Advance) -> None:
-        """`heights` broadcast against the fields that have levels."""
+        """Write the forecast into the tiles. `heights` broadcast against the fields with levels."""
         self._executors.share(self._scratch.folder)
         for tile in self.tiles:
             tile.forecast.make()
@@ -56,7 +56,7 @@ class Transfer:
         placed()
 
     def fill_truth(self, name: str, truth: Floats) -> None:
-        """`truth` (entries,) is that of the field of this name."""
+        """Write the `truth` (entries,) of the field `name` into the tiles."""
         parts, before = self._tiling.field_parts[name], np.zeros(len(self.tiles), np.int64)
         for tile in self.tiles:
             size = truth.itemsize * int(tile.counts[parts].sum())
@@ -68,7 +68,7 @@ class Transfer:
             before = before + np.diff(sorting.starts) * truth.itemsize
 
     def write(self, copies: Sequence[Path], beside: Callable[[], None], advance: Advance) -> None:
-        """`beside` opens no NetCDF file, and is done at the same time."""
+        """Write the analysis into `copies`. Meanwhile call `beside`, which opens no NetCDF file."""
         pairs = zip(self._by_file(), copies, strict=True)
         tasks: list[Callable[[], Counter[str] | None]]
         tasks = [functools.partial(task.write, copy) for task, copy in pairs]
@@ -103,7 +103,7 @@ class Transfer:
 
 
 def _cut(whole: FileTask) -> Iterator[FileTask]:
-    """So that several workers can read one large file."""
+    """Cut one file's task into smaller ones, so that several workers can read a large file."""
     first, values = 0, 0
     for stop, (piece, _, _) in enumerate(whole.pieces, 1):
         values += piece.part.size * (piece.members.stop - piece.members.start)
