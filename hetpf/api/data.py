@@ -29,7 +29,7 @@ class DataFiles:
         self._objects: dict[str, Any] = {}
 
     def replace(self, keys: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-        """`keys` with paths in place of the objects. `observations=table` means its file."""
+        """Return `keys` with paths in place of the objects. `observations=table` means its file."""
         replaced = {}
         for name, value in keys.items():
             key = f"{prefix}{name}"

@@ -18,7 +18,7 @@ QUANTILES = {
 
 
 class Trajectories(Stateful):
-    """Keeps `arrays` (cycles, state) by name, and the `observed` ones (cycles, observations).
+    """Keeps `arrays` by name. They are (cycles, state), but `observed` is (cycles, observations).
 
     `columns` is a table of the observations that the filter saw. Its first `count` rows are filled.
     """

@@ -83,7 +83,7 @@ class ObservationLog(Stateful):
     def record(
         self, time: int, flags: QualityFlags, analysis: Floats, in_reach: Booleans | None = None
     ) -> None:
-        """`time` counts from 0, and `analysis` is what the flags' network observes.
+        """Keep one analysis. `time` counts from 0, and `analysis` is what the network observes.
 
         `in_reach` (observations,) stands in for the network's own, where tiles have found it.
         """

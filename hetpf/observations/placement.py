@@ -27,7 +27,7 @@ _MASKED = "at masked points"
 
 @dataclass(frozen=True)
 class Placement:
-    """`matrix` (N, state) predicts the N rows of `table`, which is in the fields' units."""
+    """Observations in a state: `matrix` (N, state) predicts `table`, in the fields' units."""
 
     table: ObservationTable
     matrix: sparse.csr_array

@@ -77,7 +77,7 @@ def score_name(score: str) -> str:
 def innovation_name(runs: Iterable[Mapping[str, Any]]) -> str:
     """Name the score `innovation_rmse`, the mean over the cycles of each one's root mean square.
 
-    That of a single number is its absolute value. Each run has its `cycles`, `spinup` and counts.
+    For one observation that is its absolute value. Each run has its `cycles`, `spinup` and counts.
     """
     are_single = [_has_single_observations(run) for run in runs]
     if are_single and all(are_single):

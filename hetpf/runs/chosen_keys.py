@@ -20,7 +20,7 @@ _MOST_BYTES = 20_000_000
 def warn_of_ignored(
     composer: Composer, runs: Sequence[tuple[Mapping[str, Any], Config]], given: Mapping[str, Any]
 ) -> None:
-    """`runs` are the keys and the config of each run, and `given` the command's own keys."""
+    """Warn of keys without effect. `runs` has each run's keys and config, `given` the command's."""
     configs = [config for _, config in runs]
     chosen = _names(given)
     in_model_file: dict[str, list[str]] = {}

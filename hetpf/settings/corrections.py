@@ -96,7 +96,7 @@ def _limits_an_estimate(config: Config) -> bool:
 
 
 def _has_own_stage(config: Config) -> bool:
-    """Whether a stage is the user's. A program's finished cycles are exempt."""
+    """Whether a stage is the user's. A program's finished cycles, without observations, stay."""
     is_set_up = config.runs_program and config.observations.file is None
     return any(map(is_function, config.filter.stages or ())) and not is_set_up
 
@@ -109,8 +109,8 @@ def _code_has(config: Config, pattern: bytes) -> bool:
 
 
 def _compares_times(config: Config) -> bool:
-    """Whether the rule for equal times matters. A program's finished cycles are exempt."""
-    if config.observations.file is None:
+    """Whether the rule for equal times matters to the run."""
+    if config.observations.file is None:  # as for a program's finished cycles, which stay
         return False
     files = [Path(config.observations.file), *_model_files(config)]
     is_late = abs(config.initial.time or 0.0) > 1e6

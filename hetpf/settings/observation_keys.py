@@ -116,12 +116,12 @@ class ObservationsConfig:
 
     @property
     def single_columns(self) -> dict[str, Any]:
-        """`columns`, but for the members' values, which take one column each."""
+        """Return `columns` without the members' values, which take one column each."""
         return {role: name for role, name in (self.columns or {}).items() if role != "predicted"}
 
     @property
     def field_by_variable(self) -> dict[str, str]:
-        """`variable`, as the field for each name in the file."""
+        """Return `variable` as a mapping from each name in the file to its field."""
         if isinstance(self.variable, str):
             return {self.variable: self.variable}
         return {str(name): str(field) for name, field in (self.variable or {}).items()}
@@ -133,7 +133,7 @@ class ObservationsConfig:
 
     @property
     def stated_variance(self) -> float | None:
-        """`variance`, or next to nothing for a distribution that has a variance of its own."""
+        """Return `variance`, or next to nothing for a distribution with a variance of its own."""
         needs_none = self.distribution in (*COUNTS, "proportional")
         return 1e-100 if self.variance is None and needs_none else self.variance
 

@@ -83,7 +83,7 @@ def read_dataset(path: Path, group: str | None = None) -> xr.Dataset:
 
 @dataclass(frozen=True)
 class Truth:
-    """`states` (times, state), in order of time, and the spin-up of the run that wrote them."""
+    """The true `states` (times, state) in order, and the spin-up of the run that wrote them."""
 
     path: Path
     times: Floats

@@ -37,7 +37,7 @@ _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2")
 
 @dataclass
 class CyclingResult:
-    """`summary` is what result.json says. `setup` is None if the truth blew up at once."""
+    """A run's `summary` for result.json, and its `setup` unless the truth blew up at once."""
 
     summary: dict[str, Any]
     setup: Setup | None

@@ -223,7 +223,7 @@ def _require_room(reason: str, numbers: int) -> None:
 
 
 def _nth_true(flags: Booleans, numbers: Integers) -> Integers:
-    """`np.flatnonzero(flags)[numbers]`, without an array as long as `flags`."""
+    """Find `np.flatnonzero(flags)[numbers]`, without an array as long as `flags`."""
     found, before = np.empty(numbers.size, np.int64), 0
     for start in range(0, flags.size if numbers.size else 0, PART_ENTRIES):
         places = start + np.flatnonzero(flags[start : start + PART_ENTRIES])

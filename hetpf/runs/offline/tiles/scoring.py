@@ -80,7 +80,7 @@ class Scoring:
     def add_density(
         self, distribution: Distribution | None, flags: QualityFlags, predicted: Floats
     ) -> None:
-        """`predicted` (observations, members) are those of the inflated forecast."""
+        """Add the score of the inflated forecast's `predicted` (observations, members)."""
         offered = flags.judged
         self.log_likelihood = log_likelihood(distribution, offered, offered.innovations(predicted))
         self.digest = zlib.crc32(offered.values.tobytes() + flags.withheld.tobytes())

@@ -61,7 +61,7 @@ class Sorting(NamedTuple):
     def scatter(
         self, scratch: Scratch, kind: str, lines: int, first: int, values: np.ndarray
     ) -> None:
-        """`values` (some lines, entries) go into each tile's file of this kind."""
+        """Write `values` (some lines, entries) into each tile's file of this kind."""
         ordered = values.take(self.order, axis=1, mode="clip")  # which spares a test of each
         with naming_lack_of_room(scratch.folder):
             for tile, offset, rows in self.blocks(lines, first, values.itemsize):
