@@ -11,7 +11,7 @@ from hetpf.errors import InputError
 from hetpf.inputs.model_files.forecast import Forecast
 from hetpf.observations.distributions import Distribution
 from hetpf.observations.quality_control import QualityFlags
-from hetpf.runs.offline.one_cycle import Cycle
+from hetpf.runs.offline.state import Cycle
 from hetpf.store.tiles import Outcome
 
 # Among the numbers that `state_of` gives, this one counts the draws.
@@ -80,7 +80,7 @@ class Scoring:
     def add_density(
         self, distribution: Distribution | None, flags: QualityFlags, predicted: Floats
     ) -> None:
-        """`predicted` (observations, members) are those of the inflated forecast."""
+        """Add the score of the inflated forecast's `predicted` (observations, members)."""
         offered = flags.judged
         self.log_likelihood = log_likelihood(distribution, offered, offered.innovations(predicted))
         self.digest = zlib.crc32(offered.values.tobytes() + flags.withheld.tobytes())
