@@ -8,5 +8,5 @@ inflation: 1.02
 recovery: 0.5
 tune:
   lag: [1, 4]
-  inflation: [1.0, 1.15]
+  inflation: [1.0, 1.06]
   loc_radius: {times: [0.5, 2.5]}

@@ -71,8 +71,8 @@ def plot_leaderboard(board: Summary) -> Figure:
                 axes.set_xscale("symlog", linthresh=linear)
                 axes.set_xlabel(f"Difference (log beyond {linear:g})")
                 axes.xaxis.set_major_formatter("{x:g}")
-            block.panels[3].set_xlim(left=0)
             _scale_costs(block.panels[-1], costs)
+            block.panels[-1].tick_params("x", labelrotation=30)
             _label_right(block.panels[-1], [wrapped(text, 36) for text in block.points["tuning"]])
         add_title(canvas, "Each filter at its best settings, on fresh seeds", board.caption)
     return canvas
