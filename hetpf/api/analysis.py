@@ -175,9 +175,7 @@ def _analyse(
     filter = Filter(config, settings, seed, bounds)
     filter.remember(memory)
     offered = _likelihood(filter, network, observations, table)
-    outcome = filter.analyse(
-        forecast, offered, np.random.default_rng(rng), Setting(len(forecast), grid)
-    )
+    outcome = filter.analyse(forecast, offered, np.random.default_rng(rng), Setting(size, grid))
     if not np.isfinite(outcome.ensemble).all():
         raise DivergenceError(OVERFLOW)
 

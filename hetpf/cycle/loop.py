@@ -42,12 +42,14 @@ class Assimilation(Stateful):
         """Return the last analysis (members, state)."""
         return self.main.ensemble[: self.main.model.size].T.copy()
 
-    def unstorable(self) -> list[str]:
-        """Say why the state of the user's parts cannot be stored whole, if so."""
+    def state_warnings(self, is_stored: bool) -> list[str]:
+        """Warn of the user's parts whose state cannot be stored whole, or has leaked in."""
         updates = [self.main]
         if isinstance(self.update, TunedUpdate):
             updates += [self.update.lower, self.update.higher]
-        found = (part.why_unstorable() for each in updates for part in each.filter.parts.own)
+        found = (
+            part.state_warning(is_stored) for each in updates for part in each.filter.parts.own
+        )
         return list(dict.fromkeys(filter(None, found)))
 
     def series(self) -> dict[str, Floats]:

@@ -18,8 +18,9 @@ if TYPE_CHECKING:
 class Context:
     """The second argument of your own stage, rule, inflation or score: `part(ensemble, context)`.
 
-    Ensembles are (members, state). Under state augmentation, the estimated parameters and then any
-    earlier states follow as further columns. A score gets the state alone.
+    Ensembles are (members, state). Under state augmentation, further columns follow the state's:
+    estimated parameters, earlier states and their noise, or the `predicted` observations that you
+    gave to `analyse`. A score gets the state alone.
 
     Attributes:
         exponent: This stage's power of the likelihood, α or 1 − α. It is one number, or (state,)
@@ -76,7 +77,10 @@ class Context:
     @property
     def grid(self) -> Grid | None:
         """The positions of the state's entries, or None if the model has no grid."""
-        return self._work.setting.grid
+        grid = copy.copy(self._work.setting.grid)
+        if grid is not None:
+            grid.coordinates = grid.coordinates.copy()
+        return grid
 
     @property
     def time(self) -> float | None:
@@ -92,6 +96,8 @@ class Context:
     def observe(self, ensemble: ArrayLike) -> Floats:
         """Predict the observations (members, observations) of any ensemble, or of one state."""
         network, rows = self._work.likelihood.network, self._rows("observe", ensemble)
+        if network.operator is None and len(rows) <= network.rows.max(initial=0):
+            raise InputError("with `predicted` there is no operator: give Observations one")
         predicted = network.outputs(rows).take(network.rows, axis=0)
         return predicted.T if np.ndim(ensemble) == 2 else predicted[:, 0]
 
@@ -130,7 +136,7 @@ class Context:
     def _rows(self, method: str, ensemble: ArrayLike, exactly: int | None = None) -> Floats:
         """Turn an ensemble or a state into a new array (rows, members)."""
         given, work = np.asarray(ensemble, dtype=np.float64), self._work
-        least, most = exactly or work.setting.observed_rows, exactly or len(work.forecast)
+        least, most = exactly or work.setting.size, exactly or len(work.forecast)
         if given.ndim not in (1, 2) or not least <= given.shape[-1] <= most:
             raise InputError(f"context.{method} got shape {given.shape}: give it (members, {most})")
         return np.atleast_2d(given).T.copy()

@@ -12,6 +12,8 @@ from hetpf.filters.stages.batches import batches, local_innovations
 from hetpf.filters.workspace import Workspace
 from hetpf.user_code.parts import OwnPart
 
+_OF_A_CONTEXT = {*dir(Context), "exponent", "rng"}
+
 
 class OwnStage(Stage):
     """ensemble ← part(ensemble, context)
@@ -21,7 +23,9 @@ class OwnStage(Stage):
 
     def __init__(self, part: OwnPart) -> None:
         self.part, self.is_by_domain = part, part.is_by_domain
-        self.stated_kind = str(getattr(part.function.function, "kind", "")).lower()
+        called = part.function.function
+        inner = getattr(called, "func", None) or getattr(called, "__self__", None)
+        self.stated_kind = str(getattr(called, "kind", getattr(inner, "kind", ""))).lower()
         self.kind = "particle" if self.stated_kind == "particle" else "kalman"
 
     def transform(self, work: Workspace, exponents: Floats) -> None:
@@ -55,7 +59,15 @@ class OwnDomainStage(OwnStage):
             for count, own, padded in zip(taper.counts[domains], rows, residuals, strict=True):
                 local = ensemble[own].T
                 arguments = local, padded[:count].T, work.rng
-                ensemble[own] = part.function.array(local.shape, *arguments, **part.keywords).T
+                try:
+                    ensemble[own] = part.function.array(local.shape, *arguments, **part.keywords).T
+                except InputError as error:
+                    if getattr(error.__cause__, "name", None) not in _OF_A_CONTEXT:
+                        raise
+                    cure = (
+                        "It was called with (ensemble, residuals, rng): name its argument context"
+                    )
+                    raise InputError(f"{error}. {cure}") from error.__cause__
 
 
 class OwnRule(Rule):
@@ -98,9 +110,17 @@ def _by_row(part: OwnPart, work: Workspace, exponent: float, idle: float) -> Flo
         return np.full(rows, idle)
     context = Context(work, rows, work.rng, exponent)
     values = part.function(work.ensemble.T.copy(), context, **part.keywords)
+    size = work.setting.size
+    if values.shape == (size,) and 1 < size < rows:
+        # Each augmented row gets the mean of the state's rows in its domain, or else of all.
+        owners = work.likelihood.network.domains.owners
+        counts = np.bincount(owners[:size], minlength=owners.max() + 1)
+        sums = np.bincount(owners[:size], values, counts.size)
+        means = np.divide(sums, counts, out=np.full(counts.size, values.mean()), where=counts > 0)
+        values = np.append(values, means[owners[size:]])
     if values.shape not in [(), (1,), (rows,)]:
         raise InputError(
-            f"{part.function.located} returned shape {values.shape}: return a number, or ({rows},)"
+            f"{part.function.located} returned shape {values.shape}: return a number, or ({size},)"
         )
     if not np.isfinite(values).all():
         raise DivergenceError(f"{part.function.located} returned values that are not finite")

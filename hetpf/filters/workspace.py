@@ -19,8 +19,8 @@ from hetpf.observations.quality_control import QualityFlags
 class Setting(NamedTuple):
     """Where and when an analysis takes place. What the caller does not know is None."""
 
-    # The leading rows that the observation operator reads.
-    observed_rows: int = 0
+    # The number of the state's own rows, without those of state augmentation.
+    size: int = 0
     grid: Grid | None = None
     time: float | None = None
     # The last analysis (rows, members), and the model that takes such an ensemble to `time`.

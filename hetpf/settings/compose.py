@@ -182,6 +182,8 @@ def make_config(**keys: Any) -> Config:
 
 def make_analysis_config(filter: Any, has_grid: bool, keys: dict[str, Any]) -> AnalysisConfig:
     """Check the keys of one analysis. `filter` is a name, a dictionary or None."""
+    if callable(filter):
+        raise InputError('filter must be a name or a dictionary, such as {"stages": [your stage]}')
     if isinstance(filter, Mapping):
         filter, keys = EMPTY, {"filter": filter} | keys
     values = _analysis_defaults(str(filter or "auto"))

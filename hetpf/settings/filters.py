@@ -1,5 +1,6 @@
 """Check that the keys of an analysis step agree, and fill in those that follow from others."""
 
+import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -7,6 +8,7 @@ from hetpf.errors import InputError
 from hetpf.settings.declaring import is_function, own_parameters
 from hetpf.settings.priors import checked_bounds
 from hetpf.settings.schema import DEFAULT_ALPHA, FADING, RULE_KEYS, AnalysisConfig, Config
+from hetpf.settings.shipped import options
 
 if TYPE_CHECKING:
     from hetpf.filters.parts import Parts
@@ -37,6 +39,12 @@ def resolve_filter(
     config = with_first_adaptive(config, cycles)
     filter = config.filter
     if filter.stages is None:
+        if filter.name in {*options("filter")} - {"auto", "etpf_esrf", "etpf_letkf"}:
+            warnings.warn(
+                f"filter.name={filter.name} is only a label, so the default hybrid runs: give "
+                f"filter={filter.name}, with any other keys dotted, as filter.parameters.rate",
+                stacklevel=2,
+            )
         name = "etpf_letkf" if has_grid else "etpf_esrf"
         filter = replace(filter, name=name, stages=("etpf", "esrf"), localized=has_grid)
     if filter.localized == "auto":
@@ -70,7 +78,11 @@ def _check_parameters(config: AnalysisConfig) -> None:
     taken = parameters_taken(config) if config.filter.parameters else []
     for name in config.filter.parameters:
         if name not in taken:
-            cure = f"they take {', '.join(taken)}" if taken else "name it in a part of your own"
+            cure = (
+                f"they take {', '.join(taken)}"
+                if taken
+                else "name it after `context`, or in a class that you give uncalled"
+            )
             raise InputError(f"no part of the filter takes filter.parameters.{name}: {cure}")
 
 

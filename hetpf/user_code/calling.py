@@ -1,6 +1,7 @@
 """Call the user's functions, so that their faults become one-line messages."""
 
 import inspect
+import traceback
 from pathlib import Path
 from types import CodeType
 from typing import Any
@@ -41,13 +42,18 @@ class UserFunction:
     def __call__(self, *arguments: Any, **keywords: Any) -> Floats:
         try:
             returned = self.function(*arguments, **keywords)
-        except DivergenceError:
-            raise
+        except DivergenceError as error:
+            raise DivergenceError(f"{self.located}: {error}") from error
         except (OverflowError, FloatingPointError) as error:
-            raise DivergenceError(f"{self.label} overflowed") from error
+            raise DivergenceError(f"{self.located} overflowed") from error
         except (Exception, SystemExit) as error:
             source = getattr(code_of(self.function), "co_filename", None)
-            raise InputError(f"{self.label} raised {describe(error, source)}") from error
+            # A wrong number of arguments, or a fault in compiled code, passes through no line.
+            frames = traceback.extract_tb(error.__traceback__)
+            label = (
+                self.label if any(frame.filename == source for frame in frames) else self.located
+            )
+            raise InputError(f"{label} raised {describe(error, source)}") from error
         try:
             if returned is None or np.iscomplexobj(returned):
                 raise TypeError

@@ -20,12 +20,14 @@ from hetpf.errors import InputError, describe
 from hetpf.memory import Learner, Memory
 from hetpf.user_code.calling import UserFunction, code_of
 from hetpf.user_code.loading import load
-from hetpf.user_code.object_digest import digest_of
+from hetpf.user_code.object_digest import digest_of, is_numbas
 
 _BY_POSITION = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 _BY_NAME = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 # Stored in the place of a state that could not be.
 _LOST = np.empty(0, np.uint8)
+# The digests of the parts that have changed something outside themselves, as runs have left them.
+_left_changed: set[str | None] = set()
 
 
 class PartSignature:
@@ -48,6 +50,11 @@ class PartSignature:
             raise InputError(f"{self.label} is a class: give it __call__(self, ensemble, context)")
         arguments = _arguments(given.__call__)[1:] if is_class else _arguments(given)
         self.is_by_domain = key == "filter.stages" and _takes_residuals(arguments, parameters)
+        if not self.is_by_domain and is_numbas(given):
+            raise InputError(
+                f"numba cannot take the context of {self.label}: compile a function of arrays, "
+                "and call that from a plain one"
+            )
         self.of_constructor = _by_name(_arguments(given) if is_class else [])
         self.of_call = _by_name(arguments[3 if self.is_by_domain else 2 :])
 
@@ -119,16 +126,21 @@ class OwnPart(PartSignature, Learner):
             if name not in self._first or not is_as_at_first(name, value)
         }
 
-    def why_unstorable(self) -> str | None:
-        """Word the warning, if a stored run could not give it back its whole state."""
+    def state_warning(self, is_stored: bool) -> str | None:
+        """Warn if its state came from an earlier run, or a run that `is_stored` would lose it."""
         try:
-            self.packed_state()
+            if is_stored:
+                self.packed_state()
         except TypeError as error:
             return (
                 f"the state of {self.label} cannot be stored, since {error}, so this run has no "
                 "checkpoints: keep numbers and arrays in its attributes"
             )
-        if digest_of([self.given, self.keywords]) == self._outside:
+        now = digest_of([self.given, self.keywords])
+        if now == self._outside:
+            return None
+        _left_changed.add(now)
+        if not (is_stored or self._outside in _left_changed):
             return None
         return (
             f"{self.label} changes a global, a closure or its class, which a later run in this "
@@ -163,6 +175,12 @@ class OwnPart(PartSignature, Learner):
         if self.saved[0] in memory.others and not memory.others[self.saved[0]].size:
             warnings.warn(
                 f"{self.label} starts afresh: its state could not be stored", stacklevel=2
+            )
+        role = self.saved[0].removesuffix(self.name)
+        others = [name.removeprefix(role) for name in memory.others if name.startswith(role)]
+        if others and self.saved[0] not in memory.others and role in ("alpha.", "inflation."):
+            warnings.warn(
+                f"{self.label} starts afresh: the stored state is that of {others[0]}", stacklevel=2
             )
         self.restore(memory.others)
 
@@ -203,19 +221,32 @@ def _copy(value: Any) -> Any:
 def _packed(state: Mapping[str, Any]) -> np.ndarray:
     """Make an .npz file in memory, of a tree in JSON and its arrays. It holds no pickle."""
     arrays: dict[str, Any] = {}
+    # Both are by id: of the arrays and containers, and of the arrays that own the memory.
+    names: dict[int, str] = {}
+    by_owner: dict[int, list[Any]] = {}
 
     def node(value: Any, name: str) -> Any:
         kind = type(value)
         if value is None or kind in (bool, int, float, str):
             return value
         if (kind is np.ndarray or isinstance(value, np.generic)) and not value.dtype.hasobject:
-            arrays[f"array{len(arrays)}"] = value
-            return ["array" if kind is np.ndarray else "scalar", f"array{len(arrays) - 1}"]
+            # One array under two names stays one, but two views of it would come apart.
+            stored = names.setdefault(id(value), f"array{len(names)}")
+            views = by_owner.setdefault(id(value if value.base is None else value.base), [])
+            if any(other is not value and np.shares_memory(other, value) for other in views):
+                raise TypeError(f"its attribute {name} shares memory with another")
+            views.append(value)
+            arrays[stored] = value
+            return ["array" if kind is np.ndarray else "scalar", stored]
         if kind in (list, tuple, dict, deque):
+            if kind is not tuple and id(value) in names:
+                raise TypeError(f"its attribute {name} shares a {kind.__name__} with another")
+            if kind is not tuple:
+                names[id(value)] = name
             items = [node(item, name) for item in (value.items() if kind is dict else value)]
             return [kind.__name__, items, getattr(value, "maxlen", None)]
         if kind is np.random.Generator:
-            return ["generator", node(value.bit_generator.state, name)]
+            return ["generator", json.dumps(value.bit_generator.state, default=np.ndarray.tolist)]
         raise TypeError(f"its attribute {name} holds a {kind.__name__}")
 
     tree, buffer = {name: node(value, name) for name, value in state.items()}, io.BytesIO()
@@ -236,9 +267,9 @@ def _unpacked(packed: np.ndarray) -> dict[str, Any]:
                 return deque(map(value, items), length)
             case [kind, items, None]:
                 return {"list": list, "tuple": tuple, "dict": dict}[kind](map(value, items))
-            case ["generator", tree]:
-                bits = getattr(np.random, value(tree)["bit_generator"])()
-                bits.state = value(tree)
+            case ["generator", text]:
+                bits = getattr(np.random, json.loads(text)["bit_generator"])()
+                bits.state = json.loads(text)
                 return np.random.Generator(bits)
         return node
 

@@ -13,8 +13,11 @@ from numpy.testing import assert_array_equal
 
 import hetpf
 from hetpf.filters.rules import tuned
+from hetpf.reports.figures.curves import plot_curves
+from hetpf.reports.ranking.summary import summarize_sweep
 from hetpf.settings.compose import make_config
 from hetpf.store.checkpoint import Checkpoint
+from hetpf.store.score_table import read_score_table
 
 pytestmark = [
     pytest.mark.usefixtures("in_empty_folder"),
@@ -33,6 +36,7 @@ class Learning:
     def __post_init__(self):
         self.rng, self.module = np.random.default_rng(1), np
         self.by_name = {"sum": np.zeros(1), 7: (None, True)}
+        self.sum = self.by_name["sum"]
 
     def __call__(self, ensemble, context):
         self.calls += 1
@@ -40,7 +44,7 @@ class Learning:
         self.recent.append(self.last)
         self.by_name["sum"] += self.rate * np.mean(self.recent)
         context.record("calls", self.calls)
-        return 1 + 0.1 * self.module.tanh(self.by_name["sum"] / self.calls)
+        return 1 + 0.1 * self.module.tanh(self.sum / self.calls)
 
 
 @dataclass(slots=True)
@@ -107,6 +111,16 @@ class WithSet(Counting):
         return 1 + 1e-3 * super().__call__(ensemble, context)
 
 
+class WithViews:
+    def __init__(self):
+        self.both = np.zeros((2, 3))
+        self.first = self.both[0]
+
+    def __call__(self, ensemble, context):
+        self.first += 1
+        return 1.0
+
+
 def with_closure():
     times = []
     return lambda ensemble, context: times.append(context.time) or 1.0
@@ -114,7 +128,11 @@ def with_closure():
 
 @pytest.mark.parametrize(
     ("part", "message"),
-    [(WithSet, "its attribute times holds a set"), (with_closure(), "a closure")],
+    [
+        (WithSet, "its attribute times holds a set"),
+        (with_closure(), "a closure"),
+        (WithViews, "shares memory"),
+    ],
 )
 def test_a_state_that_cannot_be_stored_is_warned_of_and_gets_no_checkpoint(
     run, monkeypatch, part, message
@@ -127,6 +145,13 @@ def test_a_state_that_cannot_be_stored_is_warned_of_and_gets_no_checkpoint(
     assert not saved
     run(inflation=Learning, folder="sound", **{"output.checkpoint_seconds": 0})
     assert saved
+
+
+def test_state_that_leaks_into_the_next_run_is_warned_of_without_a_folder(run):
+    part = with_closure()
+    assert not run(inflation=part, cycles=3).scores["warnings"]
+    with pytest.warns(UserWarning, match="a closure"):
+        run(inflation=part, cycles=3)
 
 
 def test_nothing_of_such_a_state_is_restored(run, record, rng):
@@ -166,3 +191,6 @@ def test_a_sweep_has_the_parameters_and_the_records_as_columns(inline, tmp_path,
     assert table["filter.parameters.rate"].tolist()[:3] == [0.01, 0.02, 0.03]
     assert table["recorded_inflation"].tolist()[:3] == pytest.approx([1.02, 1.04, 1.06])
     assert " rate " in done.stdout
+    axes = plot_curves(summarize_sweep(read_score_table(Path("swept/rmse.csv")))).axes[0]
+    assert axes.containers[0][0].get_xdata().tolist() == [0.01, 0.02, 0.03]
+    assert axes.lines[-1].get_ydata() == pytest.approx([table["rmse"][3]] * 2)

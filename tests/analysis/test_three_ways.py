@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 import hetpf
@@ -168,6 +168,10 @@ def alike(tile_numbers):
     tile_numbers=st.sampled_from([4000, 12_000, 10**7]),
     seed=st.integers(0, 100),
 )
+@example(({"filter": "eakf", "loc_radius": 2.0}, {}), True, {}, 4000, 0)
+@example(({"filter": "etpf_rhf", "loc_radius": 2.0, "theta": 0.9}, {}), False, {}, 4000, 1)
+@example(({"filter": "enkf_n", "loc_radius": 2.0}, {"withhold": 0.2}), True, {}, 4000, 2)
+@example(({"filter": "lenkf", "loc_radius": 2.0}, {}), False, {}, 4000, 3)
 def test_the_three_agree_over_several_analyses(recipe, has_parameter, bounds, tile_numbers, seed):
     problem, arguments = Problem(seed, has_parameter), (*recipe, bounds)
     with alike(tile_numbers):

@@ -108,6 +108,16 @@ def test_an_own_rule_and_inflation_are_the_fixed_ones(run, keys):
     assert_same_run(own, run(**RING, **keys, alpha=0.4, inflation=1.2))
 
 
+def test_an_inflation_may_leave_out_the_augmented_columns(run):
+    keys = RING | FORCING | {"lag": 2, "model.noise": 0.1}
+    assert_same_run(run(**keys, inflation=lambda *_: np.full(12, 1.2)), run(**keys, inflation=1.2))
+
+
+def test_a_partial_stage_keeps_its_kind(run):
+    result = run(**RING, filter={"stages": [functools.partial(LocalETPF()), "esrf"]})
+    assert result.scores["mean_alpha"] == pytest.approx(0.3)
+
+
 def test_a_rule_and_an_inflation_may_differ_from_place_to_place(rng):
     forecast, line = rng.normal(size=(9, 4)), np.arange(4)
     observations = hetpf.Observations(np.zeros(4), np.eye(4), 1.0, line)
@@ -219,6 +229,9 @@ def rmse(ensemble, context):
         ({"filter.stages": [lambda e, c: e.T]}, r"line \d+\) returned shape .* transposed"),
         ({"filter.stages": [lambda e, c: None]}, r"line \d+\) must return real numbers"),
         ({"scores": [lambda e, c: e]}, "return a number"),
+        ({"filter.stages": [lambda e, c, radius=None: c.taper]}, "name its argument context"),
+        ({"inflation": lambda ensemble: 1}, r"line \d+\) raised TypeError"),
+        ({"inflation": numba.njit(needs_rate)}, "numba cannot take the context"),
         ({"scores": [rmse]}, "hetpf has its own 'rmse'"),
         ({"scores": [fails, fails]}, "the same name"),
         ({"inflation": lambda e, c: c.record("a b", 1) or 1}, "cannot name a score"),

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from hetpf.reports.figures.style import whole_ticks
 from hetpf.reports.names import axis_label, show, value_name
 from hetpf.reports.ranking.groups import in_order, is_numeric, split_by
-from hetpf.reports.ranking.scores import sign_of
+from hetpf.reports.ranking.scores import loss_factor, sign_of
 from hetpf.reports.tables.formats import wrapped
 
 # In characters: a panel's title, and all names along its axis.
@@ -93,7 +93,9 @@ def score_scale(points: pd.DataFrame, line_keys: list[str], score: str) -> Scale
     anchors += list(scored.loc[(scored["alpha"] == 0) & (scored["lost"] == 0), "score"])
     low, high = min(anchors), max(anchors)
     lowest, highest = (scored["score"] - errors).min(), (scored["score"] + errors).max()
-    if sign < 0:
+    if not loss_factor(score):  # no end of it is the worse one
+        reach = math.inf
+    elif sign < 0:
         # A log-density has no natural zero, so only differences can set the range.
         reach = max(high - low, 4 * (scored["score"].median() - low), 2 * errors.median())
     elif not scored["lost"].any() and highest < 3 * high:

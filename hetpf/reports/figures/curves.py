@@ -1,5 +1,6 @@
 """Curves with error bars, for any sweep."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -11,7 +12,7 @@ from matplotlib.transforms import offset_copy
 from hetpf.reports.figures.axes import PANEL_WIDTH, Scale, lay_out_x, score_scale
 from hetpf.reports.figures.style import add_legend, add_title, figure, grid_shape, line_style
 from hetpf.reports.names import describe
-from hetpf.reports.ranking.groups import is_numeric, split_by
+from hetpf.reports.ranking.groups import is_numeric, ranked, split_by
 from hetpf.reports.ranking.scores import sign_of
 from hetpf.reports.ranking.summary import Summary
 from hetpf.reports.tables.formats import wrapped
@@ -35,6 +36,7 @@ class _Arrangement(NamedTuple):
 
 
 def plot_curves(summary: Summary, x: str | None = None) -> Figure:
+    summary, rivals = _rivals_apart(summary, x)
     points = summary.points
     if x in RULE_KEYS:
         points = points[points["rule"] == x]
@@ -47,19 +49,50 @@ def plot_curves(summary: Summary, x: str | None = None) -> Figure:
     labels = [describe(line.iloc[0], keys.lines) for line in split_by(ordered, keys.lines)]
     with figure(max(4.3 * columns, 6), 3.2 * rows + 0.6) as canvas:
         handles: dict[str, Any] = {}
+        named: dict[str, Any] = {}
         for number, panel in enumerate(panels, 1):
             axes = canvas.add_subplot(rows, columns, number)
             # Panels of one model share their range.
             same_model = points[points["model"].isin(panel["model"])]
-            scale = score_scale(same_model, [*keys.lines, *keys.panels], summary.score)
+            levels = _best_rivals(rivals, panel, summary.problems)
+            shown = pd.concat([same_model.assign(rival=""), *([levels] if len(levels) else [])])
+            scale = score_scale(shown, [*keys.lines, *keys.panels, "rival"], summary.score)
             scale = scale.padded(sign_of(summary.score))
             axes.set_ylim(scale.limits)
             axes.set_ylabel(summary.label)
             handles |= _draw_panel(axes, panel, keys, labels, scale)
+            for place, level in enumerate(levels.to_dict("records")):
+                dashes = (":", "--", "-.")[place % 3]
+                named[level["rival"]] = axes.axhline(level["score"], color="0.3", ls=dashes)
         add_title(canvas, summary.title(), summary.caption)
         handles = {label: handles[label] for label in labels if label}
-        add_legend(canvas, handles | _legend_of_marks(canvas.axes))
+        add_legend(canvas, handles | named | _legend_of_marks(canvas.axes))
     return canvas
+
+
+def _rivals_apart(summary: Summary, x: str | None) -> tuple[Summary, pd.DataFrame]:
+    """Set aside the points that lack a swept parameter, and so have no place on its axis.
+
+    Their column `rival` names them by what they do not share with the others.
+    """
+    points = summary.points
+    swept = [key for key in summary.varying if key.startswith("filter.parameters.")]
+    swept = [key for key in swept if points[key].nunique() > 1 and x in (None, *swept)]
+    is_rival = points[swept].isna().any(axis=1)
+    if is_rival.all() or not is_rival.any():
+        return summary, points.iloc[:0].assign(rival="")
+    own, rivals = points[~is_rival], points[is_rival]
+    varying = [key for key in summary.varying if own[key].nunique(dropna=False) > 1]
+    naming = [key for key in summary.varying if key not in varying] or ["filter"]
+    rivals = rivals.assign(rival=[describe(each, naming) for each in rivals.to_dict("records")])
+    return replace(summary, points=own, varying=varying), rivals
+
+
+def _best_rivals(rivals: pd.DataFrame, panel: pd.DataFrame, problems: list[str]) -> pd.DataFrame:
+    """Keep each rival's best point on the panel's problem, if that has only one."""
+    for key in problems:
+        rivals = rivals[rivals[key].isin(panel[key]) & (panel[key].nunique() == 1)]
+    return ranked(rivals.dropna(subset="score")).drop_duplicates("rival")
 
 
 def _arrange(summary: Summary, x: str | None) -> _Arrangement:

@@ -86,7 +86,7 @@ def run_cycles(
             reason = f"{status} in cycle {cycle} of {run.source.times.size}{phase}: {error}"
             summary = {"status": status, "reason": reason, "stopped_cycle": cycle}
         summary |= run.summary(setup.error_size)
-    summary["warnings"] = warnings_of(summary) + ([] if checkpoint is None else run.unstorable())
+    summary["warnings"] = warnings_of(summary) + run.state_warnings(checkpoint is not None)
     return CyclingResult(summary, setup, fault)
 
 
@@ -114,7 +114,10 @@ def _drive(setup: Setup, progress: Progress, checkpoint: Checkpoint | None) -> N
 
 
 def _save(setup: Setup, checkpoint: Checkpoint, is_stopping: bool) -> None:
-    if setup.assimilation.unstorable():  # to start again is better than to restore half
+    # To start again is better than to restore half.
+    if faults := setup.assimilation.state_warnings(is_stored=True):
+        if is_stopping:
+            print(f"\nwarning: the run will start afresh, as {faults[0]}", file=sys.stderr)
         return
     try:
         checkpoint.save(setup.assimilation.snapshot())
