@@ -19,8 +19,8 @@ from hetpf.filters.stages.base import Stage
 from hetpf.filters.stages.batches import batches, local_innovations
 from hetpf.filters.workspace import Workspace
 
-# So short a step would add a twentieth of one direction's variance to the squared error.
-_CONVERGED = 0.05
+# A smaller limit has not lowered the error on any of the standard set-ups.
+_CONVERGED = 0.005
 
 
 class IEnKS(Stage):
