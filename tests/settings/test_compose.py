@@ -29,6 +29,7 @@ def test_all_ways_agree_with_hydra(inline, own, tmp_path):
     folder = own("experiment/mine.yaml", "model: lorenz96_traditional\ncost_radius: ${lag}\n")
     words = "experiment=mine lag=1 cycles=2 spinup=0 model.parameters.forcing=9 inflation=${lag}"
     shown = yaml.safe_load(inline("--config-dir own --cfg job --resolve", words).stdout)
+    del shown["filter"]["tune"]  # which is no part of a run
     expected = check_config(shown)
     assert (expected.cost_radius, expected.observations.interval) == (1, 0.05)
     inline("--config-dir own", words)
