@@ -19,7 +19,7 @@ from hetpf.filters.stages.base import Stage
 from hetpf.filters.stages.batches import batches, local_innovations
 from hetpf.filters.workspace import Workspace
 
-# A smaller limit has not lowered the error on any of the standard set-ups.
+# In posterior variances: a step of 0.07 spreads is far below the analysis's own error.
 _CONVERGED = 0.005
 
 
@@ -35,39 +35,33 @@ class IEnKS(Stage):
         if not domains.size:
             return
         prior, groups = ensemble.copy(), list(batches(split.domains, moved, members, members))
-        anomalies, identity = prior - prior.mean(axis=1, keepdims=True), np.eye(members)
-        # These are (domains, members, 1), (domains, members, members) and (domains, 1, 1).
-        w = last_w = np.zeros((domains.size, members, 1))
-        transform = inverse = np.broadcast_to(identity, (domains.size, members, members))
-        last_cost, has_failed = np.full((domains.size, 1, 1), np.inf), False
+        anomalies = prior - prior.mean(axis=1, keepdims=True)
+        # H/(M − 1) = I + VVᵀ, where V's columns are orthogonal, with the squared lengths r² − 1.
+        # So T = I − V diag(1/(r² + r))Vᵀ, and its inverse is I + V diag(1/(r + 1))Vᵀ.
+        w = last_w = v = np.zeros((domains.size, members, 1))
+        r, last_cost = np.ones((domains.size, 1, 1)), np.full((domains.size, 1, 1), np.inf)
+        has_failed = False
 
         for iteration in range(self.most_iterations or 1):
             if has_failed:
                 w = (w + last_w) / 2
             else:
-                observed, innovation = local_innovations(split, domains, exponents)
-                sensitivity, innovation = observed @ inverse, innovation[..., None]
-                values, vectors = np.linalg.eigh(
-                    sensitivity.mT @ sensitivity / (members - 1) + identity
-                )
-                values = np.maximum(values[..., None], 1.0)
-                descent = vectors.mT @ (sensitivity.mT @ innovation / (members - 1) - w)
-                length = (members - 1) * (descent**2 / values).sum() / domains.size
-                if iteration and length < _CONVERGED:
+                y, d = local_innovations(split, domains, exponents / (members - 1))
+                s, d = y + (y @ v / (r + 1)) @ v.mT, d[..., None]
+                v, r = _factor(s)
+                descent = s.mT @ d - w
+                step = descent - (v / r**2) @ (v.mT @ descent)
+                if iteration and (members - 1) * (step * descent).sum() / domains.size < _CONVERGED:
                     return
-                cost = (members - 1) * w.mT @ w + innovation.mT @ innovation
+                cost = (members - 1) * (w.mT @ w + d.mT @ d)
                 is_worse = cost > last_cost + 1.0
-                new = np.where(is_worse, (w + last_w) / 2, w + vectors @ (descent / values))
-                w, last_w, last_cost = (
-                    new,
-                    np.where(is_worse, last_w, w),
-                    np.where(is_worse, last_cost, cost),
-                )
-                roots = np.sqrt(values)
-                transform, inverse = vectors @ (vectors.mT / roots), vectors @ (vectors.mT * roots)
-            change = w + transform - identity
+                new = np.where(is_worse, (w + last_w) / 2, w + step)
+                w, last_w = new, np.where(is_worse, last_w, w)
+                last_cost = np.where(is_worse, last_cost, cost)
             for batch, rows in groups:
-                ensemble[rows] = prior[rows] + anomalies[rows] @ change[places[batch]]
+                a, at = anomalies[rows], places[batch]
+                shrinkage = (a @ v[at] / (r[at] ** 2 + r[at])) @ v[at].mT
+                ensemble[rows] = prior[rows] + a @ w[at] - shrinkage
             if forecast_again is None:
                 return
             try:
@@ -76,3 +70,14 @@ class IEnKS(Stage):
                 has_failed = False
             except DivergenceError:
                 has_failed = True
+
+
+def _factor(s: Floats) -> tuple[Floats, Floats]:
+    """Return V (domains, members, k) and r (domains, 1, k) for S (domains, nearby, members).
+
+    VVᵀ is SᵀS, and k is the smaller of `nearby` and `members`.
+    """
+    is_wide = s.shape[1] < s.shape[2]
+    values, vectors = np.linalg.eigh(s @ s.mT if is_wide else s.mT @ s)
+    values = np.maximum(values[:, None], 0.0)
+    return s.mT @ vectors if is_wide else vectors * np.sqrt(values), np.sqrt(1 + values)
