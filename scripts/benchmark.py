@@ -30,12 +30,30 @@ import hetpf
 
 ROUNDS = 7
 # Label, keys, and the DAPPER case to compare with.
-CASES: list[tuple[str, dict[str, Any], str]] = [
-    ("lorenz96, α = 0.3", {"model": "lorenz96", "alpha": 0.3, "cycles": 4000}, "lorenz96"),
-    ("lorenz96, θ = 0.9", {"model": "lorenz96", "theta": 0.9, "cycles": 4000}, "lorenz96"),
-    ("lorenz96_wave, α = 0.3", {"model": "lorenz96_wave", "cycles": 2000}, "lorenz96"),
-    ("lorenz63, α = 0.3", {"model": "lorenz63", "alpha": 0.3, "cycles": 6000}, "lorenz63"),
-    ("lorenz63, esrf", {"model": "lorenz63", "filter": "esrf", "cycles": 25000}, "lorenz63"),
+Case = tuple[str, dict[str, Any], str]
+L63, L96 = "lorenz63 esrf", "lorenz96 letkf"
+CASES: list[Case] = [
+    ("lorenz96, α = 0.3", {"model": "lorenz96", "alpha": 0.3, "cycles": 4000}, L96),
+    ("lorenz96, θ = 0.9", {"model": "lorenz96", "theta": 0.9, "cycles": 4000}, L96),
+    ("lorenz96_wave, α = 0.3", {"model": "lorenz96_wave", "cycles": 2000}, L96),
+    ("lorenz63, α = 0.3", {"model": "lorenz63", "alpha": 0.3, "cycles": 6000}, L63),
+    ("lorenz63, esrf", {"model": "lorenz63", "filter": "esrf", "cycles": 25000}, L63),
+]
+BASELINES: list[Case] = [
+    (f"{model}, {name}", {"model": model, "filter": name, "cycles": cycles}, f"{model} {peer}")
+    for model, name, cycles, peer in [
+        ("lorenz63", "climatology", 20000, "climatology"),
+        ("lorenz63", "var3d", 10000, "var3d"),
+        ("lorenz63", "enkf", 6000, "enkf"),
+        ("lorenz63", "enkf_n", 6000, "enkf_n"),
+        ("lorenz63", "rhf", 6000, "rhf"),
+        ("lorenz63", "ienks", 2000, "ienks"),
+        ("lorenz96", "var3d", 6000, "var3d"),
+        ("lorenz96", "lenkf", 2000, "letkf"),
+        ("lorenz96", "enkf_n", 2000, "local_enkf_n"),
+        ("lorenz96", "eakf", 4000, "eakf"),
+        ("lorenz96", "rhf", 2000, "rhf"),
+    ]
 ]
 DAPPER_CYCLES = {"lorenz63": 400, "lorenz96": 80}
 # Each part of a cycle, by the file and name of its function.
@@ -61,7 +79,7 @@ def seconds_per_cycle(**keys: Any) -> float:
     return result.scores["seconds"] / keys["cycles"]
 
 
-def against_dapper(python: str) -> None:
+def against_dapper(python: str, cases: list[Case]) -> None:
     one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MPLBACKEND": "agg"}
     times: dict[str, list[float]] = {}
     with subprocess.Popen(
@@ -73,14 +91,14 @@ def against_dapper(python: str) -> None:
     ) as dapper:
         assert dapper.stdin is not None and dapper.stdout is not None
         for _ in range(ROUNDS):
-            for peer, cycles in DAPPER_CYCLES.items():
-                print(peer, cycles, file=dapper.stdin, flush=True)
+            for peer in dict.fromkeys(peer for *_, peer in cases):
+                print(peer, DAPPER_CYCLES[peer.split()[0]], file=dapper.stdin, flush=True)
                 times.setdefault(peer, []).append(json.loads(dapper.stdout.readline())["seconds"])
-                for label, keys, its_peer in CASES:
+                for label, keys, its_peer in cases:
                     if its_peer == peer:
                         times.setdefault(label, []).append(seconds_per_cycle(**keys))
     rows = []
-    for label, _, peer in CASES:
+    for label, _, peer in cases:
         ours, theirs = (f"{statistics.median(times[name]) * 1e6:,.0f}" for name in (label, peer))
         rows.append([label, ours, theirs, ratio(times[peer], times[label])])
     print_table(["case", "hetpf, µs", "DAPPER, µs", "times faster"], rows)
@@ -221,15 +239,20 @@ def main() -> None:
         "start-up": start_up,
     }
     parser = argparse.ArgumentParser(description="Measure hetpf's speed.")
-    parser.add_argument("parts", nargs="*", help=f"any of dapper, {', '.join(parts)}")
+    parser.add_argument("parts", nargs="*", help=f"any of dapper, baselines, {', '.join(parts)}")
     parser.add_argument("--dapper", metavar="PYTHON", help="a Python that has DAPPER 1.8.1")
     arguments = parser.parse_args()
     available = dict(parts)
     if arguments.dapper:
-        available = {"dapper": lambda: against_dapper(arguments.dapper)} | parts
+        available = {
+            "dapper": lambda: against_dapper(arguments.dapper, CASES),
+            "baselines": lambda: against_dapper(arguments.dapper, BASELINES),
+        } | parts
     chosen = arguments.parts or list(available)
     if set(chosen) - available.keys():
-        parser.error(f"the parts are {', '.join(parts)}, and with --dapper also dapper")
+        parser.error(
+            f"the parts are {', '.join(parts)}, and with --dapper also dapper and baselines"
+        )
     for name in chosen:
         available[name]()
 

@@ -1,7 +1,7 @@
 """Draw the pictures in docs/pictures/: the stages, the tutorials' figures and the 2-D example.
 
 python scripts/doc_pictures.py            # all of them
-python scripts/doc_pictures.py stages     # or tutorial, fitting, tracer or veros
+python scripts/doc_pictures.py stages     # or tutorial, develop, fitting, tracer or veros
 """
 
 import re
@@ -63,11 +63,15 @@ def stages(folder: Path) -> dict[str, Path]:
     return {"stages": folder / "stages.png"}
 
 
+def blocks(name: str, language: str) -> str:
+    """Join a tutorial's blocks of code in one language."""
+    page = (ROOT / "docs/tutorials" / name).read_text(encoding="utf-8")
+    return "".join(re.findall(rf"(?s)```{language}\n(.*?)```", page))
+
+
 def run_page(name: str, folder: Path) -> None:
     """Run the shell commands of a page of the docs, which print the numbers that it quotes."""
-    page = (ROOT / "docs/tutorials" / name).read_text(encoding="utf-8")
-    commands = "".join(re.findall(r"(?s)```sh\n(.*?)```", page))
-    subprocess.run(["sh", "-ec", commands], cwd=folder, check=True)
+    subprocess.run(["sh", "-ec", blocks(name, "sh")], cwd=folder, check=True)
 
 
 def tutorial(folder: Path) -> dict[str, Path]:
@@ -75,6 +79,18 @@ def tutorial(folder: Path) -> dict[str, Path]:
     return {
         "tutorial_states": folder / "outputs/first/states.png",
         "tutorial_sweep": folder / "outputs/tuning/rmse.png",
+    }
+
+
+def develop(folder: Path) -> dict[str, Path]:
+    (folder / "filter").mkdir()
+    (folder / "filter/mine.yaml").write_text(blocks("develop.md", "yaml"), encoding="utf-8")
+    (folder / "parts.py").write_text(blocks("develop.md", "py"), encoding="utf-8")
+    run_page("develop.md", folder)
+    return {
+        "develop_run": folder / "outputs/mine/run.png",
+        "develop_factor": folder / "outputs/constants/factor.png",
+        "develop_leaderboard": folder / "outputs/leaderboard/leaderboard.png",
     }
 
 
@@ -108,7 +124,7 @@ def shrink(source: Path, target: Path) -> None:
 
 
 if __name__ == "__main__":
-    for draw in (stages, tutorial, fitting, tracer, veros):
+    for draw in (stages, tutorial, develop, fitting, tracer, veros):
         if draw.__name__ in sys.argv or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as temporary:
                 for name, path in draw(Path(temporary)).items():

@@ -1,7 +1,7 @@
 """The tables of the published set-ups in docs/evidence/benchmarks.md, for option_tables.py.
 
-Our scores come from outputs/benchmarks/rmse.csv, and those of DAPPER's iEnKS from the file that
-run_ienks.py stores. A difference counts only beyond two standard errors and a record's rounding.
+Our scores come from outputs/benchmarks/rmse.csv, and those of DAPPER's iEnKS from
+docs/data/ienks.json. A difference counts only beyond two standard errors and a record's rounding.
 """
 
 import json
@@ -18,19 +18,14 @@ from hetpf.reports.ranking.recorded import RECORDED, Record, in_recorded_order
 from hetpf.reports.run_text import with_error
 from hetpf.reports.tables.formats import Rows
 from hetpf.reports.tables.settings import score_or_troubles
-from hetpf.settings.compose import make_config
 
 IENKS_FILE = ROOT / "docs/data/ienks.json"
-IENKS_VERSION = 1
 VERDICTS = ("better", "level", "worse")
 
 
 def read_ienks() -> dict[str, Any]:
-    """By model. An entry without `rmse` has only trials."""
-    stored = json.loads(IENKS_FILE.read_text(encoding="utf-8"))
-    if stored["format_version"] != IENKS_VERSION:
-        raise SystemExit(f"{IENKS_FILE} has another format: restore it")
-    return stored["set_ups"]
+    """Return DAPPER's result for each set-up that needs no localization."""
+    return json.loads(IENKS_FILE.read_text(encoding="utf-8"))["set_ups"]
 
 
 class SetUp(NamedTuple):
@@ -67,11 +62,6 @@ def set_ups_of(points: pd.DataFrame, ienks: dict[str, Any]) -> list[SetUp]:
             SetUp(name, rows["Kalman"], rows["adaptive"], rows["best"], ienks.get(name, {}))
         )
     return set_ups
-
-
-def forecasts_a_cycle(lag: int, iterations: int) -> int:
-    """One to the present, and one through the whole window after each share of the likelihood."""
-    return 1 + lag * iterations
 
 
 def _broke_down(point: pd.Series) -> bool:
@@ -115,30 +105,20 @@ def best_against_record(set_up: SetUp) -> Gap | None:
 
 def best_against_ienks(set_up: SetUp) -> Gap | None:
     best, ienks = set_up.best, set_up.ienks
-    if ienks.get("rmse") is None:
+    if not ienks:
         return None
     value, error = paired_difference(best["runs"], pd.DataFrame([ienks]), "rmse")
-    is_alike = ienks["lag"] == max(best["lag"], 1) and (
-        ienks["ensemble_size"] == best["ensemble_size"]
-    )
-    if not is_alike or (math.isnan(value) and not _broke_down(best)):
-        raise SystemExit(
-            f"the iEnKS had another lag, size, seed or length than '{set_up.name}: best': "
-            f"run scripts/run_ienks.py {set_up.name}"
-        )
+    is_paired = not math.isnan(value) or _broke_down(best)
+    if ienks["ensemble_size"] != best["ensemble_size"] or not is_paired:
+        raise SystemExit(f"give '{set_up.name}: best' the size, seed and length in {IENKS_FILE}")
     return _gap(best, value, error, ienks["rmse"])
-
-
-def global_against_ienks(set_up: SetUp) -> Gap | None:
-    """None on a grid, where we are localized and the iEnKS cannot be."""
-    return None if make_config(model=set_up.name).model.grid else best_against_ienks(set_up)
 
 
 COMPARISONS: dict[str, Callable[[SetUp], Gap | None]] = {
     "adaptive against our tuned Kalman filter": adaptive_against_kalman,
     "adaptive against the best recorded filter without a lag": adaptive_against_filters,
     "best against the best record": best_against_record,
-    "best against the iEnKS with the same lag, neither localized": global_against_ienks,
+    "best against DAPPER's iEnKS": best_against_ienks,
 }
 
 
@@ -155,22 +135,14 @@ def count_rows(set_ups: list[SetUp]) -> Rows:
 
 
 def best_rows(set_ups: list[SetUp]) -> Rows:
-    rows = [["model", "best", "particle stage", "lag", "forecasts", "against the record"]]
-    rows[0] += ["iEnKS", "its forecasts", "best − iEnKS"]
+    rows = [["model", "best", "filter", "lag", "forecasts", "against the record"]]
+    rows[0] += ["DAPPER's iEnKS", "its lag, forecasts", "best − DAPPER's"]
     for set_up in set_ups:
         best = set_up.best
-        lag, iterations = int(best["lag"]), int(best["iterations"])
-        rows.append(
-            [
-                set_up.name,
-                score_or_troubles(best),
-                "none" if best["alpha"] == 0 else f"mean α {best['mean_alpha']:.2f}",
-                str(lag),
-                str(forecasts_a_cycle(lag, iterations)),
-                _record_cell(set_up),
-                *_ienks_cells(set_up),
-            ]
-        )
+        share = f", mean α {best['mean_alpha']:.2f}" if best["mean_alpha"] else ""
+        ours = [score_or_troubles(best), f"`{best['filter']}`{share}", str(int(best["lag"]))]
+        forecasts = f"{best['forecasts']:.1f}"
+        rows.append([set_up.name, *ours, forecasts, _record_cell(set_up), *_ienks_cells(set_up)])
     return rows
 
 
@@ -183,15 +155,10 @@ def _record_cell(set_up: SetUp) -> str:
 
 def _ienks_cells(set_up: SetUp) -> list[str]:
     ienks, gap = set_up.ienks, best_against_ienks(set_up)
-    if gap is not None:
-        return [
-            with_error(ienks["rmse"], ienks["rmse_stderr"]),
-            f"{ienks['forecasts']:.1f}",
-            f"{with_error(gap.value, gap.error)} ({gap.verdict})",
-        ]
-    if not ienks:
-        return ["not run", "–", "–"]
-    scores = [trial["rmse"] for trial in ienks["trials"] if trial["rmse"] is not None]
-    if "rmse" in ienks or not scores:
-        return ["diverged", "–", "–"]
-    return [f"{min(scores):.1f} in trials", "–", "–"]
+    if gap is None:
+        return ["–", "–", "–"]
+    return [
+        with_error(ienks["rmse"], ienks["rmse_stderr"]),
+        f"{ienks['lag']}, {ienks['forecasts']:.1f}",
+        f"{with_error(gap.value, gap.error)} ({gap.verdict})",
+    ]

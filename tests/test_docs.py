@@ -71,11 +71,20 @@ def test_the_tables_follow_from_the_tracked_results(script):
     subprocess.run([sys.executable, ROOT / "scripts" / script, "--check"], check=True)
 
 
-def test_the_tutorial_runs_in_short_and_prints_what_it_shows(tmp_path):
-    page = (ROOT / "docs/tutorials/first.md").read_text()
-    script = "".join(re.findall(r"(?s)```sh\n(.*?)```", page))
-    script = re.sub(r"cycles=\d+", "cycles=30 spinup=0", script)
-    script = script.replace(" -m ", " -m hydra/launcher=basic ")
+@pytest.mark.parametrize("name, tables", [("first.md", 4), ("develop.md", 3)])
+def test_a_tutorial_runs_in_short_and_prints_what_it_shows(tmp_path, name, tables):
+    page = (ROOT / "docs/tutorials" / name).read_text()
+    (tmp_path / "filter").mkdir()
+    for language, file in {"py": "parts.py", "yaml": "filter/mine.yaml", "sh": "script"}.items():
+        blocks = re.findall(rf"(?s)```{language}\n(.*?)```", page)
+        assert all(block.count("\n") < 25 for block in blocks)
+        (tmp_path / file).write_text("".join(blocks))
+    script = re.sub(r"cycles=\d+", "cycles=30 spinup=0", (tmp_path / "script").read_text())
+    script = script.replace(" -m ", " -m hydra/launcher=basic ").replace(
+        "=leaderboard ",
+        "=leaderboard hydra/launcher=basic cycles=30 spinup=0 hydra.sweeper.n_trials=2 "
+        "hydra.sweeper.fresh_seeds=1 hydra.sweeper.baselines=[letkf] ",
+    )
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     environment = os.environ | {"PATH": path}
     done = subprocess.run(
@@ -83,7 +92,7 @@ def test_the_tutorial_runs_in_short_and_prints_what_it_shows(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     printed = " ".join(done.stdout.split())
-    headers = re.findall(r"(?m)^(lorenz63 .*|filter .*)$", page)
-    assert len(headers) == 4 and all(" ".join(line.split()) in printed for line in headers)
+    headers = re.findall(r"(?m)^(lorenz\d\d .*|filter .*|share .*)$", page)
+    assert len(headers) == tables and all(" ".join(line.split()) in printed for line in headers)
     named = re.findall(r"`(outputs/\S+)`", page)
     assert named and all((tmp_path / name).is_file() for name in named)

@@ -33,27 +33,24 @@ def point(score, error=0.001, lag=0, diverged=0):
 
 
 @pytest.mark.parametrize("lag, iterations", [(0, 1), (1, 1), (3, 1), (1, 6), (2, 4)])
-def test_the_forecasts_a_cycle_are_those_that_a_model_is_asked_for(tables, run, lag, iterations):
+def test_the_forecasts_a_cycle_are_those_that_a_model_is_asked_for(run, lag, iterations):
     calls = []
 
     def step(states, dt):
         calls.append(len(states))
         return states
 
-    def forecasts_in(cycles):
-        calls.clear()
-        keys = {"lag": lag, "iterations": iterations} if lag else {}
-        run(
-            model={"step": step, "size": 2, "dt": 1},
-            observations={"interval": 1, "variance": 1},
-            filter="esrf",
-            ensemble_size=7,
-            cycles=cycles,
-            **keys,
-        )
-        return calls.count(7)
-
-    assert forecasts_in(9) - forecasts_in(8) == tables.forecasts_a_cycle(lag, iterations)
+    result = run(
+        model={"step": step, "size": 2, "dt": 1},
+        observations={"interval": 1, "variance": 1},
+        filter="esrf",
+        ensemble_size=7,
+        cycles=9,
+        spinup=0,
+        **{"lag": lag, "iterations": iterations} if lag else {},
+    )
+    assert calls.count(7) == pytest.approx(9 * result.scores["forecasts"])
+    assert calls.count(7) == sum(1 + min(lag, cycle) * iterations for cycle in range(1, 10))
 
 
 @pytest.mark.parametrize(
@@ -81,8 +78,8 @@ def test_the_ienks_is_paired_and_must_have_had_the_same_run(tables):
     gap = tables.best_against_ienks(tables.SetUp("any", ours, ours, ours, ienks))
     assert (gap.value, gap.error) == pytest.approx((0.01, 0.01 / 23**0.5))
     assert gap.verdict == "worse"
-    for other in {"lag": 1}, {"ensemble_size": 9}, {"cycles": 50}, {"seed": 3}:
-        with pytest.raises(SystemExit, match=r"run_ienks\.py any"):
+    for other in {"ensemble_size": 9}, {"cycles": 50}, {"seed": 3}:
+        with pytest.raises(SystemExit, match="the size, seed and length"):
             tables.best_against_ienks(tables.SetUp("any", ours, ours, ours, ienks | other))
 
 
@@ -91,18 +88,8 @@ def test_the_stored_ienks_runs_fit_the_experiment(tables):
     sweeper = yaml.safe_load(path.read_text(encoding="utf-8"))["hydra"]["sweeper"]
     options = ("Kalman", "adaptive", "best")
     assert set(sweeper["grids"]) == {f"{name}: {each}" for name in RECORDED for each in options}
-    scored = {name: entry for name, entry in tables.read_ienks().items() if "rmse" in entry}
-    assert scored
-    for name, entry in scored.items():
+    assert len(tables.read_ienks()) == 5
+    for name, entry in tables.read_ienks().items():
         config = make_config(**sweeper["params"] | sweeper["grids"][f"{name}: best"])
-        assert entry["lag"] == max(config.lag, 1)
         for key in ("seed", "cycles", "spinup", "ensemble_size"):
             assert entry[key] == getattr(config, key)
-
-
-def test_a_localized_win_over_the_ienks_is_not_counted(tables):
-    ours = point(0.3, lag=1)
-    ienks = run_of(0.5 + SWING) | {"lag": 1, "ensemble_size": 10}
-    names = "lorenz63_sakov2012", "lorenz96_spantini2019"
-    *_, row = tables.count_rows([tables.SetUp(name, ours, ours, ours, ienks) for name in names])
-    assert row[1:] == ["1", "0", "0", "1", "0.60 to 0.60"]

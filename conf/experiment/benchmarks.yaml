@@ -2,7 +2,6 @@
 # Standard set-ups, each at the ensemble size of its best recorded score. "Kalman" is the plain
 # filter with its inflation, radius and rotation tuned. "adaptive" gets no key of its own.
 # The settings were tuned with seeds 0, 1 and 100 to 113, so this uses others.
-# scripts/run_ienks.py gives DAPPER's iEnKS the lag of each "best": run it again if that changes.
 hydra:
   mode: MULTIRUN
   sweeper:
@@ -31,31 +30,30 @@ hydra:
       "two_scale_lorenz_wilks2005: adaptive":
         {model: two_scale_lorenz_wilks2005, filter: adaptive}
       "two_scale_lorenz_wilks2005: best":
-        {model: two_scale_lorenz_wilks2005, filter: esrf, recovery: 0.5, lag: 2}
+        {model: two_scale_lorenz_wilks2005, filter: esrf, inflation: 1.1, recovery: 0.5, lag: 4}
 
       "lorenz96_sakov2008: Kalman":
         {model: lorenz96_sakov2008, filter: letkf, inflation: 1.035, rotation: true}
       "lorenz96_sakov2008: adaptive":
         {model: lorenz96_sakov2008, filter: adaptive}
       "lorenz96_sakov2008: best":
-        {model: lorenz96_sakov2008, filter: letkf, inflation: 1.02, rotation: true, recovery: 0.5,
-         lag: 10, drift: 6, loc_radius: 12}
+        {model: lorenz96_sakov2008, filter: ienks, inflation: 1.015, lag: 16, drift: 6,
+         loc_radius: 12}
 
       "lorenz96_bocquet2016: Kalman":
         {model: lorenz96_bocquet2016, filter: letkf, inflation: 1.25, rotation: true, loc_radius: 4}
       "lorenz96_bocquet2016: adaptive":
         {model: lorenz96_bocquet2016, filter: adaptive}
       "lorenz96_bocquet2016: best":
-        {model: lorenz96_bocquet2016, filter: adaptive, lag: 1, iterations: 6, drift: 6,
-         loc_radius: 10}
+        {model: lorenz96_bocquet2016, filter: ienks, inflation: 1.15, lag: 2, drift: 6,
+         loc_radius: 14}
 
       "lorenz96_bocquet2010: Kalman":
         {model: lorenz96_bocquet2010, filter: esrf, inflation: 1.04, rotation: true}
       "lorenz96_bocquet2010: adaptive":
         {model: lorenz96_bocquet2010, filter: adaptive}
       "lorenz96_bocquet2010: best":
-        {model: lorenz96_bocquet2010, filter: esrf, inflation: 1.02, rotation: true,
-         recovery: 0.5, lag: 8}
+        {model: lorenz96_bocquet2010, filter: ienks, inflation: 1.01, lag: 12}
 
       "lorenz96_todter2015: Kalman":
         {model: lorenz96_todter2015, filter: letkf, inflation: 1.065, rotation: true}
@@ -108,21 +106,18 @@ hydra:
       "lorenz63_sakov2012: adaptive":
         {model: lorenz63_sakov2012, filter: adaptive}
       "lorenz63_sakov2012: best":
-        {model: lorenz63_sakov2012, filter: adaptive, lag: 2, iterations: 4, rotation: false,
-         beta: 0.05}
+        {model: lorenz63_sakov2012, filter: ienks, inflation: 1.01, recovery: 0, lag: 2}
 
       "lorenz63_bocquet2012: Kalman":
         {model: lorenz63_bocquet2012, filter: esrf, inflation: 1.38}
       "lorenz63_bocquet2012: adaptive":
         {model: lorenz63_bocquet2012, filter: adaptive}
       "lorenz63_bocquet2012: best":
-        {model: lorenz63_bocquet2012, filter: esrf, inflation: 1.04, rotation: true,
-         recovery: 0.5, lag: 2, iterations: 4}
+        {model: lorenz63_bocquet2012, filter: ienks, inflation: 1.025, recovery: 0, lag: 2}
 
       "lorenz63_anderson2010: Kalman":
         {model: lorenz63_anderson2010, filter: esrf, inflation: 1.01, rotation: true}
       "lorenz63_anderson2010: adaptive":
         {model: lorenz63_anderson2010, filter: adaptive}
       "lorenz63_anderson2010: best":
-        {model: lorenz63_anderson2010, filter: adaptive, lag: 2, iterations: 4, rotation: false,
-         beta: 0.05}
+        {model: lorenz63_anderson2010, filter: ienks, inflation: 1.005, recovery: 0, lag: 4}
