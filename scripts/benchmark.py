@@ -59,7 +59,7 @@ DAPPER_CYCLES = {"lorenz63": 400, "lorenz96": 80}
 # Each part of a cycle, by the file and name of its function.
 PARTS = {
     "truth": ("sources.py", "batch"),
-    "forecast": ("base.py", "forecast"),
+    "forecast": ("updates.py", "_forecast"),
     "analysis": ("filter.py", "analyse"),
     "θ rule": ("theta.py", "alpha"),
     "weights": ("split.py", "weights"),
@@ -68,8 +68,8 @@ PARTS = {
     "Kalman stage": ("esrf.py", "transform"),
     "scores": ("scores.py", "record"),
 }
-# Positions in an entry of pstats.
-CUMULATIVE_SECONDS, CALLERS = 3, 4
+# Its position in an entry of pstats.
+CUMULATIVE_SECONDS = 3
 
 
 def seconds_per_cycle(**keys: Any) -> float:
@@ -175,11 +175,6 @@ def shares() -> None:
         for part, function in PARTS.items():
             if function in entries:
                 spent[part] = entries[function][CUMULATIVE_SECONDS]
-        # The truth is forecast by the same function, so count only the cycle's calls.
-        callers = entries[PARTS["forecast"]][CALLERS]
-        spent["forecast"] = sum(
-            entry[CUMULATIVE_SECONDS] for (_, _, name), entry in callers.items() if name == "cycle"
-        )
         spent["particle stage"] = spent.pop("weights") + spent.pop("sorting") + spent.pop("solver")
         stages = spent["θ rule"] + spent["particle stage"] + spent["Kalman stage"]
         spent["operator, rejuvenation"] = spent.pop("analysis") - stages

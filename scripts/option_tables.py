@@ -7,9 +7,10 @@ from doc_tables import ROOT, best, excess, points, update_page, where
 from published_tables import best_rows, count_rows, read_ienks, set_ups_of
 
 from hetpf.reports.names import show
+from hetpf.reports.ranking.leaderboard import summarize_leaderboard
 from hetpf.reports.ranking.summary import summarize_sweep
 from hetpf.reports.run_text import with_error
-from hetpf.reports.tables.comparison import comparison_rows
+from hetpf.reports.tables.comparison import comparison_rows, leaderboard_rows
 from hetpf.reports.tables.formats import Rows
 from hetpf.store.score_table import read_score_table
 
@@ -30,6 +31,11 @@ def table_of(experiment: str) -> Rows:
     return comparison_rows(summarize_sweep(table))
 
 
+def leaderboard(model: str) -> Rows:
+    table = read_score_table(ROOT / f"outputs/leaderboard_{model}/rmse.csv")
+    return leaderboard_rows(summarize_leaderboard(table, None)[0])
+
+
 def comparisons() -> dict[str, Rows]:
     """A table for each case, without its empty columns. The figure has the other scores."""
     header, *body = table_of("compare")
@@ -48,6 +54,6 @@ if __name__ == "__main__":
         "counts": count_rows(set_ups),
         "published": table_of("benchmarks"),
         "best": best_rows(set_ups),
-    }
+    } | {f"leaderboard {model}": leaderboard(model) for model in ("lorenz63", "lorenz96")}
     update_page("benchmarks.md", comparisons() | others, "--check" in sys.argv)
     update_page("studies.md", {"auto": auto_against_fixed()}, "--check" in sys.argv)

@@ -140,7 +140,7 @@ def best_rows(set_ups: list[SetUp]) -> Rows:
     for set_up in set_ups:
         best = set_up.best
         share = f", mean α {best['mean_alpha']:.2f}" if best["mean_alpha"] else ""
-        ours = [score_or_troubles(best), f"`{best['filter']}`{share}", str(int(best["lag"]))]
+        ours = [score_or_troubles(best), f"{best['filter']}{share}", str(int(best["lag"]))]
         forecasts = f"{best['forecasts']:.1f}"
         rows.append([set_up.name, *ours, forecasts, _record_cell(set_up), *_ienks_cells(set_up)])
     return rows

@@ -3,7 +3,7 @@ name: rhf
 stages: [rhf]
 localized: auto
 tune:
-  beta: [0.0, 0.1, 0.2]
+  beta: [0.0, 0.1, 0.2, 0.3]
   inflation: [0.95, 1.15]
   rotation: [false, true]
   loc_radius: {times: [0.5, 2.5]}
