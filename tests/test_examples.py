@@ -81,7 +81,8 @@ def test_the_program_example_agrees_with_its_model_in_memory(tmp_path):
     assert program["config"]["offline"]["advance"] and program["scored_cycles"] == 8
     for score in "rmse", "spread", "crps", "log_likelihood":
         assert program[score] == pytest.approx(in_memory[score], rel=1e-9)
-    assert {path.name for path in tmp_path.glob("as_program/*.png")} == {"run.png", "maps.png"}
+    drawn = {path.stem for path in tmp_path.glob("as_program/*.png")}
+    assert drawn == {"run", "maps", "stations"}
 
 
 @pytest.mark.parametrize("name", sorted(set(options("experiment")) - {"offline", "fit"}))

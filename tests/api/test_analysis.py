@@ -10,7 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from hetpf import Grid, Observations, analyse
 from hetpf.settings.compose import options
 
-FILTERS = sorted(set(options("filter")) - {"auto"})
+# Three baselines run the model, and so make no single analysis.
+FILTERS = sorted(set(options("filter")) - {"auto", "climatology", "var3d", "ienks"})
+HYBRIDS = [name for name in FILTERS if "_" in name and name != "enkf_n"]
 RING = {"grid": Grid(np.arange(12), period=12), "loc_radius": 2}
 SITES = np.arange(0, 12, 2)
 
@@ -21,7 +23,8 @@ def ring_observations(values=None, noise=2.0):
 
 
 def on_ring(ensemble, observations, name, **keys):
-    return analyse(ensemble, observations, name, rng=1, **(RING if "let" in name else {}) | keys)
+    is_localized = "let" in name or name == "lenkf"
+    return analyse(ensemble, observations, name, rng=1, **(RING if is_localized else {}) | keys)
 
 
 @pytest.mark.parametrize(
@@ -182,7 +185,7 @@ def test_inflation_scales_the_forecast_anomalies(rng):
 @pytest.mark.parametrize("name", FILTERS)
 def test_a_collapsed_ensemble_stays_where_it_is(name):
     ensemble = np.tile(np.linspace(1e3, 2e3, 12), (7, 1))
-    rule = {"theta": 0.8} if "_" in name else {}
+    rule = {"theta": 0.8} if name in HYBRIDS else {}
     result = on_ring(ensemble, ring_observations(), name, beta=0.2, **rule)
     assert_allclose(result.ensemble, ensemble, rtol=1e-14)
 
@@ -191,7 +194,7 @@ def test_a_collapsed_ensemble_stays_where_it_is(name):
 @pytest.mark.parametrize("outlier", [1e6, -1e150])
 def test_a_far_outlier_gives_finite_results(rng, name, outlier):
     observations = ring_observations([0, 0, outlier, 0, 0, 0])
-    for rule in [{}, {"theta": 0.8}] if "_" in name else [{}]:
+    for rule in [{}, {"theta": 0.8}] if name in HYBRIDS else [{}]:
         result = on_ring(rng.normal(size=(9, 12)), observations, name, **rule)
         assert np.isfinite(result.ensemble).all() and np.isfinite(result.alpha).all()
 

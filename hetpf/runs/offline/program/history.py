@@ -76,6 +76,7 @@ def summary_of_cycles(
     summary["warnings"] = warnings_of(summary)
     summary["scored_variable"] = records[-1]["scored"]
     summary["seconds"] = sum(record["seconds"] for record in records)
+    summary["forecasts"] = 1.0 if records else None  # a program has no lag
     summary["model_seconds"] = sum(record["model_seconds"] for record in records)
     if may_replace:
         replaced = [
