@@ -220,6 +220,19 @@ def test_on_a_grid_the_ienks_of_a_model_that_stands_still_is_the_letkf(run, rng)
     )
 
 
+@pytest.mark.parametrize("members", [3, 5, 12])
+@pytest.mark.parametrize("variance", [0.5, 1e-8])
+def test_the_ienks_is_the_esrf_with_fewer_members_than_observations_or_more(
+    run, rng, members, variance
+):
+    model = {"step": lambda states: 0.9 * states, "size": 6, "dt": 1}
+    keys = {"model": model, "initial": rng.normal(size=(members, 6))}
+    keys |= recorded(rng.normal(size=(2, 5)), variance)
+    assert_allclose(
+        run(**keys, **PLAIN_IENKS).ensemble, run(**keys, filter="esrf").ensemble, atol=1e-6
+    )
+
+
 def bend(states):
     return states + 0.4 * states[:, ::-1] ** 3
 
