@@ -148,15 +148,32 @@ class Filter:
         kalman_only: bool = False,
     ) -> Workspace:
         """Assimilate the `offered` observations. `forecast` (rows, members) is not changed."""
+        work = self.workspace(forecast, forecast.copy(), offered, rng, setting)
+        if self.bounds is not None:
+            self.bounds.begin()
+        for step in self.kalman_steps if kalman_only else self.steps:
+            step(work)
+        return work
+
+    def workspace(
+        self,
+        forecast: Floats,
+        ensemble: Floats,
+        offered: Likelihood,
+        rng: np.random.Generator,
+        setting: Setting,
+    ) -> Workspace:
+        """Run quality control against `forecast`, and set up an analysis of `ensemble`.
+
+        Both are (rows, members).
+        """
         accepted, flags = offered, None
         if self.checks_quality:
             flags = self.quality_control(offered, forecast)
             offered, accepted = flags.judged, flags.judged.only(flags.accepted)
-        if self.bounds is not None:
-            self.bounds.begin()
-        work = Workspace(
+        return Workspace(
             forecast,
-            forecast.copy(),
+            ensemble,
             accepted,
             offered,
             self.distribution,
@@ -165,9 +182,6 @@ class Filter:
             setting,
             flags,
         )
-        for step in self.kalman_steps if kalman_only else self.steps:
-            step(work)
-        return work
 
     def enforce_bounds(self, ensemble: Floats, counted: bool = True) -> None:
         """Bring `ensemble` (rows, members) within the bounds, in place."""

@@ -38,8 +38,7 @@ class OwnStage(Stage):
         )
         new = part.function.array(ensemble.T.shape, ensemble.T.copy(), context, **part.keywords)
         np.copyto(ensemble, new.T, where=taken[:, None])
-        if not np.isfinite(ensemble).all():
-            raise DivergenceError(f"{part.function.located} returned values that are not finite")
+        _require_finite(part, ensemble)
 
 
 class OwnDomainStage(OwnStage):
@@ -122,9 +121,13 @@ def _by_row(part: OwnPart, work: Workspace, exponent: float, idle: float) -> Flo
         raise InputError(
             f"{part.function.located} returned shape {values.shape}: return a number, or ({size},)"
         )
+    _require_finite(part, values)
+    return np.full(rows, values)
+
+
+def _require_finite(part: OwnPart, values: Floats) -> None:
     if not np.isfinite(values).all():
         raise DivergenceError(f"{part.function.located} returned values that are not finite")
-    return np.full(rows, values)
 
 
 def _out_of_range(part: OwnPart, values: Floats, wanted: str) -> InputError:

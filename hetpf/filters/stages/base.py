@@ -50,7 +50,7 @@ class Stage(Step):
     def exponents(self, split: Split) -> Floats | None:
         """Return this stage's exponents (domains,), or None if it has nothing to do."""
         exponents = split.rest if self.kind == "kalman" else split.alpha
-        # The first exponent mostly settles it, at a tenth of the cost of counting.
+        # The first exponent mostly settles it, and is quicker to read than a count.
         has_work = self.always_acts or exponents.item(0) or np.count_nonzero(exponents)
         return exponents if has_work and split.likelihood.values.size else None
 

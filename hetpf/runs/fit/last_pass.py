@@ -85,24 +85,11 @@ class PosteriorUpdate(Update):
 
     def _outcome(self, forecast: Floats, offered: Likelihood) -> Workspace:
         """Describe the cycle as if one analysis had led from `forecast` to the ensemble."""
-        flags, used = None, offered
-        if self.filter.checks_quality:
-            flags = self.filter.quality_control(offered, forecast)
-            offered, used = flags.judged, flags.judged.only(flags.accepted)
-        work = Workspace(
-            forecast,
-            self.ensemble,
-            used,
-            offered,
-            self.filter.distribution,
-            self.filter_rng,
-            used.observe,
-        )
-        work.setting, work.flags = Setting(self.model.size, self.grid, self.time), flags
-        work.first, work.offered_innovations = (
-            Split(used, used.observe(forecast)),
-            offered.observe(forecast),
-        )
+        setting = Setting(self.model.size, self.grid, self.time)
+        work = self.filter.workspace(forecast, self.ensemble, offered, self.filter_rng, setting)
+        offered = work.offered
+        work.first = Split(work.likelihood, work.observe(forecast))
+        work.offered_innovations = offered.observe(forecast)
         work.first.alpha = np.zeros(offered.network.domains.count)
         work.first.alpha[: self._filters.alpha.shape[1]] = self._filters.alpha.mean(axis=0)
         self._keep_forecasts(offered, work.offered_innovations)

@@ -48,7 +48,7 @@ class Sweep:
             is_leaderboard = "baselines" in sweeper
             if is_leaderboard:
                 grids = leaderboard_grids(composer, grids, sweeper["baselines"])
-            self._search = Search(composer, grids, sweeper)
+            self._search = Search(composer, grids, sweeper, is_leaderboard)
             self.planned = self._search.samples
             self._design = search_design(self._search.searched, is_leaderboard)
         else:

@@ -54,7 +54,11 @@ class Search:
     """One study for each setting of the keys that are not searched. They advance side by side."""
 
     def __init__(
-        self, composer: Composer, grids: dict[str, Keys], sweeper: Mapping[str, Any]
+        self,
+        composer: Composer,
+        grids: dict[str, Keys],
+        sweeper: Mapping[str, Any],
+        is_leaderboard: bool,
     ) -> None:
         def setting(name: str, value: Any, least: int) -> int:
             return convert(f"hydra.sweeper.{name}", whole(least), value)
@@ -64,7 +68,6 @@ class Search:
         seed = setting("sampler.seed", sweeper["sampler"]["seed"], 0)
         convert("hydra.sweeper.direction", choice("minimize"), sweeper["direction"])
         fresh = convert("hydra.sweeper.fresh_seeds", whole(1), sweeper["fresh_seeds"], True)
-        is_leaderboard = "baselines" in sweeper
         self._studies = [
             _Study(composer, point, seed, fresh, label if is_leaderboard else "")
             for label, keys in grids.items()

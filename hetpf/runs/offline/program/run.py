@@ -129,7 +129,8 @@ class ProgramRun:
         # Without an interval, each of these would have had a cycle of its own.
         is_late = schedule.between(len(records)) & (self.config.offline.interval is None)
         for cycle, record in enumerate(records):
-            if record["digest"] == self._digest(cycle, record):
+            digest, truth_digest = self._digests(cycle, record)
+            if record["digest"] == digest:
                 continue
             count = sum(record["counts"].values()) + sum(record["unused"].values())
             rows = compare_rows(
@@ -137,7 +138,7 @@ class ProgramRun:
             )
             if cycle == len(records) - 1 and not rows.has_dropped:
                 self._run_cycle(cycle, lambda _: None)
-            elif record.get("truth") not in (None, self._truth_digest(cycle, record)):
+            elif record.get("truth") not in (None, truth_digest):
                 raise InputError(
                     f"the truth of cycle {cycle + 1}, at {record['text']}, has changed since it "
                     "was scored: restore truth.file, or choose another hydra.run.dir to start again"
@@ -198,9 +199,8 @@ class ProgramRun:
             "warnings": [*forecasted.warnings, *record["warnings"]],
             "model_seconds": forecasted.seconds,
             "seconds": time.perf_counter() - compiler.seconds - started,
-            "digest": self._digest(cycle, record),
-            "truth": self._truth_digest(cycle, record),
         }
+        record["digest"], record["truth"] = self._digests(cycle, record)
         if config.offline.keep_ensembles:  # which invites the user into these folders
             record["kept"] = self._version_of(cycles.unfinished(cycle))
         cycles.finish(cycle, record, row_digests(self._schedule.observations(cycle)))
@@ -258,17 +258,14 @@ class ProgramRun:
         table = self._schedule.observations(cycle)
         return f"{self._schedule.moments[cycle].text}, {table.digest()}"
 
-    def _digest(self, cycle: int, record: Record) -> str:
-        """A digest of all that this cycle was given beside its forecast."""
+    def _digests(self, cycle: int, record: Record) -> tuple[str, str]:
+        """Return digests of all that this cycle was given beside its forecast, and of its truth."""
         digest = hashlib.sha256(self._observed_digest(cycle).encode())
         truth = self._truth(cycle, record["scored"], record["dimensions"])
-        if truth is not None:
-            digest.update(truth.tobytes())
-        return digest.hexdigest()[:16]
-
-    def _truth_digest(self, cycle: int, record: Record) -> str:
-        truth = self._truth(cycle, record["scored"], record["dimensions"])
-        return "" if truth is None else hashlib.sha256(truth.tobytes()).hexdigest()[:16]
+        if truth is None:
+            return digest.hexdigest()[:16], ""
+        digest.update(truth.tobytes())
+        return digest.hexdigest()[:16], hashlib.sha256(truth.tobytes()).hexdigest()[:16]
 
     def _version_of(self, folder: CycleFolder) -> str:
         return version_of(filter(Path.exists, (folder.analysis / name for name in self._names)))
